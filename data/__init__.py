@@ -1,0 +1,6 @@
+"""Waveforms and runs, and the files that hold them."""
+
+import lazy_loader
+
+# The public names are listed in __init__.pyi, and are imported on first use.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

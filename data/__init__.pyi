@@ -1,0 +1,9 @@
+from .errors import MemrigError as MemrigError
+from .quantities import parse_quantity as parse_quantity
+from .run import Run as Run
+from .run import RunInfo as RunInfo
+from .run_file import write_run as write_run
+from .waveform import Repeat as Repeat
+from .waveform import Step as Step
+from .waveform import Stop as Stop
+from .waveform import Waveform as Waveform

@@ -1,0 +1,24 @@
+"""The flat form of a waveform or a run, which the solver and the SPICE testbench play."""
+
+from dataclasses import dataclass
+
+from .types import Bools, Floats, Source
+
+
+@dataclass(frozen=True, eq=False)
+class Drive:
+    """What a source did, as intervals of constant level.
+
+    Interval k lasts from `end[k - 1]` (or `start`) to `end[k]`, and may have no length. A level is in volts
+    and its limit in amperes, or the reverse when `source` is "current". A limit is a magnitude; infinity
+    means none. Each `sampled` interval gives one row, read at its end.
+    """
+
+    start: float
+    end: Floats
+    level: Floats
+    limit: Floats
+    sampled: Bools
+    source: Source = "voltage"
+    series_resistor: float = 0.0
+    """A resistor between source and device. It belongs to the bench, and the source's voltage includes it."""

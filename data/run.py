@@ -1,0 +1,203 @@
+"""Samples, with their origin."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .drive import Drive
+from .errors import MemrigError, unknown_name
+from .types import Bools, Floats, Ints, Source
+
+if TYPE_CHECKING:
+    import pandas
+
+COLUMNS = {
+    "time": "Time (s)",
+    "set_voltage": "Set voltage (V)",
+    "voltage": "Voltage (V)",
+    "current": "Current (A)",
+    "compliance": "Compliance",
+    "level_start": "Level start (s)",
+    "limit": "Limit",
+    "cycle": "Cycle",
+    "role": "Role",
+    "gap": "Gap (s)",
+    "set_current": "Set current (A)",
+    "resistance": "Resistance (ohm)",
+}
+"""Each array of a Run, and its heading in a file."""
+
+_ABSENT: dict[str, tuple[Any, type]] = {
+    "compliance": (False, np.bool_),
+    "cycle": (0, np.int64),
+    "role": ("", np.object_),
+    "gap": (0.0, np.float64),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunInfo:
+    """Where a run came from, and what its numbers mean."""
+
+    procedure: str = ""
+    """The class in `memrig.procedures` that measured it, if one did."""
+    parameters: Mapping[str, str] = field(default_factory=dict)
+    """That procedure's parameters, as the file's header shows them."""
+    sample: str = ""
+    cell: str = ""
+    started: datetime | None = None
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    simulated: bool = False
+    source: Source = "voltage"
+    voltage_measured: bool = True
+    """False if `voltage` only repeats the programmed value, which is not the device's in compliance."""
+    series_resistor: float = 0.0
+    zero_offset: float = 0.0
+    """The current measured at 0 V before the run. `current` still includes it."""
+    assumed_interval: float | None = None
+    """The spacing given to the rows, if the file had no usable time."""
+    notes: tuple[str, ...] = ()
+    """What was assumed, found or changed on the way from the source file."""
+    status: str = "complete"
+    """How the run ended: complete, stopped (by its stop condition), interrupted, failed or incomplete."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """The rest of the JSON file: the settings as read back, the instrument's identity, the version."""
+    path: Path | None = None
+    trace: str = ""
+    """The sheet, block or trace within that file, if it holds several runs."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """One measured or simulated trace in SI units. Make one with `Run.of`.
+
+    Every array has one entry per row, and an absent value is NaN. A reading ends at `time`. Its level began
+    at `level_start`, after `gap` seconds at zero; without a start, a level is held since the row before.
+    `voltage` is the source's, so it includes any series resistor. `limit` is the compliance as a magnitude.
+    `cycle` counts from 1, and is 0 where unknown. `resistance` is filled only from files that hold no more.
+    """
+
+    time: Floats
+    set_voltage: Floats
+    voltage: Floats
+    current: Floats
+    compliance: Bools
+    level_start: Floats
+    limit: Floats
+    cycle: Ints
+    role: NDArray[np.object_]
+    gap: Floats
+    set_current: Floats
+    resistance: Floats
+    info: RunInfo
+
+    @classmethod
+    def of(cls, time: ArrayLike, info: RunInfo | None = None, **columns: ArrayLike) -> "Run":
+        """A run from the columns at hand, as in `Run.of(time=t, voltage=v, current=i)`."""
+        given = {"time": time, **columns}
+        for name in given.keys() - COLUMNS.keys():
+            raise unknown_name("column", name, COLUMNS)
+        rows = np.size(time)
+        arrays: dict[str, Any] = {}
+        for name in COLUMNS:
+            absent, dtype = _ABSENT.get(name, (math.nan, np.float64))
+            values: NDArray[Any] = np.asarray(given.get(name, absent), dtype=dtype)
+            if values.ndim and values.shape != (rows,):
+                raise MemrigError(f"{name} has {values.size} values and time {rows}. Give one per row.")
+            # A constant column takes no memory this way.
+            arrays[name] = values if values.ndim else np.broadcast_to(values, rows)
+        return cls(**arrays, info=info or RunInfo())
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.name}: {len(self)} rows{', simulated' if self.info.simulated else ''}>"
+
+    def _repr_html_(self) -> str:
+        import html
+
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>{self.to_frame().to_html(max_rows=10)}"
+
+    @property
+    def name(self) -> str:
+        """What messages and figures call this run."""
+        origin = self.info.path.name if self.info.path else self.info.procedure or "run"
+        return f"{origin} [{self.info.trace}]" if self.info.trace else origin
+
+    @property
+    def net_current(self) -> Floats:
+        """The current less the instrument's zero offset."""
+        return self.current - self.info.zero_offset
+
+    @property
+    def source_voltage(self) -> Floats:
+        """The voltage that the source gave; NaN where only a programmed value in compliance is known."""
+        return self.voltage if self.info.voltage_measured else np.where(self.compliance, np.nan, self.voltage)
+
+    @property
+    def device_voltage(self) -> Floats:
+        """`source_voltage` less the drop across the series resistor."""
+        resistor = self.info.series_resistor
+        return self.source_voltage - resistor * self.net_current if resistor else self.source_voltage
+
+    def select(self, rows: slice | Bools | Ints) -> "Run":
+        """The run with only these rows."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in COLUMNS})
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The rows as a table, with the headings of a run file."""
+        import pandas
+
+        return pandas.DataFrame({heading: getattr(self, name) for name, heading in COLUMNS.items()})
+
+    def drive(self) -> Drive:
+        """What the source did, with one sampled interval per row.
+
+        A row with a set level plays it under its limit. Any other plays its measured value with no limit,
+        since that is what the device felt.
+        """
+        by_voltage = self.info.source == "voltage"
+        set_level, measured = (
+            (self.set_voltage, self.voltage) if by_voltage else (self.set_current, self.current)
+        )
+        is_set = np.isfinite(set_level)
+        level = np.where(is_set, set_level, measured)
+        known = np.isfinite(level)
+        if not known.any():
+            raise MemrigError(
+                f"{self.name} has no {self.info.source} column, so what the device felt is unknown. "
+                "Add that column to the file, or name it with --columns."
+            )
+        last_known = np.maximum.accumulate(np.where(known, np.arange(len(self)), known.argmax()))
+        level = level[last_known]
+        limit = np.where(is_set & np.isfinite(self.limit), self.limit, np.inf)[last_known]
+
+        before = np.concatenate([self.time[:1], self.time[:-1]])
+        began = np.where(np.isfinite(self.level_start), self.level_start, before)
+        start = min(began[0], self.time[0])
+        before[0] = start
+        began = np.clip(began, before, self.time)
+        held_until = np.clip(began - self.gap, before, began)
+
+        # Each row adds up to three intervals: the rest of the level before it, a gap, and its own level.
+        def per_row(held: ArrayLike, gap: ArrayLike, own: ArrayLike) -> NDArray[Any]:
+            return np.column_stack(np.broadcast_arrays(held, gap, own))
+
+        always = np.ones(len(self), dtype=bool)
+        kept = per_row(held_until > before, began > held_until, always)
+        return Drive(
+            start=float(start),
+            end=per_row(held_until, began, self.time)[kept],
+            level=per_row(np.roll(level, 1), 0.0, level)[kept],
+            limit=per_row(np.roll(limit, 1), limit, limit)[kept],
+            sampled=per_row(False, False, always)[kept],
+            source=self.info.source,
+            series_resistor=self.info.series_resistor,
+        )

@@ -1,0 +1,1 @@
+"""The command line and the window. Holds no logic of its own."""

@@ -1,0 +1,43 @@
+"""The `memrig` command."""
+
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ..data.errors import MemrigError
+from .console import show_messages
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print("memrig", version("memrig"))
+        raise typer.Exit
+
+
+@app.callback()
+def _memrig(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """From a memristor on a Keithley 2450 to a verified SPICE model, with or without the hardware."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            # Windows encodes a pipe as cp1252, which has no Ω.
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    show_messages()
+    try:
+        app(arguments, prog_name="memrig")
+    except MemrigError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)
