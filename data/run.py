@@ -30,6 +30,7 @@ COLUMNS = {
     "gap": "Gap (s)",
     "set_current": "Set current (A)",
     "resistance": "Resistance (ohm)",
+    "zero_offset": "Zero offset (A)",
 }
 """Each array of a Run, and its heading in a file."""
 
@@ -38,6 +39,7 @@ _ABSENT: dict[str, tuple[Any, type]] = {
     "cycle": (0, np.int64),
     "role": ("", np.object_),
     "gap": (0.0, np.float64),
+    "zero_offset": (0.0, np.float64),
 }
 
 
@@ -58,8 +60,6 @@ class RunInfo:
     voltage_measured: bool = True
     """False if `voltage` only repeats the programmed value, which is not the device's in compliance."""
     series_resistor: float = 0.0
-    zero_offset: float = 0.0
-    """The current measured at 0 V before the run. `current` still includes it."""
     assumed_interval: float | None = None
     """The spacing given to the rows, if the file had no usable time."""
     notes: tuple[str, ...] = ()
@@ -81,6 +81,7 @@ class Run:
     at `level_start`, after `gap` seconds at zero; without a start, a level is held since the row before.
     `voltage` is the source's, so it includes any series resistor. `limit` is the compliance as a magnitude.
     `cycle` counts from 1, and is 0 where unknown. `resistance` is filled only from files that hold no more.
+    `zero_offset` is what the row's current range read at 0 V; `current` still includes it.
     """
 
     time: Floats
@@ -95,6 +96,7 @@ class Run:
     gap: Floats
     set_current: Floats
     resistance: Floats
+    zero_offset: Floats
     info: RunInfo
 
     @classmethod
@@ -134,7 +136,7 @@ class Run:
     @property
     def net_current(self) -> Floats:
         """The current less the instrument's zero offset."""
-        return self.current - self.info.zero_offset
+        return self.current - self.zero_offset
 
     @property
     def source_voltage(self) -> Floats:

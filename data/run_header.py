@@ -33,7 +33,6 @@ _FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "Sourced": ("source", _source),
     "Voltage measured": ("voltage_measured", _flag),
     "Series resistor (ohm)": ("series_resistor", float),
-    "Zero offset (A)": ("zero_offset", float),
     "Assumed interval (s)": ("assumed_interval", float),
 }
 
