@@ -1,5 +1,14 @@
+from .cleaning import drop_compliance as drop_compliance
+from .cleaning import low_pass as low_pass
+from .cleaning import remove_offset as remove_offset
+from .cleaning import select_cycles as select_cycles
+from .cycles import Branch as Branch
+from .cycles import split_branches as split_branches
+from .cycles import split_cycles as split_cycles
 from .errors import MemrigError as MemrigError
 from .quantities import parse_quantity as parse_quantity
+from .reading.reader import read_run as read_run
+from .reading.reader import read_runs as read_runs
 from .run import Run as Run
 from .run import RunInfo as RunInfo
 from .run_file import write_run as write_run

@@ -1,0 +1,143 @@
+"""Where a run's cycles and branches begin, found from the source's level alone."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from .notes import noted
+from .run import Run
+from .types import Floats, Ints
+
+# Shares of the level's span. They are not round, so that no sweep's grid lands exactly on one.
+_SMALLEST_TURN = 0.0473
+_LARGEST_NOISE = 0.23
+_SAME_LEVEL = 0.0123
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A stretch of one polarity in which the level moves one way. Neighbours share their end row."""
+
+    rows: slice
+    polarity: int
+    """+1 or -1."""
+    outward: bool
+    """True on the way from zero, and False on the way back."""
+
+
+def source_level(run: Run) -> Floats:
+    """The level that the source aimed at in each row: the set one if known, else the measured one."""
+    by_voltage = run.info.source == "voltage"
+    aimed, measured = (run.set_voltage, run.voltage) if by_voltage else (run.set_current, run.current)
+    # A measured level falls back in compliance, which is no turn of the sweep.
+    level = np.where(np.isfinite(aimed), aimed, np.where(run.compliance, np.nan, measured))
+    if not np.isfinite(level).any():
+        level = measured
+    known = np.isfinite(level)
+    if not known.any():
+        return np.zeros(len(run))
+    held: Floats = level[np.maximum.accumulate(np.where(known, np.arange(len(run)), known.argmax()))]
+    return held
+
+
+def _smallest_turn(level: Floats) -> float:
+    """How far the level must come back for a reversal to be a turn and not noise."""
+    span = float(np.ptp(level))
+    if span <= _SAME_LEVEL * np.abs(level).max():
+        return np.inf
+    roughness = float(np.median(np.abs(np.diff(level, 2)))) if len(level) > 2 else 0.0
+    return float(np.clip(5 * roughness, _SMALLEST_TURN * span, _LARGEST_NOISE * span))
+
+
+def turning_points(level: Floats) -> list[int]:
+    """The rows at which the level turns round, beyond noise. A flat top turns in its middle."""
+    if len(level) < 3:
+        return []
+    smallest = _smallest_turn(level)
+    firsts = np.flatnonzero(np.diff(level, prepend=np.nan) != 0)
+    middles = (firsts + np.append(firsts[1:], len(level)) - 1) // 2
+    slopes = np.sign(np.diff(level[firsts]))
+    candidates = middles[np.diff(slopes, prepend=0, append=0) != 0]
+
+    turns: list[int] = []
+    direction, extreme_row, extreme = 0, 0, float(level[0])
+    for row, value in zip(candidates.tolist(), level[candidates].tolist(), strict=True):
+        if direction * (value - extreme) > 0:
+            extreme_row, extreme = row, value
+        elif abs(value - extreme) > smallest:
+            if direction:
+                turns.append(extreme_row)
+            direction, extreme_row, extreme = (1 if value > extreme else -1), row, value
+    return turns
+
+
+def _cycle_starts(level: Floats) -> list[int]:
+    """The rows at which the level again leaves its first value in its first direction."""
+    turns = turning_points(level)
+    if len(turns) < 2:
+        return []
+    level = (level - level[0]) * np.sign(level[turns[0]] - level[0])
+    near = _SAME_LEVEL * np.ptp(level)
+    ends = [*turns, len(level) - 1]
+    first_dwell = np.flatnonzero(level[: turns[0]] <= near)[-1]
+
+    starts = []
+    for before, trough, peak in zip(ends[::2], ends[1::2], ends[2::2], strict=False):
+        base = max(level[trough], 0.0)
+        if level[peak] - base <= _SMALLEST_TURN * np.ptp(level[before : peak + 1]):
+            continue
+        leaves = trough + np.flatnonzero(level[trough:peak] <= base + near)[-1]
+        if base > near:
+            starts.append(int(leaves) + 1)
+        else:
+            away = np.flatnonzero(np.abs(level[before:leaves] - base) > near)
+            arrives = before + away[-1] + 1 if away.size else trough
+            starts.append(int(max(leaves - first_dwell, arrives)))
+    return starts
+
+
+def cycle_numbers(run: Run) -> Ints:
+    """Each row's cycle, from 1: as the run records it, or else as its levels show it."""
+    if run.cycle.any():
+        # Rows outside any cycle, such as a first read, go with the cycle before them or with the first.
+        known = run.cycle > 0
+        numbers: Ints = run.cycle[np.maximum.accumulate(np.where(known, np.arange(len(run)), known.argmax()))]
+        return numbers
+    begins = np.zeros(len(run), dtype=np.int64)
+    begins[_cycle_starts(source_level(run))] = 1
+    return 1 + np.cumsum(begins)
+
+
+def split_cycles(run: Run) -> list[Run]:
+    """One run for each cycle, with its number in `cycle`. Every row is in exactly one.
+
+    A cycle ends where the level is back at its first value and sets off in its first direction again, so a
+    bipolar cycle holds both polarities. A ramp or a constant level is one cycle.
+    """
+    numbered = replace(run, cycle=cycle_numbers(run))
+    edges = [0, *(np.flatnonzero(np.diff(numbered.cycle)) + 1).tolist(), len(run)]
+    return [
+        noted(numbered.select(slice(first, end)), f"Cycle {numbered.cycle[first]} alone.")
+        for first, end in pairwise(edges)
+        if end > first
+    ]
+
+
+def split_branches(run: Run) -> list[Branch]:
+    """The run's branches in order, cut at each turn and at zero. `run.select(branch.rows)` gives one."""
+    level = source_level(run)
+    if len(level) < 2:
+        return []
+    near = _SAME_LEVEL * np.ptp(level)
+    cuts = [0]
+    for first, last in pairwise([0, *turning_points(level), len(level) - 1]):
+        if level[first] * level[last] < 0 and min(abs(level[first]), abs(level[last])) > near:
+            cuts.append(first + 1 + int(np.abs(level[first + 1 : last + 1]).argmin()))
+        cuts.append(last)
+    branches = []
+    for first, last in pairwise(dict.fromkeys(cuts)):
+        outward = bool(abs(level[last]) >= abs(level[first]))
+        polarity = 1 if level[last if outward else first] >= 0 else -1
+        branches.append(Branch(slice(first, last + 1), polarity, outward))
+    return branches
