@@ -1,0 +1,9 @@
+from .data_summary import DataSummary as DataSummary
+from .definition import Definition as Definition
+from .definition import Guess as Guess
+from .definition import Parameter as Parameter
+from .definition import State as State
+from .model import Model as Model
+from .model_file import load_model as load_model
+from .registry import register as register
+from .variability import Variability as Variability
