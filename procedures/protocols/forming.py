@@ -1,0 +1,34 @@
+"""The ramp that makes a pristine cell's first filament."""
+
+from ...data.waveform import Step, Stop, Waveform
+from .parameters import quantity
+from .protocol import Segments, refuse_too_many, whole_number
+from .reading import ReadingProtocol
+
+
+class Forming(ReadingProtocol):
+    """Ramp the voltage until the current reaches compliance, and read the cell before and after.
+
+    The instrument itself ends the ramp at the first reading in compliance. No compliance can stop the charge
+    of the cable, so put a resistor next to the cell and give it as --series-resistor.
+    """
+
+    max_voltage: float = quantity("V", "Where the ramp gives up.", simulated=10, sign="other than zero")
+    step: float = quantity("V", "Voltage between levels.", default="50mV")
+
+    def waveform(self) -> Waveform:
+        return Waveform([self.read(), *self._ramp(), self.read()])
+
+    def segments(self) -> Segments:
+        ramp = yield Waveform([self.read(), *self._ramp()])
+        yield Waveform([self.read()])
+        return ramp.info.status
+
+    def _ramp(self) -> list[Step]:
+        levels = whole_number(abs(self.max_voltage) / self.step, "--max-voltage", f"--step {self.step:g} V")
+        refuse_too_many(levels)
+        limit, stop = self.limit_for(self.max_voltage), Stop("compliance")
+        return [
+            Step(self.max_voltage * (k / levels), self.interval, limit, role="FORM", stop=stop)
+            for k in range(1, levels + 1)
+        ]

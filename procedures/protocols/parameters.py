@@ -1,0 +1,174 @@
+"""The kinds of parameter that a protocol can declare, each read strictly."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+from ...data.errors import MemrigError, unknown_name
+from ...data.quantities import parse_quantity
+
+Sign = Literal["above zero", "zero or above", "zero or below", "other than zero", "any"]
+
+MAX_COUNT = 10**9
+
+_HAS_SIGN = {
+    "above zero": lambda value: value > 0,
+    "zero or above": lambda value: value >= 0,
+    "zero or below": lambda value: value <= 0,
+    "other than zero": lambda value: value != 0,
+    "any": lambda value: True,
+}
+
+
+def option(name: str) -> str:
+    """What the command line and messages call a parameter."""
+    return "--" + name.replace("_", "-")
+
+
+def _exact(number: float) -> str:
+    return repr(number).removesuffix(".0")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One value that a protocol takes. Options, plan keys, form fields and file headers derive from it."""
+
+    help: str
+    default: Any = None
+    simulated: Any = None
+    """A default that holds on the simulator only."""
+    optional: bool = False
+
+    metavar: ClassVar[str] = "TEXT"
+
+    def parse(self, value: Any, name: str) -> Any:
+        """`value`, typed or given as text, as the protocol uses it. `name` is for messages."""
+        return str(value)
+
+    def text(self, value: Any) -> str:
+        """A parsed value as text that parses back to exactly the same."""
+        return str(value)
+
+    def default_for(self, simulated: bool) -> Any:
+        return self.simulated if simulated and self.simulated is not None else self.default
+
+
+@dataclass(frozen=True)
+class Quantity(Parameter):
+    unit: str = ""
+    sign: Sign = "above zero"
+
+    metavar = "VALUE"
+
+    def parse(self, value: Any, name: str) -> Any:
+        number = parse_quantity(value, self.unit, name)
+        if not _HAS_SIGN[self.sign](number):
+            raise MemrigError(f"{name} cannot be {value}. Give a value that is {self.sign}.")
+        return number
+
+    def text(self, value: Any) -> str:
+        return f"{_exact(value)} {self.unit}".strip()
+
+
+class Quantities(Quantity):
+    metavar = "LIST"
+
+    def parse(self, value: Any, name: str) -> tuple[float, ...]:
+        if isinstance(value, str):
+            value = self._split(value, name)
+        items = list(value) if isinstance(value, Iterable) else [value]
+        if not items:
+            raise MemrigError(f"{name} is empty. Give values such as '100ms, 200ms'.")
+        return tuple(Quantity.parse(self, item, name) for item in items)
+
+    def text(self, value: Any) -> str:
+        return f"{', '.join(map(_exact, value))} {self.unit}".strip()
+
+    def _split(self, text: str, name: str) -> list[str]:
+        if re.search(r"\d,\d{3}\." if "." in text else r"\d,\d", text):
+            raise MemrigError(
+                f"Cannot read {text!r} as {name}: a comma between digits may belong to a number. "
+                "Write decimal points, and a space after each comma, as in '0.5, 1, 2'."
+            )
+        items = [item.strip() for item in re.split("[,;]", text)]
+        suffixes = {re.sub(r".*[\d.]\s*", "", item) for item in items}
+        if "" in suffixes and suffixes - {"", self.unit}:
+            raise MemrigError(
+                f"Cannot read {text!r} as {name}: it is unclear which numbers the unit belongs to. "
+                "Give each its own, as in '100ms, 200ms'."
+            )
+        return items
+
+
+class Count(Parameter):
+    metavar = "N"
+
+    def parse(self, value: Any, name: str) -> int:
+        number = parse_quantity(value, "", name)
+        if not number.is_integer() or not 1 <= number <= MAX_COUNT:
+            raise MemrigError(f"{name} cannot be {value}. Give a whole number from 1 to {MAX_COUNT}.")
+        return int(number)
+
+
+@dataclass(frozen=True)
+class Choice(Parameter):
+    choices: Sequence[str] = ()
+
+    metavar = "NAME"
+
+    def parse(self, value: Any, name: str) -> str:
+        if (chosen := str(value).lower()) not in self.choices:
+            raise unknown_name(f"value for {name}:", str(value), self.choices)
+        return chosen
+
+
+class File(Parameter):
+    metavar = "FILE"
+
+    def parse(self, value: Any, name: str) -> Path:
+        if not isinstance(value, str | os.PathLike):
+            raise MemrigError(f"{name} cannot be {value}. Give the name of a file.")
+        return Path(value)
+
+
+# These return Any so that a declaration can be annotated with the type of its value.
+
+
+def quantity(
+    unit: str,
+    help: str,
+    *,
+    default: str | float | None = None,
+    simulated: str | float | None = None,
+    sign: Sign = "above zero",
+    optional: bool = False,
+) -> Any:
+    """Declare a protocol's parameter that is a number of `unit`, such as "V", "A", "s", "ohm" or "".
+
+    Give a level or a limit a `simulated` default, which holds on the simulator only, and never a `default`.
+    With neither, the user must give a value, unless it is `optional`: then it is None.
+    """
+    return Quantity(help, default, simulated, optional, unit, sign)
+
+
+def quantities(unit: str, help: str, *, default: str | None = None, sign: Sign = "above zero") -> Any:
+    """Declare a protocol's parameter that is a tuple of numbers of `unit`, written as "0.1s, 0.2s"."""
+    return Quantities(help, default, unit=unit, sign=sign)
+
+
+def count(help: str, *, default: int | None = None) -> Any:
+    """Declare a protocol's parameter that is a whole number of 1 or more."""
+    return Count(help, default)
+
+
+def choice(help: str, choices: Sequence[str]) -> Any:
+    """Declare a protocol's parameter that is one of some lower-case words. The first is the default."""
+    return Choice(help, choices[0], choices=tuple(choices))
+
+
+def file(help: str) -> Any:
+    """Declare a protocol's parameter that is the path of a file."""
+    return File(help)

@@ -1,0 +1,21 @@
+"""A synapse's weight under trains of identical pulses."""
+
+from ...data.waveform import Repeat, Waveform
+from .parameters import count, quantity
+from .protocol import rest
+from .switching import Switching
+
+
+class Potentiation(Switching):
+    """Potentiate with a train of SETs, then depress with a train of RESETs, and read after each pulse."""
+
+    pulses: int = count("Pulses in each train.", default=20)
+    cycles: int = count("Number of cycles, each with both trains.", default=1)
+    rest: float = quantity("s", "Time at 0 V between a pulse and its READ.", default=0, sign="zero or above")
+
+    def waveform(self) -> Waveform:
+        trains = [
+            Repeat([pulse, *rest(pulse, self.rest), self.read()], self.pulses)
+            for pulse in (self.set_pulse(), self.reset_pulse())
+        ]
+        return Waveform([self.read(), Repeat(trains, self.cycles)])

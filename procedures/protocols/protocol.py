@@ -1,0 +1,136 @@
+"""What every protocol is: parameters, and the Waveform that they describe."""
+
+import inspect
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Mapping
+from typing import Any, Self
+
+from ...data.errors import MemrigError, unknown_name
+from ...data.run import Run
+from ...data.waveform import Step, Waveform
+from .parameters import Parameter, option, quantity
+
+MAX_STEPS = 1_000_000
+"""Different steps in one waveform. Repeats do not count."""
+
+Segments = Generator[Waveform, Run, str | None]
+
+
+class Protocol(ABC):
+    """The declaration of a measurement. Its command, plan step, form and PyMeasure procedure derive from it.
+
+    A subclass declares its parameters as class attributes, and builds its `waveform` from them. Its
+    docstring is its help text. `register_protocol` makes it known.
+    """
+
+    compliance: float = quantity("A", "Current limit.", simulated="1uA")
+    negative_compliance: float | None = quantity(
+        "A", "Another limit for negative levels, as a magnitude.", optional=True
+    )
+    interval: float = quantity("s", "Time between readings.", default=0.1)
+
+    def __init__(self, **values: Any) -> None:
+        declared = self.parameters()
+        for name in values.keys() - declared.keys():
+            raise unknown_name(f"parameter of {self.name()}:", name, declared)
+        for name, parameter in declared.items():
+            value = parameter.default if values.get(name) is None else values[name]
+            setattr(self, name, None if value is None else parameter.parse(value, option(name)))
+        self._refuse_missing()
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any], *, simulated: bool) -> Self:
+        """The protocol with these parameters, as text or numbers. Only a simulator has default levels."""
+        defaults = {name: each.simulated for name, each in cls.parameters().items() if simulated}
+        unset = {name: default for name, default in defaults.items() if values.get(name) is None}
+        protocol = cls(**{**values, **unset})
+        protocol.waveform()  # Building it is what checks that the parameters agree.
+        return protocol
+
+    @classmethod
+    def name(cls) -> str:
+        """What commands and plans call it: `PairedPulse` is `paired-pulse`."""
+        return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+
+    @classmethod
+    def description(cls) -> str:
+        return inspect.cleandoc(cls.__doc__ or "")
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter]:
+        """The declared parameters: its own first, then those that it inherits."""
+        found: dict[str, Parameter] = {}
+        for owner in cls.__mro__:
+            for name, value in vars(owner).items():
+                if isinstance(value, Parameter):
+                    found.setdefault(name, value)
+        return found
+
+    def texts(self) -> dict[str, str]:
+        """The parameters that have a value, as a file's header shows them."""
+        values = ((name, each, getattr(self, name)) for name, each in self.parameters().items())
+        return {name: each.text(value) for name, each, value in values if value is not None}
+
+    @abstractmethod
+    def waveform(self) -> Waveform:
+        """All that the protocol sources if nothing ends it early. Raises if its parameters do not agree.
+
+        This is what is previewed and checked against the bench's caps before the output goes on.
+        """
+
+    def segments(self) -> Waveform | Segments:
+        """What is played. Override it to decide between segments.
+
+        A generator yields each Waveform and is sent its Run. It returns "stopped" if it met its condition.
+        """
+        return self.waveform()
+
+    def limit_for(self, level: float) -> float:
+        """The compliance for a level of this polarity."""
+        return self.negative_compliance if level < 0 and self.negative_compliance else self.compliance
+
+    def hold(self, level: float, duration: float, role: str, *, limit: float | None = None) -> Step:
+        """A level that is read every `interval`, or once if it is shorter than that."""
+        what = f"The {role} time of {duration:g} s"
+        samples = 1 if duration <= self.interval else self.intervals_in(duration, what)
+        return Step(level, duration, limit or self.limit_for(level), samples, role)
+
+    def intervals_in(self, duration: float, what: str) -> int:
+        return whole_number(duration / self.interval, what, f"--interval {self.interval:g} s")
+
+    def _refuse_missing(self) -> None:
+        missing = {
+            option(name): parameter
+            for name, parameter in self.parameters().items()
+            if getattr(self, name) is None and not parameter.optional
+        }
+        if any(parameter.simulated is not None for parameter in missing.values()):
+            raise MemrigError(
+                "On a real instrument, compliance and levels have no defaults, since a wrong one can "
+                f"destroy the device. Give {', '.join(missing)}."
+            )
+        if missing:
+            raise MemrigError(f"The protocol {self.name()} lacks a value. Give {', '.join(missing)}.")
+
+
+def whole_number(ratio: float, what: str, divisor: str) -> int:
+    """`ratio` as an integer. Rounding would change what the user asked for, so any other is refused."""
+    if not math.isfinite(ratio) or not math.isclose(ratio, round(ratio), rel_tol=1e-9):
+        raise MemrigError(
+            f"{what} is {ratio:.6g} times {divisor}. Change either so that this is a whole number."
+        )
+    return round(ratio)
+
+
+def refuse_too_many(steps: float) -> None:
+    if steps > MAX_STEPS:
+        raise MemrigError(
+            f"This needs {steps:.0f} different steps, and the limit is {MAX_STEPS}. Use larger steps."
+        )
+
+
+def rest(after: Step, duration: float) -> list[Step]:
+    """A time at zero with no readings, or nothing. It keeps the limit, since changing one takes time."""
+    return [Step(0.0, duration, after.limit, samples=0, role="REST")] if duration else []
