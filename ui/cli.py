@@ -8,11 +8,17 @@ from typing import Annotated
 import typer
 
 from ..data.errors import MemrigError
+from .commands.measure import measure
+from .commands.serve import serve
 from .console import show_messages
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
+
+
+app.add_typer(measure)
+app.command()(serve)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,1 @@
+"""The SCPI commands, as a table for each subsystem."""

@@ -1,0 +1,43 @@
+"""What the command tables are built from."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..instrument import Instrument
+from ..parameters import Number, Parameter, show
+from ..scpi import Command
+from ..settings import CURR, VOLT
+
+SOURCE_KEYWORDS = {VOLT: "VOLTage", CURR: "CURRent"}
+LARGEST_LEVEL = {VOLT: 210.0, CURR: 1.05}
+
+Getter = Callable[[Instrument], bool | float | str]
+
+
+def query(header: str, get: Getter) -> Command:
+    return Command(header + "?", lambda unit: show(get(unit)))
+
+
+def setting(
+    header: str, kind: Parameter, get: Getter, put: Callable[[Instrument, Any], None], *, in_run: bool = False
+) -> list[Command]:
+    """A command and its query. The query of a number also gives its MIN, MAX and DEF."""
+
+    def ask(unit: Instrument, bound: float | None = None) -> str:
+        return show(get(unit) if bound is None else bound)
+
+    bounds = (kind.bound,) if isinstance(kind, Number) else ()
+    return [Command(header, put, (kind,), in_run=in_run), Command(header + "?", ask, optional=bounds)]
+
+
+def attribute(
+    header: str, kind: Parameter, owner: Callable[[Instrument], object], name: str, *, in_run: bool = False
+) -> list[Command]:
+    """A setting that is only stored."""
+    return setting(
+        header,
+        kind,
+        lambda unit: getattr(owner(unit), name),
+        lambda unit, value: setattr(owner(unit), name, value),
+        in_run=in_run,
+    )
