@@ -9,6 +9,8 @@ from .switching import Switching
 class Endurance(Switching):
     """SET, READ, RESET and READ in every cycle, until the two READs no longer differ."""
 
+    outcomes = {"stopped": "The cell failed, and cycling stopped.", "complete": "Every cycle was run."}
+
     cycles: int = count("The most cycles to run.", default=100)
     min_ratio: float = quantity(
         "", "A cycle fails if its ON/OFF ratio is below this; 0 never stops.", default=2, sign="zero or above"

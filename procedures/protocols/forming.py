@@ -13,6 +13,11 @@ class Forming(ReadingProtocol):
     of the cable, so put a resistor next to the cell and give it as --series-resistor.
     """
 
+    outcomes = {
+        "stopped": "The ramp stopped at compliance.",
+        "complete": "The ramp never reached compliance, so the cell did not form.",
+    }
+
     max_voltage: float = quantity("V", "Where the ramp gives up.", simulated=10, sign="other than zero")
     step: float = quantity("V", "Voltage between levels.", default="50mV")
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, Literal
 
 from ...data.errors import MemrigError, unknown_name
 from ...data.quantities import parse_quantity
@@ -14,6 +14,7 @@ Sign = Literal["above zero", "zero or above", "zero or below", "other than zero"
 
 MAX_COUNT = 10**9
 
+_UNIT_NAMES = {"V": "VOLTS", "A": "AMPS", "s": "TIME", "ohm": "OHMS", "": "NUMBER"}
 _HAS_SIGN = {
     "above zero": lambda value: value > 0,
     "zero or above": lambda value: value >= 0,
@@ -42,7 +43,10 @@ class Parameter:
     """A default that holds on the simulator only."""
     optional: bool = False
 
-    metavar: ClassVar[str] = "TEXT"
+    @property
+    def metavar(self) -> str:
+        """What stands for the value in a command's help."""
+        return "TEXT"
 
     def parse(self, value: Any, name: str) -> Any:
         """`value`, typed or given as text, as the protocol uses it. `name` is for messages."""
@@ -55,13 +59,27 @@ class Parameter:
     def default_for(self, simulated: bool) -> Any:
         return self.simulated if simulated and self.simulated is not None else self.default
 
+    def explanation(self) -> str:
+        """The help text, with the default."""
+        if self.simulated is not None:
+            return f"{self.help}  [required; on sim: {self.shown(self.simulated)}]"
+        if self.default is not None:
+            return f"{self.help}  [default: {self.shown(self.default)}]"
+        return self.help if self.optional else f"{self.help}  [required]"
+
+    def shown(self, default: Any) -> str:
+        """A default as it was declared, with its unit."""
+        return default if isinstance(default, str) else self.text(default)
+
 
 @dataclass(frozen=True)
 class Quantity(Parameter):
     unit: str = ""
     sign: Sign = "above zero"
 
-    metavar = "VALUE"
+    @property
+    def metavar(self) -> str:
+        return _UNIT_NAMES.get(self.unit, self.unit.upper())
 
     def parse(self, value: Any, name: str) -> Any:
         number = parse_quantity(value, self.unit, name)
@@ -74,7 +92,9 @@ class Quantity(Parameter):
 
 
 class Quantities(Quantity):
-    metavar = "LIST"
+    @property
+    def metavar(self) -> str:
+        return f"{super().metavar},..."
 
     def parse(self, value: Any, name: str) -> tuple[float, ...]:
         if isinstance(value, str):
@@ -103,13 +123,20 @@ class Quantities(Quantity):
         return items
 
 
+@dataclass(frozen=True)
 class Count(Parameter):
-    metavar = "N"
+    lowest: int = 1
+
+    @property
+    def metavar(self) -> str:
+        return "N"
 
     def parse(self, value: Any, name: str) -> int:
         number = parse_quantity(value, "", name)
-        if not number.is_integer() or not 1 <= number <= MAX_COUNT:
-            raise MemrigError(f"{name} cannot be {value}. Give a whole number from 1 to {MAX_COUNT}.")
+        if not number.is_integer() or not self.lowest <= number <= MAX_COUNT:
+            raise MemrigError(
+                f"{name} cannot be {value}. Give a whole number from {self.lowest} to {MAX_COUNT}."
+            )
         return int(number)
 
 
@@ -117,7 +144,9 @@ class Count(Parameter):
 class Choice(Parameter):
     choices: Sequence[str] = ()
 
-    metavar = "NAME"
+    @property
+    def metavar(self) -> str:
+        return "|".join(self.choices)
 
     def parse(self, value: Any, name: str) -> str:
         if (chosen := str(value).lower()) not in self.choices:
@@ -126,7 +155,9 @@ class Choice(Parameter):
 
 
 class File(Parameter):
-    metavar = "FILE"
+    @property
+    def metavar(self) -> str:
+        return "FILE"
 
     def parse(self, value: Any, name: str) -> Path:
         if not isinstance(value, str | os.PathLike):
@@ -164,9 +195,12 @@ def count(help: str, *, default: int | None = None) -> Any:
     return Count(help, default)
 
 
-def choice(help: str, choices: Sequence[str]) -> Any:
-    """Declare a protocol's parameter that is one of some lower-case words. The first is the default."""
-    return Choice(help, choices[0], choices=tuple(choices))
+def choice(help: str, choices: Sequence[str], *, optional: bool = False) -> Any:
+    """Declare a protocol's parameter that is one of some lower-case words.
+
+    The first is the default, unless the parameter is `optional`: then it is None.
+    """
+    return Choice(help, None if optional else choices[0], optional=optional, choices=tuple(choices))
 
 
 def file(help: str) -> Any:

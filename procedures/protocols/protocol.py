@@ -5,12 +5,12 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ...data.errors import MemrigError, unknown_name
 from ...data.run import Run
 from ...data.waveform import Step, Waveform
-from .parameters import Parameter, option, quantity
+from .parameters import Parameter, choice, option, quantity
 
 MAX_STEPS = 1_000_000
 """Different steps in one waveform. Repeats do not count."""
@@ -25,11 +25,26 @@ class Protocol(ABC):
     docstring is its help text. `register_protocol` makes it known.
     """
 
+    live: ClassVar[bool] = False
+    """Whether the command shows each reading as it comes, and saves the run only if asked to."""
+    outcomes: ClassVar[Mapping[str, str]] = {}
+    """For a protocol with a stop condition: what the statuses "stopped" and "complete" mean."""
+
     compliance: float = quantity("A", "Current limit.", simulated="1uA")
     negative_compliance: float | None = quantity(
         "A", "Another limit for negative levels, as a magnitude.", optional=True
     )
     interval: float = quantity("s", "Time between readings.", default=0.1)
+    nplc: float | None = quantity(
+        "", "Integration time in mains cycles; if not given, as long as fits, up to 1.", optional=True
+    )
+    wires: str | None = choice("Wires to the cell; the bench file's, or 2.", ("2", "4"), optional=True)
+    terminals: str | None = choice(
+        "The terminals in use; the bench file's, or front.", ("front", "rear"), optional=True
+    )
+    series_resistor: float | None = quantity(
+        "ohm", "A resistor in series with the cell.", sign="zero or above", optional=True
+    )
 
     def __init__(self, **values: Any) -> None:
         declared = self.parameters()

@@ -8,6 +8,8 @@ from .protocol import Protocol
 class Read(Protocol):
     """Hold a small voltage and show the current as it is read, as when landing probes."""
 
+    live = True
+
     read_voltage: float = quantity("V", "The voltage to hold.", simulated=0.2, sign="any")
     duration: float = quantity("s", "How long to hold it.", default=60)
 

@@ -19,6 +19,11 @@ class WriteVerify(Switching):
     last, up to its maximum. After an overshoot the other polarity starts from its first voltage.
     """
 
+    outcomes = {
+        "stopped": "The cell reached its target.",
+        "complete": "The cell did not reach its target within --max-pulses.",
+    }
+
     target: float = quantity("ohm", "The resistance to reach, at the READ voltage.", simulated="20Mohm")
     tolerance: float = quantity("", "How far from the target is close enough.", default="5%")
     set_voltage: float = quantity("V", "Voltage of the first SET.", simulated=1, sign="other than zero")

@@ -1,0 +1,101 @@
+import math
+
+import numpy as np
+import pytest
+from pymeasure.experiment import Procedure, Results, Worker
+from tiny_protocols import TINY
+
+from memrig import procedures
+from memrig.data import MemrigError, Waveform
+from memrig.data.reading.reader import read_run
+from memrig.procedures import Protocol, Sweep, measure, procedure_class, quantity, register_protocol
+from memrig.procedures.protocols import registry
+
+REAL = "USB0::0x05E6::0x2450::04400000::INSTR"
+
+
+def work(procedure, path):
+    worker = Worker(Results(procedure, str(path)), port=None)
+    worker.start()
+    worker.join(timeout=60)
+    # PyMeasure leaves its file open.
+    for handler in worker.recorder.handlers:
+        handler.close()
+
+
+@pytest.mark.parametrize("name", TINY)
+def test_a_worker_and_a_plain_call_give_the_same_run(name, tmp_path):
+    procedure = procedure_class(name)(sample="wafer 3", **TINY[name])
+    work(procedure, tmp_path / "worker.csv")
+    called = measure(name, out=tmp_path / "called.csv", sample="wafer 3", **TINY[name])
+
+    assert procedure.status == Procedure.FINISHED
+    saved = read_run(tmp_path / "worker.csv")
+    np.testing.assert_array_equal(saved.current, called.current)
+    assert saved.role.tolist() == called.role.tolist()
+    for field in "procedure", "sample", "simulated", "source":
+        assert getattr(saved.info, field) == getattr(called.info, field)
+
+    for file in "worker.csv", "called.csv":
+        loaded = Results.load(str(tmp_path / file))
+        assert type(loaded.procedure) is getattr(procedures, called.info.procedure)
+        assert (loaded.procedure.interval, loaded.procedure.sample) == (0.1, "wafer 3")
+        np.testing.assert_allclose(loaded.data["Current (A)"], called.current, rtol=1e-12)
+
+
+def test_a_typo_or_a_bad_value_is_refused_at_once():
+    with pytest.raises(MemrigError, match="Did you mean 'compliance'"):
+        Sweep(complaince=1e-6)
+    with pytest.raises(MemrigError, match="Did you mean 'negative_compliance'"):
+        Sweep().negative_complaince = 1e-6
+    for values in {"compliance": math.nan}, {"cycles": 2.9}, {"high": "0,2"}:
+        with pytest.raises(MemrigError):
+            Sweep(**values)
+    assert Sweep(compliance="1 µA").compliance == 1e-6
+
+
+def test_the_simulators_defaults_are_recorded_but_never_reach_a_real_instrument(tmp_path):
+    procedure = Sweep()
+    results = Results(procedure, str(tmp_path / "run.csv"))
+    assert "#\thigh: 6 V\n" in results.header()
+    procedure.instrument = REAL
+    assert not procedure.parameters_are_set()
+    with pytest.raises(MemrigError, match="no defaults"):
+        Worker(results, port=None)
+
+
+def test_stopping_a_worker_aborts_and_keeps_the_rows_so_far(tmp_path):
+    procedure = Sweep(cycles=1000)
+    worker = Worker(Results(procedure, str(tmp_path / "run.csv")), port=None)
+    worker.start()
+    while worker.monitor_queue.get(timeout=60)[1] in (0, Procedure.RUNNING):
+        pass
+    worker.stop()
+    while worker.monitor_queue.get(timeout=60):
+        pass
+    worker.recorder.handlers[0].close()
+    assert procedure.status == Procedure.ABORTED
+    assert len(read_run(tmp_path / "run.csv")) == len(procedure.run) < 720_000
+
+
+def test_a_registered_protocol_gets_a_call_a_command_and_a_procedure(memrig, monkeypatch, tmp_path):
+    monkeypatch.setattr(registry, "_registered", dict(registry._registered))
+
+    @register_protocol
+    class SteadyStress(Protocol):
+        """Hold one voltage."""
+
+        level: float = quantity("V", "The voltage.", simulated=1)
+
+        def waveform(self):
+            return Waveform([self.hold(self.level, 0.3, "BIAS")])
+
+    assert measure("steady-stress", level="2V").set_voltage.tolist() == [2, 2, 2]
+    assert memrig("measure", "steady-stress", "--level", "500mV", "--out", "run.csv").code == 0
+    loaded = Results.load(str(tmp_path / "run.csv"), procedure_class("steady-stress"))
+    assert loaded.procedure.level == 0.5
+
+
+def test_a_built_in_protocol_cannot_be_replaced():
+    with pytest.raises(MemrigError, match="its own protocol"):
+        register_protocol(type("Sweep", (Protocol,), {}))

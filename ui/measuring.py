@@ -1,0 +1,116 @@
+"""What `memrig measure` shows before, during and after a run."""
+
+import math
+import sys
+from contextlib import ExitStack
+from typing import Self
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from ..data.quantities import format_quantity
+from ..data.run import Run, RunInfo
+from ..data.types import Progress
+from ..procedures.protocols.protocol import Protocol
+from ..procedures.rehearsal import Rehearsal
+from ..procedures.tally import Tally
+from .console import print_table, progress_bar
+
+_BAR_DECADES = range(-12, 1)
+_BAR_CELLS_PER_DECADE = 2
+
+
+def duration_text(seconds: float) -> str:
+    """Seconds, and for a long time the hours or minutes too."""
+    unit, size = ("h", 3600) if seconds >= 7200 else ("min", 60)
+    return f"{seconds:.7g} s" + (f" ({seconds / size:.1f} {unit})" if seconds >= 120 else "")
+
+
+def print_rehearsal(rehearsal: Rehearsal, device: str | None) -> None:
+    protocol, waveform = rehearsal.protocol, rehearsal.waveform
+    unit, limit_unit = ("V", "A") if waveform.source == "voltage" else ("A", "V")
+    bound = "at most " if protocol.outcomes else ""
+    print(f"Dry run of {protocol.name()}: no instrument was touched.")
+    print(f"Duration: {bound}{duration_text(waveform.duration)}, {waveform.rows} rows")
+    print_table(
+        ["Role", "Levels", "Compliance", "Time"],
+        (
+            [
+                each.role,
+                " to ".join(format_quantity(level, unit, 6) for level in sorted({each.lowest, each.highest})),
+                format_quantity(each.limit, limit_unit, 6),
+                duration_text(each.duration),
+            ]
+            for each in rehearsal.levels()
+        ),
+    )
+    if rehearsal.prediction:
+        print(f"Predicted for {device} (simulated):")
+        _print_tally(rehearsal.prediction)
+
+
+def _print_tally(tally: Tally) -> None:
+    print(f"  Duration: {duration_text(round(tally.duration, 3))}")
+    print(f"  Peak current: {format_quantity(tally.peak_current, 'A')}")
+    print(f"  Peak voltage across the device: {format_quantity(tally.peak_voltage, 'V')}")
+    print(f"  Energy: {format_quantity(tally.energy, 'J')}")
+    print(f"  Time in compliance: {format_quantity(tally.time_in_compliance, 's')}")
+
+
+def _reading_text(rows: Run, row: int) -> str:
+    voltage, current = float(rows.device_voltage[row]), float(rows.net_current[row])
+    if math.isnan(voltage + current):
+        return f"{rows.time[row]:9.2f} s  no reading"
+    resistance = format_quantity(voltage / current, "ohm") if voltage * current > 0 else "-"
+    values = format_quantity(voltage, "V"), format_quantity(current, "A", 4), resistance
+    flag = "  in compliance" if rows.compliance[row] else ""
+    return f"{rows.time[row]:9.2f} s" + "".join(f"{value:>12}" for value in values) + flag
+
+
+def _meter(rows: Run) -> Text:
+    """The newest reading, over a logarithmic bar that jumps when a probe lands."""
+    current = abs(float(rows.net_current[-1]))
+    decades = max(math.log10(current) - _BAR_DECADES[0], 0) if current > 0 else 0
+    cells = (len(_BAR_DECADES) - 1) * _BAR_CELLS_PER_DECADE
+    bar = ("█" * round(decades * _BAR_CELLS_PER_DECADE)).ljust(cells, "·")
+    colour = "red" if rows.compliance[-1] else "green"
+    return Text.assemble((_reading_text(rows, -1), "bold"), "\n     1 pA ", (bar, colour), " 1 A")
+
+
+class Monitor:
+    """Follows a run with a progress bar, or for a live protocol with the readings themselves."""
+
+    def __init__(self, protocol: type[Protocol], simulated: bool) -> None:
+        self.progress: Progress | None = None
+        self._protocol = protocol
+        self._mark = " (simulated)" if simulated else ""
+        self._tally = Tally()
+        self._live: Live | None = None
+        self._displays = ExitStack()
+
+    def __enter__(self) -> Self:
+        if not self._protocol.live:
+            self.progress = self._displays.enter_context(progress_bar(self._protocol.name() + self._mark))
+            return self
+        print(f"{'Time':>11}{'Voltage':>12}{'Current':>12}{'Resistance':>12}{self._mark}")
+        if sys.stdout.isatty():
+            self._live = self._displays.enter_context(Live(console=Console(), auto_refresh=False))
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._displays.close()
+
+    def add(self, rows: Run) -> None:
+        self._tally.add(rows)
+        if self._live and len(rows):
+            self._live.update(_meter(rows), refresh=True)
+        elif self._protocol.live:
+            print(*(_reading_text(rows, row) for row in range(len(rows))), sep="\n", flush=True)
+
+    def print_summary(self, info: RunInfo) -> None:
+        saved = f", saved to {info.path}" if info.path else ", not saved"
+        print(f"{self._protocol.name()}{self._mark}: {self._tally.rows} rows{saved}")
+        if outcome := self._protocol.outcomes.get(info.status):
+            print(f"  {outcome}")
+        _print_tally(self._tally)
