@@ -90,9 +90,9 @@ class Waveform:
         """Each step as written, with the number of times that it plays."""
         return _counted(self.steps, 1)
 
-    def played_steps(self) -> Iterator[tuple[int, Step]]:
+    def played_steps(self, cycles_before: int = 0) -> Iterator[tuple[int, Step]]:
         """Each step as played, with its cycle. Cycles count from 1; a step outside them joins the nearest."""
-        cycle = 0
+        cycle = cycles_before
         for item in self.steps:
             if isinstance(item, Step):
                 yield max(cycle, 1), item

@@ -1,0 +1,2 @@
+from .errors import InstrumentError as InstrumentError
+from .errors import Interrupted as Interrupted

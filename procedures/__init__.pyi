@@ -1,3 +1,6 @@
+from .bench import Bench as Bench
+from .bench import open_bench as open_bench
+from .bench import switch_off as switch_off
 from .measuring import measure as measure
 from .protocols.parameters import choice as choice
 from .protocols.parameters import count as count
@@ -19,3 +22,6 @@ from .pymeasure_procedures import Sweep as Sweep
 from .pymeasure_procedures import WriteVerify as WriteVerify
 from .pymeasure_procedures import procedure_class as procedure_class
 from .rehearsal import rehearse as rehearse
+from .runner import Settings as Settings
+from .runner import play as play
+from .stopping import stop_runs as stop_runs
