@@ -7,3 +7,10 @@ from .model import Model as Model
 from .model_file import load_model as load_model
 from .registry import register as register
 from .variability import Variability as Variability
+from .simulation import simulate as simulate
+from .spice.exporting import export as export
+from .spice.exporting import save_export as save_export
+from .spice.simulators import SimulatorMissing as SimulatorMissing
+from .spice.validation import RunCheck as RunCheck
+from .spice.validation import Validation as Validation
+from .spice.validation import validate as validate

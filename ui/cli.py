@@ -8,8 +8,10 @@ from typing import Annotated
 import typer
 
 from ..data.errors import MemrigError
+from .commands import circuits
 from .commands.measure import measure
 from .commands.serve import serve
+from .commands.models import models, simulate
 from .console import show_messages
 
 app = typer.Typer(
@@ -18,6 +20,10 @@ app = typer.Typer(
 
 
 app.add_typer(measure)
+app.command()(simulate)
+app.command()(models)
+app.command()(circuits.export)
+app.command()(circuits.validate)
 app.command()(serve)
 
 

@@ -1,0 +1,133 @@
+"""The device itself: a SPICE subcircuit or a Verilog-A module with the pins TE and BE."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..model import CIRCUIT, Model
+from .formulas import Formulas
+from .text import continued, identifiers, number
+
+# A state is the voltage on this capacitance. It sets what SPICE's floors on charge and current mean for it.
+_CAPACITANCE = number(1e-6)
+# A device may be an open circuit at rest, and a node between two such would have no voltage.
+_OPEN_RESISTANCE = number(1e18)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How one simulator's SPICE differs from the others'."""
+
+    title: str
+    current_source: str = "B{name} {nodes} I={{{value}}}"
+    voltage_source: str = "B{name} {nodes} V={{{value}}}"
+    options: str = ".options method=gear reltol=1e-6 abstol=1e-15 vntol=1e-9 itl1=1000 itl4=200"
+    """Tolerances for a testbench."""
+    output: str = ".save"
+    """The statement that records a transient's vectors."""
+
+    def current(self, name: str, nodes: str, value: str) -> list[str]:
+        return continued(self.current_source.format(name=name, nodes=nodes, value=value))
+
+    def voltage(self, name: str, nodes: str, value: str) -> list[str]:
+        return continued(self.voltage_source.format(name=name, nodes=nodes, value=value))
+
+
+DIALECTS = {
+    "ngspice": Dialect("ngspice"),
+    "ltspice": Dialect("LTspice"),
+    "pspice": Dialect(
+        "PSpice",
+        current_source="G{name} {nodes} VALUE={{{value}}}",
+        voltage_source="E{name} {nodes} VALUE={{{value}}}",
+        options=".options reltol=1e-6 abstol=1e-15 vntol=1e-9 itl1=1000 itl4=200",
+        output=".probe",
+    ),
+    "xyce": Dialect("Xyce", options=".options timeint method=gear reltol=1e-6", output=".print tran"),
+}
+
+
+def settable(model: Model) -> dict[str, float]:
+    """The values that an instance can set. A series resistance or leak counts if the model has one."""
+    numeric = {
+        each.name: model.parameters[each.name] for each in model.definition.parameters if not each.labels
+    }
+    return numeric | {name: getattr(model, name) for name in CIRCUIT if getattr(model, name)}
+
+
+def assignments(values: Mapping[str, float], names: Mapping[str, str]) -> str:
+    return " ".join(f"{names[name]}={number(value)}" for name, value in values.items())
+
+
+def subcircuit(model: Model, name: str, dialect: Dialect) -> list[str]:
+    """The lines from `.subckt` to `.ends`."""
+    formulas, names = Formulas(model), identifiers(model)
+    lines = continued(f".subckt {name} TE BE params: {assignments(settable(model), names)}")
+    node = "TE"
+    if formulas.needs_current or model.series_resistance:
+        node = "sensed"
+        lines.append("Vsense TE sensed 0")
+    if model.series_resistance:
+        # Unlike a resistor, this loses no precision when the resistance is tiny.
+        node = "inner"
+        lines += dialect.voltage("series", "sensed inner", "series_resistance*I(Vsense)")
+    leak = f"parallel_leak*V({node},BE)"
+    terms = names | {state.name: f"V({names[state.name]})" for state in model.definition.states}
+    terms |= {"u": f"V({node},BE)", "i": f"(I(Vsense) - {leak})" if model.parallel_leak else "I(Vsense)"}
+    current = formulas.current(terms) + (f" + {leak}" if model.parallel_leak else "")
+    lines += dialect.current("element", f"{node} BE", current)
+    lines += [
+        f"Relement {node} BE {_OPEN_RESISTANCE}",
+        "* V(running) is 1 in a transient, and 0 in a DC analysis, where states keep their initial values.",
+        "Vrunning running 0 PWL(0 0 1e-15 1)",
+        "Rrunning running 0 1e12",
+    ]
+    for state, rate in zip(model.definition.states, formulas.rates(terms), strict=True):
+        node, initial = names[state.name], names[state.initial]
+        charging = f"{_CAPACITANCE}*V(running)*{rate} + (1 - V(running))*({initial} - V({node}))"
+        lines += [
+            f"* The state {state.name} is the voltage of node {node}.",
+            *dialect.current(node, f"0 {node}", charging),
+            f"C{node} {node} 0 {_CAPACITANCE} IC={{{initial}}}",
+            f"R{node} {node} 0 1e30",
+        ]
+    return [*lines, f".ends {name}"]
+
+
+def _contribution(target: str, value: str) -> list[str]:
+    return continued(f"    {target} <+ {value};", indent=" " * 8)
+
+
+def module(model: Model, name: str) -> list[str]:
+    """The lines from `module` to `endmodule`."""
+    formulas, names = Formulas(model), identifiers(model)
+    states = model.definition.states
+    node = "inner" if model.series_resistance else "TE"
+    nodes = dict.fromkeys(["TE", "BE", node, *(names[state.name] for state in states)])
+    terms = names | {state.name: f"V({names[state.name]})" for state in states}
+    terms |= {"u": "V(element)", "i": "I(element)"}
+    conductance = f"1/{_OPEN_RESISTANCE}" + (" + parallel_leak" if model.parallel_leak else "")
+    lines = [
+        f"module {name}(TE, BE);",
+        "  inout TE, BE;",
+        f"  electrical {', '.join(nodes)};",
+        f"  branch ({node}, BE) element, leak;",
+        *(
+            f'  (* type="instance" *) parameter real {names[each]} = {number(value)};'
+            for each, value in settable(model).items()
+        ),
+        "  analog begin",
+        *_contribution("I(element)", formulas.current(terms)),
+        *_contribution("I(leak)", f"({conductance})*V(leak)"),
+    ]
+    if model.series_resistance:
+        lines += _contribution("V(TE, inner)", "series_resistance*I(TE, inner)")
+    for state, rate in zip(states, formulas.rates(terms), strict=True):
+        node, initial = names[state.name], names[state.initial]
+        lines += [
+            f"    // The state {state.name} is the voltage of node {node}. At DC it is {initial}.",
+            *_contribution(f"I({node})", f"ddt({_CAPACITANCE}*V({node}))"),
+            *_contribution(
+                f"I({node})", f'analysis("static") ? V({node}) - {initial} : -{_CAPACITANCE}*{rate}'
+            ),
+        ]
+    return [*lines, "  end", "endmodule"]

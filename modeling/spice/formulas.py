@@ -1,0 +1,144 @@
+"""A model's equations as text that means the same in every SPICE dialect and in Verilog-A.
+
+Dialects disagree on `**`, `^`, `pwr`, `log`, `limit`, `if` and the step function, so none of them is used.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import sympy
+from sympy.printing.str import StrPrinter
+
+from ..definition import State
+from ..model import Model
+from ..symbolic import SPICE_SAFE, Operations, symbolic
+from .text import number
+
+FASTEST_RATE = 1e12
+"""A state closes on its bound at no more than this many e-folds a second."""
+
+# Newton's method comes down an exponential by one e-fold a step, and SPICE allows it 100 steps.
+_STRAIGHT_FROM = 80
+_LARGEST_EXPONENT = 200
+_SMALLEST_BASE = 1e-30
+
+# Undefined functions keep SymPy from rewriting what the simulator is to see.
+_min, _max, _abs, _exp, _sinh, _pow = map(sympy.Function, ("min", "max", "abs", "exp", "sinh", "pow"))
+_bracket = sympy.Function("")
+
+
+class _Printer(StrPrinter):  # type: ignore[misc]
+    def __init__(self, names: Mapping[str, str]) -> None:
+        super().__init__()
+        self._names = names
+
+    def _print_Symbol(self, symbol: Any) -> str:
+        return self._names[symbol.name]
+
+    def _print_Float(self, value: Any) -> str:
+        return number(float(value))
+
+    _print_Rational = _print_Half = _print_Float
+
+    def _print_Pow(self, power: Any) -> str:
+        """Only whole exponents come here. The result is safe as a factor."""
+        base, exponent = power.args
+        product = "*".join([self.parenthesize(base, 100)] * abs(int(exponent)))
+        return f"({product})" if exponent > 0 else f"(1/({product}))"
+
+
+def _clip(value: sympy.Expr, low: float, high: float) -> sympy.Expr:
+    value = _max(value, low) if math.isfinite(low) else value
+    return _min(value, high) if math.isfinite(high) else value
+
+
+def _nested(function: Any, first: sympy.Expr, *others: sympy.Expr) -> sympy.Expr:
+    return _nested(function, function(first, others[0]), *others[1:]) if others else first
+
+
+def _operations(values: Mapping[str, float], straight: bool) -> Operations:
+    """The grammar in forms that stay finite wherever Newton's method strays.
+
+    With `straight`, exponentials go on as straight lines, so that a current never loses its slope.
+    """
+    top = _STRAIGHT_FROM if straight else _LARGEST_EXPONENT
+
+    def is_constant(z: sympy.Expr) -> bool:
+        return all(symbol.name in values for symbol in z.free_symbols)
+
+    def exp(z: sympy.Expr) -> sympy.Expr:
+        if is_constant(z):
+            return _exp(_min(z, _LARGEST_EXPONENT))
+        return _exp(_min(z, top)) * (_max(z - (top - 1), 1) if straight else 1)
+
+    def sinh(z: sympy.Expr) -> sympy.Expr:
+        return _sinh(_clip(z, -top, top)) * (_max(_abs(z) - (top - 1), 1) if straight else 1)
+
+    def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+        if exponent.is_Integer:
+            return base**exponent
+        value = exponent.xreplace({symbol: values.get(symbol.name, 0.0) for symbol in exponent.free_symbols})
+        if is_constant(base) or (sympy.sympify(value).is_Number and value >= 1):
+            return _pow(_max(base, _SMALLEST_BASE), exponent)
+        # The floor keeps a root's slope finite at zero, where the first factor keeps its value exact.
+        return _max(base, 0) * _pow(_max(base, _SMALLEST_BASE), exponent - 1)
+
+    def minimum(*arguments: sympy.Expr) -> sympy.Expr:
+        if straight and arguments[1:] == (0,):
+            # At a tie, min and max may both have no slope, which would leave no conductance at 0 V.
+            return _bracket(arguments[0] - _max(*arguments))
+        return _nested(_min, *arguments)
+
+    def choose(index: sympy.Expr, *alternatives: sympy.Expr) -> sympy.Expr:
+        return sum(
+            (int(index == k) if index.is_number else _max(1 - _abs(index - k), 0)) * each
+            for k, each in enumerate(alternatives)
+        )
+
+    return {
+        **SPICE_SAFE,
+        "Pow": power,
+        "exp": exp,
+        "sinh": sinh,
+        "sqrt": lambda z: power(z, sympy.Float(0.5)),
+        "abs": _abs,
+        "min": minimum,
+        "max": lambda *arguments: _nested(_max, *arguments),
+        "sigmoid": lambda z: 1 / (1 + _exp(_min(-z, _LARGEST_EXPONENT))),
+        "choose": choose,
+    }
+
+
+def _bounded(rate: sympy.Expr, symbol: sympy.Symbol, state: State) -> sympy.Expr:
+    """The rate, cut off by steep lines through the bounds: they stop the state there, and bring it back."""
+    if math.isfinite(state.low):
+        rate = _max(rate, FASTEST_RATE * _bracket(state.low - symbol))
+    if math.isfinite(state.high):
+        rate = _min(rate, FASTEST_RATE * _bracket(state.high - symbol))
+    return rate
+
+
+class Formulas:
+    """The switching element's current and each state's rate. Parameters that choose a form are built in."""
+
+    def __init__(self, model: Model) -> None:
+        definition, values = model.definition, model.parameters
+        fixed = {each.name: values[each.name] for each in definition.parameters if each.labels}
+        smooth = symbolic(definition, fixed, _operations(values, straight=True))
+        self._current = smooth.current.xreplace(
+            {
+                symbol: _clip(symbol, state.low, state.high)
+                for symbol, state in zip(smooth.states, definition.states, strict=True)
+            }
+        )
+        rates = symbolic(definition, fixed, _operations(values, straight=False)).rates
+        self._rates = list(map(_bounded, rates, smooth.states, definition.states))
+        self.needs_current = any(each.has(smooth.i) for each in (self._current, *self._rates))
+
+    def current(self, names: Mapping[str, str]) -> str:
+        """The current, with `u`, `i`, the states and the parameters written as `names` says."""
+        return str(_Printer(names).doprint(self._current))
+
+    def rates(self, names: Mapping[str, str]) -> list[str]:
+        return [_Printer(names).doprint(rate) for rate in self._rates]

@@ -1,0 +1,114 @@
+"""Playing a Drive on an exported device in a circuit simulator."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.drive import Drive
+from ...data.errors import MemrigError
+from ...data.types import Floats
+from .benches import Nodes, source_module, spice_bench, vacask_bench
+from .devices import DIALECTS
+from .simulators import Session, SimulationFailed, open_session
+from .stimulus import EDGE, pieces, stimulus
+
+_DEVICE = {
+    "ngspice": re.compile(r"^[ \t]*\.subckt[ \t]+([\w.-]+)", re.IGNORECASE | re.MULTILINE | re.ASCII),
+    "vacask": re.compile(r"^[ \t]*module[ \t]+(\w+)", re.MULTILINE | re.ASCII),
+}
+# Comments, continuations, passive elements and sources, and definitions. A netlist can also run programs.
+_HARMLESS = re.compile(r"$|\*(?!#)|[+bcefghilrvx]|\.(subckt|ends|param|func|ic|nodeset)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Exported:
+    """The text of an export, the simulator that reads it, and the name of its first device."""
+
+    text: str
+    simulator: str
+    name: str
+
+    @classmethod
+    def of(cls, text: str, origin: str = "The export") -> "Exported":
+        for simulator, pattern in _DEVICE.items():
+            if found := pattern.search(text):
+                if simulator == "ngspice":
+                    _refuse_commands(text, origin)
+                return cls(text, simulator, found[1])
+        raise MemrigError(f"{origin} holds no subcircuit or module. Name a file that memrig export wrote.")
+
+
+def _refuse_commands(text: str, origin: str) -> None:
+    for count, line in enumerate(text.splitlines(), 1):
+        if not _HARMLESS.match(line.strip()):
+            raise MemrigError(
+                f"{origin} has {line.split()[0][:20]!r} on line {count}, and only a subcircuit's own "
+                "statements are run. Name a file that holds just the subcircuit."
+            )
+
+
+@dataclass(frozen=True)
+class Player:
+    """Plays drives on one exported device, whose states are the voltages of `state_nodes`."""
+
+    session: Session
+    device: Exported
+    state_nodes: Sequence[str]
+
+    def play(
+        self, drive: Drive, state: Nodes | None, advance: Callable[[int], None]
+    ) -> tuple[Floats, Floats, Nodes]:
+        """The source's voltage and current at each sample, and the final state.
+
+        With no `state` the device starts wherever its export does, so a wrong initial state shows.
+        `advance` is told of the samples as they come.
+        """
+        if self.device.simulator == "vacask":
+            (self.session.folder / "memrig_source.va").write_text(source_module(drive), encoding="ascii")
+        nodes = state or dict.fromkeys(self.state_nodes)
+        samples = []
+        for piece in pieces(drive):
+            time, voltage, current, *states = self._run(piece, nodes)
+            rows = _points_at(time, piece)
+            samples.append((voltage[rows], current[rows]))
+            nodes = {node: float(trace[-1]) for node, trace in zip(nodes, states, strict=True)}
+            advance(len(rows))
+        voltages, currents = zip(*samples, strict=True)
+        return np.concatenate(voltages), np.concatenate(currents), nodes
+
+    def _run(self, piece: Drive, nodes: Nodes) -> list[Floats]:
+        if self.device.simulator == "vacask":
+            netlist = vacask_bench(self.device.name, piece, nodes=nodes)
+            wanted = ["out", "amps", *(f"x1:{node}" for node in nodes)]
+        else:
+            include = [".include device.sub"]
+            netlist = spice_bench(include, self.device.name, piece, DIALECTS["ngspice"], nodes=nodes)
+            wanted = ["v(out)", "v(amps)", *(f"v(x1.{node})" for node in nodes)]
+        vectors = self.session.transient(netlist, stimulus(piece).stop)
+        if any(name.lower() not in vectors for name in wanted):
+            raise SimulationFailed(
+                f"The export has no state node {' or '.join(nodes)}. Check that it is of this model."
+            )
+        return [vectors[name.lower()] for name in ("time", *wanted)]
+
+
+def _points_at(time: Floats, piece: Drive) -> list[int]:
+    """The computed point at each sample. A simulator that stepped over one has lost its place."""
+    ends = piece.end[piece.sampled]
+    lengths = np.diff(piece.end, prepend=0.0)
+    slack = 1e-3 * EDGE * lengths[lengths > 0].min(initial=1.0)
+    after = np.clip(np.searchsorted(time, ends), 1, len(time) - 1)
+    nearest = after - (ends - time[after - 1] < time[after] - ends)
+    if (np.abs(time[nearest] - ends) > slack).any():
+        raise SimulationFailed("The simulator stepped over a sample. Try another version of it.")
+    return list(nearest)
+
+
+@contextmanager
+def open_player(device: Exported, state_nodes: Sequence[str], time_limit: float) -> Iterator[Player]:
+    file = "memrig_device.va" if device.simulator == "vacask" else "device.sub"
+    with open_session(device.simulator, {file: device.text}, time_limit) as session:
+        yield Player(session, device, state_nodes)

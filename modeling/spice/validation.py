@@ -1,0 +1,201 @@
+"""Checking an export: a circuit simulator and memrig's own solver play the same runs, and must agree."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...data.errors import MemrigError
+from ...data.files import decode_text, read_bytes
+from ...data.run import Run
+from ...data.types import Floats, PathLike, Progress
+from ..consecutive import consecutive_groups, drives_with_gaps
+from ..model import Model
+from ..model_file import load_model
+from ..simulation import simulate_runs
+from .exporting import VERILOG_A, export
+from .replay import Exported, Player, open_player
+from .simulators import SimulationFailed, find_simulator
+from .text import identifiers
+
+TOLERANCE = 1e-3
+"""The largest difference that passes, as a share of the peak."""
+
+# A device may stay open throughout, and its peak is then no scale.
+_LEAST_PEAK_CURRENT = 1e-12
+_LEAST_PEAK_VOLTAGE = 1e-3
+_LARGEST_EXPORT = 50_000_000
+_SECONDS_AT_LEAST = 120
+_SECONDS_PER_ROW = 0.05
+
+
+def _over_peak(values: Floats, reference: Floats, least_peak: float) -> Floats:
+    return np.abs(values - reference) / max(float(np.abs(reference).max()), least_peak)
+
+
+@dataclass(frozen=True, eq=False)
+class RunCheck:
+    """One run as it was measured, as memrig's solver plays it, and as the circuit simulator does."""
+
+    measured: Run
+    python: Run
+    spice: Run
+    """Its voltage and current are NaN if the simulator failed."""
+    failure: str = ""
+    """Why the simulator gave no result."""
+
+    @property
+    def differences(self) -> tuple[Floats, Floats]:
+        """How far the simulator's current and voltage are from Python's in each row, over their peaks."""
+        return (
+            _over_peak(self.spice.current, self.python.current, _LEAST_PEAK_CURRENT),
+            _over_peak(self.spice.voltage, self.python.voltage, _LEAST_PEAK_VOLTAGE),
+        )
+
+    @property
+    def current_error(self) -> float:
+        """The largest difference between the simulator's and Python's current, over the peak."""
+        return float(self.differences[0].max())
+
+    @property
+    def voltage_error(self) -> float:
+        """The same for the voltage, which carries the device's answer in compliance or under a current."""
+        return float(self.differences[1].max())
+
+    @property
+    def passed(self) -> bool:
+        """Whether both errors are at most 1e-3."""
+        return self.current_error <= TOLERANCE and self.voltage_error <= TOLERANCE
+
+    @property
+    def python_nrmse(self) -> float:
+        """rms(Python - measured) / rms(measured), of the current, or of the voltage if current is sourced."""
+        return self._nrmse(self.python)
+
+    @property
+    def spice_nrmse(self) -> float:
+        """The same for the circuit simulator."""
+        return self._nrmse(self.spice)
+
+    def _nrmse(self, played: Run) -> float:
+        if self.measured.info.source == "voltage":
+            values, measured = played.current, self.measured.net_current
+        else:
+            values, measured = played.voltage, self.measured.source_voltage
+        known = np.isfinite(measured)
+        size = np.linalg.norm(measured[known])
+        return float(np.linalg.norm((values - measured)[known]) / size) if size else math.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """What `validate` found, with a check for each run in the order given."""
+
+    simulator: str
+    checks: Sequence[RunCheck]
+
+    @property
+    def passed(self) -> bool:
+        """Whether the simulator agrees with Python on every run. The measurement has no say in this."""
+        return all(check.passed for check in self.checks)
+
+    @property
+    def error(self) -> float:
+        """The largest current or voltage error of any run; NaN if the simulator failed."""
+        return float(np.max([(check.current_error, check.voltage_error) for check in self.checks]))
+
+    @property
+    def summary(self) -> str:
+        """The verdict as a sentence."""
+        if failure := next((check.failure for check in self.checks if check.failure), ""):
+            return f"The export could not be checked: {failure}"
+        verdict = "agrees with Python to" if self.passed else "disagrees with Python by"
+        return f"{self.simulator} {verdict} {self.error:.2g} of the peak (tolerance {TOLERANCE:g})."
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `memrig validate --json` prints."""
+        figures = "passed", "current_error", "voltage_error", "python_nrmse", "spice_nrmse", "failure"
+        runs = [
+            {
+                "run": check.measured.name,
+                "rows": len(check.measured),
+                "simulated": check.measured.info.simulated,
+            }
+            | {name: getattr(check, name) for name in figures}
+            for check in self.checks
+        ]
+        verdict = {"passed": self.passed, "error": self.error, "tolerance": TOLERANCE}
+        return {"simulator": self.simulator, **verdict, "runs": runs}
+
+
+def _exported(model: Model, simulator: str | None, file: PathLike | None) -> Exported:
+    if simulator is not None:
+        find_simulator(simulator)
+    if file is None:
+        return Exported.of(export(model, VERILOG_A if simulator == "vacask" else "ngspice"))
+    exported = Exported.of(decode_text(read_bytes(file, _LARGEST_EXPORT)), str(Path(file)))
+    if simulator not in (None, exported.simulator):
+        raise MemrigError(f"{file} is for {exported.simulator}, not {simulator}. Leave out --simulator.")
+    return exported
+
+
+def _check_group(
+    model: Model, player: Player, group: Sequence[Run], advance: Callable[[int], None]
+) -> Iterator[RunCheck]:
+    state, failure = None, ""
+    solved = simulate_runs(model, group, consecutive=True)
+    for run, drive, python in zip(group, drives_with_gaps(group), solved, strict=True):
+        voltage = current = np.full(len(run), np.nan)
+        if not failure:
+            try:
+                voltage, current, state = player.play(drive, state, advance)
+            except SimulationFailed as error:
+                failure = str(error)
+        info = replace(python.info, notes=(f"Simulated by {player.device.simulator}, like {run.name}.",))
+        yield RunCheck(run, python, replace(python, voltage=voltage, current=current, info=info), failure)
+
+
+def validate(
+    model: Model | PathLike,
+    runs: Run | Sequence[Run],
+    *,
+    simulator: str | None = None,
+    file: PathLike | None = None,
+    consecutive: bool | None = None,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> Validation:
+    """Play each run's stimulus on the model's export, and compare the result with memrig's own solver.
+
+    `simulator` is "ngspice", the default, or "vacask" for the Verilog-A module. `file` is an export to check
+    in place of a fresh one. The state carries between `consecutive` runs; None goes by their headers. The
+    simulator gets `time_limit` seconds in all: by default 120, plus 0.05 a row. If it fails, the result says
+    why and does not pass. If it is not installed, `SimulatorMissing` is raised.
+    """
+    model = load_model(model)
+    # Copies, so that a run that is given twice is told apart.
+    runs = [replace(run) for run in ([runs] if isinstance(runs, Run) else runs)]
+    if not runs or not all(map(len, runs)):
+        raise MemrigError("There is nothing to play. Give at least one run, each with at least one row.")
+    exported, names = _exported(model, simulator, file), identifiers(model)
+    total, done = sum(map(len, runs)), 0
+
+    def advance(rows: int) -> None:
+        nonlocal done
+        done += rows
+        if progress:
+            progress(done, total)
+
+    if time_limit is None:
+        time_limit = _SECONDS_AT_LEAST + _SECONDS_PER_ROW * total
+    with open_player(
+        exported, [names[state.name] for state in model.definition.states], time_limit
+    ) as player:
+        groups = consecutive_groups(runs, consecutive)
+        checks = {
+            each.measured: each for group in groups for each in _check_group(model, player, group, advance)
+        }
+    return Validation(exported.simulator, [checks[run] for run in runs])
