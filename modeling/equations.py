@@ -8,6 +8,9 @@ from collections.abc import Collection, Sequence
 
 from ..data.errors import MemrigError
 
+MAX_STATES = 6
+MAX_CONSTANTS = 128
+
 _ONE_ARGUMENT = ("exp", "sinh", "tanh", "sqrt", "abs", "sigmoid")
 _ARGUMENT_COUNTS = {**dict.fromkeys(_ONE_ARGUMENT, (1,)), "min": (2,), "max": (2,), "choose": range(3, 20)}
 _RESERVED = {"u", "i", "series_resistance", "parallel_leak", *_ARGUMENT_COUNTS}
@@ -32,6 +35,8 @@ def assignments(equations: str) -> list[tuple[str, ast.expr]]:
 def check_equations(model: str, equations: str, parameters: Sequence[str], states: Sequence[str]) -> None:
     """Refuse equations that the solver or a circuit simulator could not run."""
     try:
+        if not 1 <= len(states) <= MAX_STATES:
+            raise SyntaxError(f"a model has 1 to {MAX_STATES} states")
         lines = assignments(equations)
         _check_names([*parameters, *states, *(name for name, _ in lines if name != "i")])
         known = {"u", "i", *parameters, *states}

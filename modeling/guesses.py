@@ -29,3 +29,35 @@ def threshold_rate(voltage: float, stress_time: float) -> Guess:
 def time_constant(data: DataSummary) -> Guess:
     """A decay that the data could show."""
     return Guess(data.stress_time, min(2 * data.interval, data.stress_time), 10 * data.duration)
+
+
+def switching_time(data: DataSummary) -> Guess:
+    """The time that a fully driven state takes to switch."""
+    return Guess(data.stress_time / 3, data.interval / 10, 10 * data.stress_time)
+
+
+def on_resistance(data: DataSummary) -> Guess:
+    """At most the lowest that was seen, since the device may not have switched fully."""
+    return Guess(0.8 / data.g_on, 0.1 / data.g_on, 1.2 / data.g_on)
+
+
+def off_resistance(data: DataSummary) -> Guess:
+    return Guess(1.2 / data.g_off, 0.5 / data.g_off, 10 / data.g_off)
+
+
+def sinh_branches(data: DataSummary, amplitude: str, slope: str) -> dict[str, Guess]:
+    """A sinh(b u) for ON and OFF in each polarity. The names are formats, filled in as in "A_{}_{}"."""
+    guesses = {}
+    for side, voltage, current in (("p", data.v_pos, data.i_pos), ("n", data.v_neg, data.i_neg)):
+        b = sinh_slope(voltage)
+        on = 1.5 * sinh_amplitude(current, voltage, b.start)
+        off = min(data.g_off / b.start, on / 2)
+        guesses[amplitude.format("on", side)] = Guess.around(on, 5)
+        guesses[amplitude.format("off", side)] = Guess.around(off, 10)
+        guesses[slope.format("on", side)] = guesses[slope.format("off", side)] = b
+    return guesses
+
+
+def exponential_drive(voltage: float, stress_time: float) -> tuple[Guess, Guess]:
+    """k and alpha in k exp(alpha u), such that one excursion moves the state part way."""
+    return Guess.around(math.exp(-3) / stress_time, 30), Guess(4 / voltage, 1 / voltage, 12 / voltage)

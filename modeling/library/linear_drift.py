@@ -1,0 +1,37 @@
+"""The HP model: a doped front that drifts in proportion to the current."""
+
+from ..data_summary import DataSummary
+from ..definition import Definition, Guess, Parameter, State
+from ..guesses import off_resistance, on_resistance
+from ..windows import WINDOWED_RATE, window_parameters
+
+
+def guess(data: DataSummary) -> dict[str, Guess]:
+    return {
+        "Ron": on_resistance(data),
+        "Roff": off_resistance(data),
+        "k": Guess.around(1 / (data.i_peak * data.stress_time), 10),
+        "x0": Guess(0.2, 0.01, 0.9),
+    }
+
+
+DEFINITION = Definition(
+    name="linear-drift",
+    summary="An ohmic device whose resistance follows the charge, with no threshold",
+    source="Strukov et al., Nature 453, 80 (2008); windows of Joglekar (2009), Biolek (2009) and "
+    "Prodromakis (2011)",
+    equations="""
+        i = u / (Ron * x + Roff * (1 - x))
+        drive = eta * k * i"""
+    + WINDOWED_RATE,
+    parameters=(
+        Parameter("Ron", "ohm", "resistance at x = 1"),
+        Parameter("Roff", "ohm", "resistance at x = 0"),
+        Parameter("k", "1/(A s)", "drift per charge: mobility times Ron over the thickness squared"),
+        Parameter("eta", "", "polarity", choices=(1, -1), default=1),
+        *window_parameters("biolek"),
+        Parameter("x0", "", "initial state", "linear", high=1),
+    ),
+    states=(State("x", initial="x0"),),
+    guess=guess,
+)

@@ -1,0 +1,102 @@
+"""Playing a drive on a model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...data.drive import Drive
+from ...data.errors import MemrigError
+from ...data.types import Bools, Floats
+from ..definition import Definition
+from ..model import Model
+from . import kernel
+from .model_function import model_function
+from .workspace import WORKSPACE
+
+TOLERANCE = 1e-6
+EFFORT = 2000.0
+# On top of the effort per interval, for the fast transients that even a short drive has.
+_SPARE_INTERVALS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """One entry per sampled interval. The voltage is the source's, so it includes any series resistor."""
+
+    voltage: Floats
+    current: Floats
+    compliance: Bools
+    states: Floats
+    """A row per sample, and a column per state."""
+    final_state: Floats
+    ok: bool
+    """False if the solver gave up. The rows from there on are NaN."""
+
+
+class Solver:
+    """Plays drives on one definition. Calls are cheap, release the GIL, and may come from several threads."""
+
+    def __init__(self, definition: Definition) -> None:
+        function = model_function(definition)
+        states = definition.states
+        self._initial = [definition.names.index(state.initial) for state in states]
+        self._blank = np.zeros(1, WORKSPACE)
+        self._blank["function"] = function.callback.address
+        self._blank["implicit"] = function.implicit
+        self._blank["n"] = len(states)
+        self._blank["gain"] = 1
+        self._blank["low"][0, : len(states)] = [state.low for state in states]
+        self._blank["high"][0, : len(states)] = [state.high for state in states]
+
+    def workspace(
+        self, values: Floats, state: ArrayLike | None, series_resistor: float, tolerance: float = TOLERANCE
+    ) -> NDArray[np.void]:
+        """The kernel's memory for a device with these `Model.values`."""
+        space = self._blank.view(np.uint8).copy().view(WORKSPACE)
+        w, n = space[0], len(self._initial)
+        w["constants"][: len(values) - 2] = values[:-2]
+        w["resistance"] = values[-2] + series_resistor
+        w["leak"] = values[-1]
+        w["tolerance"] = tolerance
+        start = values[self._initial] if state is None else state
+        w["x"][:n] = np.minimum(np.maximum(start, w["low"][:n]), w["high"][:n])
+        return space
+
+    def play(
+        self,
+        values: Floats,
+        drive: Drive,
+        state: ArrayLike | None = None,
+        *,
+        tolerance: float = TOLERANCE,
+        effort: float = EFFORT,
+    ) -> Solution:
+        """Solve for these `Model.values`, giving up after about `effort` steps per interval."""
+        space = self.workspace(values, state, drive.series_resistor, tolerance)
+        w, n = space[0], len(self._initial)
+        w["by_current"] = drive.source == "current"
+        w["steps_left"] = effort * (len(drive.end) + _SPARE_INTERVALS)
+        rows = np.full((3 + n, np.count_nonzero(drive.sampled)), np.nan)
+        # Any other type or layout would be compiled anew.
+        end, level, limit = (np.array(each, np.float64) for each in (drive.end, drive.level, drive.limit))
+        done = kernel.play(space, float(drive.start), end, level, limit, np.array(drive.sampled, bool), rows)
+        return Solution(rows[0], rows[1], rows[2] == 1, rows[3:].T, w["x"][:n].copy(), done == len(end))
+
+
+def solve(
+    model: Model, drive: Drive, state: ArrayLike | None = None, *, tolerance: float = TOLERANCE
+) -> Solution:
+    """Play `drive` on `model` without noise, from `state` or else from the model's initial state."""
+    solution = Solver(model.definition).play(model.values, drive, state, tolerance=tolerance)
+    if not solution.ok:
+        solved = np.count_nonzero(np.isfinite(solution.current))
+        raise unsolvable(model, f"at row {solved + 1}")
+    return solution
+
+
+def unsolvable(model: Model, where: str) -> MemrigError:
+    return MemrigError(
+        f"The {model.name} model cannot be solved {where}: its current or a rate overflows, or changes too "
+        "fast to follow. Check its parameters, or use a lower voltage or a compliance."
+    )

@@ -1,0 +1,129 @@
+"""Moving the state through one constant level, by an exponential Rosenbrock method with error control.
+
+A step solves the linearised equations exactly, and corrects for the defect: what the linearisation misses at
+the step's end and at its middle. So a rate that is linear in the state takes one step, however stiff it is.
+The method is pexprb43 of Luan and Ostermann, of order 4 with an embedded order 3.
+"""
+
+import math
+
+from .operating_point import settle
+from .phi import fill_phi
+from .workspace import RATES, SLOPES, Workspace, compiled, evaluate
+
+_WHOLE, _HALF = 0, 1
+_MOST_STEPS = 20_000
+# A state that is not leaving its bound is followed no closer to it than this.
+_FLOOR = 1e-5
+
+
+@compiled
+def advance(w: Workspace, duration: float) -> bool:
+    """Move a settled workspace on by `duration`, and settle it again. False if the work ran out."""
+    remaining = h = duration
+    stale, growth = True, 10.0
+    for _ in range(_MOST_STEPS):
+        if remaining <= 0 or (stale and not _linearise(w)):
+            return True
+        w.steps_left -= 1
+        if w.steps_left < 0 or h == 0:
+            break
+        last = h >= 0.99 * remaining
+        h = remaining if last else h
+        error = _attempt(w, h, last)
+        stale = error <= 1
+        if stale:
+            for k in range(w.n):
+                w.x[k] = w.trial[k]
+            settle(w, w.x)
+            remaining -= h
+        factor = 0.85 / math.sqrt(math.sqrt(error))
+        h *= min(max(factor, 0.01), growth)
+        growth = 10.0 if stale else 1.0
+    return False
+
+
+@compiled
+def _linearise(w: Workspace) -> bool:
+    """Find the rates and their Jacobian, the circuit's feedback included. False if nothing moves."""
+    n, moving = w.n, False
+    evaluate(w, SLOPES, w.x, w.u, w.i)
+    w.coupled = False
+    for row in range(n):
+        rate = w.out[row]
+        w.held[row] = _points_outward(w, row, rate)
+        w.rate[row] = 0.0 if w.held[row] else rate
+        moving |= w.rate[row] != 0
+        feedback = -w.gain * (w.out[n + row] * w.du + w.out[2 * n + row] * w.di) / w.stiffness
+        for column in range(n):
+            slope = w.out[(4 + row) * n + column] + feedback * w.out[3 * n + column]
+            w.jacobian[row, column] = slope if math.isfinite(slope) and not w.held[row] else 0.0
+            w.coupled |= row != column and w.jacobian[row, column] != 0
+    return moving
+
+
+@compiled
+def _points_outward(w: Workspace, k: int, rate: float) -> bool:
+    return bool((rate < 0 and w.x[k] <= w.low[k]) or (rate > 0 and w.x[k] >= w.high[k]))
+
+
+@compiled
+def _attempt(w: Workspace, h: float, last: bool) -> float:
+    """Put the state after `h` in `w.trial`. Returns the error as a multiple of what is allowed."""
+    _stage(w, _WHOLE, h)
+    if last:
+        # Most levels barely bend the path, and then the method of order 3 does without the middle stage.
+        for row in range(w.n):
+            w.error[row] = 0.0
+            for k in range(w.n):
+                w.error[row] += 2 * h * w.phi[_WHOLE, 3, row, k] * w.defect[_WHOLE, k]
+            w.trial[row] = w.x[row] + w.move[_WHOLE, row] + w.error[row]
+        error = _judge(w)
+        if error <= 1:
+            return error
+
+    _stage(w, _HALF, h / 2)
+    for row in range(w.n):
+        third = fourth = 0.0
+        for k in range(w.n):
+            middle, end = w.defect[_HALF, k], w.defect[_WHOLE, k]
+            third += h * w.phi[_WHOLE, 3, row, k] * (16 * middle - 2 * end)
+            fourth += h * w.phi[_WHOLE, 4, row, k] * (12 * end - 48 * middle)
+        w.trial[row] = w.x[row] + w.move[_WHOLE, row] + third + fourth
+        w.error[row] = fourth
+    return _judge(w)
+
+
+@compiled
+def _stage(w: Workspace, part: int, h: float) -> None:
+    """Follow the linearised equations for `h`, and find the defect there."""
+    fill_phi(w, part, h)
+    for row in range(w.n):
+        move = 0.0
+        for k in range(w.n):
+            move += h * w.phi[part, 1, row, k] * w.rate[k]
+        w.move[part, row] = move
+        w.trial[row] = min(max(w.x[row] + move, w.low[row]), w.high[row])
+    settle(w, w.trial)
+    evaluate(w, RATES, w.trial, w.u, w.i)
+    for row in range(w.n):
+        defect = 0.0 if w.held[row] and _points_outward(w, row, w.out[row]) else w.out[row] - w.rate[row]
+        for k in range(w.n):
+            # A state may overshoot its own bound, since it is put back. The others must not feel that.
+            defect -= w.jacobian[row, k] * (w.trial[k] - w.x[k] if k == row else w.move[part, k])
+        w.defect[part, row] = defect
+
+
+@compiled
+def _judge(w: Workspace) -> float:
+    """Stop the trial state at its bounds, and weigh its error against its distance from them."""
+    worst = 0.0
+    for k in range(w.n):
+        if not math.isfinite(w.trial[k]):
+            return math.inf
+        w.trial[k] = min(max(w.trial[k], w.low[k]), w.high[k])
+        before = min(w.x[k] - w.low[k], w.high[k] - w.x[k], 1.0)
+        after = min(w.trial[k] - w.low[k], w.high[k] - w.trial[k], 1.0)
+        scale = after if after > 1.001 * before else before + _FLOOR
+        worst = max(worst, abs(w.error[k]) / (w.tolerance * scale + 1e-15 * abs(w.x[k]) + 1e-300))
+    return worst

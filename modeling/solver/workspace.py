@@ -1,0 +1,90 @@
+"""The solver's memory, and its calls into a model's compiled function.
+
+All that a solve needs is in one NumPy record, which compiled functions pass as a single pointer.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic
+
+from ..equations import MAX_CONSTANTS, MAX_STATES
+
+# What a model's function is asked for; codegen.py lists what each task puts out.
+PREPARE, CURRENT, RATES, SLOPES = range(4)
+
+_VECTOR = (np.float64, MAX_STATES)
+_MATRIX = (np.float64, (MAX_STATES, MAX_STATES))
+
+WORKSPACE = np.dtype(
+    [
+        # The model.
+        ("function", np.intp),
+        ("n", np.int64),
+        ("implicit", np.int64),
+        ("constants", np.float64, MAX_CONSTANTS),
+        ("low", *_VECTOR),
+        ("high", *_VECTOR),
+        ("out", np.float64, MAX_STATES * (MAX_STATES + 4)),
+        # The circuit. `gain` multiplies the element's current.
+        ("by_current", np.int64),
+        ("resistance", np.float64),
+        ("leak", np.float64),
+        ("gain", np.float64),
+        ("sign", np.float64),
+        ("max_voltage", np.float64),
+        ("max_current", np.float64),
+        # The operating point, the load line's direction through it, and d(element current - i) along that.
+        ("u", np.float64),
+        ("i", np.float64),
+        ("at_max_current", np.int64),
+        ("du", np.float64),
+        ("di", np.float64),
+        ("stiffness", np.float64),
+        # The integration. A pair holds one entry for the whole step and one for its first half.
+        ("tolerance", np.float64),
+        ("steps_left", np.int64),
+        ("x", *_VECTOR),
+        ("rate", *_VECTOR),
+        ("held", np.int64, MAX_STATES),
+        ("jacobian", *_MATRIX),
+        ("coupled", np.int64),
+        ("phi", np.float64, (2, 5, MAX_STATES, MAX_STATES)),
+        ("move", np.float64, (2, MAX_STATES)),
+        ("defect", np.float64, (2, MAX_STATES)),
+        ("product", *_MATRIX),
+        ("trial", *_VECTOR),
+        ("error", *_VECTOR),
+    ],
+    align=True,
+)
+
+Workspace = Any
+"""A record of type WORKSPACE."""
+
+# Division by zero gives infinity or NaN, which the step control rejects. Nothing allocates, so nothing needs
+# reference counts (_nrt).
+compiled = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+@intrinsic
+def _call(_: Any, address: Any, task: Any, constants: Any, x: Any, u: Any, i: Any, out: Any) -> Any:
+    """Call a C function by its address. Unlike a function argument, an address lets Numba cache the caller."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        arguments = [
+            context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+            for kind, value in zip(signature.args[1:], values[1:], strict=True)
+        ]
+        function = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
+        builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
+
+    return types.void(types.intp, types.int64, constants, x, types.float64, types.float64, out), generate
+
+
+@compiled
+def evaluate(w: Workspace, task: int, x: Any, u: float, i: float) -> None:
+    """Run one task of the model's function. The results are in `w.out`."""
+    _call(w.function, np.int64(task), w.constants, x, u, i, w.out)
