@@ -2,6 +2,7 @@ from .cleaning import drop_compliance as drop_compliance
 from .cleaning import low_pass as low_pass
 from .cleaning import remove_offset as remove_offset
 from .cleaning import select_cycles as select_cycles
+from .converting import write_runs as write_runs
 from .cycles import Branch as Branch
 from .cycles import split_branches as split_branches
 from .cycles import split_cycles as split_cycles

@@ -9,6 +9,9 @@ import typer
 
 from ..data.errors import MemrigError
 from .commands import circuits
+from .commands.convert import convert
+from .commands.fit import fit
+from .commands.bench import doctor, off
 from .commands.measure import measure
 from .commands.serve import serve
 from .commands.models import models, simulate
@@ -20,11 +23,15 @@ app = typer.Typer(
 
 
 app.add_typer(measure)
+app.command()(convert)
+app.command()(fit)
 app.command()(simulate)
 app.command()(models)
 app.command()(circuits.export)
 app.command()(circuits.validate)
 app.command()(serve)
+app.command()(doctor)
+app.command()(off)
 
 
 def _print_version(wanted: bool) -> None:

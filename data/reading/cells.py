@@ -1,0 +1,117 @@
+"""What a cell holds: a number however it is written, a wall-clock stamp, text, or nothing."""
+
+import math
+import re
+from collections.abc import Iterable
+from enum import Enum
+
+from ..errors import MemrigError
+from .units import parse_unit
+
+
+class Kind(Enum):
+    EMPTY = 0
+    TEXT = 1
+    NUMBER = 2
+    QUANTITY = 3
+    """A number with its unit, as in `0.2 V`."""
+    STAMP = 4
+
+
+VALUES = (Kind.NUMBER, Kind.QUANTITY, Kind.STAMP)
+MISSING = (
+    *("", "-", "--", "---", "–", "—", "?", "NA", "N/A", "n/a", "NaN", "nan", "-nan", "None", "null", "NULL"),
+    *("#N/A", "#NV", "#REF", "#REF!", "#DIV/0!", "#VALUE!", "#NUM!", "inf", "-inf", "Inf", "-Inf"),
+    *("Overflow", "OVERFLOW", "overflow", "OVF", "OL", "Overload"),
+)
+DATE = r"\d{1,4}[-/.](?:\d{1,2}|[A-Za-z]{3})[-/.]\d{1,4}"
+CLOCK = r"(?:(\d{1,4}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+)?) ?([AaPp][Mm])? ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
+
+_MISSING = {marker.lower() for marker in MISSING}
+_STAMP = re.compile(rf"{DATE}(?:[ T_,]+{CLOCK})?|{CLOCK}")
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?)"
+    r"(?P<digits>[1-9]\d{0,2}(?:,\d{3})+\.\d*|[1-9]\d{0,2}(?:\.\d{3})+,\d*|[1-9]\d{0,2}(?:,\d{3}){2,}"
+    r"|\d+(?:[.,]\d*)?|[.,]\d+)"
+    r"(?:[eEdD](?P<power>[-+]?\d{1,4}))? ?(?P<unit>[^\W\d_]{1,5})?",
+)
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:[.,]\d{3})+")
+_GROUP_SPACE = re.compile(r"(?<=\d)['’\u00a0\u202f\u2009](?=\d{3})")
+_PREFIXES = {
+    "f": 1e-15,
+    "p": 1e-12,
+    "n": 1e-9,
+    "u": 1e-6,
+    "µ": 1e-6,
+    "μ": 1e-6,
+    "m": 1e-3,
+    "k": 1e3,
+    "M": 1e6,
+}
+_LONGEST_NUMBER = 400
+
+
+def _number(cell: str) -> re.Match[str] | None:
+    if len(cell) > _LONGEST_NUMBER:
+        return None
+    # A spreadsheet keeps a number as text by writing '0.1 or ="0.1".
+    text = _GROUP_SPACE.sub("", cell).strip().lstrip("'=").strip('"').replace("\u00a0", " ")
+    match = _NUMBER.fullmatch(text.replace("\u2212", "-").replace("–", "-"))
+    unknown_unit = (
+        match and match["unit"] and match["unit"] not in _PREFIXES and not parse_unit(match["unit"])
+    )
+    return None if unknown_unit else match
+
+
+def kind_of(cell: str) -> Kind:
+    text = cell.strip()
+    if text.lower() in _MISSING:
+        return Kind.EMPTY
+    if match := _number(text):
+        return Kind.QUANTITY if match["unit"] else Kind.NUMBER
+    return Kind.STAMP if _STAMP.fullmatch(text) else Kind.TEXT
+
+
+def unit_in(cell: str) -> str:
+    """The unit that follows the number in a cell such as `1.5 mA`."""
+    match = _number(cell)
+    return match["unit"] or "" if match else ""
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The decimal mark that these cells use. `1,234` alone proves nothing, and is refused."""
+    votes = {".": 0, ",": 0}
+    doubtful = ""
+    for match in filter(None, map(_number, cells)):
+        marks = [each for each in match["digits"] if each in votes]
+        if marks and (match["power"] or not _GROUPED.fullmatch(match["digits"])):
+            votes[marks[-1]] += 1
+        elif marks == [","]:
+            doubtful = match[0]
+    if doubtful and not any(votes.values()):
+        raise MemrigError(
+            f"The comma in {doubtful!r} may mark decimals or thousands. Add --decimal comma or --decimal point."
+        )
+    return "," if votes[","] > votes["."] else "."
+
+
+def parse_numbers(cells: list[str], decimal: str) -> list[float]:
+    """One column's cells as numbers, with any prefix or unit applied. NaN stands for the rest."""
+    matches = [_number(cell) for cell in cells]
+    other = "," if decimal == "." else "."
+    # The other mark groups thousands only if it can do so in every cell; else it is a decimal mark too.
+    groups = all(
+        not match["power"] and _GROUPED.fullmatch(match["digits"].partition(decimal)[0])
+        for match in matches
+        if match and other in match["digits"]
+    )
+    return [_value(match, other if groups else "") if match else math.nan for match in matches]
+
+
+def _value(match: re.Match[str], group_mark: str) -> float:
+    digits = match["digits"].replace(group_mark, "").replace(",", ".")
+    if digits.count(".") > 1:
+        return math.nan
+    unit = parse_unit(match["unit"] or "")
+    scale = unit.scale if unit else _PREFIXES.get(match["unit"], 1.0)
+    return float(f"{match['sign']}{digits}e{match['power'] or 0}") * scale

@@ -1,0 +1,105 @@
+"""The rows of names, units and comments above a table's numbers."""
+
+import re
+from collections.abc import Sequence
+
+from .cells import Kind, kind_of
+from .dialect import SEPARATORS, SPACES, split_cells
+from .names import Evidence, meaning_of
+from .table import Table
+from .units import parse_unit
+
+_DEEPEST = 12
+_COMMENT_MARK = re.compile(r"^ *(?:#+!?|%+|//|!|\*) *")
+# Between spaces, a unit or a number belongs to the name before it.
+_SPACED_NAME = re.compile(r"\S+(?: ?[(\[][^()\[\]]*[)\]]| / ?\S+| in \S+)*")
+
+
+def _filled(cells: Sequence[str]) -> list[str]:
+    return [cell for cell in cells if cell]
+
+
+def _other_splits(line: str) -> list[list[str]]:
+    splits = [split_cells(line, separator) for separator in SEPARATORS if separator != SPACES]
+    splits += [re.split(r"\s{2,}|\t", line.strip()), _SPACED_NAME.findall(line), split_cells(line, SPACES)]
+    return [_filled(cells) for cells in splits]
+
+
+def _aligned(line: str, table: Table) -> list[str]:
+    """A line's cells, one for each column. A header is often split in another way than its rows."""
+    line = _COMMENT_MARK.sub("", line) if not line.startswith("#" + table.separator) else line
+    width = len(table.columns)
+    used = [index for index, column in enumerate(table.columns) if column.kind != Kind.EMPTY]
+    own = split_cells(line, table.separator)
+    if table.separator != SPACES and len(own) > max(used, default=0) and not any(own[width:]):
+        return own
+    for cells in _other_splits(_COMMENT_MARK.sub("", line)):
+        if len(cells) == len(used):
+            by_index = dict(zip(used, cells, strict=True))
+            return [by_index.get(index, "") for index in range(width)]
+    if len(own) == width - 1 and width > 2 and table.columns[0].counts_rows:
+        return ["", *own]
+    return own
+
+
+def _roles_in(cells: Sequence[str]) -> set[str]:
+    return {meaning.quantity for meaning in map(meaning_of, cells) if meaning.evidence > Evidence.NONE}
+
+
+def names_roles(line: str, separator: str) -> bool:
+    """Whether a line reads as headings of at least two different quantities."""
+    line = _COMMENT_MARK.sub("", line)
+    return any(
+        _may_be_names(cells) and len(_roles_in(cells[:200])) >= 2
+        for cells in (split_cells(line, separator), *_other_splits(line)[:-2], _SPACED_NAME.findall(line))
+        if len(cells) <= 8 or separator in line
+    )
+
+
+def _may_be_names(cells: Sequence[str]) -> bool:
+    kinds = [kind_of(cell) for cell in _filled(cells)]
+    return 2 * kinds.count(Kind.TEXT) > len(kinds)
+
+
+def _is_units(cells: Sequence[str]) -> bool:
+    others = [cell for cell in _filled(cells) if not parse_unit(cell)]
+    has_name = any(meaning_of(cell).evidence >= Evidence.NAME for cell in others)
+    return len(others) < len(_filled(cells)) and not has_name
+
+
+def _names_row(rows: list[list[str]], fewest: int) -> int | None:
+    """The row that names the most quantities; of equals the one over the units, else the lowest."""
+    candidates = [
+        index for index, row in enumerate(rows) if len(_filled(row)) >= fewest and _may_be_names(row)
+    ]
+
+    def merit(index: int) -> tuple[int, bool, int]:
+        units = rows[index + 1] if index + 1 < len(rows) and _is_units(rows[index + 1]) else []
+        return len(_roles_in(rows[index]) | _roles_in(units)), bool(units), index
+
+    return max(candidates, key=merit, default=None)
+
+
+def apply_header(table: Table, lines: Sequence[str]) -> None:
+    """Give the columns their headings, units and labels from the lines above them."""
+    rows = [_aligned(line, table) for line in [each for each in lines if re.search(r"\w", each)][-_DEEPEST:]]
+    used = [column for column in table.columns if column.has_values]
+    at = _names_row(rows, min(2, len(used)))
+    if at is None:
+        return
+    names, below = rows[at], rows[at + 1 :]
+    units = next((row for row in below if _is_units(row)), names if _is_units(names) else [])
+    labels = [row for row in below if row is not units]
+    if at and len(_filled(rows[at - 1])) > 1 and len(rows[at - 1]) == len(names):
+        labels.append(rows[at - 1])
+
+    for index, column in enumerate(table.columns):
+        column.heading, column.unit, *texts = (
+            row[index] if index < len(row) else "" for row in (names, units, *labels)
+        )
+        column.label = next(filter(None, texts), "")
+    too_many = table.separator == SPACES and len(names) > len(table.columns)
+    if used and len(names) < used[-1].position or too_many:
+        table.problem = f"its header has {len(names)} names but its rows have {len(table.columns)} cells"
+        if table.separator == ",":
+            table.problem += " (if commas also mark decimals, save it again with another separator)"

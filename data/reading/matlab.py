@@ -1,0 +1,78 @@
+"""The tables in a MATLAB file: the vectors of one length, in the workspace or in one struct."""
+
+import io
+import struct
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import MemrigError
+from .table import Column, Table
+from .workbook import refuse_growth
+
+_HEADER = 128
+_COMPRESSED = 15
+
+
+def is_matlab(content: bytes) -> bool:
+    return content.startswith(b"MATLAB") and content[_HEADER - 2 : _HEADER] in (b"IM", b"MI")
+
+
+def _refuse_oversize(content: bytes) -> None:
+    order = "<" if content[_HEADER - 2 : _HEADER] == b"IM" else ">"
+    place, unpacked = _HEADER, 0
+    while place + 8 <= len(content):
+        kind, size = struct.unpack_from(order + "II", content, place)
+        rest, stream = content[place + 8 : place + 8 + size], zlib.decompressobj()
+        while kind == _COMPRESSED and rest and not stream.eof:
+            unpacked += len(stream.decompress(rest, 10_000_000))
+            refuse_growth(len(content), unpacked)
+            rest = stream.unconsumed_tail
+        place += 8 + size
+
+
+def _tables(variables: Mapping[str, Any], name: str) -> Iterator[Table]:
+    by_length: dict[int, list[Column]] = {}
+    settings = []
+    for key, value in variables.items():
+        inner = f"{name}.{key}".lstrip(".")
+        if isinstance(value, Mapping):
+            yield from _tables(value, inner)
+        elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
+            yield from _tables({f"{key}({n})": each for n, each in enumerate(value, start=1)}, name)
+        elif isinstance(value, int | float):
+            settings.append([key, repr(value)])
+        elif (
+            isinstance(value, np.ndarray)
+            and value.dtype.kind in "fiub"
+            and value.ndim <= 2
+            and value.size > 1
+        ):
+            vectors = np.atleast_2d(value.T if value.shape[0] >= value.shape[-1] else value).astype(float)
+            columns = by_length.setdefault(vectors.shape[1], [])
+            for number, vector in enumerate(vectors, start=1):
+                columns.append(
+                    Column(len(columns) + 1, vector, key if len(vectors) == 1 else f"{key}({number})")
+                )
+    for length, columns in by_length.items():
+        if len({column.heading.partition("(")[0] for column in columns}) == 1 < len(columns):
+            columns = [Column(column.position, column.cells) for column in columns]
+        yield Table(
+            columns, name if len(by_length) == 1 else f"{name} {length} rows".strip(), settings=settings
+        )
+
+
+def matlab_tables(content: bytes) -> list[Table]:
+    from scipy.io import loadmat
+    from scipy.io.matlab import MatReadError
+
+    if content.startswith(b"MATLAB 7.3"):
+        raise MemrigError("It is a MATLAB 7.3 file. Save it again with save(name, '-v7').")
+    try:
+        _refuse_oversize(content)
+        variables = loadmat(io.BytesIO(content), simplify_cells=True)
+    except (MatReadError, OSError, ValueError, TypeError, IndexError, MemoryError, zlib.error):
+        raise MemrigError("It is a damaged MATLAB file. Save it again with save(name, '-v7').") from None
+    return list(_tables({key: value for key, value in variables.items() if not key.startswith("__")}, ""))

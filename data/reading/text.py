@@ -1,0 +1,155 @@
+"""The tables in a text, whether it came from a text file or from a sheet."""
+
+import csv
+import io
+import re
+from typing import Any
+
+import numpy as np
+import pandas
+from numpy.typing import NDArray
+
+from ..errors import MemrigError
+from .blocks import Block, find_blocks
+from .cells import MISSING, Kind, decimal_mark
+from .dialect import SPACES, find_separator, sample_lines, split_cells
+from .header import apply_header
+from .table import Column, Table
+
+MOST_CELLS = 200_000_000
+MOST_COLUMNS = 16_384
+
+_B1500_ROW = re.compile(r'\n"?DataValue\b', re.IGNORECASE)
+
+
+def _frame(body: str, separator: str, decimal: str, width: int, quoting: int) -> pandas.DataFrame:
+    if width > MOST_COLUMNS or (width * len(body) > MOST_CELLS and width * body.count("\n") > MOST_CELLS):
+        raise MemrigError(f"It has more than {MOST_COLUMNS} columns or {MOST_CELLS:,} cells. Split the file.")
+    return pandas.read_csv(
+        io.BytesIO(body.encode("utf-8", "replace")),
+        sep=r"\s+" if separator == SPACES else separator,
+        decimal=decimal,
+        header=None,
+        names=range(width),
+        quoting=quoting,
+        skipinitialspace=True,
+        keep_default_na=False,
+        na_values=MISSING,
+        low_memory=False,
+    )
+
+
+def _parse(body: str, separator: str, decimal: str, width: int) -> list[NDArray[Any]]:
+    """The cells of each column, as floats where pandas can read them all."""
+    quoting = csv.QUOTE_MINIMAL
+    # A quote that is never closed would swallow the rows after it.
+    if '"' in body and any(line.count('"') % 2 for line in body.split("\n")):
+        body, quoting = body.replace('"', ""), csv.QUOTE_NONE
+    try:
+        frame = _frame(body, separator, decimal, width, quoting)
+    except pandas.errors.ParserError:
+        width = max(len(split_cells(line, separator)) for line in body.split("\n"))
+        try:
+            frame = _frame(body, separator, decimal, width, quoting)
+        except pandas.errors.ParserError as error:
+            raise MemrigError(
+                f"Its rows cannot be split into cells ({error}). Save it again as CSV."
+            ) from None
+    return [
+        series.to_numpy(dtype=float if series.dtype.kind in "fiu" else object, na_value=np.nan)
+        for _, series in frame.items()
+    ]
+
+
+def _blank_short_rows(table: Table) -> None:
+    """Between spaces an empty cell leaves no trace, so the cells of a short row cannot be placed."""
+    usual = [column for column in table.columns if column.has_values and column.cells[0] == column.cells[0]]
+    short = usual[-1].cells != usual[-1].cells if usual else np.zeros(0, dtype=bool)
+    if short.any():
+        table.warnings.append(f"Left out {short.sum()} rows with too few cells.")
+        table.columns = [
+            Column(each.position, each.cells[~short], decimal=each.decimal) for each in table.columns
+        ]
+
+
+def _refuse_long_rows(table: Table, body: str) -> None:
+    """A decimal comma typed into a comma-separated row shifts its cells, and would be misread."""
+    last = table.columns[-1]
+    if (
+        table.separator == ","
+        and last.kind == Kind.NUMBER
+        and not last.heading
+        and last.cells[0] != last.cells[0]
+    ):
+        lines = body.split("\n")
+        usual = len(split_cells(lines[0], ","))
+        if long := next((line for line in lines if len(split_cells(line.rstrip(", "), ",")) > usual), None):
+            raise MemrigError(
+                f"The row {long[:80]!r} has more cells than the first. "
+                "If a comma in it marks decimals or thousands, correct it."
+            )
+
+
+def _table(block: Block, header: list[str], separator: str, decimal: str | None) -> Table:
+    body = "".join(block.parts)
+    first_lines = body[:100_000].split("\n", 5)[:5]
+    rows = [split_cells(line, separator) for line in (*first_lines, *sample_lines(body))]
+    width = max(len(split_cells(body[: body.find("\n") + 1 or None], separator)), *map(len, rows[:5]))
+    decimal = decimal or decimal_mark(cell for row in rows for cell in row[:40])
+    cells = _parse(body, separator, decimal, width)
+    columns = [Column(index + 1, each, decimal=decimal) for index, each in enumerate(cells)]
+    settings = [split_cells(line, separator) if separator != SPACES else [line] for line in block.above]
+    table = Table(columns, above=block.above, separator=separator, settings=settings)
+    if separator == SPACES:
+        _blank_short_rows(table)
+    apply_header(table, header)
+    _refuse_long_rows(table, body)
+    if skipped := [line for line in block.skipped if re.search(r"\w", line)]:
+        table.warnings.append(f"Skipped {len(skipped)} lines that are no rows, such as {skipped[0][:60]!r}.")
+    return table
+
+
+def _without_settings(blocks: list[Block]) -> list[Block]:
+    """Take a few stray numbers above or below the real table for the text that they are."""
+    main = max(blocks, key=lambda block: (block.is_named, block.size))
+    kept: list[Block] = []
+    carried: list[str] = []
+    for block in blocks:
+        is_like_main = block.value_columns == main.value_columns and (
+            bool(kept) or block.size > main.size / 5
+        )
+        if block.is_named or is_like_main or block.size > main.size / 2:
+            block.above = carried + block.above
+            kept.append(block)
+            carried = []
+        else:
+            carried += block.above + "".join(block.parts).splitlines()
+    return kept
+
+
+def _title(lines: list[str], separator: str) -> str:
+    """The one short line, if any, that stands over a block."""
+    rows = [[cell for cell in split_cells(line, separator) if cell] for line in lines]
+    titles = [row[-1] for row in rows if row and row[0].lower() == "setuptitle"]
+    titles += [row[0] for row in rows if len(row) == 1 and len(rows) <= 4]
+    return titles[0].strip("#%*-= ")[:40] if titles else ""
+
+
+def text_tables(text: str, decimal: str | None = None) -> list[Table]:
+    """Every table in a text. A block with no header of its own takes the one before."""
+    tag = "datavalue" if _B1500_ROW.search(text, 0, 1_000_000) else ""
+    separator = find_separator(text)
+    blocks = find_blocks(text, separator, tag)
+    if not blocks:
+        return []
+    blocks = _without_settings(blocks)
+    tables = []
+    source = blocks[0]
+    for number, block in enumerate(blocks, start=1):
+        if block.is_named or block.value_columns != source.value_columns:
+            source = block
+        table = _table(block, source.above, separator, decimal)
+        if len(blocks) > 1:
+            table.name = f"block {number} {_title(block.above, separator)}".strip()
+        tables.append(table)
+    return tables

@@ -1,0 +1,59 @@
+"""Units as files spell them."""
+
+import re
+from typing import NamedTuple
+
+SYMBOLS = {"time": "s", "voltage": "V", "current": "A", "resistance": "ohm"}
+
+_NAMES = {
+    "voltage": r"v|volts?",
+    "current": r"a|amps?|amp[eè]res?",
+    "time": r"s|secs?|seconds?|sek|sekunden?",
+    "resistance": r"ω|ohms?",
+}
+_PREFIXES = {
+    **dict.fromkeys(["f", "femto"], 1e-15),
+    **dict.fromkeys(["p", "pico"], 1e-12),
+    **dict.fromkeys(["n", "nano"], 1e-9),
+    # A micro sign that passed through the wrong encoding arrives as one of the last three.
+    **dict.fromkeys(["u", "μ", "micro", "âμ", "î¼", "\ufffd"], 1e-6),
+    **dict.fromkeys(["m", "milli"], 1e-3),
+    **dict.fromkeys(["k", "kilo"], 1e3),
+    "": 1.0,
+    "mega": 1e6,
+    "g": 1e9,
+}
+_LONG_TIMES = {
+    **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
+    **dict.fromkeys(["d", "day", "days"], 86400.0),
+}
+_UNIT = re.compile(
+    r"(?:[x×*]? ?(?:10\^?|1?e)(?P<power>[-+]\d{1,2}|(?<=[e^])\d{1,2}) ?[x×*]? ?)?"
+    rf"(?P<prefix>{'|'.join(_PREFIXES)})"
+    rf"(?:{'|'.join(f'(?P<{quantity}>{names})' for quantity, names in _NAMES.items())})(?: ?dc)?"
+)
+_PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-", "{}")
+
+
+class Unit(NamedTuple):
+    quantity: str
+    scale: float
+    """What turns a number in this unit into SI."""
+    text: str
+
+
+def parse_unit(text: str) -> Unit | None:
+    """A unit of time, voltage, current or resistance, in any letter case: `mA`, `Volt DC`, `10^-6 A`."""
+    text = text.strip().strip("()[]").strip()
+    folded = text.casefold().translate(_PLAIN)
+    if folded in _LONG_TIMES:
+        return Unit("time", _LONG_TIMES[folded], text)
+    match = _UNIT.fullmatch(folded)
+    if not match:
+        return None
+    quantity = next(each for each in _NAMES if match[each])
+    # Only resistances come in mega-units; `MA` is milliamperes in capitals.
+    is_mega = quantity == "resistance" and match["prefix"] == "m" and "M" in text[:1]
+    scale = 1e6 if is_mega else _PREFIXES[match["prefix"]]
+    return Unit(quantity, scale * 10.0 ** int(match["power"] or 0), text)

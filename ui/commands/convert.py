@@ -1,0 +1,33 @@
+"""`memrig convert`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..options import Force
+from ..reading import CleaningReader, reads_files
+
+
+@reads_files
+def convert(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A measurement file.")],
+    *,
+    out: Annotated[
+        str, typer.Option(metavar="RUN.csv|DIR", help="The run file, or a folder for a file's several runs.")
+    ],
+    sample: Annotated[str, typer.Option(metavar="NAME", help="The sample's name, for the header.")] = "",
+    cell: Annotated[str, typer.Option(metavar="NAME", help="The cell's name, for the header.")] = "",
+    force: Force = False,
+    reader: CleaningReader,
+) -> None:
+    """Turn any lab's file into run files in SI units, with all that was assumed written in them."""
+    from ...data.converting import write_runs
+
+    runs = [
+        replace(run, info=replace(run.info, sample=sample or run.info.sample, cell=cell or run.info.cell))
+        for run in reader.read(file)
+    ]
+    for run, path in zip(runs, write_runs(runs, out, force=force), strict=True):
+        print(f"Wrote {len(run)} rows to {path}")
