@@ -29,12 +29,13 @@ DEFINITION = Definition(
     summary="A simulated cell for rehearsals: needs forming, keeps its state, and ends stuck ON",
     source="memrig's own form, not a published model and not fitted to any device",
     # Past 0.001, breakdown completes by itself within milliseconds, although a compliance drops the voltage.
+    # Switching has a top speed, at 14 slopes beyond its threshold.
     equations="""
         filament = x + (1 - x) * wear**8
         i = u * ((1 - formed) / R_pristine + formed * (filament / Ron + (1 - filament) / Roff))
         ready = max(100 * formed - 99, 0)
-        setting = ready * (1 - x) * (exp(max(u - V_set, 0) / V_slope) - 1) / t_switch
-        resetting = ready * x * (exp(max(-u - V_reset, 0) / V_slope) - 1) / t_switch
+        setting = ready * (1 - x) * (exp(min(max(u - V_set, 0) / V_slope, 14)) - 1) / t_switch
+        resetting = ready * x * (exp(min(max(-u - V_reset, 0) / V_slope, 14)) - 1) / t_switch
         dformed_dt = 1e4 * (1 - formed) * (max(u / V_form - 1, 0) + max(formed - 0.001, 0))
         dx_dt = setting - resetting
         dwear_dt = resetting / endurance

@@ -1,4 +1,4 @@
-"""A volatile switch whose threshold slides down to a hold voltage as it turns on, so that it can oscillate."""
+"""A volatile switch whose threshold slides down to a hold voltage as it turns on, so it can oscillate."""
 
 from ..data_summary import DataSummary
 from ..definition import Definition, Guess, Parameter, State

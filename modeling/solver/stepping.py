@@ -13,8 +13,10 @@ from .workspace import RATES, SLOPES, Workspace, compiled, evaluate
 
 _WHOLE, _HALF = 0, 1
 _MOST_STEPS = 20_000
-# A state that is not leaving its bound is followed no closer to it than this.
-_FLOOR = 1e-5
+# Closer to a bound than this, a state's error is absolute and no longer relative.
+_FLOOR = 1e-6
+# A step of more time constants than this has both its stages at the end of its path.
+_STIFF = 6.0
 
 
 @compiled
@@ -71,6 +73,10 @@ def _points_outward(w: Workspace, k: int, rate: float) -> bool:
 def _attempt(w: Workspace, h: float, last: bool) -> float:
     """Put the state after `h` in `w.trial`. Returns the error as a multiple of what is allowed."""
     _stage(w, _WHOLE, h)
+    for row in range(w.n):
+        time_constants = -h * w.jacobian[row, row]
+        if time_constants > _STIFF and not _path_is_clear(w, row):
+            return float(time_constants / _STIFF) ** 4
     if last:
         # Most levels barely bend the path, and then the method of order 3 does without the middle stage.
         for row in range(w.n):
@@ -78,7 +84,7 @@ def _attempt(w: Workspace, h: float, last: bool) -> float:
             for k in range(w.n):
                 w.error[row] += 2 * h * w.phi[_WHOLE, 3, row, k] * w.defect[_WHOLE, k]
             w.trial[row] = w.x[row] + w.move[_WHOLE, row] + w.error[row]
-        error = _judge(w)
+        error = _judge(w, h)
         if error <= 1:
             return error
 
@@ -91,7 +97,7 @@ def _attempt(w: Workspace, h: float, last: bool) -> float:
             fourth += h * w.phi[_WHOLE, 4, row, k] * (12 * end - 48 * middle)
         w.trial[row] = w.x[row] + w.move[_WHOLE, row] + third + fourth
         w.error[row] = fourth
-    return _judge(w)
+    return _judge(w, h)
 
 
 @compiled
@@ -111,19 +117,44 @@ def _stage(w: Workspace, part: int, h: float) -> None:
         for k in range(w.n):
             # A state may overshoot its own bound, since it is put back. The others must not feel that.
             defect -= w.jacobian[row, k] * (w.trial[k] - w.x[k] if k == row else w.move[part, k])
-        w.defect[part, row] = defect
+        w.defect[part, row], w.rate_at_end[row] = defect, w.out[row]
 
 
 @compiled
-def _judge(w: Workspace) -> float:
+def _path_is_clear(w: Workspace, k: int) -> bool:
+    """Whether state k's rate keeps its slope on the way to `w.trial`. A compliance may stall it half way."""
+    end = w.trial[k]
+    move = end - w.x[k]
+    if abs(move) <= w.tolerance * (_clearance(w, k, w.x[k]) + _FLOOR):
+        return True
+    rate_at_end, clear = w.rate_at_end[k], True
+    probes = 1 + int(8 * min(abs(move), 1.0))
+    for probe in range(probes):
+        back = move * max(probe / probes, 1e-3)
+        w.trial[k] = end - back
+        settle(w, w.trial)
+        evaluate(w, RATES, w.trial, w.u, w.i)
+        clear &= abs((rate_at_end - w.out[k]) / (back * w.jacobian[k, k]) - 1) < 0.5
+    w.trial[k] = end
+    return clear
+
+
+@compiled
+def _clearance(w: Workspace, k: int, value: float) -> float:
+    return float(min(value - w.low[k], w.high[k] - value, 1.0))
+
+
+@compiled
+def _judge(w: Workspace, h: float) -> float:
     """Stop the trial state at its bounds, and weigh its error against its distance from them."""
     worst = 0.0
     for k in range(w.n):
         if not math.isfinite(w.trial[k]):
             return math.inf
         w.trial[k] = min(max(w.trial[k], w.low[k]), w.high[k])
-        before = min(w.x[k] - w.low[k], w.high[k] - w.x[k], 1.0)
-        after = min(w.trial[k] - w.low[k], w.high[k] - w.trial[k], 1.0)
-        scale = after if after > 1.001 * before else before + _FLOOR
+        before, after = _clearance(w, k, w.x[k]), _clearance(w, k, w.trial[k])
+        # A stiff step is a Newton step: while it still multiplies a tiny state, it is far from its goal.
+        escaping = after > 1.001 * before and h * w.jacobian[k, k] < -1
+        scale = max(before, after) + (0.0 if escaping else _FLOOR)
         worst = max(worst, abs(w.error[k]) / (w.tolerance * scale + 1e-15 * abs(w.x[k]) + 1e-300))
     return worst

@@ -48,6 +48,7 @@ WORKSPACE = np.dtype(
         ("steps_left", np.int64),
         ("x", *_VECTOR),
         ("rate", *_VECTOR),
+        ("rate_at_end", *_VECTOR),
         ("held", np.int64, MAX_STATES),
         ("jacobian", *_MATRIX),
         ("coupled", np.int64),
@@ -71,7 +72,7 @@ compiled = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfu
 
 @intrinsic
 def _call(_: Any, address: Any, task: Any, constants: Any, x: Any, u: Any, i: Any, out: Any) -> Any:
-    """Call a C function by its address. Unlike a function argument, an address lets Numba cache the caller."""
+    """Call a C function by its address. Unlike a function argument, that lets Numba cache the caller."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         arguments = [
