@@ -1,12 +1,15 @@
+from .assessment.assessing import assess as assess
+from .assessment.result import Assessment as Assessment
 from .data_summary import DataSummary as DataSummary
 from .definition import Definition as Definition
 from .definition import Guess as Guess
 from .definition import Parameter as Parameter
 from .definition import State as State
+from .fitting.fitter import fit as fit
+from .fitting.result import FitResult as FitResult
 from .model import Model as Model
 from .model_file import load_model as load_model
 from .registry import register as register
-from .variability import Variability as Variability
 from .simulation import simulate as simulate
 from .spice.exporting import export as export
 from .spice.exporting import save_export as save_export
@@ -14,3 +17,4 @@ from .spice.simulators import SimulatorMissing as SimulatorMissing
 from .spice.validation import RunCheck as RunCheck
 from .spice.validation import Validation as Validation
 from .spice.validation import validate as validate
+from .variability import Variability as Variability

@@ -1,3 +1,10 @@
-from .style import save_figure as save_figure
+from .assessment_figures import figures_for as figures_for
+from .assessment_figures import plot_distribution as plot_distribution
+from .assessment_figures import plot_response as plot_response
+from .run_figures import plot_iv as plot_iv
+from .run_figures import plot_pulses as plot_pulses
+from .run_figures import plot_resistance as plot_resistance
+from .run_figures import plot_signals as plot_signals
 from .spice_figures import plot_spice_overlay as plot_spice_overlay
 from .spice_figures import plot_validation as plot_validation
+from .style import save_figure as save_figure

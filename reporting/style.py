@@ -49,7 +49,7 @@ _saving = threading.Lock()
 def new_figure(
     rows: int = 1, columns: int = 1, *, width: Width = "single", aspect: float = 0.75, share_x: bool = False
 ) -> tuple[Figure, list[Axes]]:
-    """A figure one or two journal columns wide, and its axes row by row. `aspect` is a panel's height/width."""
+    """A figure one or two journal columns wide, and its axes by row. `aspect` is a panel's height/width."""
     inches = _WIDTH_MM[width] / 25.4
     figure = Figure(figsize=(inches, inches / columns * aspect * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, sharex=share_x).flat)
@@ -165,7 +165,7 @@ def figure_csv(figure: Figure) -> str:
 
 
 def save_figure(figure: Figure, path: PathLike, *, force: bool = False) -> Path:
-    """Save a figure as PNG, SVG or PDF, by the suffix of `path`, and its data as `NAME.data.csv` beside it."""
+    """Save a figure as PNG, SVG or PDF, by the suffix of `path`, and its data as `NAME.data.csv`."""
     path = Path(path)
     data_path = path.with_suffix(".data.csv")
     data = figure_csv(figure).encode("utf-8")

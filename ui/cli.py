@@ -9,6 +9,7 @@ import typer
 
 from ..data.errors import MemrigError
 from .commands import circuits
+from .commands.assess import assess
 from .commands.convert import convert
 from .commands.fit import fit
 from .commands.bench import doctor, off
@@ -24,6 +25,7 @@ app = typer.Typer(
 
 app.add_typer(measure)
 app.command()(convert)
+app.command()(assess)
 app.command()(fit)
 app.command()(simulate)
 app.command()(models)

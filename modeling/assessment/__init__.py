@@ -1,0 +1,1 @@
+"""Whether runs show a memristor, and how good a one."""

@@ -1,0 +1,196 @@
+"""One lobe's gap, held against everything but memory that opens a loop: noise, capacitance, lag and drift."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from ...data.types import Bools, Floats
+from .lobes import Lobe, Ramp
+from .signals import SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, typical
+
+STRONG_RATIO = 5.0
+"""No resistor drifts or wanders by this factor within half a cycle."""
+
+_MOST_BANDS = 24
+_CAPACITIVE_REACH = 3.0
+"""A capacitor's gap is at most twice its gap at zero, which it is when it starts out empty."""
+_SHARE_OF_LOBE, _SHARE_OF_RUN = 0.01, 0.001
+"""Gaps below these shares of the peak response come from range changes and from traps in any insulator."""
+
+
+@dataclass(frozen=True, eq=False)
+class Loop:
+    """A lobe's two ramps compared in bands of level. Each array has one median per band, from zero outwards."""
+
+    lobe: Lobe
+    level: Floats
+    out: Floats
+    back: Floats
+    gap: Floats
+    noise: Floats
+    """The standard deviation of `gap`."""
+    elapsed: Floats
+    """The time between passing a level on the way out and on the way back."""
+    unlagged: Floats
+    """What is left of the gap if each response is taken to be one step late."""
+    smallest_gap: float
+
+    @classmethod
+    def of(cls, lobe: Lobe, run_peak: float, digit: float) -> "Loop":
+        """`run_peak` is the run's largest response, and `digit` its resolution."""
+        out, back = lobe.out, lobe.back
+        count = min(len(out.level), len(back.level))
+        bands = min(max(count // 3, 3), _MOST_BANDS)
+        depth = max(count // bands, 1)
+        low, high = max(out.level[0], back.level[0]), min(out.level[-1], back.level[-1])
+        grid = np.linspace(low, high, bands * depth)
+        step = 1.1 * (high - low) / (count - 1)
+
+        def on(ramp: Ramp, values: Floats, shift: float = 0.0) -> Floats:
+            return np.interp(grid + shift, ramp.level, values)
+
+        time = out.signals.run.time
+        going, coming = on(out, out.response), on(back, back.response)
+        scatter = median_filter(np.hypot(on(out, out.scatter), on(back, back.scatter)), max(9, 3 * depth))
+        columns = (
+            grid,
+            going,
+            coming,
+            coming - going,
+            np.maximum(1.75 * scatter / math.sqrt(depth), digit / 3),
+            np.abs(on(back, time[back.passes]) - on(out, time[out.passes])),
+            on(back, back.response, -step) - on(out, out.response, step),
+        )
+        medians = np.median(np.reshape(columns, (len(columns), bands, depth)), axis=2)
+        limited = out.signals.run.compliance[out.rows].any()
+        smallest = max(
+            _SHARE_OF_LOBE * np.abs(medians[1:3]).max(), 0 if limited else _SHARE_OF_RUN * run_peak
+        )
+        level, going, coming, gap, noise, elapsed, unlagged = medians
+        return cls(lobe, level, going, coming, gap, noise, elapsed, unlagged, smallest)
+
+    @property
+    def reaches_zero(self) -> bool:
+        out, back = self.lobe.out.level, self.lobe.back.level
+        return bool(max(out[0], back[0]) <= 0.26 * min(out[-1], back[-1]))
+
+    @cached_property
+    def _at_zero(self) -> tuple[float, float]:
+        """Each ramp's response at level zero. One that is in compliance there borrows the other's."""
+        if not self.reaches_zero:
+            return 0.0, float(self.gap[0])
+        out, back = self.lobe.out.intercept, self.lobe.back.intercept
+        known = [each for each in (out, back) if math.isfinite(each)] or [0.0]
+        return known[0], known[-1]
+
+    @property
+    def gap_at_zero(self) -> float:
+        return self._at_zero[1] - self._at_zero[0]
+
+    @property
+    def offset(self) -> float:
+        """The response at level zero that both ramps share."""
+        return sum(self._at_zero) / 2 if self.reaches_zero else 0.0
+
+    @cached_property
+    def upper(self) -> Floats:
+        return np.maximum(self.out, self.back)
+
+    @cached_property
+    def lower(self) -> Floats:
+        return np.minimum(self.out, self.back)
+
+    @cached_property
+    def open(self) -> Bools:
+        """The bands whose gap is beyond the noise, and large enough to matter."""
+        size = np.maximum(np.abs(self.out), np.abs(self.back))
+        least = np.maximum(np.maximum(SIGMAS * self.noise, SMALLEST_CHANGE * size), self.smallest_gap)
+        return np.abs(self.gap) > least
+
+    @cached_property
+    def pinched(self) -> Bools:
+        """The open bands whose gap no capacitance explains. A resistance also never gives energy back."""
+        reach = np.where(self.gap * self.gap_at_zero > 0, _CAPACITIVE_REACH, 1.0)
+        doubt = 2 * max(self.lobe.out.noise_near_zero, self.lobe.back.noise_near_zero)
+        width = np.abs(self.gap)
+        beyond = width > reach * abs(self.gap_at_zero) + np.maximum(doubt, SIGMAS * self.noise)
+        passive = (self.lower - self.offset > -width / 4) & (self.upper > 0)
+        return np.asarray(self.open & beyond & passive)
+
+    @cached_property
+    def remembers(self) -> Bools:
+        """The pinched bands whose gap a late reading does not explain either."""
+        return self.pinched & ((self.gap < 0) | (self.unlagged > 0))
+
+    @cached_property
+    def widest(self) -> int:
+        return int(np.argmax(np.abs(self.gap) * self.remembers))
+
+    @cached_property
+    def direction(self) -> int:
+        """+1 if the conductance rose in this lobe, -1 if it fell, and 0 if it shows no memory."""
+        if not self.remembers.any():
+            return 0
+        return int(np.sign(self.gap[self.widest])) * (1 if self.lobe.out.signals.by_voltage else -1)
+
+    @cached_property
+    def _doubt(self) -> Floats:
+        """How far noise, offset and capacitance may have moved either ramp's response."""
+        return 3 * self.noise + abs(self.gap_at_zero) + abs(self.offset) + TINY_CURRENT
+
+    @cached_property
+    def ratio(self) -> float:
+        """The largest ratio of the two ramps, less all doubt."""
+        ratios = self.upper / np.maximum(self.lower, self._doubt)
+        return float(np.max(ratios[self.remembers], initial=1.0))
+
+    @cached_property
+    def driven(self) -> bool:
+        """True if the change came faster at high levels than over the whole lobe. Drift takes no notice."""
+        clear = self.lower > self._doubt
+        if self.lobe.split or clear.sum() < 2 or not (self.elapsed > 0).all():
+            return False
+        change = np.sign(self.gap[self.widest]) * np.log(self.back[clear] / self.out[clear])
+        error = self._doubt[clear] / self.lower[clear]
+        at_least, at_most = (change - error) / self.elapsed[clear], (change + error) / self.elapsed[clear]
+        faster = (at_least[1:] > 0) & (at_least[1:] > 1.25 * np.minimum.accumulate(at_most)[:-1])
+        return bool((faster & self.remembers[clear][1:]).any())
+
+    @cached_property
+    def wander(self) -> float:
+        """By how much the log of a resistance that walks at random, as roughly as this one, moves in a ramp."""
+        variances = []
+        for ramp in self.lobe.out, self.lobe.back:
+            usable = (ramp.response > 0) & (ramp.level > 0.15 * ramp.level[-1])
+            log = np.log(ramp.response[usable] / ramp.level[usable])
+            lag = max(2, len(log) // 12)
+            near, far = (typical(_third_difference(log, each)) for each in (1, lag))
+            # A walk's third differences grow with the lag, as 6 steps' variance for each; white noise's do not.
+            variances.append(max(far**2 - near**2, 0.0) / (6 * (lag - 1)) * len(ramp.level))
+        return math.sqrt(sum(variances) / 2)
+
+    @cached_property
+    def closes(self) -> bool:
+        """True if the way back rejoins the way out well before zero, as a threshold switch's does."""
+        below = slice(0, self.widest)
+        joined = np.abs(self.gap[below]) + 3 * self.noise[below] < 0.1 * self.lower[below] * math.log(
+            self.ratio
+        )
+        return bool(joined.any() and not self.open[: joined.argmax() + 1].any()) or self._drops_off()
+
+    def _drops_off(self) -> bool:
+        back = self.lobe.back
+        if not back.signals.by_voltage or self.direction < 0:
+            return False
+        floor = np.maximum(back.current_floor, back.signals.current_accuracy[back.passes])
+        conductance = np.maximum(back.response, floor) / back.level
+        return bool((conductance[1:] > STRONG_RATIO * conductance[:-1]).any() and not self.open[0])
+
+
+def _third_difference(values: Floats, lag: int) -> Floats:
+    for _ in range(3):
+        values = values[lag:] - values[:-lag]
+    return values

@@ -1,0 +1,123 @@
+"""The protocols that test a cell as a memory: forming, retention, endurance and write-verify."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...data.quantities import format_quantity, parse_quantity
+from ...data.types import Floats
+from .pulses import read_states
+from .reads import Reads
+from .result import Assessment, Response, Trace, with_metrics
+from .signals import SMALLEST_CHANGE
+from .values import Metric, Series, ratio
+
+RESISTANCE = "Resistance (Ω)"
+_LOST = 2.0
+"""A state is lost once its resistance has changed by this factor."""
+
+
+def with_response(found: Assessment, response: Response, *remarks: str) -> Assessment:
+    return replace(found, responses=(*found.responses, response), reasons=(*found.reasons, *remarks))
+
+
+def _trace(label: str, x: Floats, series: Series) -> Trace:
+    return Trace(label, x, series.value, series.bound != "")
+
+
+def _parameter(reads: Reads, name: str, unit: str, default: float = np.nan) -> float:
+    text = reads.signals.run.info.parameters.get(name)
+    return default if text is None else parse_quantity(text, unit, name)
+
+
+def with_forming(found: Assessment, reads: Reads) -> Assessment:
+    signals = reads.signals
+    ramp = np.flatnonzero(signals.run.role == "FORM")
+    if not len(ramp):
+        return found
+    metrics = {}
+    for spell, push in enumerate(reads.push):
+        metrics["r_formed" if push else "r_pristine"] = reads.resistance.at(reads.stops[spell] - 1)
+    last = int(ramp[signals.run.compliance[ramp].argmax()])
+    before, after = (metrics.get(name, Metric(np.nan)) for name in ("r_pristine", "r_formed"))
+    leapt = "set_voltage_jump" in found.values or ratio(before, after).value >= _LOST
+    if signals.run.compliance[last] and leapt:
+        # The device's own voltage has already collapsed in the row that reaches the limit.
+        volts = signals.level[last] - signals.run.info.series_resistor * signals.current[last - 1]
+        metrics["forming_voltage"] = Metric(volts)
+        remark = f"The cell formed at {format_quantity(volts, 'V')}. Cycle it to see whether it switches."
+    else:
+        metrics.pop("r_formed", None)
+        remark = "The cell did not form: " + (
+            "it reached the compliance with no lasting change."
+            if signals.run.compliance[last]
+            else "the ramp ended below the compliance."
+        )
+    # The ramp's leap is the forming, which must not join the SET voltages of later runs.
+    kept = {name: value for name, value in found.values.items() if not name.startswith("set_voltage")}
+    found = replace(
+        found, values=kept, distributions={}, reasons=found.reasons if found.kind == "open" else ()
+    )
+    curve = Trace("ramp", signals.level[ramp], np.abs(signals.current[ramp]))
+    response = Response("forming", "Set voltage (V)", "|Current| (A)", (curve,), log_y=True)
+    return with_metrics(with_response(found, response, remark), {}, metrics)
+
+
+def with_retention(found: Assessment, reads: Reads) -> Assessment:
+    if len(reads.rows) < 2 or not reads.signals.timed:
+        return found
+    time, resistance = reads.elapsed(-1), reads.resistance.select(reads.spell(-1))
+    first = resistance.at(0)
+    metrics = {"retention_ratio": ratio(resistance.at(-1), first)}
+    if not first.bound:
+        change = np.abs(np.log(resistance.value / first.value))
+        lost = int(np.argmax(change >= np.log(_LOST)))
+        exact = resistance.bound == ""
+        if not lost:
+            metrics["retention_time"] = Metric(time[exact][-1], ">")
+        elif exact[lost]:
+            pair = slice(lost - 1, lost + 1)
+            metrics["retention_time"] = Metric(float(np.interp(np.log(_LOST), change[pair], time[pair])))
+        else:
+            metrics["retention_time"] = Metric(time[lost], "<")
+        if exact.all() and time[0] > 0 and time[-1] > _LOST * time[0]:
+            metrics["drift_exponent"] = Metric(np.polyfit(np.log(time), np.log(resistance.value), 1)[0])
+    trace = _trace("read", time, resistance)
+    response = Response("retention", "Time (s)", RESISTANCE, (trace,), log_x=True, log_y=True)
+    return with_metrics(with_response(found, response), {}, metrics)
+
+
+def with_endurance(found: Assessment, reads: Reads) -> Assessment:
+    states = read_states(reads)
+    on_off = states["on_off"]
+    if not len(on_off):
+        return found
+    works = on_off.value >= _parameter(reads, "min_ratio", "", default=2.0)
+    last_good = int(on_off.index[works].max(initial=0))
+    failed = np.count_nonzero(on_off.index > last_good) >= _parameter(reads, "failures", "", default=3)
+    metrics = {
+        "endurance": Metric(last_good, "" if failed else ">"),
+        "failed_cycles": Metric(np.count_nonzero(~works)),
+    }
+    ends = reads.resistance.select(reads.stops - 1)
+    after = {"after SET": ends.select(reads.push > 0), "after RESET": ends.select(reads.push < 0)}
+    traces = tuple(_trace(label, each.index.astype(float), each) for label, each in after.items())
+    response = Response("endurance", "Cycle", RESISTANCE, traces, log_y=True)
+    ending = f"failed after cycle {last_good}" if failed else "had not failed by the last"
+    found = with_response(found, response, f"Each of {len(on_off)} cycles was read, and the cell {ending}.")
+    return with_metrics(found, {}, metrics)
+
+
+def with_write_verify(found: Assessment, reads: Reads) -> Assessment:
+    if not len(reads.rows):
+        return found
+    ends = reads.resistance.select(reads.stops - 1)
+    pulses = np.cumsum(reads.push != 0).astype(float)
+    final, target = ends.at(-1), _parameter(reads, "target", "ohm")
+    error = final._replace(value=final.value / target - 1)
+    metrics = {"write_pulses": Metric(pulses[-1]), "r_final": final, "target_error": error}
+    hit = abs(error.value) <= _parameter(reads, "tolerance", "", default=SMALLEST_CHANGE) and not final.bound
+    aim = Trace("target", pulses[[0, -1]], np.full(2, target), fitted=True)
+    response = Response("write-verify", "Pulse", RESISTANCE, (_trace("read", pulses, ends), aim), log_y=True)
+    remark = f"The resistance {'reached' if hit else 'missed'} its target in {pulses[-1]:.0f} pulses."
+    return with_metrics(with_response(found, response, remark), {}, metrics)

@@ -1,0 +1,132 @@
+"""A pulsed run as writes, and the spells of reading between them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...data.types import Bools, Floats, Ints
+from .signals import SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, Signals, roughness, typical
+from .values import Series
+
+_QUIET_ROLES = ("READ", "REST", "BIAS")
+
+
+@dataclass(frozen=True, eq=False)
+class Reads:
+    """Every reading at the read level. A spell is the readings between two writes, within one cycle."""
+
+    signals: Signals
+    rows: Ints
+    starts: Ints
+    """Where each spell begins in `rows`."""
+    write_rows: Ints
+    """The last row of the write before each spell, or -1 if the spell follows none."""
+    writing: Bools
+
+    @classmethod
+    def of(cls, signals: Signals) -> "Reads":
+        reading, writing = _read_and_write_rows(signals)
+        rows = np.flatnonzero(reading)
+        last_write = np.maximum.accumulate(np.where(writing, np.arange(len(signals)), -1))[rows]
+        after_write = np.diff(last_write, prepend=-1) != 0
+        starts = np.flatnonzero(after_write | (np.diff(signals.run.cycle[rows], prepend=-1) != 0))
+        return cls(signals, rows, starts, np.where(after_write, last_write, -1)[starts], writing)
+
+    @cached_property
+    def stops(self) -> Ints:
+        return np.append(self.starts[1:], len(self.rows))
+
+    @cached_property
+    def cycle(self) -> Ints:
+        return self.signals.cycle[self.rows[self.starts]]
+
+    @property
+    def voltage(self) -> float:
+        signals = self.signals
+        return float(
+            f"{np.median((signals.level if signals.by_voltage else signals.voltage)[self.rows]):.3g}"
+        )
+
+    @cached_property
+    def conductance(self) -> Floats:
+        """Of each reading. It is zero where the device held no voltage."""
+        return conductance(self.signals, self.rows)
+
+    @cached_property
+    def floor(self) -> float:
+        """The least current that can be told from the noise of the weaker readings."""
+        current = np.sign(self.signals.level[self.rows]) * self.signals.current[self.rows]
+        spell = np.repeat(np.arange(len(self.starts)), self.stops - self.starts)
+        usable = (spell[2:] == spell[:-2]) & (current[1:-1] <= np.median(current))
+        bends = np.diff(current, 2)[usable]
+        noise = typical(bends) / 6**0.5 if len(bends) >= 8 else 0.0
+        return max(3 * noise, -float(np.quantile(current, 0.02)), TINY_CURRENT)
+
+    @cached_property
+    def least_conductance(self) -> float:
+        floor = max(self.floor, float(np.median(self.signals.current_accuracy[self.rows])))
+        return floor / max(abs(self.voltage), 1e-9)
+
+    @cached_property
+    def noise(self) -> float:
+        """Of the conductance, from neighbouring readings or, where two states alternate, from every other."""
+        values = self.conductance
+        if len(values) < 8:
+            return np.inf
+        return min(roughness(values), typical(values[2:] - values[:-2]) / 2**0.5)
+
+    @cached_property
+    def resistance(self) -> Series:
+        """Of each reading."""
+        return self.signals.resistance(self.rows, self.floor)
+
+    @cached_property
+    def push(self) -> Ints:
+        """For each spell, +1 after a SET or else a positive write, -1 after the opposite, and 0 after none."""
+        role = self.signals.run.role[self.write_rows]
+        sign = np.sign(self.signals.level[self.write_rows]).astype(np.int64)
+        return np.where(
+            self.write_rows < 0, 0, np.where(role == "SET", 1, np.where(role == "RESET", -1, sign))
+        )
+
+    def change(self, before: Floats, after: Floats) -> Ints:
+        """+1 where a conductance really rose, -1 where it really fell, and 0 where it may not have moved."""
+        step, larger = np.abs(after - before), np.maximum(before, after)
+        clear = (step > SIGMAS * 2**0.5 * self.noise) | (step > larger / 2)
+        real = clear & (step > SMALLEST_CHANGE * larger) & (step > 2 * self.least_conductance)
+        return np.where(real, np.sign(after - before), 0).astype(np.int64)
+
+    def spell(self, index: int) -> slice:
+        return slice(self.starts[index], self.stops[index])
+
+    def elapsed(self, index: int) -> Floats:
+        """The times of a spell's readings since its write ended, or else since it began."""
+        run, rows = self.signals.run, self.rows[self.spell(index)]
+        began = np.fmin(run.level_start[0], run.time[0])
+        elapsed: Floats = run.time[rows] - (
+            began if self.write_rows[index] < 0 else run.time[self.write_rows[index]]
+        )
+        return elapsed
+
+
+def conductance(signals: Signals, rows: Ints) -> Floats:
+    voltage = signals.voltage[rows]
+    return np.divide(signals.current[rows], voltage, out=np.zeros(len(rows)), where=voltage != 0)
+
+
+def _read_and_write_rows(signals: Signals) -> tuple[Bools, Bools]:
+    """By their roles; or else the commonest level well below the highest is the read level."""
+    role, level = signals.run.role, signals.level
+    if (reading := role == "READ").any():
+        return reading, np.logical_and.reduce([level != 0, *(role != quiet for quiet in _QUIET_ROLES)])
+    size = np.abs(level)
+    peak = size.max()
+    live = size > max(0.002 * peak, SIGMAS * roughness(level))
+    low = level[live & (size < 0.6 * peak)]
+    if len(low) < 0.05 * np.count_nonzero(live) or not len(low):
+        steady = live.mean() > 0.9 and np.ptp(level[live]) < 0.1 * peak
+        return live & steady, live & ~steady
+    rungs, counts = np.unique(np.round(low / peak, 2), return_counts=True)
+    read = np.median(low[np.round(low / peak, 2) == rungs[counts.argmax()]])
+    return np.abs(level - read) < 0.05 * abs(read), size > 1.5 * abs(read)

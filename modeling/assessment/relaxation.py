@@ -1,0 +1,88 @@
+"""How the conductance relaxes after a write."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...data.run import Run
+from ...data.types import Floats
+from . import decay
+from .reads import Reads, conductance
+from .result import Assessment, Response, Trace, with_metrics
+from .values import Metric, by_name
+
+_DECISIVE = 10.0
+"""How much lower its information criterion must be for a law with more parameters to win."""
+
+
+def with_relaxation(found: Assessment, reads: Reads, spells: list[int]) -> Assessment:
+    """Add each of these spells' own time, and the three laws fitted to their mean."""
+    if not spells or not reads.signals.timed:
+        return found
+    curves = {spell: _curve(reads, spell) for spell in spells}
+    cycles = {int(reads.cycle[spell]): _spell_metrics(reads, spell, *curves[spell]) for spell in spells}
+    length = int(np.bincount([len(time) for time, _ in curves.values()]).argmax())
+    time, values = np.mean([curve for curve in curves.values() if len(curve[0]) == length], axis=0)
+    return with_metrics(_with_laws(found, time, values), by_name(cycles))
+
+
+def with_resistance_relaxation(found: Assessment, run: Run) -> Assessment:
+    """For a file that holds only resistance: the decay of the conductance from its highest value."""
+    known = run.select(run.resistance > 0)
+    if len(known) < 2 or run.info.assumed_interval is not None:
+        return found
+    peak = int(known.resistance.argmin())
+    time = known.time[peak:] - known.time[peak]
+    return _with_laws(found, time[time > 0], 1 / known.resistance[peak:][time > 0])
+
+
+def _curve(reads: Reads, spell: int) -> tuple[Floats, Floats]:
+    time, values = reads.elapsed(spell), reads.conductance[reads.spell(spell)]
+    usable = (time > 0) & ~reads.signals.overstated[reads.rows[reads.spell(spell)]]
+    return time[usable], values[usable]
+
+
+def _spell_metrics(reads: Reads, spell: int, time: Floats, values: Floats) -> dict[str, Metric]:
+    metrics: dict[str, Metric] = {}
+    if len(time) and (fit := decay.single(time, values)):
+        tau = fit.constants[0]
+        metrics |= {"tau": Metric(tau), "tau_error": Metric(tau * fit.errors[0])}
+    write = reads.write_rows[spell : spell + 1]
+    last = reads.resistance.at(reads.stops[spell] - 1)
+    fall = conductance(reads.signals, write)[0] * last.value
+    if fall > 1 and len(time) and last.bound != "<" and not reads.signals.overstated[write[0]]:
+        metrics["tau_two_point"] = Metric(time[-1] / math.log(fall), "<" if last.bound else "")
+    return metrics
+
+
+def _with_laws(found: Assessment, time: Floats, values: Floats) -> Assessment:
+    if not len(time):
+        return found
+    laws = {"single": decay.single, "double": decay.double, "stretched": decay.stretched}
+    fits = {name: fit for name, law in laws.items() if (fit := law(time, values))}
+    if (
+        "single" in fits
+        and "double" in fits
+        and fits["double"].criterion > fits["single"].criterion - _DECISIVE
+    ):
+        del fits["double"]
+    metrics = {}
+    if fit := fits.get("single"):
+        metrics |= {"tau": fit.constants[0], "tau_error": fit.constants[0] * fit.errors[0]}
+    if fit := fits.get("double"):
+        share = fit.amplitudes[fit.constants.argmin()] / fit.amplitudes[:2].sum()
+        metrics |= {"tau_fast": fit.constants.min(), "tau_slow": fit.constants.max(), "fast_share": share}
+    if fit := fits.get("stretched"):
+        metrics |= {"tau_stretched": fit.constants[0], "stretch_exponent": fit.constants[1]}
+
+    traits = dict(found.traits)
+    if fits:
+        best = min(fits, key=lambda name: fits[name].criterion - _DECISIVE * (name == "single"))
+        traits["relaxation"] = f"{best} exponential"
+    smooth = np.geomspace(time[0], time[-1], 200)
+    curves = [Trace(f"{name} exponential", smooth, fit(smooth), fitted=True) for name, fit in fits.items()]
+    traces = (Trace("read", time, values), *curves)
+    response = Response("relaxation", "Time after the write (s)", "Conductance (S)", traces, log_x=True)
+    found = replace(found, traits=traits, responses=(*found.responses, response))
+    return with_metrics(found, {}, {name: Metric(value) for name, value in metrics.items()})

@@ -1,0 +1,155 @@
+"""The metrics of each cycle of a sweep."""
+
+import math
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from .hysteresis import Loop
+from .lobes import Lobe, Ramp
+from .signals import TINY_CURRENT
+from .switching import hold_voltage, reset_voltages, set_voltages
+from .values import Metric, Series, by_name, ratio
+
+_UNKNOWN = Metric(math.nan)
+
+
+def default_read_voltage(amplitude: float) -> float:
+    """A round voltage well below where a sweep of this amplitude is likely to switch."""
+    return 0.2 if amplitude > 2.1 else 0.1 if amplitude > 0.4 else float(f"{amplitude / 4:.1g}")
+
+
+def resistance_at(ramp: Ramp, volts: float) -> Metric:
+    """The resistance where the device's voltage passes this magnitude, by interpolating the conductance."""
+    signals, rows = ramp.signals, ramp.passes
+    voltage = ramp.polarity * signals.voltage[rows]
+    reached = voltage >= volts
+    if not reached.any():
+        # Compliance kept the voltage lower. A measured one still gives the resistance.
+        limited = rows[signals.run.compliance[rows]]
+        return signals.resistance(limited[:1]).at(0) if len(limited) else _UNKNOWN
+    above = int(reached.argmax())
+    if above == 0 and voltage[0] > 2.01 * volts:
+        return _UNKNOWN
+    pair = [above - 1 if above and voltage[above - 1] > 0 else above, above]
+    current = ramp.polarity * signals.current[rows[pair]]
+    read = volts * float(np.interp(volts, voltage[pair], current / voltage[pair]))
+    floor = max(ramp.current_floor, signals.current_accuracy[rows[above]])
+    if read < floor:
+        return Metric(volts / (max(read, 0) + floor), ">")
+    return Metric(volts / read, "<" if signals.overstated[rows[pair]].any() else "")
+
+
+def _area(lobe: Lobe) -> Metric:
+    signals, rows = lobe.out.signals, lobe.rows
+    voltage, current = signals.voltage[rows], signals.current[rows]
+    return Metric(abs(float(voltage @ np.roll(current, 1) - current @ np.roll(voltage, 1))) / 2)
+
+
+def _energy(lobe: Lobe) -> Metric:
+    signals, rows = lobe.out.signals, lobe.rows[1:]
+    if not signals.timed or lobe.split:
+        return _UNKNOWN
+    energy = float(np.sum(signals.voltage[rows] * signals.current[rows] * signals.held[rows]))
+    return Metric(energy, "<" if signals.overstated[rows].any() else "")
+
+
+def _window(loop: Loop) -> Metric:
+    out = loop.lobe.out
+    floor = max(out.current_floor, out.signals.current_accuracy[out.rows].max(), TINY_CURRENT)
+    upper, lower = loop.upper[loop.remembers], loop.lower[loop.remembers]
+    faint = (lower < floor) & out.signals.by_voltage
+    ratios = upper / np.where(faint | (lower <= 0), np.maximum(lower, 0) + floor, lower)
+    return Metric(float(ratios.max()), ">" if faint.any() else "")
+
+
+def _rectification(forward: Ramp, reverse: Ramp, volts: float) -> Metric:
+    """The current at +volts over that at -volts."""
+    positive, negative = (forward, reverse) if forward.polarity > 0 else (reverse, forward)
+    return ratio(resistance_at(negative, volts), resistance_at(positive, volts))
+
+
+def _highest_free_voltage(ramp: Ramp) -> float:
+    free = ramp.passes[~ramp.signals.run.compliance[ramp.passes]]
+    return float(np.max(ramp.polarity * ramp.signals.voltage[free], initial=0.0))
+
+
+def shape_metrics(ramp: Ramp, opposite: Ramp | None, volts: float) -> dict[str, Metric]:
+    """Nonlinearity of one ramp, and rectification against a ramp of the other polarity in the same state."""
+    halved = ratio(resistance_at(ramp, volts / 2), resistance_at(ramp, volts))
+    metrics = {"nonlinearity": halved._replace(value=2 * halved.value)}
+    if opposite:
+        metrics["rectification"] = _rectification(ramp, opposite, volts)
+    return metrics
+
+
+def static_metrics(ramps: Sequence[Ramp], read_voltage: float) -> dict[str, Metric]:
+    """For a curve without memory."""
+    ramp = next((each for each in ramps if each.polarity * read_voltage > 0), ramps[0])
+    opposite = next((each for each in ramps if each.polarity != ramp.polarity), None)
+    volts = abs(read_voltage)
+    metrics = {"resistance": resistance_at(ramp, volts), **shape_metrics(ramp, opposite, volts)}
+    if opposite and (highest := min(map(_highest_free_voltage, (ramp, opposite)))) > 0:
+        metrics["rectification_peak"] = _rectification(ramp, opposite, highest)
+    return metrics
+
+
+def pinch_metrics(loop: Loop) -> dict[str, Metric]:
+    lobe, signals = loop.lobe, loop.lobe.out.signals
+    if not signals.by_voltage:
+        return {}
+    metrics = {}
+    if loop.reaches_zero and math.isfinite(lobe.out.intercept + lobe.back.intercept):
+        metrics["pinch_current"] = Metric(lobe.polarity * loop.offset)
+        metrics["pinch_gap"] = Metric(abs(loop.gap_at_zero))
+    took = np.diff(signals.run.time[lobe.out.passes])
+    if signals.timed and took.sum() > 0:
+        metrics["sweep_rate"] = Metric(np.ptp(lobe.out.level) / took.sum())
+    return metrics
+
+
+def _states(loop: Loop, others: Sequence[Loop], volts: float) -> dict[str, Metric]:
+    """Both states as one lobe shows them. One that failed to switch is taken as a SET."""
+    lobe = loop.lobe
+    on, off = (lobe.out, lobe.back) if loop.direction < 0 else (lobe.back, lobe.out)
+    r_on, r_off = resistance_at(on, volts), resistance_at(off, volts)
+    metrics = {"r_on": r_on, "r_off": r_off, "on_off": ratio(r_off, r_on)}
+    # The ramp that joins this one across zero is in the same state.
+    mirrors = [each.lobe for each in others if each.lobe.polarity != lobe.polarity]
+    beside = [ramp for each in mirrors for ramp in (each.out, each.back) if ramp.outward != on.outward]
+    joining = [ramp for ramp in beside if abs(ramp.rows[0] - on.rows[0]) <= 2]
+    return metrics | shape_metrics(on, next(iter(joining), None), volts)
+
+
+def _cycle_metrics(loops: Sequence[Loop], around: Sequence[Loop], read_voltage: float) -> dict[str, Metric]:
+    metrics: dict[str, Metric] = {}
+    for loop in loops:
+        metrics[f"loop_area_{'positive' if loop.lobe.polarity > 0 else 'negative'}"] = _area(loop.lobe)
+    metrics["loop_area"] = Metric(sum(area.value for area in metrics.values()))
+    readable = [loop for loop in loops if loop.lobe.polarity * read_voltage > 0]
+    if readable:
+        read = max(readable, key=lambda loop: (abs(loop.direction), loop.direction))
+        metrics |= _states(read, around, abs(read_voltage)) | pinch_metrics(read)
+    switched = [loop for loop in loops if loop.direction]
+    if switched:
+        metrics["window"] = max(map(_window, switched))
+    # Where both polarities SET, as in a threshold switch, the polarity that is read speaks for the cycle.
+    for loop in sorted(switched, key=lambda loop: loop in readable):
+        lobe = loop.lobe
+        if loop.direction < 0:
+            metrics |= reset_voltages(lobe.out) | {"reset_energy": _energy(lobe)}
+        elif loop in readable or not any(each.direction > 0 for each in readable):
+            metrics |= set_voltages(lobe.out, lobe.rows) | {"set_energy": _energy(lobe)}
+            metrics |= hold_voltage(lobe) if loop.closes else {}
+    return metrics
+
+
+def cycle_metrics(loops: Sequence[Loop], read_voltage: float) -> dict[str, Series]:
+    """Each metric over the cycles, with the states read at this signed voltage."""
+    cycles = {}
+    for cycle, group in groupby(range(len(loops)), key=lambda index: loops[index].lobe.cycle):
+        own = list(group)
+        around = loops[max(own[0] - 1, 0) : own[-1] + 2]
+        cycles[cycle] = _cycle_metrics([loops[index] for index in own], around, read_voltage)
+    return by_name(cycles)
