@@ -12,7 +12,7 @@ from ..data.run import Run, RunInfo
 from ..data.types import PathLike, Progress
 from ..data.waveform import Waveform
 from .bench import Bench, simulated_bench
-from .bench_file import BenchFile
+from .bench_file import SIMULATOR, BenchFile
 from .protocols.protocol import Protocol
 from .protocols.registry import find_protocol
 from .runner import Settings, check_waveform, play
@@ -73,7 +73,7 @@ def measure(
 
 def is_virtual(instrument: str | None, bench_file: BenchFile) -> bool:
     """Whether `open_bench` would give the simulator in this process, where levels have defaults."""
-    return (instrument or bench_file.instrument or "sim") == "sim"
+    return (instrument or bench_file.instrument or SIMULATOR) == SIMULATOR
 
 
 def settings_of(protocol: Protocol) -> Settings:

@@ -1,17 +1,14 @@
 """Any waveform, from a file."""
 
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 
-import numpy as np
-
 from ...data.errors import MemrigError
-from ...data.run import Run
-from ...data.types import Floats
 from ...data.waveform import Repeat, Step, Waveform
 from .parameters import count, file
-from .protocol import Protocol, refuse_too_many, rest
+from .protocol import Protocol, rest
+from .waveform_file import Row, read_waveform_file
 
 _TIME_DIGITS = 9
 
@@ -19,8 +16,8 @@ _TIME_DIGITS = 9
 class CustomWaveform(Protocol):
     """Play the voltages of a CSV file, with one reading for each of its rows.
 
-    The file needs the columns "Time (s)" and "Voltage (V)". Each voltage is held from the row before until
-    its own time, and the first for as long as the second. With no time column, each lasts one --interval.
+    The file has the columns "Time (s)" and "Voltage (V)". Each voltage is held from the row before until
+    its own time; a first row at time 0 lasts as long as the second. With no time, each lasts one --interval.
     """
 
     file: Path = file("The file of times and voltages.")
@@ -32,34 +29,31 @@ class CustomWaveform(Protocol):
     @cached_property
     def _waveform(self) -> Waveform:
         """Read once, so that what is played is what was checked."""
-        from ...data.reading.reader import read_run
-
-        run = read_run(self.file)
-        refuse_too_many(len(run))
-        rows = zip(self._levels(run).tolist(), self._lengths(run).tolist(), run.gap, run.role, strict=True)
+        rows = read_waveform_file(self.file)
+        lengths = self._lengths(rows)
+        holds = ((row.voltage, length, row.gap, row.role) for row, length in zip(rows, lengths, strict=True))
+        limit = self.limit_for(next((row.voltage for row in rows if row.voltage), 0.0))
         steps: list[Step] = []
-        for (level, length, gap, role), equal in groupby(rows):
+        for (level, length, gap, role), equal in groupby(holds):
+            limit = self.limit_for(level) if level else limit
             samples = len(list(equal))
-            limit = steps[-1].limit if steps and not level else self.limit_for(level)
             together = 1 if gap else samples
             step = Step(level, length * together, limit, together, role or "SWEEP")
-            steps += [*rest(step, float(gap)), step] * (samples // together)
+            steps += [*rest(step, gap), step] * (samples // together)
         return Waveform([Repeat(steps, self.cycles)])
 
-    def _levels(self, run: Run) -> Floats:
-        levels = np.where(np.isfinite(run.set_voltage), run.set_voltage, run.voltage)
-        if run.info.source != "voltage" or np.isnan(levels).all():
-            raise MemrigError(f"{self.file} has no voltages to source. Give it a column 'Voltage (V)'.")
-        if np.isnan(levels).any():
-            row = np.isnan(levels).argmax() + 1
-            raise MemrigError(f"Row {row} of {self.file} has no voltage. Fill it in, or remove the row.")
-        return levels
-
-    def _lengths(self, run: Run) -> Floats:
-        if run.info.assumed_interval or len(run) == 1:
-            return np.full(len(run), self.interval)
-        lengths = (np.diff(run.time) - run.gap[1:]).round(_TIME_DIGITS)
-        if not (lengths > 0).all():
-            row = (lengths > 0).argmin() + 2
-            raise MemrigError(f"The time does not advance at row {row} of {self.file}. Correct that row.")
-        return np.concatenate([lengths[:1], lengths])
+    def _lengths(self, rows: list[Row]) -> list[float]:
+        times = [row.time for row in rows if row.time is not None]
+        if not times:
+            return [self.interval] * len(rows)
+        spans = zip(rows, pairwise([0.0, *times]), strict=True)
+        lengths = [round(end - start - row.gap, _TIME_DIGITS) for row, (start, end) in spans]
+        if not times[0]:
+            lengths[0] = lengths[1] if len(rows) > 1 else self.interval
+        for row, length in zip(reversed(rows), reversed(lengths), strict=True):
+            if length <= 0:
+                raise MemrigError(
+                    f"The time does not advance on line {row.line} of {self.file}. "
+                    "Give times that start at 0 or later, and rise from row to row."
+                )
+        return lengths

@@ -118,7 +118,7 @@ def test_endurance_stops_once_a_cell_has_failed_often_enough(failures):
 
 
 def test_endurance_reads_every_cycle_of_a_sound_cell(lasting):
-    levels = {"set_voltage": 5, "reset_voltage": -6, "compliance": "1mA"}
+    levels = {"set_voltage": 5, "reset_voltage": -6, "reset_time": 1, "compliance": "1mA"}
     run = on(lasting, "endurance", cycles=7, **levels)
     assert run.cycle[run.role == "READ"].tolist() == sorted([*range(1, 8)] * 2)
     assert run.info.status == "complete"

@@ -129,7 +129,7 @@ def test_a_run_over_visa_saves_its_transcript(memrig, served):
         (("--compliance", "nan"), "--compliance"),
         (("--compliance", "-1uA"), "above zero"),
         (("--compliance", "5"), "1.05"),
-        (("--high", "500"), "210"),
+        (("--high", "500", "--low", "-500"), "210"),
         (("--device", "tio2-volatil"), "tio2-volatile"),
         (("--interval", "1ms"), "2450"),
         (("--meta", "oops"), "KEY=VALUE"),
