@@ -13,6 +13,7 @@ from .commands.assess import assess
 from .commands.convert import convert
 from .commands.fit import fit
 from .commands.bench import doctor, off
+from .commands.gui import gui
 from .commands.measure import measure
 from .commands.serve import serve
 from .commands.models import models, simulate
@@ -34,6 +35,7 @@ app.command()(circuits.validate)
 app.command()(serve)
 app.command()(doctor)
 app.command()(off)
+app.command()(gui)
 
 
 def _print_version(wanted: bool) -> None:

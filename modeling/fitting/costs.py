@@ -1,0 +1,144 @@
+"""What counts as a misfit. Every cost is a sum of squared residuals, one for each reading."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...data.errors import MemrigError, unknown_name
+from ...data.types import Bools, Floats
+from .readings import Readings
+
+NEAR_ZERO = 0.01
+"""Below this fraction of a run's largest voltage, I/V is mostly noise."""
+
+_OUTLIER = 0.1
+_MAD_TO_DEVIATION = 1.4826
+
+
+@dataclass(frozen=True, eq=False)
+class Cost:
+    """The residual of a prediction is `weight * soften(shape(prediction / scale) - shape(reading / scale))`."""
+
+    name: str
+    readings: Readings
+    scale: Floats
+    weight: Floats
+    logarithmic: bool = False
+    """Whether the shape is asinh: linear below `scale`, and a logarithm above."""
+    softness: float | None = None
+    """The error beyond which the cost grows in proportion, and no longer with the square."""
+
+    def errors(self, predicted: Floats) -> Floats:
+        return self._shape(predicted) - self._target
+
+    def residuals(self, predicted: Floats) -> Floats:
+        errors = self.errors(predicted)
+        if self.softness:
+            errors *= np.sqrt(2 / (1 + np.sqrt(1 + (errors / self.softness) ** 2)))
+        return errors * self.weight
+
+    def curvature_share(self, residuals: Floats) -> float:
+        """The cost's true curvature over that of plain squares with the same slopes."""
+        if not self.softness:
+            return 1.0
+        counted = self.weight > 0
+        stretch = 1 + (residuals[counted] / self.weight[counted] / self.softness) ** 2 / 2
+        return float(np.sum(stretch**-3) / np.sum((1 + stretch) / (2 * stretch**2)))
+
+    def on(self, part: Readings) -> "Cost":
+        """The same cost on some of the readings."""
+        places = np.searchsorted(self.readings.rows, part.rows)
+        weight = self.weight[places] * np.sqrt(part.counts / self.readings.counts[places])
+        return replace(self, readings=part, scale=self.scale[places], weight=weight)
+
+    def _shape(self, values: Floats) -> Floats:
+        return np.arcsinh(values / self.scale) if self.logarithmic else values / self.scale
+
+    @cached_property
+    def _target(self) -> Floats:
+        return self._shape(self.readings.response)
+
+
+def scatter(values: Floats) -> float:
+    """The standard deviation of white noise on a smooth curve. Outliers and kinks hardly count."""
+    if len(values) < 3:
+        return 0.0
+    return float(_MAD_TO_DEVIATION * np.median(np.abs(np.diff(values, 2))) / np.sqrt(6))
+
+
+def _knee(stimulus: Floats, response: Floats) -> float:
+    """The reading below which noise and offsets outweigh a relative error of a few percent."""
+    size = np.abs(response)
+    peak = np.quantile(size, 0.98) or size.max() or 1.0
+    at_zero = size[np.abs(stimulus) <= 1e-3 * np.abs(stimulus).max()]
+    offset = np.median(at_zero) if at_zero.size else 0.0
+    floor = 100 * scatter(response[size <= np.quantile(size, 0.25)])
+    return float(np.clip(max(floor, 10 * offset, np.quantile(size, 0.05)), 1e-7 * peak, 0.1 * peak))
+
+
+def _log(readings: Readings) -> Cost:
+    # The limit fixes the range, and the range the noise.
+    decade = np.round(np.log10(np.nan_to_num(readings.column("limit"), nan=1e9).clip(1e-30, 1e9)))
+    ranges = decade + 100 * readings.by_current
+    knee = np.empty(len(readings))
+    for each in np.unique(ranges):
+        own = ranges == each
+        knee[own] = _knee(readings.stimulus[own], readings.response[own])
+    return Cost("log", readings, knee, np.ones(len(readings)), logarithmic=True, softness=_OUTLIER)
+
+
+def _typical(readings: Readings, values: Floats, kept: Bools) -> Floats:
+    """The rms of the kept values, apart for readings of current and of voltage."""
+    sizes = np.ones(len(readings))
+    for own in readings.by_current, ~readings.by_current:
+        if (own & kept).any():
+            sizes[own] = np.sqrt(np.mean(values[own & kept] ** 2)) or 1.0
+    return sizes
+
+
+def _current(readings: Readings) -> Cost:
+    every = np.ones(len(readings), dtype=bool)
+    return Cost("current", readings, _typical(readings, readings.response, every), np.ones(len(readings)))
+
+
+def _stimuli(readings: Readings) -> list[Floats]:
+    return [readings.stimulus[readings.places_of(index)] for index in range(len(readings.runs))]
+
+
+def _conductance(readings: Readings) -> Cost:
+    sizes = map(np.abs, _stimuli(readings))
+    kept = np.concatenate([size > NEAR_ZERO * size.max() for size in sizes])
+    divisor = np.where(kept, np.abs(readings.stimulus), 1.0)
+    scale = divisor * _typical(readings, readings.response / divisor, kept)
+    return Cost("conductance", readings, scale, kept.astype(float))
+
+
+def _area(readings: Readings) -> Cost:
+    widths = []
+    for run, level in zip(readings.runs, _stimuli(readings), strict=True):
+        width = np.abs(np.gradient(level)) if len(level) > 1 else np.zeros(1)
+        if np.sort(width)[-len(width) // 4 :].sum() >= 0.95 * width.sum():
+            raise MemrigError(
+                f"{run.name} is no sweep, so its I-V curve encloses no area. "
+                "Use --cost log, or fit the sweeps alone."
+            )
+        widths.append(width)
+    weight = np.concatenate(widths)
+    # The area is the sum of |error| dV. Rounding its corner at 0.3 % of the rms keeps it differentiable.
+    return replace(_current(readings), name="area", weight=np.sqrt(weight / weight.mean()), softness=0.003)
+
+
+COSTS: dict[str, Callable[[Readings], Cost]] = {
+    "log": _log,
+    "current": _current,
+    "conductance": _conductance,
+    "area": _area,
+}
+
+
+def cost_of(name: str, readings: Readings) -> Cost:
+    if name not in COSTS:
+        raise unknown_name("cost", name, COSTS)
+    return COSTS[name](readings)

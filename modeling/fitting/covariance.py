@@ -1,0 +1,83 @@
+"""The linear estimate of a fit's uncertainty, allowing for uneven and for correlated residuals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ...data.types import Floats
+from .descent import Point
+from .problem import Problem
+
+_UNKNOWN = 30.0
+"""The standard deviation given to a coordinate about which the data say nothing."""
+_SOLVER_ERROR = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """The uncertainty of a position."""
+
+    covariance: Floats
+    quantile: float
+    """The number of standard deviations on each side of a 95 % interval."""
+    thresholds: Floats
+    """For each coordinate, the rise in cost that marks the ends of its interval."""
+    valleys: Floats
+    """Row k is how all coordinates move, to keep the cost lowest, when coordinate k moves by one."""
+    jacobian: Floats
+    correlation_length: float
+
+    @property
+    def deviations(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def correlations(self) -> Floats:
+        return np.clip(self.covariance / np.outer(self.deviations, self.deviations), -1, 1)
+
+
+def correlation_length(residuals: Floats) -> float:
+    """How many rows it takes to learn as much as from one independent row.
+
+    This is the integrated autocorrelation time, by Geyer's initial positive sequence.
+    """
+    count = len(residuals)
+    if count < 4 or not residuals.any():
+        return 1.0
+    size = 1 << (2 * count).bit_length()
+    products = np.fft.irfft(np.abs(np.fft.rfft(residuals, size)) ** 2, size)[: count - count % 2]
+    pairs = (products / products[0]).reshape(-1, 2).sum(axis=1)
+    positive = np.minimum.accumulate(pairs).clip(min=0)
+    return float(max(2 * positive.sum() - 1, 1))
+
+
+def spread_of(problem: Problem, point: Point) -> Spread:
+    """A sandwich estimate (HC3), widened by the residuals' correlation length."""
+    jacobian = problem.jacobian(point.position, point.residuals)
+    # A reading that only says "at the limit" tells nothing once the model is at the limit too.
+    counted = (problem.cost.weight > 0) & ~(problem.readings.censored & ~jacobian.any(axis=1))
+    slopes, residuals = jacobian[counted], point.residuals[counted]
+    rows = max(len(residuals), 1)
+    length = correlation_length(residuals)
+    mean_square = max(point.cost / rows, _SOLVER_ERROR**2)
+
+    prior = np.append(np.full(len(problem.space.names), _UNKNOWN), np.ones(len(problem.offsets)))
+    ridge = np.sqrt(mean_square * length) / prior
+    # The inverse of the triangular factor keeps the digits that forming J'J would lose.
+    root = np.linalg.inv(np.linalg.qr(np.vstack([slopes, np.diag(ridge)]), mode="r"))
+    inverse = root @ root.T
+    whitened = slopes @ root
+    leverage = np.einsum("ij,ij->i", whitened, whitened)
+    # The fit passes through a row of high leverage, whose own residual then says little about its noise.
+    variances = (
+        (residuals / np.maximum(1 - leverage, 0.1)) ** 2 + leverage**2 * mean_square + _SOLVER_ERROR**2
+    )
+    share = problem.cost.curvature_share(point.residuals)
+    influence = (whitened @ root.T) * np.sqrt(variances * length)[:, None] / share
+    unexplained = inverse * ridge**2 * prior
+    covariance = influence.T @ influence + unexplained @ unexplained.T
+
+    quantile = float(stdtrit(max(rows / length - leverage.sum(), 2), 0.975))
+    thresholds = quantile**2 * share * np.diag(covariance) / np.diag(inverse)
+    return Spread(covariance, quantile, thresholds, inverse / np.diag(inverse)[:, None], jacobian, length)

@@ -1,0 +1,111 @@
+"""A fit's results and warnings in plain sentences."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...data.quantities import format_quantity
+from ...data.run import Run
+from .intervals import WIDEST_RATIO, Combination, Estimate
+
+_WELL_DETERMINED = 0.05
+_POOR_FIT = 0.25
+_CORRELATED = 3.0
+
+
+def listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _percent(fraction: float) -> str:
+    return f"{float(f'{100 * fraction:.{2 if fraction >= 0.01 else 1}g}'):g} %"
+
+
+def _amount(estimate: Estimate, value: float) -> str:
+    return format_quantity(value, estimate.parameter.unit, digits=2)
+
+
+def about_parameters(estimates: Sequence[Estimate], combinations: Sequence[Combination]) -> Iterator[str]:
+    good = [each for each in estimates if each.precision <= _WELL_DETERMINED]
+    if good:
+        yield "Well determined: " + ", ".join(f"{it.name} to {_percent(it.precision)}" for it in good) + "."
+    by_name = {each.name: each for each in estimates}
+    for each in combinations:
+        yield _inseparable(each, by_name[each.first], by_name[each.second])
+    if unknown := [each for each in estimates if each.undetermined]:
+        yield "Undetermined by these data: " + ", ".join(map(_with_limits, unknown)) + "."
+
+
+def _inseparable(pair: Combination, first: Estimate, second: Estimate) -> str:
+    lead = f"{pair.first} and {pair.second} are inseparable (correlation {pair.correlation:.4f})"
+    if pair.precision > math.log(WIDEST_RATIO) / 2:
+        return f"{lead}, and no simple combination of them is determined."
+    whole = {1: "their product", -1: "their ratio"}.get(
+        pair.power, f"{pair.first}·{pair.second}^{pair.power:g}"
+    )
+    if first.undetermined or second.undetermined:
+        return f"{lead}: only {whole} is determined, to {_percent(pair.precision)}."
+    own = _percent(first.precision), _percent(second.precision)
+    apart = f"each is known to {own[0]}" if own[0] == own[1] else f"they are known to {own[0]} and {own[1]}"
+    return f"{lead}: {apart}, {whole} to {_percent(pair.precision)}."
+
+
+def _with_limits(estimate: Estimate) -> str:
+    open_below, open_above = estimate.low <= estimate.parameter.low, estimate.high >= estimate.parameter.high
+    low, high = _amount(estimate, estimate.low), _amount(estimate, estimate.high)
+    if open_below and open_above:
+        return estimate.name
+    limits = f"below {high}" if open_below else f"above {low}" if open_above else f"{low} to {high}"
+    return f"{estimate.name} ({limits})"
+
+
+def about_data(runs: Sequence[Run], chained: bool, correlation_length: float) -> Iterator[str]:
+    if any(run.info.simulated for run in runs):
+        yield "The data are simulated."
+    if chained:
+        yield "The state carries over between consecutive runs."
+    if correlation_length > _CORRELATED:
+        yield (
+            f"The residuals are correlated over about {correlation_length:.0f} rows, so the model misses some "
+            f"of the behaviour. The intervals are {math.sqrt(correlation_length):.1f} times wider for it."
+        )
+    for interval in sorted({run.info.assumed_interval for run in runs if run.info.assumed_interval}):
+        yield (
+            "The data have no usable time, so rates and times are in units of the assumed interval, "
+            f"{format_quantity(interval, 's')} per row. Give the true one with --interval."
+        )
+    if any(run.info.source == "current" for run in runs):
+        yield "Where the current was sourced, the voltage is what is fitted: see voltage_nrmse, not nrmse."
+
+
+def cautions(
+    estimates: Sequence[Estimate], error: float, starts: int, agreeing: int, converged: bool
+) -> Iterator[str]:
+    """What should make a user doubt the result."""
+    for each in estimates:
+        if each.at_bound:
+            yield (
+                f"{each.name} is at its bound, {_amount(each, each.value)}. "
+                f"If that is no surprise, hold it there with --fix {each.name}={each.value:.3g}."
+            )
+    if starts and agreeing < 2:
+        yield (
+            f"The starts disagree: only one of {starts} reached this fit, so a better one may exist. "
+            "Try more with --starts, or fix some parameters."
+        )
+    if not converged:
+        yield "The fit was still creeping along a valley of the cost when it stopped. Fix some parameters."
+    if error > _POOR_FIT:
+        yield (
+            f"The model misses the data by {_percent(error)} (rms), so its parameters mean little. "
+            "Look at the fit, and try another model or cost."
+        )
+
+
+def about_ranking(table: Sequence[tuple[str, float]], no_memory: str) -> Iterator[str]:
+    """A caution if no model does clearly better than the curve with no memory."""
+    scores = dict(table)
+    best = np.min([score for name, score in table if name != no_memory], initial=np.inf)
+    if scores.get(no_memory, np.inf) < 1.05 * best:
+        yield "A curve with no memory fits as well as any model: these data show no state. See memrig assess."

@@ -1,0 +1,161 @@
+"""From runs to a fitted model."""
+
+import logging
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from ...data.errors import MemrigError, unknown_name
+from ...data.run import Run
+from ...data.types import Progress
+from ..data_summary import summarize
+from ..definition import Definition
+from ..model import CIRCUIT, Model
+from . import paper_method
+from .costs import cost_of
+from .descent import evaluate
+from .offsets import offsets_of
+from .problem import Problem
+from .ranking import Rank, choose
+from .readings import Readings
+from .record import Outcome, recorded
+from .request import spaces_for
+from .result import FitResult
+from .search import Candidate, Search
+from .workers import using
+
+log = logging.getLogger(__name__)
+
+METHODS = ("least-squares", "paper")
+STARTS = 48
+
+_MOST_STARTS = 10_000
+_SEARCH_SHARE = 0.85
+Report = Callable[[float], None]
+
+
+def fit(
+    runs: Run | Sequence[Run],
+    model: str | Definition | Model = "yakopcic-leakage",
+    *,
+    cost: str | None = None,
+    fix: Mapping[str, float | str] | None = None,
+    free: Sequence[str] = (),
+    consecutive: bool | None = None,
+    method: str = "least-squares",
+    profile: bool = False,
+    starts: int = STARTS,
+    seed: int = 0,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> FitResult:
+    """Fit one model to runs of one device, and say how well they determine each parameter.
+
+    Args:
+        runs: The measurements.
+        model: A model's name or `Definition`; "auto" to rank the library and keep the best; or a `Model`,
+            whose values then serve as one more start.
+        cost: "log" (the default), "current", "conductance" (the default of the paper's method) or "area".
+        fix: Values to hold, in SI units.
+        free: What to fit although it is held by default: "series_resistance", "parallel_leak", or a
+            discrete parameter such as "eta" or "p".
+        consecutive: Whether the state carries from each run to the next. By default the headers decide.
+        method: "least-squares", or "paper" for the cleaning and coordinate descent of Endres et al.
+        profile: Take every interval from a profile likelihood, not only where the linear estimate fails.
+        starts: The most starts to try, in waves of eight. The search ends sooner if three agree.
+        seed: Decides the starts. The same seed gives the same result with any number of workers.
+        workers: The number of threads; one per core by default.
+        progress: Called with the work done and the total.
+    """
+    runs = [runs] if isinstance(runs, Run) else list(runs)
+    fix, free = dict(fix or {}), [free] if isinstance(free, str) else list(free)
+    cost = cost or ("conductance" if method == "paper" else "log")
+    _check(runs, model, method, starts, seed)
+
+    def report(share: float) -> None:
+        if progress:
+            progress(_SEARCH_SHARE * share, 1)
+
+    with using(workers):
+        readings = Readings.of([*map(paper_method.cleaned, runs)] if method == "paper" else runs, consecutive)
+        judge, offsets = cost_of(cost, readings), [] if method == "paper" else offsets_of(readings)
+        spaces = spaces_for(model, summarize(runs), fix, free)
+        searches = [Search(Problem(space, judge, offsets), seed, choices) for space, choices in spaces]
+        searches = _determinable(searches)
+        if method == "paper":
+            outcome = _by_the_paper(searches[0], report)
+        elif model == "auto":
+            addable = [name for name in CIRCUIT if name not in (*fix, *free)]
+            winner, ranking = choose(searches, starts, addable, report)
+            outcome = _finished(winner, ranking)
+        else:
+            outcome = _by_least_squares(searches[0], model, starts, report)
+        report(1)
+        settings = {"model": "auto" if model == "auto" else outcome.reported.model.name, "method": method}
+        options = {"cost": cost, "fix": fix, "free": free, "consecutive": consecutive}
+        fitted = recorded(outcome, runs, settings | options | {"starts": starts, "seed": seed}, profile)
+    if progress:
+        progress(1, 1)
+    for sentence in fitted.fit["warnings"]:
+        log.warning("%s", sentence)
+    return FitResult(fitted, runs)
+
+
+def _check(runs: Sequence[Run], model: object, method: str, starts: int, seed: int) -> None:
+    if not runs or not all(isinstance(run, Run) for run in runs):
+        raise MemrigError("A fit needs at least one Run. Read files with memrig.data.read_runs first.")
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    if method == "paper" and model == "auto":
+        raise MemrigError("The paper's method fits one model. Name it with --model, or leave out --method.")
+    if not 1 <= starts <= _MOST_STARTS:
+        raise MemrigError(f"A fit cannot have {starts} starts. Give 1 to {_MOST_STARTS}.")
+    if seed < 0:
+        raise MemrigError(f"The seed cannot be {seed}. Give a whole number from 0.")
+
+
+def _determinable(searches: Sequence[Search]) -> list[Search]:
+    """The searches that have something to fit, and more readings than parameters."""
+    problem = min((each.problem for each in searches), key=lambda it: len(it.space.names))
+    readings = np.count_nonzero(problem.cost.weight * ~problem.readings.censored)
+    usable = [each for each in searches if 0 < len(each.problem.space.names) < readings]
+    if usable:
+        return usable
+    if not problem.space.names:
+        raise MemrigError("Every parameter is fixed, so there is nothing to fit. Use memrig simulate.")
+    raise MemrigError(
+        f"{readings} usable readings cannot determine {len(problem.space.names)} parameters. "
+        "Fit more data, or hold some parameters with --fix."
+    )
+
+
+def _by_least_squares(search: Search, model: object, starts: int, report: Report) -> Outcome:
+    if isinstance(model, Model):
+        search.add(model)
+    return _finished(search.run(starts, lambda: report(min(search.starts / starts, 1))))
+
+
+def _finished(search: Search, ranking: Sequence[Rank] = ()) -> Outcome:
+    best, *rivals = search.polished(search.problem)
+    return Outcome(_solved(best), best, rivals, search.starts, search.agreeing, ranking)
+
+
+def _by_the_paper(search: Search, report: Report) -> Outcome:
+    if search.choices:
+        raise MemrigError("The paper's method does not search discrete parameters. Set them with --fix.")
+    problem = search.problem
+    found = _solved(
+        paper_method.coordinate_descent(Candidate(problem, evaluate(problem, problem.space.start)), report)
+    )
+    # Coordinate descent stops short of the minimum, and intervals mean something only there.
+    return Outcome(found, found.improved(200))
+
+
+def _solved(candidate: Candidate) -> Candidate:
+    if not math.isfinite(candidate.cost):
+        raise MemrigError(
+            f"{candidate.problem.space.definition.name} cannot be solved for these runs from any start. "
+            "Check the fixed values and the units of the file, or try another model."
+        )
+    return candidate

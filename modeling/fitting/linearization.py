@@ -1,0 +1,95 @@
+"""A model's weighted residuals on runs and their slopes, for analyses that build on a fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...data.run import Run
+from ...data.types import Floats
+from ..data_summary import summarize
+from ..definition import Guess
+from ..model import Model
+from .costs import cost_of
+from .covariance import Spread, spread_of
+from .problem import Problem
+from .readings import Readings
+from .search import Candidate
+from .space import Space, values_of
+
+
+@dataclass(frozen=True, eq=False)
+class Linearization:
+    """Slopes are by coordinate, which is the logarithm for most parameters; see `space.slopes`."""
+
+    candidate: Candidate
+
+    @property
+    def space(self) -> Space:
+        return self.candidate.problem.space
+
+    @property
+    def readings(self) -> Readings:
+        return self.candidate.problem.readings
+
+    @property
+    def model(self) -> Model:
+        return self.candidate.model
+
+    @property
+    def residuals(self) -> Floats:
+        """One for each reading. Under the log cost, it is the relative error of the conductance."""
+        return self.candidate.point.residuals
+
+    @cached_property
+    def spread(self) -> Spread:
+        """The Jacobian, and the covariance of the coordinates."""
+        with np.errstate(all="ignore"):
+            return spread_of(self.candidate.problem, self.candidate.point)
+
+    def refitted(self, steps: int = 50) -> "Linearization":
+        """The same at the nearest minimum."""
+        with np.errstate(all="ignore"):
+            return Linearization(self.candidate.improved(steps))
+
+    def on(self, runs: Sequence[Run], consecutive: bool | None = None) -> "Linearization":
+        """The same model in the same coordinates, on other runs."""
+        problem = self.candidate.problem
+        cost = cost_of(problem.cost.name, Readings.of(runs, consecutive))
+        with np.errstate(all="ignore"):
+            return Linearization(Candidate.at(replace(problem, cost=cost), self.model))
+
+
+def linearize(
+    model: Model,
+    runs: Sequence[Run],
+    *,
+    free: Sequence[str] | None = None,
+    cost: str = "log",
+    consecutive: bool | None = None,
+) -> Linearization:
+    """`model` on `runs`. By default, the parameters that its fit had free are free, or else all that can be."""
+    values = values_of(model)
+    space = Space.of(model.definition, summarize(runs), values)
+    if free is None:
+        free = [name for name in space.guesses if name in model.fit.get("intervals", ())] or [
+            name for name in model.definition.names if name in space.guesses and _is_on(space, name)
+        ]
+    space = replace(space, guesses={name: _reaching(it, values[name]) for name, it in space.guesses.items()})
+    problem = Problem(space.freeing(free), cost_of(cost, Readings.of(runs, consecutive)))
+    with np.errstate(all="ignore"):
+        return Linearization(Candidate.at(problem, model))
+
+
+def _is_on(space: Space, name: str) -> bool:
+    parameter = space.definition.parameter(name)
+    return not parameter.choices and space.held[name] not in parameter.allows
+
+
+def _reaching(guess: Guess, value: float) -> Guess:
+    """The guess, widened so that the model's own value is within bounds."""
+    size = abs(value)
+    return (
+        guess._replace(low=min(guess.low, size), high=max(guess.high, size)) if 0 < size < np.inf else guess
+    )

@@ -1,0 +1,63 @@
+"""The best curve with no memory, which shows what a model's state buys."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...data.types import Floats
+from .costs import Cost
+from .descent import Point, descend, evaluate
+
+_KNOTS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class NoMemory:
+    """The logarithm of response / stimulus is a broken line in the stimulus, for each polarity."""
+
+    cost: Cost
+
+    @cached_property
+    def lower(self) -> Floats:
+        return np.full(self._basis.shape[1], -40.0)
+
+    @cached_property
+    def upper(self) -> Floats:
+        return -self.lower
+
+    def fitted(self) -> Point:
+        return descend(self, evaluate(self, np.zeros_like(self.lower)), steps=60, gain=1e-4)
+
+    def predict(self, position: Floats) -> Floats:
+        readings = self.cost.readings
+        curve = self._line * np.exp(self._basis @ position)
+        limit = np.where(readings.censored, np.abs(readings.response), np.inf)
+        return np.clip(curve, -limit, limit)
+
+    def residuals(self, position: Floats) -> Floats:
+        return self.cost.residuals(self.predict(position))
+
+    def jacobian(self, position: Floats, residuals: Floats) -> Floats:
+        # The basis sums to one in each row, so one shift of all coordinates gives every row's slope.
+        slopes = (self.residuals(position + 1e-7) - residuals) / 1e-7
+        return slopes[:, None] * self._basis
+
+    @cached_property
+    def _line(self) -> Floats:
+        readings = self.cost.readings
+        line = readings.stimulus.copy()
+        for own in readings.by_current, ~readings.by_current:
+            line[own] *= np.abs(readings.response[own]).sum() / (np.abs(line[own]).sum() or 1)
+        return line
+
+    @cached_property
+    def _basis(self) -> Floats:
+        readings = self.cost.readings
+        side = (readings.stimulus < 0) + 2 * readings.by_current
+        size = np.abs(readings.stimulus)
+        columns = []
+        for own in (side == each for each in np.unique(side)):
+            place = size / (size[own].max() or 1) * (_KNOTS - 1)
+            columns += [own * np.maximum(1 - np.abs(place - knot), 0) for knot in range(_KNOTS)]
+        return np.column_stack([column for column in columns if column.any()])

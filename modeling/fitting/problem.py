@@ -1,0 +1,96 @@
+"""A model's residuals as a function of its free parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...data.types import Floats
+from ..solver.solution import Solver
+from .costs import Cost
+from .offsets import Offset
+from .readings import Readings
+from .space import Space
+from .workers import each
+
+# A step this small leaves the solver's own sequence of steps alone, so its error cancels in the difference.
+_DIFFERENCE = 1e-7
+_ROWS_WORTH_THREADS = 2000
+_EFFORT = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A position holds the coordinates of `space`, and then the instrument's `offsets`."""
+
+    space: Space
+    cost: Cost
+    offsets: Sequence[Offset] = ()
+    tolerance: float = 1e-5
+
+    @property
+    def readings(self) -> Readings:
+        return self.cost.readings
+
+    @cached_property
+    def lower(self) -> Floats:
+        return np.append(self.space.bounds[0], -np.ones(len(self.offsets)))
+
+    @cached_property
+    def upper(self) -> Floats:
+        return np.append(self.space.bounds[1], np.ones(len(self.offsets)))
+
+    def on(self, part: Readings, tolerance: float) -> "Problem":
+        """The problem on some of its readings, with no offsets."""
+        return Problem(self.space, self.cost.on(part), tolerance=tolerance)
+
+    def padded(self, coordinates: Floats) -> Floats:
+        """The position with these coordinates and no offset."""
+        return np.append(coordinates, np.zeros(len(self.offsets)))
+
+    def coordinates(self, position: Floats) -> Floats:
+        return position[: len(self.space.names)]
+
+    def predict(self, position: Floats) -> Floats:
+        """The response at each reading; NaN if the model cannot be solved."""
+        values = self.space.values(self.coordinates(position))
+        voltage_error, current_error = self._errors(position[len(self.space.names) :])
+        predicted = np.full(len(self.readings), np.nan)
+        state = None
+        for leg in self.readings.legs:
+            drive = replace(leg.drive, level=leg.drive.level - voltage_error) if voltage_error else leg.drive
+            solution = self._solver.play(
+                values, drive, state if leg.follows else None, tolerance=self.tolerance, effort=_EFFORT
+            )
+            if not solution.ok:
+                break
+            predicted[leg.places] = solution.current if drive.source == "voltage" else solution.voltage
+            state = solution.final_state
+        return predicted + current_error
+
+    def residuals(self, position: Floats) -> Floats:
+        return self.cost.residuals(self.predict(position))
+
+    def jacobian(self, position: Floats, residuals: Floats) -> Floats:
+        """By differences. A coordinate along which the model cannot be solved gets a column of zeros."""
+        steps = np.where(position + _DIFFERENCE > self.upper, -_DIFFERENCE, _DIFFERENCE)
+        spread = each if len(residuals) > _ROWS_WORTH_THREADS else map
+        columns = np.empty((len(position), len(residuals)))
+        for column, moved in zip(columns, spread(self.residuals, position + np.diag(steps)), strict=True):
+            np.subtract(moved, residuals, out=column)
+        columns /= steps[:, None]
+        columns[~(np.abs(columns).max(axis=1) < 1e100)] = 0
+        return columns.T
+
+    def _errors(self, shares: Floats) -> tuple[float, Floats | float]:
+        voltage: float = 0.0
+        current: Floats | float = 0.0
+        for offset, share in zip(self.offsets, shares, strict=True):
+            voltage += share * offset.volts
+            current = current + share * offset.amperes
+        return voltage, current
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return Solver(self.space.definition)

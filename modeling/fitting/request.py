@@ -1,0 +1,72 @@
+"""The user's choice of models and parameters, checked and turned into spaces to search."""
+
+from collections.abc import Mapping, Sequence
+
+from ...data.errors import MemrigError, unknown_name
+from ..data_summary import DataSummary
+from ..definition import Definition, Parameter
+from ..model import CIRCUIT, Model
+from ..registry import definition_of, definitions
+from .space import Space, parameter_of
+
+Choices = dict[str, Sequence[float]]
+
+
+def spaces_for(
+    model: str | Definition | Model, data: DataSummary, fix: Mapping[str, float | str], free: Sequence[str]
+) -> list[tuple[Space, Choices]]:
+    """Each model to fit, with the values to try for the discrete parameters that are searched."""
+    for name in fix.keys() & set(free):
+        raise MemrigError(f"{name} cannot be both fixed and free. Name it once.")
+    if model != "auto":
+        if isinstance(model, Model):
+            return [_around(model, data, fix, free)]
+        return [_space(definition_of(model) if isinstance(model, str) else model, data, fix, free)]
+
+    for name in (*fix, *free):
+        parameter_named(name, "auto")
+    spaces = []
+    for definition in _library():
+        own = (*definition.names, *CIRCUIT)
+        # Which way round a device was wired is no reason to reject a model.
+        polarities = [
+            it.name for it in definition.parameters if set(it.choices) == {1, -1} and it.name not in fix
+        ]
+        own_fix = {name: value for name, value in fix.items() if name in own}
+        spaces.append(
+            _space(definition, data, own_fix, [name for name in (*free, *polarities) if name in own])
+        )
+    return spaces
+
+
+def parameter_named(name: str, model: str) -> Parameter:
+    """The parameter of the named model, or of the first in the library that has it."""
+    if model != "auto":
+        return parameter_of(definition_of(model), name)
+    owners = {
+        each: definition for definition in reversed(_library()) for each in (*definition.names, *CIRCUIT)
+    }
+    if name not in owners:
+        raise unknown_name("parameter", name, sorted(owners))
+    return parameter_of(owners[name], name)
+
+
+def _library() -> list[Definition]:
+    return [each for each in definitions().values() if each.in_auto]
+
+
+def _space(
+    definition: Definition, data: DataSummary, fix: Mapping[str, float | str], free: Sequence[str]
+) -> tuple[Space, Choices]:
+    held = {name: parameter_of(definition, name).checked(value) for name, value in fix.items()}
+    freed = [parameter_of(definition, name) for name in free]
+    return Space.of(definition, data, held, free), {it.name: it.choices for it in freed if it.choices}
+
+
+def _around(
+    model: Model, data: DataSummary, fix: Mapping[str, float | str], free: Sequence[str]
+) -> tuple[Space, Choices]:
+    """A known model keeps its discrete values, and the series resistance and leak that it has."""
+    discrete = {it.name: model.parameters[it.name] for it in model.definition.parameters if it.choices}
+    present = [name for name in CIRCUIT if getattr(model, name) and name not in fix]
+    return _space(model.definition, data, {**discrete, **fix}, [*free, *present])

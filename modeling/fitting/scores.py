@@ -1,0 +1,52 @@
+"""How closely predictions follow runs."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...data.run import Run
+from ...data.types import Floats
+from .costs import NEAR_ZERO, scatter
+from .problem import Problem
+
+_LEAST_NOISE = 1e-4
+
+
+def _relative_square(predicted: Floats, measured: Floats) -> float:
+    known = np.isfinite(predicted) & np.isfinite(measured)
+    total = float(np.sum(measured[known] ** 2))
+    return float(np.sum((predicted - measured)[known] ** 2)) / total if total else math.nan
+
+
+def nrmse(predictions: Sequence[Run], runs: Sequence[Run], column: str = "net_current") -> float:
+    """rms(model - measured) / rms(measured), over every row that has a reading."""
+    predicted, measured = (np.concatenate([getattr(run, column) for run in it]) for it in (predictions, runs))
+    return math.sqrt(_relative_square(predicted, measured))
+
+
+def nmse(predictions: Sequence[Run], runs: Sequence[Run]) -> tuple[float, int]:
+    """The paper's error of the conductance I/V, and the number of rows near 0 V that it leaves out."""
+    predicted, measured, left_out = [], [], 0
+    for prediction, run in zip(predictions, runs, strict=True):
+        size = np.abs(np.nan_to_num(run.device_voltage))
+        kept = (size > NEAR_ZERO * size.max()) & (prediction.device_voltage != 0)
+        left_out += int(np.count_nonzero(~kept & np.isfinite(run.device_voltage)))
+        predicted.append(prediction.net_current[kept] / prediction.device_voltage[kept])
+        measured.append(run.net_current[kept] / run.device_voltage[kept])
+    return _relative_square(np.concatenate(predicted), np.concatenate(measured)), left_out
+
+
+def conductance_noise(problem: Problem, position: Floats) -> float:
+    """The relative scatter from reading to reading, where the reading is well above the instrument's noise."""
+    readings = problem.readings
+    predicted = problem.predict(position)
+    size = np.abs(predicted)
+    clear = (size >= np.quantile(size, 0.6)) & (predicted * readings.response > 0) & ~readings.censored
+    # A series resistor takes a share of the voltage, and hides that share of the device's noise.
+    share = np.abs(readings.column("device_voltage")[clear] / readings.voltage[clear])
+    relative = np.log(readings.response[clear] / predicted[clear]) / np.clip(
+        np.nan_to_num(share, nan=1), 0.1, 1
+    )
+    noise = scatter(relative)
+    return float(f"{min(noise, 1):.3g}") if noise > _LEAST_NOISE else 0.0

@@ -1,0 +1,149 @@
+"""`memrig fit`."""
+
+import math
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ...data.errors import MemrigError
+from ...data.files import json_text, refuse_existing
+from ...data.quantities import parse_quantity
+from ..console import print_table, progress_bar
+from ..options import AsJson, Files, Force
+from ..reading import DrivingReader, reads_files
+
+if TYPE_CHECKING:
+    from ...modeling.fitting.result import FitResult
+
+
+@reads_files
+def fit(
+    files: Files,
+    out: Annotated[
+        Path | None, typer.Option(metavar="MODEL.json", help="The model file to write, if any.")
+    ] = None,
+    model: Annotated[
+        str, typer.Option(metavar="NAME|auto", help="A model from `memrig models`, or auto to rank them all.")
+    ] = "yakopcic-leakage",
+    cost: Annotated[
+        str | None,
+        typer.Option(metavar="log|current|conductance|area", help="What counts as a misfit. [default: log]"),
+    ] = None,
+    fix: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter. May be repeated.")
+    ] = None,
+    free: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Also fit series_resistance or parallel_leak, or search a discrete parameter such as eta "
+            "or p. May be repeated.",
+        ),
+    ] = None,
+    consecutive: Annotated[
+        bool | None,
+        typer.Option(
+            "--consecutive/--independent",
+            help="Carry the state from each run to the next, or start each afresh. [default: by their headers]",
+            show_default=False,
+        ),
+    ] = None,
+    method: Annotated[
+        str,
+        typer.Option(metavar="least-squares|paper", help="paper: its cleaning and coordinate descent."),
+    ] = "least-squares",
+    profile: Annotated[
+        bool, typer.Option("--profile", help="Take every interval from a profile likelihood.")
+    ] = False,
+    starts: Annotated[int, typer.Option(metavar="N", help="The most starts to try.")] = 48,
+    seed: Annotated[int, typer.Option(metavar="N", help="Decides the starts.")] = 0,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Threads to use. [default: one per core]")
+    ] = None,
+    figures: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the fit's figures and their data in this folder.")
+    ] = None,
+    as_json: AsJson = False,
+    force: Force = False,
+    *,
+    reader: DrivingReader,
+) -> None:
+    """Fit a model to measurements of one device, and say which of its numbers mean anything."""
+    from ...modeling.fitting import fitter
+
+    _check_targets(files, out, figures, force)
+    held = dict(_fixed(text, model) for text in _split(fix))
+    runs = reader.read_all(files)
+    with progress_bar("Fitting") as progress:
+        result = fitter.fit(
+            runs,
+            model,
+            cost=cost,
+            fix=held,
+            free=_split(free),
+            consecutive=consecutive,
+            method=method,
+            profile=profile,
+            starts=starts,
+            seed=seed,
+            workers=workers,
+            progress=progress,
+        )
+    if as_json:
+        print(json_text(result.model.to_dict()), end="")
+    else:
+        _show(result)
+    written = [result.model.save(out, force=force)] if out else []
+    if figures:
+        from ...reporting.fit_figures import fit_figures
+        from ...reporting.style import save_figures
+
+        written += save_figures(fit_figures(result), figures, force=force)
+    if not as_json:
+        print(
+            f"\nWrote {', '.join(map(str, written))}"
+            if written
+            else "\nAdd --out MODEL.json to keep the model."
+        )
+
+
+def _check_targets(files: list[Path], out: Path | None, figures: Path | None, force: bool) -> None:
+    if out:
+        if out.exists() and any(path.exists() and path.samefile(out) for path in files):
+            raise MemrigError(f"{out} is one of the measurements. Give --out another name.")
+        refuse_existing(out, force)
+    if figures:
+        from ...reporting.fit_figures import NAMES
+
+        for name in NAMES:
+            refuse_existing(figures / f"{name}.png", force)
+
+
+def _split(options: list[str] | None) -> list[str]:
+    """Repeated options, each of which may hold several names. A comma before a digit is no separator."""
+    return [part.strip() for option in options or [] for part in re.split(r",(?=\s*[A-Za-z_])", option)]
+
+
+def _fixed(text: str, model: str) -> tuple[str, float | str]:
+    from ...modeling.fitting.request import parameter_named
+
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise MemrigError(f"Cannot read --fix {text!r}. Write NAME=VALUE, as in --fix tau=4.2s.")
+    parameter = parameter_named(name, model)
+    if value.lower() == "inf":
+        return name, math.inf
+    if parameter.labels and value[0].isalpha():
+        return name, value
+    return name, parse_quantity(value, parameter.unit, name)
+
+
+def _show(result: "FitResult") -> None:
+    if result.ranking:
+        print_table(*result.ranking_table())
+        print()
+    print(result.summary, end="\n\n")
+    print_table(*result.parameter_table())
+    print("", *result.model.fit["findings"], sep="\n")
