@@ -37,7 +37,7 @@ class Assumptions:
     """In a buffer that has wrapped, `REL` counts from the oldest reading left. Otherwise from the first."""
     overrange_signed: bool = False
     """A negative over-range reading is -9.9e37. Otherwise it is 9.9e37."""
-    read_with_output_off_refused: bool = True
+    read_with_output_off_refused: bool = False
     """`:READ?` with the output off is an error. Otherwise it reads the idle output."""
     fixed_low_range_settles: bool = False
     """Fixed 10 nA and 100 nA ranges wait 0.313 s after a level change, as they do in autorange."""

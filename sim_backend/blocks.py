@@ -65,7 +65,7 @@ def _recall(model: TriggerModel, name: str, index: int) -> Pauses:
         model.smu.use_source(model.source_lists[name][index - 1])
         yield from _settle(model)
     else:
-        model.smu.use_sense(model.sense_lists[name][index - 1])
+        model.smu.choose_sense(model.sense_lists[name][index - 1])
 
 
 @dataclass

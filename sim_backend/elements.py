@@ -13,20 +13,9 @@ from .meter import OVER_RANGE_MARK
 from .parameters import Choice
 
 ELEMENT = Choice(
-    *[
-        "READing",
-        "SOURce",
-        "RELative",
-        "SEConds",
-        "FRACtional",
-        "DATE",
-        "TIME",
-        "TSTamp",
-        "STATus",
-        "UNIT",
-        "FORMatted",
-    ],
-    *["SOURSTATus", "SOURUNIT", "SOURFORMatted", "EXTRa"],
+    *("READing", "FORMatted", "UNIT", "STATus", "EXTRa"),
+    *("SOURce", "SOURFORMatted", "SOURUNIT", "SOURSTATus"),
+    *("RELative", "SEConds", "FRACtional", "DATE", "TIME", "TSTamp"),
 )
 MISSING_MARK = 9.91e37
 
@@ -53,7 +42,7 @@ class Speller:
         elements = elements or ["READ"]
         markers = [MISSING_MARK] * (missing * len(elements))
         if self.format.data == "ASC":
-            spellers = [self._texts()[element] for element in elements]
+            spellers = list(map(self._texts().__getitem__, elements))
             return ",".join(
                 [spell(each) for each in readings for spell in spellers] + [f"{x:E}" for x in markers]
             )

@@ -29,6 +29,7 @@ class Instrument:
         self.trigger = TriggerModel(self.smu, self.buffers)
         self.format = Format()
         self.count = 1
+        self.user_delays: dict[str, float] = {}
         self.completion_wanted = False
 
     def reboot(self) -> None:

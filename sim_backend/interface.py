@@ -53,7 +53,7 @@ class Interface:
     def __init__(self, instrument: Instrument, clock: Clock) -> None:
         self.instrument = instrument
         self.clock = clock
-        self.lock = threading.RLock()
+        self.lock = threading.Condition()
         self.faults: list[Fault] = []
         self.unplugged = False
         self.exchanges = 0
@@ -107,12 +107,19 @@ class Interface:
             until = min(deadline, self.clock.now() + _REAL_TIME_STEP) if self.clock.is_real else deadline
             self._work(until, for_reply_to=link)
             if not link.replies:
-                self.clock.sleep(until - self.clock.now())
-                if until == deadline:
+                self._sleep_until(until)
+                if until == deadline and not link.replies:
                     return b""
         arrival = link.replies[0][0]
-        self.clock.sleep(min(arrival, deadline) - self.clock.now())
+        self._sleep_until(min(arrival, deadline))
         return link.replies.popleft()[1] if arrival <= deadline else b""
+
+    def _sleep_until(self, when: float) -> None:
+        if self.clock.is_real:
+            # This lets go of the lock, so other clients are served meanwhile.
+            self.lock.wait(when - self.clock.now())
+        else:
+            self.clock.sleep(when - self.clock.now())
 
     def _work(self, until: float, *, for_reply_to: Link | None = None) -> None:
         """Run the queue and the trigger model up to this time, or until the link has a reply."""

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from ..data.errors import MemrigError
@@ -62,15 +63,15 @@ class ModelLoad:
     def __init__(self, model: "Model", seed: int | None) -> None:
         from ..modeling.device import Device
 
-        self._make = lambda series: Device(model, seed, series_resistor=series)
+        self._make = partial(Device, model, seed)
         self._series = 0.0
-        self._device = self._make(0.0)
+        self._device = self._make()
 
     def step(self, duration: float, excitation: Excitation, *, noisy: bool = False) -> Response:
         level, limit, sources_voltage, series = excitation
         if series != self._series:
             snapshot = self.snapshot()
-            self._device, self._series = self._make(series), series
+            self._device, self._series = self._make(series_resistor=series), series
             self.restore(snapshot)
         return self._device.hold(
             level, limit, duration, "voltage" if sources_voltage else "current", noisy=noisy

@@ -67,8 +67,11 @@ def _conversion_time(smu: Smu) -> float:
 def _convert(smu: Smu, first: bool) -> Reading:
     source, sense = smu.source, smu.sense
     signals, limited = _signals(smu)
-    read_back = smu.accuracy.measured(signals[source.function], source.range)
-    if sense.function == RES:
+    unsolved = math.isnan(signals[source.function])
+    read_back = OVER_RANGE_MARK if unsolved else smu.accuracy.measured(signals[source.function], source.range)
+    if unsolved:
+        value, on = OVER_RANGE_MARK, sense.range
+    elif sense.function == RES:
         value, on = _resistance(smu, signals, read_back)
     else:
         on = smu.measure_range(sense.function)

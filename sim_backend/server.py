@@ -1,6 +1,5 @@
 """The simulated instrument on a TCP port, in real time."""
 
-import select
 import socket
 import socketserver
 import sys
@@ -68,7 +67,6 @@ class _Client(socketserver.BaseRequestHandler):
         try:
             with suppress(OSError):
                 self.request.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                self.request.settimeout(_SEND_TIMEOUT)
                 self._converse(interface, link)
         finally:
             self.server.clients.discard(self.request)
@@ -96,16 +94,23 @@ class _Client(socketserver.BaseRequestHandler):
                     interface.disconnect(link)
                 interface.receive(link, data or b"")
                 replies = link.take_replies(interface.clock.now())
-            self.request.sendall(replies)
+            if replies:
+                self.request.settimeout(_SEND_TIMEOUT)
+                self.request.sendall(replies)
 
     def _receive(self, link: Link, seconds: float) -> bytes | None:
         """What came within this time, or None once the client has hung up."""
         if link.closed:
             time.sleep(seconds)
             return None
-        if not select.select([self.request], [], [], seconds)[0]:
+        if sys.platform == "linux":
+            # A delayed acknowledgement would hold up each query that follows a write by 40 ms.
+            self.request.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+        self.request.settimeout(seconds)
+        try:
+            return self.request.recv(4096) or None
+        except TimeoutError:
             return b""
-        return self.request.recv(4096) or None
 
 
 @contextmanager

@@ -52,8 +52,8 @@ class Smu:
         self.assume = hardware.assumptions
         self.accuracy = accuracy
         self.status = Status()
-        self.circuit = Circuit(load, self._signal_compliance)
         self.time = 0.0
+        self.circuit = Circuit(load, self._signal_compliance, lambda: self.log(events.DEVICE_UNSOLVED))
         self.output = False
         self.changed_at = self.settled_at = 0.0
         self._clipped = self._interlock_tripped = False
@@ -102,8 +102,12 @@ class Smu:
         if new.four_wire != old.four_wire:
             self.switch(False)
         self.sense = self.senses[new.function] = new
-        self.match_limit()
         self._apply(range_changed=new.range is not old.range and new.function == old.function)
+
+    def choose_sense(self, new: SenseSettings) -> None:
+        """Make them active, and move the limit if their range calls for that."""
+        self.use_sense(new)
+        self.match_limit()
 
     def store_source(self, new: SourceSettings) -> None:
         if new.function == self.source.function:

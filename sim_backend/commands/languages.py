@@ -13,7 +13,7 @@ _WITHOUT_TRIGGER_MODEL = [
     *output.COMMANDS,
     *trace.READINGS,
 ]
-_TABLES = {
+TABLES = {
     "TSP": common.COMMANDS,
     "SCPI2400": _WITHOUT_TRIGGER_MODEL,
     "SCPI": [*_WITHOUT_TRIGGER_MODEL, *trace.COMMANDS, *lists.COMMANDS, *sweeps.COMMANDS, *trigger.COMMANDS],
@@ -22,4 +22,4 @@ _TABLES = {
 
 @cache
 def command_set(language: str) -> CommandSet:
-    return CommandSet(_TABLES[language])
+    return CommandSet(TABLES[language])

@@ -67,6 +67,6 @@ COMMANDS = [
         "[:SENSe[1]]:CONFiguration:LIST",
         lambda unit: unit.trigger.sense_lists,
         lambda unit: unit.smu.sense,
-        lambda unit, entry: unit.smu.use_sense(entry),
+        lambda unit, entry: unit.smu.choose_sense(entry),
     ),
 ]

@@ -8,7 +8,7 @@ from ..instrument import Instrument
 from ..parameters import Choice, Number, Parameter, boolean, integer, string
 from ..scpi import Command
 from ..settings import CURR, DEFAULT_SENSES, LIMITED, RANGES, RES, VOLT, range_for
-from .tables import attribute, query, setting
+from .tables import attribute, query, setting, user_delays
 
 SENSE_KEYWORDS = {VOLT: "VOLTage[:DC]", CURR: "CURRent[:DC]", RES: "RESistance"}
 _FUNCTION = Choice("VOLTage", "VOLTage:DC", "CURRent", "CURRent:DC", "RESistance")
@@ -16,7 +16,7 @@ _FUNCTION_REPLIES = {VOLT: '"VOLT:DC"', CURR: '"CURR:DC"', RES: '"RES"'}
 
 
 def choose_function(unit: Instrument, function: str) -> None:
-    unit.smu.use_sense(unit.smu.senses[function])
+    unit.smu.choose_sense(unit.smu.senses[function])
 
 
 def _quoted_function(text: str) -> str:
@@ -39,6 +39,7 @@ def _field(header: str, kind: Parameter, function: str, name: str) -> list[Comma
 def _ranges(stem: str, function: str) -> list[Command]:
     def put(unit: Instrument, value: float) -> None:
         _change(unit, function, range=range_for(function, value), auto_range=False)
+        unit.smu.match_limit()
 
     def put_lowest(unit: Instrument, value: float) -> None:
         _change(unit, function, lowest_range=range_for(function, value))
@@ -82,6 +83,7 @@ def _per_function(function: str) -> list[Command]:
     stem = f"[:SENSe[1]]:{SENSE_KEYWORDS[function]}"
     return [
         *_ranges(f"{stem}:RANGe", function),
+        *user_delays(stem),
         *_field(f"{stem}:NPLCycles", Number(0.01, 10, 1), function, "nplc"),
         *_field(f"{stem}:AZERo[:STATe]", boolean, function, "auto_zero"),
         *_field(f"{stem}:RSENse", boolean, function, "four_wire"),

@@ -8,7 +8,7 @@ from ..instrument import Instrument
 from ..parameters import Choice, Number, Parameter, boolean
 from ..scpi import Command
 from ..settings import CURR, DEFAULT_SOURCES, VOLT, range_for
-from .tables import LARGEST_LEVEL, SOURCE_KEYWORDS, query, setting
+from .tables import LARGEST_LEVEL, SOURCE_KEYWORDS, query, setting, user_delays
 
 _LIMITS = {VOLT: ("ILIMit", Number(1e-9, 1.05, 105e-6)), CURR: ("VLIMit", Number(0.02, 210, 21))}
 _PROTECTION = Choice("NONE", *(f"PROT{volts}" for volts in (2, 5, 10, *range(20, 181, 20))))
@@ -95,6 +95,7 @@ def _per_function(function: str) -> list[Command]:
         *_level_and_range(stem, function),
         *_limit(stem, function),
         *_delay(stem, function),
+        *user_delays(stem),
         *source_field(f"{stem}:READ:BACK", boolean, function, "readback"),
         *source_field(f"{stem}:HIGH:CAPacitance", boolean, function, "high_capacitance"),
     ]

@@ -41,3 +41,17 @@ def attribute(
         lambda unit, value: setattr(owner(unit), name, value),
         in_run=in_run,
     )
+
+
+def user_delays(stem: str) -> list[Command]:
+    """Stored for clients that read every setting. No simulated block waits for them."""
+
+    def delay(header: str) -> list[Command]:
+        return setting(
+            header,
+            Number(167e-9, 10_000, 0, also=(0,)),
+            lambda unit: unit.user_delays.get(header, 0),
+            lambda unit, seconds: unit.user_delays.update({header: seconds}),
+        )
+
+    return [command for number in range(1, 6) for command in delay(f"{stem}:DELay:USER{number}")]

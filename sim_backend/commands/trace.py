@@ -10,11 +10,11 @@ from ..elements import ELEMENT
 from ..events import Refusal
 from ..instrument import Instrument
 from ..meter import take_reading
-from ..parameters import Choice, integer, name
+from ..parameters import Choice, Parameter, integer, name
 from ..scpi import Command
 from .sense import SENSE_KEYWORDS, choose_function
 
-_ELEMENTS = (name, *[ELEMENT] * 14)
+_ELEMENTS: tuple[Parameter, ...] = (name, *[ELEMENT] * 14)
 _SIZE = integer(SMALLEST_BUFFER, LARGEST_BUFFER)
 _INDEX = integer(1, LARGEST_BUFFER)
 
