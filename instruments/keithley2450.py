@@ -20,7 +20,8 @@ _LOG_SIZE = 1000
 _INFORMATION = "4"
 # Aborted (which the state tells too), buffer empty and full, compliance entered and left.
 _HARMLESS_EVENTS = {2728, 4917, 4918, 5080, 5081}
-_BUSY_STATES = {"RUNNING", "WAITING", "BUILDING", "ABORTING"}
+# BUILDING only says that blocks were added since the last run.
+_BUSY_STATES = {"RUNNING", "WAITING", "ABORTING"}
 _OFF_ATTEMPTS = 3
 
 
@@ -153,7 +154,7 @@ class Keithley2450(Instrument):  # type: ignore[misc]
 
     def reset(self) -> None:
         """Return to the factory settings, whatever an earlier program left running."""
-        if not self._is_off():
+        if not self.is_off():
             self.shutdown()
         self.send("*CLS", "*RST")
 
@@ -175,12 +176,13 @@ class Keithley2450(Instrument):  # type: ignore[misc]
         for _ in range(10):
             self.write(":ABOR")
             self.write(":OUTP OFF")
-            if self._is_off():
+            if self.is_off():
                 return True
             self.clock.sleep(0.03)
         return False
 
-    def _is_off(self) -> bool:
+    def is_off(self) -> bool:
+        """Whether the output is off, with no trigger model running that could switch it on."""
         # No other query has this form, so a late reply to one cannot pass for the answer.
         reply = self.ask(":OUTP?;*IDN?;:TRIG:STAT?")
         answer = re.fullmatch(r"([01]);KEITHLEY[^;]*;(.+)", reply, re.IGNORECASE)

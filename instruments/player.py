@@ -200,7 +200,7 @@ class Player:
             raise Interrupted("The run was interrupted.")
 
     def _follow(self, segment: Segment, reading_seconds: float, receiver: Receiver) -> None:
-        """Poll until the segment ends. `*OPC?` would do that too, but an abort would have to wait behind it."""
+        """Poll until the segment ends. With `*OPC?` instead, an abort would have to wait behind it."""
         clock = self._smu.clock
         last_news = clock.now()
         due = last_news + segment.duration + reading_seconds + 2 * RECALL_TIME + _SHORTEST_POLL
@@ -222,8 +222,8 @@ class Player:
             if asked - idle_since > _STATE_LAG or is_stuck:
                 self._stop_if_asked()
                 raise InstrumentError(
-                    f"The instrument {'stalled' if busy else 'ended the run'} after {self._buffer.collected} of "
-                    f"{segment.readings} readings. Check that no other program or person is using it."
+                    f"The instrument {'stalled' if busy else 'ended the run'} after {self._buffer.collected} "
+                    f"of {segment.readings} readings. Check that no other program or person is using it."
                 )
 
     def _poll(self) -> tuple[bool, bool, int]:

@@ -72,7 +72,7 @@ def _check_limit(setup: Setup) -> None:
     if setup.limit < lowest * (1 - 1e-9):
         raise MemrigError(
             f"No range of a 2450 holds a compliance of {format_quantity(setup.limit, unit, 6)}: it would "
-            f"raise it to {format_quantity(lowest, unit)}. Give that, or a value that the next lower range holds."
+            f"raise it to {format_quantity(lowest, unit)}. Give that, or what the next lower range holds."
         )
 
 

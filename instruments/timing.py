@@ -50,7 +50,7 @@ def choose_nplc(seconds: float, wanted: float | None) -> float:
     if wanted is not None and not _fits(wanted, seconds):
         raise MemrigError(
             f"At {wanted:g} NPLC a step or interval takes {format_quantity(_shortest_slot(wanted), 's')}, "
-            f"so {format_quantity(seconds, 's')} cannot be kept. Lengthen it, or lower --nplc to {fitting[0]:g}."
+            f"so {format_quantity(seconds, 's')} cannot be kept. Lengthen it, or give --nplc {fitting[0]:g}."
         )
     return fitting[0] if wanted is None else wanted
 

@@ -25,3 +25,4 @@ from .rehearsal import rehearse as rehearse
 from .runner import Settings as Settings
 from .runner import play as play
 from .stopping import stop_runs as stop_runs
+from .transcript_replay import replay as replay

@@ -3,6 +3,7 @@
 import logging
 import math
 import threading
+import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext, suppress
 from datetime import datetime, timedelta
@@ -45,6 +46,7 @@ class Bench:
         """The simulator in this process, if that is the instrument."""
         self._locks = locks
         self._in_use = threading.Lock()
+        self._device_id = uuid.uuid4().hex if simulator else smu.adapter.resource
         self._set_time(datetime.now().astimezone())
 
     @property
@@ -70,15 +72,23 @@ class Bench:
     def attach(self, device: "PathLike | Model", *, seed: int = 0) -> None:
         """Put a fresh simulated device on the bench."""
         self._own_simulator().attach(device, seed=seed)
+        self._device_id = uuid.uuid4().hex
 
     def save_state(self) -> dict[str, Any]:
         """The simulated device's state, the random streams and the time, fit for JSON."""
-        return {"time": self.now().isoformat(), "simulator": self._own_simulator().save_state()}
+        simulator = self._own_simulator().save_state()
+        return {"time": self.now().isoformat(), "device_id": self._device_id, "simulator": simulator}
 
     def restore_state(self, state: Mapping[str, Any]) -> None:
         """Go on from `save_state` of a bench with the same device."""
         self._own_simulator().restore_state(state["simulator"])
+        self._device_id = state["device_id"]
         self._set_time(datetime.fromisoformat(state["time"]))
+
+    def details(self) -> dict[str, str]:
+        """What a run records of its bench. Two simulators are two devices, whatever their names."""
+        details = {"instrument": self.identity, "resource": self.smu.adapter.resource}
+        return details | ({"simulated_device": self._device_id} if self.simulated else {})
 
     def off_requested(self) -> bool:
         """Whether `memrig off` was given for this instrument since the last call."""

@@ -1,4 +1,4 @@
-"""Keeps two programs on this PC from sharing an instrument, and lets `memrig off` reach the one that has it."""
+"""Keeps two programs on this PC from sharing an instrument, and lets `memrig off` reach its holder."""
 
 import hashlib
 import re

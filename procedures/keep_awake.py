@@ -28,7 +28,7 @@ else:
 
     @contextmanager
     def keep_awake() -> Iterator[None]:
-        """`cat` holds the inhibitor until its input closes, which even a kill of this process brings about."""
+        """`cat` holds it until its input closes, which it does even if this process is killed."""
         with ExitStack() as stack:
             with suppress(OSError):  # A system without an inhibitor has no power manager to ask.
                 inhibitor = subprocess.Popen(

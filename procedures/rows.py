@@ -48,10 +48,10 @@ class Flaws:
         if self.over_range:
             found.append(f"{self.over_range} readings were over range. Their cells are empty.")
         if self.stretched:
+            asked, taken = format_quantity(self.worst_asked, "s"), format_quantity(self.worst_taken, "s")
             found.append(
-                f"{self.stretched} steps were stretched, at worst from {format_quantity(self.worst_asked, 's')} "
-                f"to {format_quantity(self.worst_taken, 's')}. The rows hold the true times. "
-                "Lengthen the steps, lower --nplc, or use a compliance above 105 nA."
+                f"{self.stretched} steps were stretched, at worst from {asked} to {taken}. The rows hold "
+                "the true times. Lengthen the steps, lower --nplc, or use a compliance above 105 nA."
             )
         return found
 

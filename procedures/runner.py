@@ -1,4 +1,4 @@
-"""Plays waveforms on a bench. However a run ends, the output is confirmed off and the rows so far are kept."""
+"""Plays waveforms on a bench. However a run ends, the output is confirmed off and its rows are kept."""
 
 import logging
 import math
@@ -31,7 +31,7 @@ Waveforms = Generator[Waveform, Run, str | None]
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How to measure. What is left out comes from the bench file; `nplc` is the longest that fits, up to 1."""
+    """How to measure. Wiring defaults to the bench file's, and `nplc` to the longest that fits, up to 1."""
 
     nplc: float | None = None
     wires: int | None = None
@@ -254,7 +254,7 @@ def play(
         source=first.source,
         series_resistor=resistor,
         status="incomplete",
-        details={**info.details, "instrument": bench.identity, "resource": bench.smu.adapter.resource},
+        details={**info.details, **bench.details()},
     )
     recording = _Recording(info=info, out=out, force=force, keep_rows=keep_rows, on_rows=on_rows)
     performance = _Performance(bench, settings, recording, on_output or _ignore, progress or _ignore)

@@ -76,7 +76,7 @@ def stoppable() -> Iterator[StopRequest]:
 
 
 def on_console_event(event: int) -> bool:
-    """Windows ends the process when this returns from a closed console (2), a log-off (5) or a shutdown (6)."""
+    """Windows ends the process after this, for a closed console (2), a log-off (5) or a shutdown (6)."""
     if event in (2, 5, 6):
         stop_runs()
     return False

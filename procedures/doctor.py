@@ -1,0 +1,54 @@
+"""Checks the way to an instrument, and tries what is still unverified about a 2450."""
+
+from collections.abc import Iterator
+
+from ..data.quantities import format_quantity
+from ..data.waveform import Repeat, Step, Stop, Waveform
+from ..instruments.errors import InstrumentError, OutputUnconfirmed
+from ..instruments.probes import PROBE_AMPERES, PROBE_VOLTS, run_probes
+from .bench import Bench
+from .runner import play
+
+_TIMED = Waveform([Repeat([Step(level * PROBE_VOLTS, 0.05, PROBE_AMPERES) for level in (1, 0, -1)], 3)])
+_DELAYED = Waveform(
+    [
+        Step(PROBE_VOLTS, 0.003, PROBE_AMPERES),
+        Step(0.0, 0.1, PROBE_AMPERES, samples=0, floating=True),
+        Step(PROBE_VOLTS, 0.1, PROBE_AMPERES, samples=10, stop=Stop("below", PROBE_AMPERES / 2)),
+    ]
+)
+_TRIALS = {"A run paced by the timer": _TIMED, "A shortest pulse, a floating rest and a stop": _DELAYED}
+
+
+def describe_connection(bench: Bench) -> list[str]:
+    """What can be learnt of a connected instrument without changing a setting."""
+    problems = bench.smu.logged_problems()
+    mains, interlock, output = bench.smu.numbers(":SYST:LFR?", ":OUTP:INT:TRIP?", ":OUTP?")
+    caps = {"V": bench.file.max_voltage, "A": bench.file.max_current}
+    return [
+        f"Instrument: {bench.identity}{' (simulated)' if bench.simulated else ''}",
+        f"Command set: SCPI. Mains: {mains:g} Hz.",
+        "Output: ON. `memrig off` switches it off." if output else "Output: off.",
+        "Interlock: closed."
+        if interlock
+        else "Interlock: open. That bars levels above 42 V, and any output if its setting is On.",
+        f"Event log: {problems or 'empty'}.",
+        "Caps: "
+        + (", ".join(format_quantity(cap, unit) for unit, cap in caps.items() if cap) or "none")
+        + ".",
+    ]
+
+
+def probe_instrument(bench: Bench) -> Iterator[tuple[str, list[str]]]:
+    """Each experiment's title and findings. This sources 0.1 V and 1 µA, so no device may be attached."""
+    bench.file.check_caps(PROBE_VOLTS, PROBE_AMPERES)
+    yield from run_probes(bench.smu)
+    for title, waveform in _TRIALS.items():
+        try:
+            run = play(bench, waveform)
+        except OutputUnconfirmed:
+            raise
+        except InstrumentError as error:
+            yield title, [f"failed: {error}"]
+        else:
+            yield title, [f"{run.info.status}, with rows at {', '.join(f'{t:.4f}' for t in run.time)} s"]
