@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.drive import Drive
-from ..data.errors import MemrigError
 from ..data.run import Run
 
 # Headers may give a start only to the second.
@@ -52,26 +51,6 @@ def drives_with_gaps(group: Sequence[Run]) -> list[Drive]:
                 sampled=np.insert(drive.sampled, 0, False),
             )
     return drives
-
-
-def joined_drive(group: Sequence[Run]) -> Drive:
-    """Consecutive runs as one drive, with a sampled interval for each of their rows."""
-    drives = drives_with_gaps(group)
-    if len({(drive.source, drive.series_resistor) for drive in drives}) > 1:
-        raise MemrigError(
-            f"The consecutive runs from {group[0].name} on differ in what was sourced or in their series "
-            "resistor, so they cannot be played as one. Treat them as separate runs."
-        )
-    ends = [drives[0].end]
-    for drive in drives[1:]:
-        ends.append(drive.end - drive.start + ends[-1][-1])
-    return replace(
-        drives[0],
-        end=np.concatenate(ends),
-        level=np.concatenate([drive.level for drive in drives]),
-        limit=np.concatenate([drive.limit for drive in drives]),
-        sampled=np.concatenate([drive.sampled for drive in drives]),
-    )
 
 
 def _cell(run: Run) -> Hashable:

@@ -67,7 +67,7 @@ def plot_validation(validation: Validation) -> Figure:
     """A row for each run: the overlay, and the difference from Python. Of many runs, the worst eight."""
     checks = list(validation.checks)
     if len(checks) > _MOST_RUNS:
-        checks.sort(key=lambda check: (check.passed, -max(check.current_error, check.voltage_error)))
+        checks.sort(key=lambda check: (check.passed, -check.error))
         del checks[_MOST_RUNS:]
     figure, axes = new_figure(len(checks), 2, width="double", aspect=0.65)
     for check, left, right in zip(checks, axes[::2], axes[1::2], strict=True):

@@ -58,14 +58,18 @@ def _print_tally(tally: Tally) -> None:
     print(f"  Time in compliance: {format_quantity(tally.time_in_compliance, 's')}")
 
 
-def _reading_text(rows: Run, row: int) -> str:
+def reading_values(rows: Run, row: int) -> tuple[str, str, str]:
+    """The device's voltage, current and resistance in one row."""
     voltage, current = float(rows.device_voltage[row]), float(rows.net_current[row])
     if math.isnan(voltage + current):
-        return f"{rows.time[row]:9.2f} s  no reading"
+        return "-", "-", "-"
     resistance = format_quantity(voltage / current, "ohm") if voltage * current > 0 else "-"
-    values = format_quantity(voltage, "V"), format_quantity(current, "A", 4), resistance
-    flag = "  in compliance" if rows.compliance[row] else ""
-    return f"{rows.time[row]:9.2f} s" + "".join(f"{value:>12}" for value in values) + flag
+    return format_quantity(voltage, "V"), format_quantity(current, "A", 4), resistance
+
+
+def _reading_text(rows: Run, row: int) -> str:
+    values = "".join(f"{value:>12}" for value in reading_values(rows, row))
+    return f"{rows.time[row]:9.2f} s{values}{'  in compliance' if rows.compliance[row] else ''}"
 
 
 def _meter(rows: Run) -> Text:

@@ -109,7 +109,7 @@ class _Scanner:
             pad = '" \u00a0' + ("" if self.separator == "\t" else "\t")
         absent = "|".join(map(re.escape, filter(None, MISSING)))
         nothing = "" if self.separator == SPACES else "?"
-        row = rf"{before}[{pad}'=]*(?:[-+−–]?[.,]?\d|(?:{absent}){nothing}[{pad}]*(?:{edge}|\Z))"
+        row = rf"{before}[{pad}'=(]*(?:[-+−–－]?[.,]?\d|(?:{absent}){nothing}[{pad}]*(?:{edge}|\Z))"
         plain = "" if anchor else r"-?\d|"
         other = re.compile(rf"\n(?!{plain}{row}|[ \t,;]*(?:\n|\Z))").search(self.text, start)
         return other.start() + 1 if other else len(self.text)

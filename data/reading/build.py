@@ -11,6 +11,7 @@ from ..run import Run, RunInfo
 from ..types import Bools, Floats, Ints
 from .cells import Kind, kind_of
 from .clock import DEFAULT_INTERVAL, mend_time, row_order, stamp_seconds
+from .names import Evidence
 from .options import ReadOptions
 from .roles import Trace, flags
 from .source import infer_sign, infer_source, mark_compliance, mark_programmed
@@ -78,14 +79,13 @@ def _in_si(column: Column, quantity: str, table: Table, options: ReadOptions) ->
         if quantity != "time":
             raise MemrigError(f"{column} holds clock times, and no {quantity}. Correct --columns.")
         return stamp_seconds(column, table), "clock stamps"
-    if given := options.units.get(quantity):
-        if not column.unit_in_cells:
-            return column.numbers * given.scale, f"{given.text}, as given"
+    if (given := options.units.get(quantity)) and not column.unit_in_cells:
+        return column.numbers * given.scale, f"{given.text}, as given"
     meaning = column.meaning
     if meaning.odd_unit and meaning.quantity == quantity:
         raise MemrigError(
-            f"{column} is in {meaning.odd_unit!r}, which is no unit of {quantity}. Add --{quantity}-unit to say "
-            f"what 1 stands for, as in --{quantity}-unit m{SYMBOLS[quantity]} or 1e-4{SYMBOLS[quantity]}."
+            f"{column} is in {meaning.odd_unit!r}, which is no unit of {quantity}. Say what 1 stands for, "
+            f"as in --{quantity}-unit m{SYMBOLS[quantity]} or --{quantity}-unit 2.5e-4{SYMBOLS[quantity]}."
         )
     unit = meaning.unit if meaning.unit and meaning.unit.quantity == quantity else None
     values = (
@@ -221,6 +221,12 @@ def _warn_of_missing(trace: Trace, table: Table, remarks: Remarks) -> None:
         for c in table.columns
         if c.kind == Kind.NUMBER and not c.meaning.quantity and c not in trace.values()
     ]
+    for column in table.columns:
+        role = column.meaning.quantity
+        if column.kind == Kind.TEXT and column.meaning.evidence >= Evidence.NAME and role not in trace:
+            remarks.warn(
+                f"{column} is left out, since {max(column.texts)[:40]!r} is no {role} that can be read."
+            )
     if missing and unused:
         remarks.warn(
             f"Found no {' and no '.join(missing)}, and left out {', '.join(unused[:6])}. "

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from enum import Enum
 
 from ..errors import MemrigError
+from ..quantities import PREFIXES
 from .units import parse_unit
 
 
@@ -24,7 +25,10 @@ MISSING = (
     *("#N/A", "#NV", "#REF", "#REF!", "#DIV/0!", "#VALUE!", "#NUM!", "inf", "-inf", "Inf", "-Inf"),
     *("Overflow", "OVERFLOW", "overflow", "OVF", "OL", "Overload"),
 )
-DATE = r"\d{1,4}[-/.](?:\d{1,2}|[A-Za-z]{3})[-/.]\d{1,4}"
+DATE = (
+    r"(?:[A-Za-z]{3,9},? )?(?:\d{1,4}[-/.](?:\d{1,2}|[A-Za-z]{3})[-/.]\d{1,4}"
+    r"|\d{1,2}\.? [A-Za-z]{3,9},? \d{4}|[A-Za-z]{3,9} \d{1,2},? \d{4})"
+)
 CLOCK = r"(?:(\d{1,4}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+)?) ?([AaPp][Mm])? ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
 
 _MISSING = {marker.lower() for marker in MISSING}
@@ -37,30 +41,28 @@ _NUMBER = re.compile(
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[.,]\d{3})+")
 _GROUP_SPACE = re.compile(r"(?<=\d)['’\u00a0\u202f\u2009](?=\d{3})")
-_PREFIXES = {
-    "f": 1e-15,
-    "p": 1e-12,
-    "n": 1e-9,
-    "u": 1e-6,
-    "µ": 1e-6,
-    "μ": 1e-6,
-    "m": 1e-3,
-    "k": 1e3,
-    "M": 1e6,
-}
+_NEGATIVE = re.compile(r"^\((.*)\)$|^(.*\d)-$")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_PLAIN = _FULL_WIDTH | str.maketrans("\u2212\u2013\u00a0\u00b5", "-- \u03bc")
 _LONGEST_NUMBER = 400
+
+
+def plain_text(text: str) -> str:
+    """`text` with ordinary signs for typographic and full-width ones."""
+    return text if text.isascii() else text.translate(_PLAIN)
 
 
 def _number(cell: str) -> re.Match[str] | None:
     if len(cell) > _LONGEST_NUMBER:
         return None
-    # A spreadsheet keeps a number as text by writing '0.1 or ="0.1".
-    text = _GROUP_SPACE.sub("", cell).strip().lstrip("'=").strip('"').replace("\u00a0", " ")
-    match = _NUMBER.fullmatch(text.replace("\u2212", "-").replace("–", "-"))
-    unknown_unit = (
-        match and match["unit"] and match["unit"] not in _PREFIXES and not parse_unit(match["unit"])
-    )
-    return None if unknown_unit else match
+    match = _NUMBER.fullmatch(cell)
+    if not match or not cell.isascii():
+        # A spreadsheet keeps a number as text by writing '0.1 or ="0.1".
+        text = plain_text(_GROUP_SPACE.sub("", cell)).strip().lstrip("'=").strip('"')
+        match = _NUMBER.fullmatch(_NEGATIVE.sub(r"-\1\2", text))
+    if match and match["unit"] and match["unit"] not in PREFIXES and not parse_unit(match["unit"]):
+        return None
+    return match
 
 
 def kind_of(cell: str) -> Kind:
@@ -90,7 +92,8 @@ def decimal_mark(cells: Iterable[str]) -> str:
             doubtful = match[0]
     if doubtful and not any(votes.values()):
         raise MemrigError(
-            f"The comma in {doubtful!r} may mark decimals or thousands. Add --decimal comma or --decimal point."
+            f"The comma in {doubtful!r} may mark decimals or thousands. "
+            "Add --decimal comma or --decimal point."
         )
     return "," if votes[","] > votes["."] else "."
 
@@ -112,6 +115,6 @@ def _value(match: re.Match[str], group_mark: str) -> float:
     digits = match["digits"].replace(group_mark, "").replace(",", ".")
     if digits.count(".") > 1:
         return math.nan
-    unit = parse_unit(match["unit"] or "")
-    scale = unit.scale if unit else _PREFIXES.get(match["unit"], 1.0)
+    unit = parse_unit(match["unit"]) if match["unit"] else None
+    scale = unit.scale if unit else 10.0 ** PREFIXES[match["unit"] or ""]
     return float(f"{match['sign']}{digits}e{match['power'] or 0}") * scale

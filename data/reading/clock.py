@@ -19,11 +19,14 @@ _EARLIEST_EPOCH = 1e8
 
 
 def _day_number(text: str, order: str) -> float:
+    words = [word[:3] if word.isalpha() else word for word in re.findall(r"\w+", text.lower())]
     parts = [
-        str(_MONTHS.index(part) + 1) if part in _MONTHS else part for part in re.split(r"[-/.]", text.lower())
+        _MONTHS.index(word) + 1 if word in _MONTHS else int(word)
+        for word in words
+        if word in _MONTHS or word.isdecimal()
     ]
     try:
-        named = dict(zip(order, map(int, parts), strict=True))
+        named = dict(zip(order, parts, strict=True))
         return date(named["y"] + 2000 * (named["y"] < 100), named["m"], named["d"]).toordinal()
     except ValueError:
         return np.nan
@@ -32,12 +35,15 @@ def _day_number(text: str, order: str) -> float:
 def _days(dates: pandas.Series) -> Floats:
     """Days since the first date. Of the ways to read 01/02/2024, the one that gives the shortest run wins."""
     codes, texts = pandas.factorize(dates.ffill().bfill())
-    readings = [np.array([_day_number(text, order) for text in texts]) for order in ("ymd", "mdy", "dmy")]
+    readings = [
+        np.array([_day_number(text, order) for text in texts], dtype=float) for order in ("ymd", "mdy", "dmy")
+    ]
     readings = [days for days in readings if days.size and np.isfinite(days).all()]
     if not readings:
         return np.zeros(len(dates))
     days: Floats = min(readings, key=np.ptp)[codes]
-    return days - days[0]
+    days -= days[0]
+    return days
 
 
 def _iso_seconds(texts: pandas.Series) -> Floats | None:
@@ -107,8 +113,8 @@ def mend_time(time: Floats) -> tuple[Floats | None, list[str]]:
         usual = float(np.median(steps[forward]))
         time = time + np.append(0.0, np.cumsum(np.where(restarts, usual - steps, 0.0)))
         notes.append(
-            f"The time restarts {restarts.sum()} times. The segments were joined {format_quantity(usual, 's')} "
-            "apart, since any pause between them is unknown."
+            f"The time restarts {restarts.sum()} times. The segments were joined "
+            f"{format_quantity(usual, 's')} apart, since any pause between them is unknown."
         )
     if np.count_nonzero(steps == 0) > max(1, 0.1 * len(steps)):
         time = _spread(time)

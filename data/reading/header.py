@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from .cells import Kind, kind_of
+from .cells import Kind, kind_of, plain_text
 from .dialect import SEPARATORS, SPACES, split_cells
 from .names import Evidence, meaning_of
 from .table import Table
@@ -48,7 +48,7 @@ def _roles_in(cells: Sequence[str]) -> set[str]:
 
 def names_roles(line: str, separator: str) -> bool:
     """Whether a line reads as headings of at least two different quantities."""
-    line = _COMMENT_MARK.sub("", line)
+    line = _COMMENT_MARK.sub("", plain_text(line))
     return any(
         _may_be_names(cells) and len(_roles_in(cells[:200])) >= 2
         for cells in (split_cells(line, separator), *_other_splits(line)[:-2], _SPACED_NAME.findall(line))
@@ -82,7 +82,10 @@ def _names_row(rows: list[list[str]], fewest: int) -> int | None:
 
 def apply_header(table: Table, lines: Sequence[str]) -> None:
     """Give the columns their headings, units and labels from the lines above them."""
-    rows = [_aligned(line, table) for line in [each for each in lines if re.search(r"\w", each)][-_DEEPEST:]]
+    rows = [
+        _aligned(plain_text(line), table)
+        for line in [each for each in lines if re.search(r"\w", each)][-_DEEPEST:]
+    ]
     used = [column for column in table.columns if column.has_values]
     at = _names_row(rows, min(2, len(used)))
     if at is None:

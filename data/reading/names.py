@@ -31,7 +31,7 @@ class Meaning:
 
     @property
     def is_set_value(self) -> bool:
-        return not _SET_WORDS.isdisjoint(self.stem)
+        return any(map(_SET_WORD.fullmatch, self.stem))
 
     @property
     def is_magnitude(self) -> bool:
@@ -45,16 +45,21 @@ _WORDS = {
     "voltage": r"\w*voltages?|volt|potential|\w*spannung|tensi[oó]ne?|tensão|voltaje|电压|電圧|напряжение",
 }
 _SYMBOLS = {"v": "voltage", "u": "voltage", "i": "current", "t": "time", "r": "resistance"}
-_SET_WORDS = frozenset(
-    ["set", "setpoint", "source", "sourced", "src", "programmed", "prog", "applied", "command", "commanded", "target", "force", "forced", "nominal", "soll"]
-)
+_SET_WORD = re.compile(r"set|setpoint|sourced?|src|prog|programmed|applied|command(ed)?|target|forced?|soll")
 # A heading with one of these words tells of something else, whatever other words it has.
-_OTHER_WORDS = frozenset(
-    ["range", "limit", "compliance", "delay", "width", "duration", "integration", "offset", "density", "std", "stdev", "stddev", "error", "err", "uncertainty", "noise", "log", "ln", "lg", "sqrt", "ratio", "normalized", "normalised", "norm", "rate", "slope", "status", "unit", "units", "digits", "fractional", "index", "idx", "item", "iteration", "iter", "info", "temp", "temperature", "temperatur", "type", "test", "trial", "trigger", "terminal", "value", "values", "unnamed", "untitled", "user", "valid", "version", "variation", "power", "charge", "conductance", "capacitance"]
+_OTHER_WORD = re.compile(
+    r"range|limit|compliance|delay|width|duration|integration|offset|density|rate|slope|ratio|power|charge"
+    r"|std|stdd?ev|err|error|uncertainty|noise|variation|log|ln|lg|sqrt|norm|normali[sz]ed|status|units?"
+    r"|digits|fractional|index|idx|item|iter|iteration|temp|temperature?|conductance|capacitance"
+)
+# These only happen to start with V, U, I or t.
+_COMMON_WORD = re.compile(
+    r"values?|valid|version|unnamed|untitled|user|info|input|type|test|trial|trigger|terminal|target|total"
 )
 _TERMINAL = re.compile(r"(a|b|anode|cathode|drain|gate|bulk|top|bot|bottom)([vi])(\(\d+\))?", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]<>]*)[)\]}>]")
-_SUFFIX = re.compile(r"(.*?\S)(?: in |\s*[/,_ .-]\s*)([^\s/,_.-]+)")
+_PIECE = re.compile(r"(?<=[\s/,;_.(\[-])(?:in )?([^\s/,;_.()\[\]-]+)")
+_GLUED_UNIT = re.compile(r"^(current|voltage|time|[ivut])([munpµμ]a|mv|[munµμ]s)$", re.IGNORECASE)
 _ODD_UNIT = re.compile(
     r"\w?[av] ?(/|.?c?m\W*2).*|a\.? ?u\.?|arb.*|%|counts|[x×*]? ?1[0e]\W*-\d+", re.IGNORECASE
 )
@@ -90,55 +95,63 @@ def _named(name: str) -> tuple[str, Evidence, tuple[str, ...]]:
         quantity, word = found[0]
         words.remove(word)
         return quantity, Evidence.NAME, tuple(words)
-    if words and words[0][0] in "vuit" and "/" not in name:
+    if words and words[0][0] in "vuit" and "/" not in name and not _COMMON_WORD.fullmatch(words[0]):
         return _SYMBOLS[words[0][0]], Evidence.INITIAL, (words[0][1:], *words[1:])
     return "", Evidence.NONE, tuple(words)
 
 
-def _with_suffix(name: str) -> tuple[str, str]:
-    """Split a unit off a name such as `I_mA`, but not off `V_a`, `Gate V` or `I_100_uA`."""
-    suffix = _SUFFIX.fullmatch(name.strip())
-    unit = parse_unit(suffix[2]) if suffix else None
-    if not suffix or not unit or re.search(r"[\s_]\d+$", suffix[1]) and unit.scale != 1:
-        return name, ""
-    quantity, evidence, _ = _named(suffix[1])
-    is_symbol = suffix[2] in ("V", "v", "A", "a", "s", "S", "d", "D", "h", "H") or suffix[2].endswith("S")
-    fits = quantity == unit.quantity or (evidence < Evidence.NAME and not is_symbol)
-    return (suffix[1], suffix[2]) if fits else (name, "")
+def _split_bare_unit(heading: str) -> tuple[str, str]:
+    """Take the unit out of `I_mA` or `Current in uA, cell 2`, but not out of `V_a` or `I_100_uA`."""
+    heading = _GLUED_UNIT.sub(r"\1 \2", heading)
+    for piece in reversed(list(_PIECE.finditer(heading))):
+        before, unit = heading[: piece.start()], parse_unit(piece[1])
+        is_letter = len(piece[1]) == 1
+        if not unit or (is_letter and (unit.scale != 1 or heading[piece.end() :])):
+            continue
+        if not is_letter and re.search(r"[\W_]\d+[ _]$", before):
+            continue
+        name = (before + heading[piece.end() :]).strip(" _,/")
+        quantity, evidence, _ = _named(name)
+        if quantity == unit.quantity or (evidence < Evidence.NAME and not is_letter and piece[1][-1] != "S"):
+            return name, piece[1]
+    return heading, ""
+
+
+def _with_unit(name: str, unit: Unit) -> Meaning:
+    quantity, evidence, stem = _named(name)
+    if quantity == unit.quantity:
+        return Meaning(quantity, max(evidence, Evidence.UNIT), unit, stem=stem)
+    # Siemens look like seconds, and a conductance is no time.
+    if unit.quantity == "time" and unit.text.endswith("S"):
+        return Meaning()
+    if evidence == Evidence.NAME and quantity != "time" and len(name.strip()) > 1 and not stem:
+        return Meaning(quantity, evidence, odd_unit=unit.text)
+    return Meaning(unit.quantity, Evidence.UNIT, unit, stem=stem)
+
+
+def _without_unit(name: str, unit_text: str) -> Meaning:
+    quantity, evidence, stem = _named(name)
+    has_other_unit = unit_text or _BRACKETS.search(re.sub(r"[(\[]\d+[)\]]", "", name))
+    if evidence == Evidence.INITIAL and has_other_unit:
+        return Meaning()
+    if re.fullmatch(r"t[\W_]+(deg)?[kc]\W*", f"{name} {unit_text}", re.IGNORECASE):
+        return Meaning()
+    odd_unit = unit_text if _ODD_UNIT.fullmatch(unit_text) else ""
+    return Meaning(quantity, evidence, odd_unit=odd_unit, stem=stem)
 
 
 @lru_cache(maxsize=4096)
 def meaning_of(heading: str, stated_unit: str = "") -> Meaning:
     """Read a heading, with the unit that the file gives for it elsewhere."""
-    heading = " ".join(heading[:200].split())
-    if re.match(r"[-+]?[\d.,]+ ?\w{0,3}$", heading):
-        heading = ""
-    name, unit_text = _split_unit(heading)
+    name, unit_text = _split_unit(" ".join(heading[:200].split()))
+    if re.fullmatch(r"[-+]?[\d.,]+ ?\w{0,3}", name):
+        name = ""
     if not unit_text:
-        name, unit_text = _with_suffix(name)
-    quantity, evidence, stem = _named(name)
-    if evidence < Evidence.NAME and not unit_text and parse_unit(name):
-        quantity, evidence, stem, unit_text = "", Evidence.NONE, (), name
+        name, unit_text = _split_bare_unit(name)
+    if not unit_text and _named(name)[1] < Evidence.NAME and parse_unit(name):
+        name, unit_text = "", name
     unit_text = unit_text or stated_unit.strip()
     unit = parse_unit(unit_text)
-
-    all_words = {word.lower() for word in _TOKENS.findall(name)}
-    is_value_of = evidence >= Evidence.NAME or unit
-    if not (_OTHER_WORDS - {"value", "values"} if is_value_of else _OTHER_WORDS).isdisjoint(all_words):
+    if any(_OTHER_WORD.fullmatch(word.lower()) for word in _TOKENS.findall(name)):
         return Meaning(unit=unit)
-    if unit and unit.quantity != quantity:
-        # Siemens look like seconds, and a conductance is no time.
-        if unit.quantity == "time" and unit.text.endswith("S"):
-            return Meaning()
-        if evidence >= Evidence.NAME and quantity != "time" and len(name.strip()) > 1 and not stem:
-            return Meaning(quantity, evidence, odd_unit=unit_text)
-        return Meaning(unit.quantity, Evidence.UNIT, unit, stem=stem)
-    if unit:
-        return Meaning(quantity, max(evidence, Evidence.UNIT), unit, stem=stem)
-    if evidence == Evidence.INITIAL and (unit_text or _BRACKETS.search(re.sub(r"[(\[]\d+[)\]]", "", name))):
-        return Meaning()
-    if quantity == "time" and "t" in all_words and {"k", "c"} & {*stem, unit_text.lower().lstrip("°")}:
-        return Meaning()
-    return Meaning(
-        quantity, evidence, odd_unit=unit_text if _ODD_UNIT.fullmatch(unit_text) else "", stem=stem
-    )
+    return _with_unit(name, unit) if unit else _without_unit(name, unit_text)

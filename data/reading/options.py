@@ -85,8 +85,8 @@ def parse_limits(compliance: Quantity | Sequence[Quantity]) -> tuple[Quantity, .
             return ()
         if len(parts) > 2 or (len(parts) == 2 and parts[0].isdigit()):
             raise MemrigError(
-                f"Cannot read --compliance {compliance!r}. Write one limit such as 0.5mA, or the positive and "
-                "the negative one with their units, such as 100uA,10mA."
+                f"Cannot read --compliance {compliance!r}. Write one limit such as 0.5mA, or the "
+                "positive and the negative one with their units, such as 100uA,10mA."
             )
         return tuple(parts)
     return tuple(compliance) if isinstance(compliance, Sequence) else (compliance,)

@@ -92,17 +92,17 @@ def _arrays(table: Table, remarks: Remarks) -> dict[str, Any]:
         if column is None or column.kind == Kind.EMPTY:
             continue
         arrays[name] = plain_array(name, column)
-        if name not in ("role", "compliance") and column.cells.dtype == object:
-            if odd := next((text for text in column.texts if kind_of(text) in (Kind.TEXT, Kind.STAMP)), None):
-                remarks.warn(
-                    f"{column} has cells that are no numbers, such as {odd[:40]!r}; they count as absent."
-                )
+        is_text = name not in ("role", "compliance") and column.cells.dtype == object
+        if is_text and (odd := next((text for text in column.texts if kind_of(text) == Kind.TEXT), None)):
+            remarks.warn(f"{column} has text such as {odd[:40]!r}, which counts as absent.")
     if "time" not in arrays or table.problem:
         raise MemrigError(
             f"It has a run file's header, but {table.problem or 'no column ' + repr(COLUMNS['time'])}. "
             "Restore the headings, or delete the # lines to read it as any other table."
         )
     timed = np.isfinite(arrays["time"])
+    if lost := np.count_nonzero(~timed & np.isfinite(arrays.get("current", np.nan))):
+        remarks.warn(f"Left out {lost} rows with no time.")
     if not timed.all():
         arrays = {name: values[timed] for name, values in arrays.items()}
     if (np.diff(arrays["time"]) < 0).any():

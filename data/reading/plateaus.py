@@ -27,7 +27,7 @@ def _round_limit(level: float, tolerance: float) -> float | None:
 
 
 def _is_corner(shortfall: Floats, depth: float) -> bool | None:
-    """Whether the current, followed from a plateau's edge, leaves it at once and falls no faster further out."""
+    """Whether the current leaves a plateau's edge at once, and falls no faster further out."""
     edge, shortfall = abs(shortfall[0]), shortfall[1:]
     if len(shortfall) < 2 or np.isnan(shortfall[:2]).any():
         return None

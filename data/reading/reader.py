@@ -39,6 +39,7 @@ logger = logging.getLogger(__name__)
 
 LARGEST_FILE = 1_000_000_000
 
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1a]")
 _DEVICE_HEADINGS = ("device", "device id", "device_id", "cell", "dut", "sample", "sample id", "sample_id")
 _FEWEST_ROWS_PER_DEVICE = 5
 
@@ -134,8 +135,8 @@ def _tables(path: Path, options: ReadOptions) -> tuple[list[Table], bool]:
     del content
     if is_run_text(text):
         text, is_torn = without_torn_row(text)
-    text = text.rstrip("\0\x1a").replace("\ufeff", "")
-    if "\0" in text:
+    text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\0", " ")
+    if len(_CONTROL.findall(text, 0, 2000)) > 10:
         raise MemrigError("It is neither text, a workbook nor a MATLAB file. Export it as CSV.")
     if text[:1000].lstrip()[:1] in ("{", "<") and text[-1000:].rstrip()[-1:] in ("}", ">"):
         raise MemrigError("It is JSON or XML, and no table of readings. Give the CSV file of a run.")

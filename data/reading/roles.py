@@ -21,28 +21,20 @@ Trace = dict[str, Column]
 _OWN_HEADINGS = {heading.lower(): name for name, heading in COLUMNS.items()}
 _FLAG = re.compile(r"(in[ _]?)?compliance([ _]?(flag|hit|status))?|source limit|tripped")
 _CYCLE = re.compile(r"(cycle|scan|loop|zyklus)[ _]?(no\.?|nr\.?|number|index|id|#)?")
-_FLAG_TEXTS = {
-    "t": True,
-    "true": True,
-    "yes": True,
-    "wahr": True,
-    "f": False,
-    "false": False,
-    "no": False,
-    "falsch": False,
-}
+_TRUE = ("t", "true", "yes", "wahr")
+_FALSE = ("f", "false", "no", "falsch", "")
 
 
 def flags(column: Column) -> Bools:
     if column.kind == Kind.NUMBER:
-        return np.nan_to_num(column.numbers) != 0
-    return np.array([_FLAG_TEXTS.get(text.lower(), False) for text in column.texts], dtype=bool)
+        return np.nan_to_num(column.numbers).astype(bool)
+    return np.array([text.lower() in _TRUE for text in column.texts], dtype=bool)
 
 
 def _is_flags(column: Column) -> bool:
     if column.kind == Kind.NUMBER:
         return bool(((column.numbers == 0) | (column.numbers == 1) | np.isnan(column.numbers)).all())
-    return column.kind == Kind.TEXT and {text.lower() for text in column.texts} <= {"", *_FLAG_TEXTS}
+    return column.kind == Kind.TEXT and {text.lower() for text in column.texts} <= {*_TRUE, *_FALSE}
 
 
 def _peak(column: Column) -> float:
@@ -58,8 +50,9 @@ def _ask_for_columns(table: Table, cause: str) -> MemrigError:
     shown = "; ".join(f"{column.position}: {_preview(column)}" for column in first)
     example = {1: "current", 2: "voltage,current"}.get(len(first), "time,voltage,current")
     return MemrigError(
-        f"{cause[0].upper()}{cause[1:]}. Give each column's role in order, as in --columns {example}, with - to skip one, "
-        f"and add --current-unit unless the current is in A. The columns hold {shown}."
+        f"{cause[0].upper()}{cause[1:]}. Give each column's role in order, as in --columns {example}, "
+        "with - to skip one, and add --current-unit unless the current is in A. "
+        f"The columns hold {shown}."
     )
 
 
@@ -127,7 +120,7 @@ def _is_plausible(column: Column) -> bool:
 
 
 def _says_nothing_new(column: Column, other: Column) -> bool:
-    """Whether a column only repeats another: in another unit, as a magnitude, or from another zero of time."""
+    """Whether a column repeats another: in another unit, as a magnitude, or from another zero of time."""
     ours, theirs = (
         each.numbers * (each.meaning.unit.scale if each.meaning.unit else 1) for each in (column, other)
     )
@@ -246,8 +239,9 @@ def _partners(readings: list[Column], others: list[Column], is_given: bool) -> l
 def _rivals(table: Table, found: dict[str, list[Column]], role: str) -> MemrigError:
     rivals = found[role]
     first = {columns[0]: name for name, columns in found.items() if name in SYMBOLS}
+    names = [f"{each} (column {each.position})" if each.heading else str(each) for each in rivals[:4]]
     message = (
-        f"{' and '.join(f'{c} (column {c.position})' if c.heading else str(c) for c in rivals[:4])} could each be the {role}. "
+        f"{' and '.join(names)} could each be the {role}. "
         f"Choose with --columns, as in --columns {_example(table, first)}"
     )
     if role in ("current", "resistance"):

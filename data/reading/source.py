@@ -96,7 +96,7 @@ def _given_limits(
 
 def _is_exceeded(reading: Floats, limit: Floats | float) -> bool:
     """A reading or two past a limit is overshoot."""
-    return np.count_nonzero(reading > _PAST_LIMIT * limit) > max(2, 0.01 * len(reading))
+    return int(np.count_nonzero(reading > _PAST_LIMIT * limit)) > max(2, 0.01 * len(reading))
 
 
 def _stated_limit(stated: Stated, quantity: str, level: Floats, reading: Floats) -> Floats:
@@ -140,7 +140,7 @@ def _describe(limit: Floats, level: Floats, unit: str) -> str:
 def mark_compliance(
     run: Run, stated: Stated, given: tuple[Quantity, ...] | None, has_flags: bool
 ) -> tuple[Run, str]:
-    """Fill `limit` and `compliance` from the user, the file's flags, its settings or a plateau, in that order."""
+    """Fill `limit` and `compliance` from the user, else the file's settings or flags, else a plateau."""
     by_voltage = run.info.source == "voltage"
     quantity = "current" if by_voltage else "voltage"
     level, reading = (run.voltage, np.abs(run.current)) if by_voltage else (run.current, np.abs(run.voltage))
@@ -163,7 +163,8 @@ def mark_compliance(
             origin = "read off a plateau (--compliance overrides it)"
     if np.isnan(limit).all():
         return (run if has_flags and given != () else replace(run, compliance=at_limit)), ""
-    note = f"The compliance is {_describe(limit, level, SYMBOLS[quantity])}, {origin}; {at_limit.sum()} rows are at it."
+    values = _describe(limit, level, SYMBOLS[quantity])
+    note = f"The compliance is {values}, {origin}; {at_limit.sum()} rows are at it."
     return replace(run, limit=limit, compliance=at_limit), note
 
 

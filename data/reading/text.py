@@ -1,6 +1,5 @@
 """The tables in a text, whether it came from a text file or from a sheet."""
 
-import csv
 import io
 import re
 from typing import Any
@@ -10,7 +9,7 @@ import pandas
 from numpy.typing import NDArray
 
 from ..errors import MemrigError
-from .blocks import Block, find_blocks
+from .blocks import LONGEST_LINE, Block, find_blocks
 from .cells import MISSING, Kind, decimal_mark
 from .dialect import SPACES, find_separator, sample_lines, split_cells
 from .header import apply_header
@@ -19,10 +18,12 @@ from .table import Column, Table
 MOST_CELLS = 200_000_000
 MOST_COLUMNS = 16_384
 
+_MOST_LINES_IN_CELL = 10
+_OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 _B1500_ROW = re.compile(r'\n"?DataValue\b', re.IGNORECASE)
 
 
-def _frame(body: str, separator: str, decimal: str, width: int, quoting: int) -> pandas.DataFrame:
+def _frame(body: str, separator: str, decimal: str, width: int) -> pandas.DataFrame:
     if width > MOST_COLUMNS or (width * len(body) > MOST_CELLS and width * body.count("\n") > MOST_CELLS):
         raise MemrigError(f"It has more than {MOST_COLUMNS} columns or {MOST_CELLS:,} cells. Split the file.")
     return pandas.read_csv(
@@ -31,7 +32,6 @@ def _frame(body: str, separator: str, decimal: str, width: int, quoting: int) ->
         decimal=decimal,
         header=None,
         names=range(width),
-        quoting=quoting,
         skipinitialspace=True,
         keep_default_na=False,
         na_values=MISSING,
@@ -41,16 +41,12 @@ def _frame(body: str, separator: str, decimal: str, width: int, quoting: int) ->
 
 def _parse(body: str, separator: str, decimal: str, width: int) -> list[NDArray[Any]]:
     """The cells of each column, as floats where pandas can read them all."""
-    quoting = csv.QUOTE_MINIMAL
-    # A quote that is never closed would swallow the rows after it.
-    if '"' in body and any(line.count('"') % 2 for line in body.split("\n")):
-        body, quoting = body.replace('"', ""), csv.QUOTE_NONE
     try:
-        frame = _frame(body, separator, decimal, width, quoting)
+        frame = _frame(body, separator, decimal, width)
     except pandas.errors.ParserError:
         width = max(len(split_cells(line, separator)) for line in body.split("\n"))
         try:
-            frame = _frame(body, separator, decimal, width, quoting)
+            frame = _frame(body, separator, decimal, width)
         except pandas.errors.ParserError as error:
             raise MemrigError(
                 f"Its rows cannot be split into cells ({error}). Save it again as CSV."
@@ -61,7 +57,7 @@ def _parse(body: str, separator: str, decimal: str, width: int) -> list[NDArray[
     ]
 
 
-def _blank_short_rows(table: Table) -> None:
+def _drop_short_rows(table: Table) -> None:
     """Between spaces an empty cell leaves no trace, so the cells of a short row cannot be placed."""
     usual = [column for column in table.columns if column.has_values and column.cells[0] == column.cells[0]]
     short = usual[-1].cells != usual[-1].cells if usual else np.zeros(0, dtype=bool)
@@ -92,16 +88,16 @@ def _refuse_long_rows(table: Table, body: str) -> None:
 
 def _table(block: Block, header: list[str], separator: str, decimal: str | None) -> Table:
     body = "".join(block.parts)
-    first_lines = body[:100_000].split("\n", 5)[:5]
+    first_lines = body[:LONGEST_LINE].split("\n", 5)[:5]
     rows = [split_cells(line, separator) for line in (*first_lines, *sample_lines(body))]
-    width = max(len(split_cells(body[: body.find("\n") + 1 or None], separator)), *map(len, rows[:5]))
+    width = max(map(len, rows[: len(first_lines)]))
     decimal = decimal or decimal_mark(cell for row in rows for cell in row[:40])
     cells = _parse(body, separator, decimal, width)
     columns = [Column(index + 1, each, decimal=decimal) for index, each in enumerate(cells)]
     settings = [split_cells(line, separator) if separator != SPACES else [line] for line in block.above]
     table = Table(columns, above=block.above, separator=separator, settings=settings)
     if separator == SPACES:
-        _blank_short_rows(table)
+        _drop_short_rows(table)
     apply_header(table, header)
     _refuse_long_rows(table, body)
     if skipped := [line for line in block.skipped if re.search(r"\w", line)]:
@@ -135,8 +131,25 @@ def _title(lines: list[str], separator: str) -> str:
     return titles[0].strip("#%*-= ")[:40] if titles else ""
 
 
+def _one_line_per_row(text: str) -> str:
+    """Join a quoted cell that runs over lines. A quote that never closes would swallow rows, so it goes."""
+    if '"' not in text:
+        return text
+    lines = text.split("\n")
+    odd = [number for number, line in enumerate(lines) if line.count('"') % 2 and not line.startswith("#")]
+    while odd:
+        last = odd.pop()
+        if odd and last - odd[-1] <= _MOST_LINES_IN_CELL and _OPEN_CELL.search(lines[odd[-1]]):
+            first = odd.pop()
+            lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+        else:
+            lines[last] = lines[last].replace('"', "")
+    return "\n".join(lines)
+
+
 def text_tables(text: str, decimal: str | None = None) -> list[Table]:
     """Every table in a text. A block with no header of its own takes the one before."""
+    text = _one_line_per_row(text)
     tag = "datavalue" if _B1500_ROW.search(text, 0, 1_000_000) else ""
     separator = find_separator(text)
     blocks = find_blocks(text, separator, tag)

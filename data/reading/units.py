@@ -29,8 +29,8 @@ _LONG_TIMES = {
     **dict.fromkeys(["d", "day", "days"], 86400.0),
 }
 _UNIT = re.compile(
-    r"(?:[x×*]? ?(?:10\^?|1?e)(?P<power>[-+]\d{1,2}|(?<=[e^])\d{1,2}) ?[x×*]? ?)?"
-    rf"(?P<prefix>{'|'.join(_PREFIXES)})"
+    r"(?:[x×*]? ?(?:10\^?|(?P<factor>\d{1,9}(?:\.\d+)?)?e)(?P<power>[-+]\d{1,2}|(?<=[e^])\d{1,2}) ?[x×*]? ?)?"
+    rf"(?P<prefix>{'|'.join(_PREFIXES)})[ -]?"
     rf"(?:{'|'.join(f'(?P<{quantity}>{names})' for quantity, names in _NAMES.items())})(?: ?dc)?"
 )
 _PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-", "{}")
@@ -56,4 +56,4 @@ def parse_unit(text: str) -> Unit | None:
     # Only resistances come in mega-units; `MA` is milliamperes in capitals.
     is_mega = quantity == "resistance" and match["prefix"] == "m" and "M" in text[:1]
     scale = 1e6 if is_mega else _PREFIXES[match["prefix"]]
-    return Unit(quantity, scale * 10.0 ** int(match["power"] or 0), text)
+    return Unit(quantity, scale * float(f"{match['factor'] or 1}e{match['power'] or 0}"), text)

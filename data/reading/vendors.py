@@ -83,7 +83,8 @@ def _keithley_buffer(table: Table) -> None:
         found = set(units.texts) - {""}
         if len(found) > 1:
             raise MemrigError(
-                f"Its column {column} mixes {' and '.join(sorted(found)[:3])}. Save each function's readings apart."
+                f"Its column {column} mixes {' and '.join(sorted(found)[:3])}. "
+                "Save each function's readings apart."
             )
         if unit := parse_unit("".join(found)):
             is_source = column.heading.lower() == "value" and table.find("reading") is not None

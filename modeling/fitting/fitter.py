@@ -137,8 +137,10 @@ def _by_least_squares(search: Search, model: object, starts: int, report: Report
 
 
 def _finished(search: Search, ranking: Sequence[Rank] = ()) -> Outcome:
-    best, *rivals = search.polished(search.problem)
-    return Outcome(_solved(best), best, rivals, search.starts, search.agreeing, ranking)
+    finalists = search.finalists()
+    best = _solved(finalists[0].moved_to(search.problem).improved(100))
+    rivals = [each.moved_to(search.problem) for each in {it.cost: it for it in finalists}.values()]
+    return Outcome(best, best, rivals, search.starts, search.agreeing(), ranking)
 
 
 def _by_the_paper(search: Search, report: Report) -> Outcome:

@@ -55,13 +55,12 @@ def choose(
     extended = [it for it in each(lambda plan: _extended(*plan), plans) if it]
     report(0.8)
 
-    whole = searches[0].problem
-    judged = whole.on(whole.readings.sketch(detail=3), tolerance=1e-4)
+    judged = searches[0].fine
     folds = _folds(judged.readings)
     plain = NoMemory(judged.cost)
     plain_point = plain.fitted()
     field = [it for it in (*searches, *extended) if math.isfinite(it.finishers[0].cost)]
-    fits = list(each(lambda search: search.polished(judged, steps=24)[0], field))
+    fits = list(each(lambda search: search.finalists(most=1)[0], field))
     report(0.9)
     length = correlation_length(min([plain_point, *(it.point for it in fits)], key=_cost).residuals)
     scorer = _Scorer(judged.cost, folds, length)

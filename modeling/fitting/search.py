@@ -16,11 +16,14 @@ from .workers import each
 WAVE = 8
 """Starts are raced this many at a time."""
 
-_HEATS = ((WAVE, 8), (5, 12), (3, 30))
+_HEATS = ((WAVE, 7), (5, 10), (3, 25))
 """How many starts go on, and for how many more steps."""
 _DRAWS_PER_START = 4
-_AGREEMENT = 1.02
 _ENOUGH_AGREEING = 3
+_SAME = 1.02
+_NEAR = 1.25
+_SKETCH_ERROR = 0.02
+"""The rms residual that a sketch may leave even for the true parameters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +54,15 @@ class Candidate:
     def improved(self, steps: int, gain: float = 1e-5) -> "Candidate":
         return replace(self, point=descend(self.problem, self.point, steps, gain=gain))
 
+    def moved_to(self, problem: Problem) -> "Candidate":
+        """The same model, judged on the readings of `problem`."""
+        problem = replace(problem, space=self.problem.space)
+        return replace(self, problem=problem, point=evaluate(problem, problem.padded(self.coordinates)))
+
+    def is_within(self, factor: float, best: "Candidate", error: float) -> bool:
+        """Whether the cost is at most `factor` times the best, give or take an rms residual of `error`."""
+        return self.cost <= factor * best.cost + error**2 * float(self.problem.readings.counts.sum())
+
 
 @dataclass(eq=False)
 class Search:
@@ -62,18 +74,17 @@ class Search:
     """The values to try for discrete parameters."""
     starts: int = 0
     finishers: list[Candidate] = field(default_factory=list)
-    """On the sketch, best first."""
+    """On the rough sketch, best first."""
+    _refined: dict[Candidate, Candidate] = field(default_factory=dict)
 
-    @property
-    def agreeing(self) -> int:
-        """How many independent starts came as low as the best."""
-        level = self._level_with(self.finishers[0])
-        return max(sum(each.independent and each.cost <= level for each in self.finishers), 1)
+    @cached_property
+    def fine(self) -> Problem:
+        """A sketch close enough to the whole problem to tell which of two minima is lower."""
+        return self.problem.on(self.problem.readings.sketch(detail=3), tolerance=1e-4)
 
     def run(self, most_starts: int, on_wave: Callable[[], None] = lambda: None) -> "Search":
         """Race waves of starts until enough agree, or `most_starts` have been tried."""
-        enough = _ENOUGH_AGREEING * (2 if self.choices else 1)
-        while self.starts < most_starts and not (self.finishers and self.agreeing >= enough):
+        while self.starts < most_starts and not self._is_settled():
             self._race(self._wave(np.random.default_rng([self.seed, self.starts])))
             self.starts += WAVE
             on_wave()
@@ -84,60 +95,74 @@ class Search:
         chosen = {name: model.parameters[name] for name in self.choices}
         self._race([replace(Candidate.at(self._variant(chosen), model), independent=False)])
 
-    def polished(self, problem: Problem, steps: int = 100) -> list[Candidate]:
-        """The best distinct finishers, fitted to the readings of `problem`, best first."""
-        distinct = [self.finishers[0]]
-        for candidate in self.finishers[1:]:
-            if self._level_with(distinct[-1]) < candidate.cost < 1.3 * distinct[0].cost:
-                distinct.append(candidate)
-        on_all = [
-            Candidate.at(replace(problem, space=each.problem.space), each.model) for each in distinct[:3]
-        ]
-        best, *rivals = _ranked([each.improved(steps // 8, 1e-4) for each in on_all])
-        best = replace(best, point=replace(best.point, converged=False)).improved(steps)
-        return [best, *rivals]
+    def finalists(self, most: int = 3) -> list[Candidate]:
+        """The finishers of the `most` lowest minima that could be the best, fitted to the fine sketch."""
+        minima: list[list[Candidate]] = []
+        for finisher in self._contenders():
+            if minima and finisher.is_within(_SAME, minima[-1][0], 1e-3):
+                minima[-1].append(finisher)
+            else:
+                minima.append([finisher])
+        new = [same[0] for same in minima[:most] if same[0] not in self._refined]
+        refined = each(lambda it: it.moved_to(self.fine).improved(15, 1e-3), new)
+        self._refined.update(zip(new, refined, strict=True))
+        return _ranked(
+            [replace(self._refined[same[0]], independent=it.independent) for same in minima[:most] for it in same]
+        )
+
+    def agreeing(self) -> int:
+        """How many independent starts came as low as the best."""
+        finalists = self.finalists()
+        return max(sum(it.independent and it.is_within(_SAME, finalists[0], 1e-3) for it in finalists), 1)
 
     @cached_property
-    def _sketch(self) -> Problem:
+    def _rough(self) -> Problem:
         return self.problem.on(self.problem.readings.sketch(detail=1), tolerance=1e-3)
 
-    def _level_with(self, candidate: Candidate) -> float:
-        """The highest cost that counts as equal. An error of 0.1 % is below what the sketch can resolve."""
-        return _AGREEMENT * candidate.cost + 1e-6 * float(candidate.problem.readings.counts.sum())
+    def _contenders(self) -> list[Candidate]:
+        return [it for it in self.finishers if it.is_within(_NEAR, self.finishers[0], _SKETCH_ERROR)]
+
+    def _is_settled(self) -> bool:
+        enough = _ENOUGH_AGREEING * (2 if self.choices else 1)
+        independent = [it for it in self._contenders() if it.independent]
+        if len(independent) < enough:
+            return False
+        # Where the fit is worse than the sketch, the sketch alone shows whether starts agree.
+        rivals = sum(it.is_within(_SAME, self.finishers[0], _SKETCH_ERROR) for it in independent)
+        return rivals >= enough and self.agreeing() >= enough
 
     def _variant(self, chosen: Mapping[str, float]) -> Problem:
-        sketch = self._sketch
-        return replace(sketch, space=sketch.space.holding(chosen)) if chosen else sketch
+        return replace(self._rough, space=self._rough.space.holding(chosen)) if chosen else self._rough
 
     def _wave(self, random: np.random.Generator) -> list[Candidate]:
-        """Fresh starts; and after the first wave, half are the best so far with some parameters drawn anew."""
+        """Fresh starts. After the first wave, half are the best so far with some parameters drawn anew."""
         plans = []
         for number in range(WAVE):
             problem = self._variant({name: random.choice(values) for name, values in self.choices.items()})
             draws = [problem.space.draw(random) for _ in range(_DRAWS_PER_START)]
-            fresh = not self.finishers or number % 2 == 0
+            fresh = not self.starts or number % 2 == 0
             if not fresh:
                 best = self.finishers[0]
                 draws = [np.where(random.random(len(it)) < 0.3, it, best.point.position) for it in draws[:2]]
                 problem = best.problem if number % 4 == 1 else problem
             elif self.starts + number == 0:
-                problem, draws = self._sketch, [problem.space.start]
+                problem, draws = self._rough, [problem.space.start]
             plans.append((problem, draws, fresh))
         return list(each(lambda plan: _best_of(*plan), plans))
 
-    def _race(self, field: list[Candidate]) -> None:
+    def _race(self, entrants: list[Candidate]) -> None:
         for places, steps in _HEATS:
-            field = _advance(field, places, steps)
-        self.finishers = _ranked(self.finishers + field)
+            entrants = _advance(entrants, places, steps)
+        self.finishers = _ranked(self.finishers + entrants)
 
 
-def _advance(field: list[Candidate], places: int, steps: int) -> list[Candidate]:
+def _advance(entrants: list[Candidate], places: int, steps: int) -> list[Candidate]:
     """Improve the leaders. Half of the places are kept for fresh starts, which begin further behind."""
-    ranked = _ranked(field)
-    fresh = [each for each in ranked if each.independent][: -(-places // 2)]
-    leaders = fresh + [each for each in ranked if each not in fresh][: places - len(fresh)]
+    ranked = _ranked(entrants)
+    fresh = [it for it in ranked if it.independent][: -(-places // 2)]
+    leaders = fresh + [it for it in ranked if it not in fresh][: places - len(fresh)]
     improved = list(each(lambda candidate: candidate.improved(steps, 1e-3), leaders))
-    return improved + [each for each in ranked if each not in leaders]
+    return improved + [it for it in ranked if it not in leaders]
 
 
 def _ranked(candidates: list[Candidate]) -> list[Candidate]:

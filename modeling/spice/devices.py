@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 from ..model import CIRCUIT, Model
 from .formulas import Formulas
-from .text import continued, identifiers, number
+from .text import RATE_LIMIT, continued, identifiers, number
 
-# A state is the voltage on this capacitance. It sets what SPICE's floors on charge and current mean for it.
+_FASTEST_RATE = 1e12
+# A state is the voltage on this capacitance, which keeps its current within what every simulator allows.
 _CAPACITANCE = number(1e-6)
+# SPICE's error control is relative to a charge, and would stall on a state that reaches zero.
+_FLOOR = number(0.01)
 # A device may be an open circuit at rest, and a node between two such would have no voltage.
 _OPEN_RESISTANCE = number(1e18)
 
@@ -20,7 +23,7 @@ class Dialect:
     title: str
     current_source: str = "B{name} {nodes} I={{{value}}}"
     voltage_source: str = "B{name} {nodes} V={{{value}}}"
-    options: str = ".options method=gear reltol=1e-6 abstol=1e-15 vntol=1e-9 itl1=1000 itl4=200"
+    options: str = ".options method=gear reltol=1e-6 trtol=1 abstol=1e-15 vntol=1e-9 itl1=1000 itl4=200"
     """Tolerances for a testbench."""
     output: str = ".save"
     """The statement that records a transient's vectors."""
@@ -51,7 +54,8 @@ def settable(model: Model) -> dict[str, float]:
     numeric = {
         each.name: model.parameters[each.name] for each in model.definition.parameters if not each.labels
     }
-    return numeric | {name: getattr(model, name) for name in CIRCUIT if getattr(model, name)}
+    circuit = {name: getattr(model, name) for name in CIRCUIT if getattr(model, name)}
+    return numeric | circuit | {RATE_LIMIT: _FASTEST_RATE}
 
 
 def assignments(values: Mapping[str, float], names: Mapping[str, str]) -> str:
@@ -80,14 +84,15 @@ def subcircuit(model: Model, name: str, dialect: Dialect) -> list[str]:
         "* V(running) is 1 in a transient, and 0 in a DC analysis, where states keep their initial values.",
         "Vrunning running 0 PWL(0 0 1e-15 1)",
         "Rrunning running 0 1e12",
+        f"Vfloor 0 floor {_FLOOR}",
     ]
     for state, rate in zip(model.definition.states, formulas.rates(terms), strict=True):
         node, initial = names[state.name], names[state.initial]
-        charging = f"{_CAPACITANCE}*V(running)*{rate} + (1 - V(running))*({initial} - V({node}))"
+        charging = f"{_CAPACITANCE}*(V(running)*{rate} + (1 - V(running))*({initial} - V({node})))"
         lines += [
             f"* The state {state.name} is the voltage of node {node}.",
             *dialect.current(node, f"0 {node}", charging),
-            f"C{node} {node} 0 {_CAPACITANCE} IC={{{initial}}}",
+            f"C{node} {node} floor {_CAPACITANCE} IC={{{initial} + {_FLOOR}}}",
             f"R{node} {node} 0 1e30",
         ]
     return [*lines, f".ends {name}"]

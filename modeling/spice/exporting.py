@@ -14,9 +14,10 @@ from ...data.types import PathLike
 from ..device import draw_device
 from ..model import Model
 from ..model_file import load_model
-from .benches import source_module, spice_bench, vacask_bench
+from .benches import DEVICE_FILE, SOURCE_FILE, source_module, spice_bench, vacask_bench
 from .devices import DIALECTS, assignments, module, settable, subcircuit
 from .header import header
+from .stimulus import stimulus
 from .text import comment_lines, continued, device_name, identifiers
 
 logger = logging.getLogger(__name__)
@@ -126,10 +127,10 @@ def _testbench(model: Model, run: Run, format: str, name: str) -> str:
     """One netlist that holds the device and replays `run` on it. For Verilog-A it is VACASK's."""
     device, drive = export(model, format, name=name), run.drive()
     if format != VERILOG_A:
-        return spice_bench(device.splitlines(), name, drive, DIALECTS[format], nodes={})
-    files = {"device.va": device, "source.va": source_module(drive)}
-    embedded = (f'embed "memrig_{file}" <<<FILE\n{text}>>>FILE\n' for file, text in files.items())
-    return vacask_bench(name, drive, nodes={}) + "".join(embedded)
+        return spice_bench(device.splitlines(), name, stimulus(drive), DIALECTS[format], {})
+    files = {DEVICE_FILE: device, SOURCE_FILE: source_module(drive)}
+    embedded = (f'embed "{file}" <<<FILE\n{text}>>>FILE\n' for file, text in files.items())
+    return vacask_bench(name, stimulus(drive), {}) + "".join(embedded)
 
 
 def _symbol(name: str, path: Path) -> str:

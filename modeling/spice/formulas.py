@@ -13,10 +13,7 @@ from sympy.printing.str import StrPrinter
 from ..definition import State
 from ..model import Model
 from ..symbolic import SPICE_SAFE, Operations, symbolic
-from .text import number
-
-FASTEST_RATE = 1e12
-"""A state closes on its bound at no more than this many e-folds a second."""
+from .text import RATE_LIMIT, number
 
 # Newton's method comes down an exponential by one e-fold a step, and SPICE allows it 100 steps.
 _STRAIGHT_FROM = 80
@@ -113,9 +110,9 @@ def _operations(values: Mapping[str, float], straight: bool) -> Operations:
 def _bounded(rate: sympy.Expr, symbol: sympy.Symbol, state: State) -> sympy.Expr:
     """The rate, cut off by steep lines through the bounds: they stop the state there, and bring it back."""
     if math.isfinite(state.low):
-        rate = _max(rate, FASTEST_RATE * _bracket(state.low - symbol))
+        rate = _max(rate, sympy.Symbol(RATE_LIMIT) * _bracket(state.low - symbol))
     if math.isfinite(state.high):
-        rate = _min(rate, FASTEST_RATE * _bracket(state.high - symbol))
+        rate = _min(rate, sympy.Symbol(RATE_LIMIT) * _bracket(state.high - symbol))
     return rate
 
 

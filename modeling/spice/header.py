@@ -7,12 +7,13 @@ from typing import Any
 from ..model import Model
 from ..validity import tested_range
 from .devices import settable
-from .text import identifiers
+from .text import RATE_LIMIT, identifiers
 
 _RANGE_UNITS = {"voltage": "V", "current": "A", "time": "s"}
-_CIRCUIT_MEANINGS = {
+_ADDED_MEANINGS = {
     "series_resistance": "(ohm): resistance in series",
     "parallel_leak": "(S): conductance across the switching element",
+    RATE_LIMIT: "(1/s): no state moves faster. Lower it if a long transient ends in a time step too small.",
 }
 
 
@@ -54,7 +55,7 @@ def _parameters(model: Model) -> Iterator[str]:
     for each in model.definition.parameters:
         if each.name in values:
             yield f"  {names[each.name]}{f' ({each.unit})' if each.unit else ''}: {each.meaning}"
-    yield from (f"  {name} {meaning}" for name, meaning in _CIRCUIT_MEANINGS.items() if name in values)
+    yield from (f"  {name} {meaning}" for name, meaning in _ADDED_MEANINGS.items() if name in values)
     for each in model.definition.parameters:
         if each.name not in values:
             label = each.labels[each.choices.index(model.parameters[each.name])]

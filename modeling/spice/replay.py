@@ -4,17 +4,19 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...data.drive import Drive
 from ...data.errors import MemrigError
 from ...data.types import Floats
-from .benches import Nodes, source_module, spice_bench, vacask_bench
+from .benches import DEVICE_FILE, SOURCE_FILE, Nodes, source_module, spice_bench, vacask_bench
 from .devices import DIALECTS
 from .simulators import Session, SimulationFailed, open_session
-from .stimulus import EDGE, pieces, stimulus
+from .stimulus import Steps, Stimulus, pieces, stimulus
 
+_SUBCIRCUIT_FILE = "device.sub"
 _DEVICE = {
     "ngspice": re.compile(r"^[ \t]*\.subckt[ \t]+([\w.-]+)", re.IGNORECASE | re.MULTILINE | re.ASCII),
     "vacask": re.compile(r"^[ \t]*module[ \t]+(\w+)", re.MULTILINE | re.ASCII),
@@ -50,6 +52,14 @@ def _refuse_commands(text: str, origin: str) -> None:
             )
 
 
+class Played(NamedTuple):
+    """The source's voltage and current at each sample, and the state at the end."""
+
+    voltage: Floats
+    current: Floats
+    state: Nodes
+
+
 @dataclass(frozen=True)
 class Player:
     """Plays drives on one exported device, whose states are the voltages of `state_nodes`."""
@@ -58,36 +68,34 @@ class Player:
     device: Exported
     state_nodes: Sequence[str]
 
-    def play(
-        self, drive: Drive, state: Nodes | None, advance: Callable[[int], None]
-    ) -> tuple[Floats, Floats, Nodes]:
-        """The source's voltage and current at each sample, and the final state.
+    def play(self, drive: Drive, steps: Steps, state: Nodes | None, advance: Callable[[int], None]) -> Played:
+        """With no `state` the device starts wherever its export does, so a wrong initial state shows.
 
-        With no `state` the device starts wherever its export does, so a wrong initial state shows.
-        `advance` is told of the samples as they come.
+        `advance` is told how many samples are done.
         """
         if self.device.simulator == "vacask":
-            (self.session.folder / "memrig_source.va").write_text(source_module(drive), encoding="ascii")
+            (self.session.folder / SOURCE_FILE).write_text(source_module(drive), encoding="ascii")
         nodes = state or dict.fromkeys(self.state_nodes)
-        samples = []
+        samples, done = np.empty((2, np.count_nonzero(drive.sampled))), 0
         for piece in pieces(drive):
-            time, voltage, current, *states = self._run(piece, nodes)
+            time, voltage, current, *states = self._run(stimulus(piece, steps), nodes)
             rows = _points_at(time, piece)
-            samples.append((voltage[rows], current[rows]))
-            nodes = {node: float(trace[-1]) for node, trace in zip(nodes, states, strict=True)}
-            advance(len(rows))
-        voltages, currents = zip(*samples, strict=True)
-        return np.concatenate(voltages), np.concatenate(currents), nodes
+            samples[:, done : done + len(rows)] = voltage[rows], current[rows]
+            done += len(rows)
+            end = -1 if piece.end[-1] else 0
+            nodes = {node: float(trace[end]) for node, trace in zip(nodes, states, strict=True)}
+            advance(done)
+        return Played(samples[0], samples[1], nodes)
 
-    def _run(self, piece: Drive, nodes: Nodes) -> list[Floats]:
+    def _run(self, played: Stimulus, nodes: Nodes) -> list[Floats]:
         if self.device.simulator == "vacask":
-            netlist = vacask_bench(self.device.name, piece, nodes=nodes)
+            netlist = vacask_bench(self.device.name, played, nodes)
             wanted = ["out", "amps", *(f"x1:{node}" for node in nodes)]
         else:
-            include = [".include device.sub"]
-            netlist = spice_bench(include, self.device.name, piece, DIALECTS["ngspice"], nodes=nodes)
+            include = [f".include {_SUBCIRCUIT_FILE}"]
+            netlist = spice_bench(include, self.device.name, played, DIALECTS["ngspice"], nodes)
             wanted = ["v(out)", "v(amps)", *(f"v(x1.{node})" for node in nodes)]
-        vectors = self.session.transient(netlist, stimulus(piece).stop)
+        vectors = self.session.transient(netlist, played.stop)
         if any(name.lower() not in vectors for name in wanted):
             raise SimulationFailed(
                 f"The export has no state node {' or '.join(nodes)}. Check that it is of this model."
@@ -99,7 +107,7 @@ def _points_at(time: Floats, piece: Drive) -> list[int]:
     """The computed point at each sample. A simulator that stepped over one has lost its place."""
     ends = piece.end[piece.sampled]
     lengths = np.diff(piece.end, prepend=0.0)
-    slack = 1e-3 * EDGE * lengths[lengths > 0].min(initial=1.0)
+    slack = 1e-7 * lengths[lengths > 0].min(initial=1.0)
     after = np.clip(np.searchsorted(time, ends), 1, len(time) - 1)
     nearest = after - (ends - time[after - 1] < time[after] - ends)
     if (np.abs(time[nearest] - ends) > slack).any():
@@ -109,6 +117,6 @@ def _points_at(time: Floats, piece: Drive) -> list[int]:
 
 @contextmanager
 def open_player(device: Exported, state_nodes: Sequence[str], time_limit: float) -> Iterator[Player]:
-    file = "memrig_device.va" if device.simulator == "vacask" else "device.sub"
+    file = DEVICE_FILE if device.simulator == "vacask" else _SUBCIRCUIT_FILE
     with open_session(device.simulator, {file: device.text}, time_limit) as session:
         yield Player(session, device, state_nodes)

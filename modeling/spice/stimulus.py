@@ -8,38 +8,54 @@ import numpy as np
 from ...data.drive import Drive
 from ...data.types import Floats
 
-EDGE = 1e-4
-"""A change of level takes this share of the shorter of the two intervals that it joins."""
-
 # ngspice searches a source's corners from the first at every iteration, so their cost is quadratic.
 _MOST_INTERVALS = 250
 # Its shortest step is a fixed share of its longest, so an analysis cannot hold every time scale.
 _WIDEST_RATIO = 1e3
+_LONGEST_EDGE = 1e-4
+"""As a share of the shorter of the two intervals that it joins."""
 _INSTANT = 1e-12
 
 
 @dataclass(frozen=True)
-class Stimulus:
-    """Times from 0, each with its level and limit. `ends` holds the time at which each interval ends."""
+class Steps:
+    """How a circuit simulator, which cannot jump, stands in for an ideal step of the level."""
 
+    edge: float
+    """How long a step takes, as a share of the analysis's longest interval."""
+    fastest: float | None = None
+    """The most e-folds in that interval by which a state may move, if the device is to be slowed."""
+
+
+USUAL_STEPS = Steps(1e-6)
+STEPS = (USUAL_STEPS, Steps(1e-8, fastest=1e6), Steps(1e-4))
+"""The first suits most devices. The second is sharp even to one that switches faster than the simulator can
+follow. The third leaves such a device its speed, which matters when two of its states race."""
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """A drive's corners: times from 0, each with its level and limit."""
+
+    drive: Drive
     time: Floats
     level: Floats
     limit: Floats
-    ends: Floats
+    longest_step: float
+    rate_limit: float | None
 
     @property
     def stop(self) -> float:
-        """How long to simulate. An interval of no length needs only the operating point."""
-        return float(self.ends[-1]) or _INSTANT
-
-    @property
-    def longest_step(self) -> float:
-        return float(f"{(np.diff(self.ends, prepend=0.0).max() or _INSTANT) / 8:.3g}")
+        return float(self.time[-1])
 
     @property
     def first_step(self) -> float:
         """Short, since no simulator checks the error of its first step."""
-        return float(f"{1e-6 * self.longest_step:.3g}")
+        return _rounded(1e-7 * self.longest_step)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")
 
 
 def _lengths(drive: Drive) -> Floats:
@@ -48,23 +64,27 @@ def _lengths(drive: Drive) -> Floats:
     return np.where(lengths > 8 * np.spacing(np.abs(drive.end)), lengths, 0.0)
 
 
-def stimulus(drive: Drive) -> Stimulus:
-    """The source's corners. An interval of no length is played only if it is the first."""
+def stimulus(drive: Drive, steps: Steps = USUAL_STEPS) -> Stimulus:
+    """The source's corners. An interval of no length is played only if it is the first, at time 0."""
     lengths = _lengths(drive)
-    ends = np.cumsum(lengths)
+    if not lengths.any():
+        lengths[-1] = _INSTANT
     played = lengths > 0
     lengths, level, limit = lengths[played], drive.level[played], drive.limit[played]
-    level_before = np.concatenate([drive.level[:1], level[:-1]])
-    limit_before = np.concatenate([drive.limit[:1], limit[:-1]])
-    changes = (level != level_before) | (limit != limit_before)
-    edges = EDGE * np.minimum(lengths, np.concatenate([lengths[:1], lengths[:-1]]))
-    corners = np.column_stack([ends[played] - lengths + edges, ends[played]])
-    kept = np.column_stack([changes, np.ones_like(changes)])
+    ends, longest = np.cumsum(lengths), float(lengths.max())
+    levels, limits = np.concatenate([drive.level[:1], level]), np.concatenate([drive.limit[:1], limit])
+    changes = (level != levels[:-1]) | (limit != limits[:-1])
+    shorter = np.minimum(lengths, np.concatenate([lengths[:1], lengths[:-1]]))
+    edges = np.minimum(steps.edge * longest, _LONGEST_EDGE * shorter)
+    corners = np.column_stack([np.concatenate([[0.0], ends[:-1]]) + edges, ends])
+    copies = np.concatenate([[1], changes + 1])
     return Stimulus(
-        time=np.concatenate([[0.0], corners[kept]]),
-        level=np.concatenate([drive.level[:1], np.repeat(level, changes + 1)]),
-        limit=np.concatenate([drive.limit[:1], np.repeat(limit, changes + 1)]),
-        ends=ends,
+        drive=drive,
+        time=np.concatenate([[0.0], corners[np.column_stack([changes, np.ones_like(changes)])]]),
+        level=np.repeat(levels, copies),
+        limit=np.repeat(limits, copies),
+        longest_step=_rounded(longest / 8),
+        rate_limit=steps.fastest and _rounded(steps.fastest / longest),
     )
 
 

@@ -12,6 +12,9 @@ from ..model import CIRCUIT, Model
 WIDTH = 100
 """PSpice reads no line beyond 132 characters."""
 
+RATE_LIMIT = "rate_limit"
+"""The parameter that every export adds to the model's own."""
+
 _INFINITY = 1e30
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 _UNSAFE_IN_COMMENT = re.compile(r"[^A-Za-z0-9 .,:()_/=%+-]+")
@@ -26,7 +29,7 @@ _VERILOG_WORDS = """aliasparam always analog analysis and assign begin branch bu
     inf initial inout input instance integer large library limexp localparam medium module nand nature nor not
     or output parameter paramset potential real reg release repeat signed slew small specify string table task
     thermal timer transition tri units use voltage wait while wire xor"""
-_OWN_WORDS = "te be element inner leak running sensed series"
+_OWN_WORDS = f"te be element floor inner leak running sensed series {RATE_LIMIT} {' '.join(CIRCUIT)}"
 _RESERVED = frozenset(f"{_SPICE_WORDS} {_VERILOG_WORDS} {_OWN_WORDS}".split())
 
 
@@ -43,8 +46,8 @@ def identifiers(model: Model) -> dict[str, str]:
 
     A name gains an underscore if a simulator reserves it, or if it differs from another only in case.
     """
-    taken, names = set(_RESERVED), {}
-    for name in (*(state.name for state in model.definition.states), *model.parameters, *CIRCUIT):
+    taken, names = set(_RESERVED), {name: name for name in (*CIRCUIT, RATE_LIMIT)}
+    for name in (*(state.name for state in model.definition.states), *model.parameters):
         written = re.sub(r"^_|[^A-Za-z0-9_]", "z", name)
         while written.lower() in taken:
             written += "_"

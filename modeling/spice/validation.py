@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...data.drive import Drive
 from ...data.errors import MemrigError
 from ...data.files import decode_text, read_bytes
 from ...data.run import Run
@@ -16,9 +17,11 @@ from ..consecutive import consecutive_groups, drives_with_gaps
 from ..model import Model
 from ..model_file import load_model
 from ..simulation import simulate_runs
+from .benches import Nodes
 from .exporting import VERILOG_A, export
 from .replay import Exported, Player, open_player
 from .simulators import SimulationFailed, find_simulator
+from .stimulus import STEPS
 from .text import identifiers
 
 TOLERANCE = 1e-3
@@ -66,9 +69,14 @@ class RunCheck:
         return float(self.differences[1].max())
 
     @property
+    def error(self) -> float:
+        """The larger of the two."""
+        return max(self.current_error, self.voltage_error)
+
+    @property
     def passed(self) -> bool:
         """Whether both errors are at most 1e-3."""
-        return self.current_error <= TOLERANCE and self.voltage_error <= TOLERANCE
+        return self.error <= TOLERANCE
 
     @property
     def python_nrmse(self) -> float:
@@ -105,7 +113,7 @@ class Validation:
     @property
     def error(self) -> float:
         """The largest current or voltage error of any run; NaN if the simulator failed."""
-        return float(np.max([(check.current_error, check.voltage_error) for check in self.checks]))
+        return float(np.max([check.error for check in self.checks]))
 
     @property
     def summary(self) -> str:
@@ -142,20 +150,45 @@ def _exported(model: Model, simulator: str | None, file: PathLike | None) -> Exp
     return exported
 
 
-def _check_group(
-    model: Model, player: Player, group: Sequence[Run], advance: Callable[[int], None]
+def _check(
+    player: Player, run: Run, python: Run, drive: Drive, state: Nodes | None, advance: Callable[[int], None]
+) -> tuple[RunCheck, Nodes | None]:
+    """The best of the ways to stand in for ideal steps, and the state that it leaves."""
+    notes = (f"Simulated by {player.device.simulator} under the stimulus of {run.name}.",)
+    absent = np.full(len(run), np.nan)
+    unsolved = replace(python, voltage=absent, current=absent, info=replace(python.info, notes=notes))
+    attempts, failures = [], []
+    for steps in STEPS:
+        try:
+            played = player.play(drive, steps, state, advance)
+        except SimulationFailed as error:
+            failures.append(str(error))
+            continue
+        check = RunCheck(run, python, replace(unsolved, voltage=played.voltage, current=played.current))
+        attempts.append((check, played.state))
+        if check.passed:
+            break
+    if not attempts:
+        return RunCheck(run, python, unsolved, failures[0]), state
+    return min(attempts, key=lambda attempt: attempt[0].error)
+
+
+def _check_all(
+    model: Model, player: Player, groups: Sequence[Sequence[Run]], progress: Progress | None
 ) -> Iterator[RunCheck]:
-    state, failure = None, ""
-    solved = simulate_runs(model, group, consecutive=True)
-    for run, drive, python in zip(group, drives_with_gaps(group), solved, strict=True):
-        voltage = current = np.full(len(run), np.nan)
-        if not failure:
-            try:
-                voltage, current, state = player.play(drive, state, advance)
-            except SimulationFailed as error:
-                failure = str(error)
-        info = replace(python.info, notes=(f"Simulated by {player.device.simulator}, like {run.name}.",))
-        yield RunCheck(run, python, replace(python, voltage=voltage, current=current, info=info), failure)
+    total, done = sum(len(run) for group in groups for run in group), 0
+
+    def advance(rows: int) -> None:
+        if progress:
+            progress(done + rows, total)
+
+    for group in groups:
+        state = None
+        solved = simulate_runs(model, group, consecutive=True)
+        for run, python, drive in zip(group, solved, drives_with_gaps(group), strict=True):
+            check, state = _check(player, run, python, drive, state, advance)
+            done += len(run)
+            yield check
 
 
 def validate(
@@ -181,21 +214,10 @@ def validate(
     if not runs or not all(map(len, runs)):
         raise MemrigError("There is nothing to play. Give at least one run, each with at least one row.")
     exported, names = _exported(model, simulator, file), identifiers(model)
-    total, done = sum(map(len, runs)), 0
-
-    def advance(rows: int) -> None:
-        nonlocal done
-        done += rows
-        if progress:
-            progress(done, total)
-
+    nodes = [names[state.name] for state in model.definition.states]
     if time_limit is None:
-        time_limit = _SECONDS_AT_LEAST + _SECONDS_PER_ROW * total
-    with open_player(
-        exported, [names[state.name] for state in model.definition.states], time_limit
-    ) as player:
-        groups = consecutive_groups(runs, consecutive)
-        checks = {
-            each.measured: each for group in groups for each in _check_group(model, player, group, advance)
-        }
+        time_limit = _SECONDS_AT_LEAST + _SECONDS_PER_ROW * sum(map(len, runs))
+    with open_player(exported, nodes, time_limit) as player:
+        found = _check_all(model, player, consecutive_groups(runs, consecutive), progress)
+        checks = {check.measured: check for check in found}
     return Validation(exported.simulator, [checks[run] for run in runs])

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ...data.errors import MemrigError, unknown_name
-from ...data.quantities import parse_quantity
+from ...data.quantities import format_quantity, parse_quantity
 
 Sign = Literal["above zero", "zero or above", "zero or below", "other than zero", "any"]
 
@@ -68,8 +68,8 @@ class Parameter:
         return self.help if self.optional else f"{self.help}  [required]"
 
     def shown(self, default: Any) -> str:
-        """A default as it was declared, with its unit."""
-        return default if isinstance(default, str) else self.text(default)
+        """A default for people to read."""
+        return str(default)
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,9 @@ class Quantity(Parameter):
     def text(self, value: Any) -> str:
         return f"{_exact(value)} {self.unit}".strip()
 
+    def shown(self, default: Any) -> str:
+        return format_quantity(parse_quantity(default, self.unit), self.unit, digits=6)
+
 
 class Quantities(Quantity):
     @property
@@ -106,6 +109,9 @@ class Quantities(Quantity):
 
     def text(self, value: Any) -> str:
         return f"{', '.join(map(_exact, value))} {self.unit}".strip()
+
+    def shown(self, default: Any) -> str:
+        return f"{default} {self.unit}"
 
     def _split(self, text: str, name: str) -> list[str]:
         if re.search(r"\d,\d{3}\." if "." in text else r"\d,\d", text):

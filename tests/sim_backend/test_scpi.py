@@ -143,6 +143,7 @@ WORDS = [
         "ALL",
     ],
     *["AUTO", "FIX", "ONCE", "REAR", "REL", "FORM", "SOURFORM", "FULL", "SCPI", "REP", "NORM", "NONE"],
+    *["ENT", "SWAP"],
     *['"a"', '"defbuffer1"', '"RES"', '"VOLT"', '"Empty"', '"SimpleLoop"'],
 ]
 

@@ -12,6 +12,7 @@ from ...data.errors import MemrigError
 from ...data.files import refuse_existing
 from ..console import progress_bar
 from ..options import Force
+from .bench import BenchPath, VisaLibrary
 
 if TYPE_CHECKING:
     from ...procedures.protocols.parameters import Parameter
@@ -36,8 +37,8 @@ class _Request:
     instrument: Annotated[
         str | None, _option("sim|VISA-RESOURCE", "The instrument; the bench file's, or sim.")
     ] = None
-    bench: Annotated[Path | None, _option("FILE", "A bench file, with the wiring and hard caps.")] = None
-    visa_library: Annotated[str | None, _option("NAME", "The VISA backend, such as @py.")] = None
+    bench: BenchPath = None
+    visa_library: VisaLibrary = None
     transcript: Annotated[Path | None, _option("FILE", "Save every exchange with the instrument.")] = None
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Touch no instrument: show the plan, and predict for --device.")

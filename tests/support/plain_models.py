@@ -1,0 +1,198 @@
+"""Each model as published, in plain Python with its branches, and SciPy's solution of it.
+
+Nothing here comes from memrig's definitions or its solver. A statement takes the parameters, and gives the
+functions `current(u, state)` and `rates(u, i, state)`.
+"""
+
+from math import copysign, exp, inf, isfinite, sinh
+from types import SimpleNamespace
+
+import numpy as np
+from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
+from scipy.special import expit
+
+
+def root(function, low, high):
+    return brentq(function, low, high, xtol=1e-300, rtol=1e-14, maxiter=2000)
+
+
+def threshold_drive(m, u):
+    if u > m.Vp:
+        return m.Ap * (exp(u) - exp(m.Vp))
+    return -m.An * (exp(-u) - exp(m.Vn)) if u < -m.Vn else 0
+
+
+def knee(m, u, x, alpha_p, alpha_n):
+    if m.eta * u >= 0:
+        return exp(-alpha_p * (x - m.xp)) * (1 - x) / (1 - m.xp) if x >= m.xp else 1
+    return exp(alpha_n * (x + m.xn - 1)) * x / (1 - m.xn) if x <= 1 - m.xn else 1
+
+
+def window(m, x, rising):
+    if m.window == 1:
+        return 1 - (2 * x - 1) ** int(2 * m.p)
+    if m.window == 2:
+        return 1 - (x - (0 if rising else 1)) ** int(2 * m.p)
+    return 1 - ((x - 0.5) ** 2 + 0.75) ** m.p if m.window == 3 else 1
+
+
+def branches(m, u, x, scale):
+    side = "p" if u >= 0 else "n"
+    on, off = (vars(m)[f"{scale}_{s}_{side}"] * sinh(vars(m)[f"b_{s}_{side}"] * u) for s in ("on", "off"))
+    return x * on + (1 - x) * off
+
+
+def yakopcic_leakage(m):
+    def rates(u, i, x):
+        f = 1 - (x if u > 0 else x - 1) ** int(2 * m.p)
+        return [m.eta * threshold_drive(m, u) * f - (x - m.x_eq) / m.tau]
+
+    return lambda u, x: (m.a1 if u >= 0 else m.a2) * x * sinh(m.b * u), rates
+
+
+def yakopcic(m):
+    return (
+        lambda u, x: (m.a1 if u >= 0 else m.a2) * x * sinh(m.b * u),
+        lambda u, i, x: [m.eta * threshold_drive(m, u) * knee(m, u, x, m.alpha_p, m.alpha_n)],
+    )
+
+
+def yakopcic_mim(m):
+    return (
+        lambda u, x: branches(m, u, x, "g"),
+        lambda u, i, x: [m.eta * threshold_drive(m, u) * knee(m, u, x, 1, 1)],
+    )
+
+
+def linear_drift(m):
+    return (
+        lambda u, x: u / (m.Ron * x + m.Roff * (1 - x)),
+        lambda u, i, x: [m.eta * m.k * i * window(m, x, m.eta * i >= 0)],
+    )
+
+
+def vteam(m):
+    def rates(u, i, x):
+        v, von, kon = m.eta * u, -m.von, -m.kon
+        if v > m.voff:
+            return [m.koff * (v / m.voff - 1) ** m.alpha_off * window(m, x, True)]
+        return [kon * (v / von - 1) ** m.alpha_on * window(m, x, False) if v < von else 0]
+
+    return lambda u, x: u / (m.Ron * (m.Roff / m.Ron) ** x if m.law else m.Ron + (m.Roff - m.Ron) * x), rates
+
+
+def metastable_switch(m):
+    def current(u, x):
+        diode = m.alpha_f * exp(m.beta_f * u) - m.alpha_r * exp(-m.beta_r * u) - m.alpha_f + m.alpha_r
+        return u * x / m.Ron + u * (1 - x) / m.Roff + diode
+
+    def rates(u, i, x):
+        return [(expit((u - m.Von) / m.VT) * (1 - x) - (1 - expit((u + m.Voff) / m.VT)) * x) / m.tau]
+
+    return current, rates
+
+
+def memdiode(m):
+    def mix(name, x):
+        return vars(m)[f"{name}_min"] * (1 - x) + vars(m)[f"{name}_max"] * x
+
+    def diodes(v, x):
+        return mix("I0", x) * (exp(m.beta * mix("alpha", x) * v) - exp((m.beta - 1) * mix("alpha", x) * v))
+
+    def current(u, x):
+        return diodes(root(lambda v: v + mix("Rs", x) * diodes(v, x) - u, 0, u), x) if u else 0
+
+    def rates(u, i, x):
+        v = u - mix("Rs", x) * i
+        if u >= 0:
+            return [(1 - x) / exp(-m.eta_set * (v - m.V_set))]
+        return [-x / exp(m.eta_reset * x**m.gamma * (v + m.V_reset))]
+
+    return current, rates
+
+
+def wox(m):
+    return (
+        lambda u, x: (1 - x) * m.alpha * (1 - exp(-m.beta * u)) + x * m.gamma * sinh(m.delta * u),
+        lambda u, i, x: [m.eta1 * sinh(m.eta2 * u) - x / m.tau],
+    )
+
+
+def two_state(m):
+    def rates(u, i, x1, x2):
+        s = m.ks * (exp(m.alpha_s * u) - 1) if u > 0 else 0
+        r = m.kr * (exp(-m.alpha_r * u) - 1) if u < 0 else 0
+        each = (x1, 1, 1, m.tau1), (x2, m.c2, m.d2, m.tau2)
+        return [c * s * (1 - x) - (d * r + 1 / tau) * x for x, c, d, tau in each]
+
+    return lambda u, x1, x2: branches(m, u, m.w * x1 + (1 - m.w) * x2, "A"), rates
+
+
+def threshold_switch(m):
+    return (
+        lambda u, x: u * x / m.Ron + u * (1 - x) / m.Roff,
+        lambda u, i, x: [(expit((abs(u) - (m.Vth * (1 - x) + m.Vh * x)) / m.w) - x) / m.tau],
+    )
+
+
+def forming_wear(m):
+    def current(u, formed, x, wear):
+        off = (1 - x) * (1 - wear**8)
+        return u * (1 - formed) / m.R_pristine + u * formed * ((1 - off) / m.Ron + off / m.Roff)
+
+    def speed(overdrive, formed):
+        if overdrive <= 0 or formed <= 0.99:
+            return 0
+        return (formed - 0.99) / 0.01 * (exp(min(overdrive / m.V_slope, 14)) - 1) / m.t_switch
+
+    def rates(u, i, formed, x, wear):
+        breakdown = (u / m.V_form - 1 if u > m.V_form else 0) + (formed - 1e-3 if formed > 1e-3 else 0)
+        up, down = speed(u - m.V_set, formed) * (1 - x), speed(-u - m.V_reset, formed) * x
+        return [breakdown * (1 - formed) / 1e-4, up - down, down / m.endurance]
+
+    return current, rates
+
+
+def scipy_solution(model, drive, rtol=1e-9):
+    """Rows of source voltage, current and states, by `solve_ivp` restarted at each level."""
+    element, rates = globals()[model.name.replace("-", "_")](SimpleNamespace(**model.parameters))
+    resistance = model.series_resistance + drive.series_resistor
+    low, high = np.array([(state.low, state.high) for state in model.definition.states]).T
+
+    def inside(state):
+        return [min(max(x, a), b) for x, a, b in zip(state, low, high, strict=True)]
+
+    def current(u, state):
+        return element(u, *state) + model.parallel_leak * u
+
+    def element_voltage(level, limit, state):
+        most_volts, most_amperes = (abs(level), limit) if drive.source == "voltage" else (limit, abs(level))
+        u = copysign(most_volts, level)
+        if level == 0:
+            return 0
+        if resistance:
+            u = root(lambda v: abs(v + resistance * current(v, state)) - most_volts, 0, u)
+        if most_amperes < inf and abs(current(u, state)) > most_amperes:
+            u = root(lambda v: abs(current(v, state)) - most_amperes, 0, u)
+        return u
+
+    def derivative(_, state, level, limit):
+        state = inside(state.tolist())
+        u = element_voltage(level, limit, state)
+        return rates(u, element(u, *state), *state)
+
+    state, rows = [model.parameters[each.initial] for each in model.definition.states], []
+    lengths = np.diff(drive.end, prepend=drive.start).tolist()
+    for length, level, limit, sampled in zip(
+        lengths, drive.level.tolist(), drive.limit.tolist(), drive.sampled, strict=True
+    ):
+        if length:
+            step = solve_ivp(derivative, (0, length), state, "LSODA", args=(level, limit), rtol=rtol, atol=rtol * 1e-4)
+            assert step.success and isfinite(step.y.sum()), step.message
+            # Under one level, a state that has reached a bound stays there.
+            state = inside(step.y[:, -1].tolist())
+        if sampled:
+            u = element_voltage(level, limit, state)
+            rows.append([u + resistance * current(u, state), current(u, state), *state])
+    return np.array(rows)
