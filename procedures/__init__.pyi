@@ -1,5 +1,9 @@
 from .bench import Bench as Bench
+from .bench import Settings as Settings
 from .bench import open_bench as open_bench
+from .bench import play as play
+from .bench import replay as replay
+from .bench import stop_runs as stop_runs
 from .bench import switch_off as switch_off
 from .measuring import measure as measure
 from .protocols.parameters import choice as choice
@@ -22,7 +26,3 @@ from .pymeasure_procedures import Sweep as Sweep
 from .pymeasure_procedures import WriteVerify as WriteVerify
 from .pymeasure_procedures import procedure_class as procedure_class
 from .rehearsal import rehearse as rehearse
-from .runner import Settings as Settings
-from .runner import play as play
-from .stopping import stop_runs as stop_runs
-from .transcript_replay import replay as replay

@@ -11,11 +11,9 @@ from ..data.files import safe_name
 from ..data.run import Run, RunInfo
 from ..data.types import PathLike, Progress
 from ..data.waveform import Waveform
-from .bench import Bench, simulated_bench
-from .bench_file import SIMULATOR, BenchFile
+from .bench import SIMULATOR, Bench, BenchFile, Settings, check_waveform, play, simulated_bench
 from .protocols.protocol import Protocol
 from .protocols.registry import find_protocol
-from .runner import Settings, check_waveform, play
 
 
 def measure(

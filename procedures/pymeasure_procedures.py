@@ -12,8 +12,7 @@ from ..data.errors import MemrigError, unknown_name
 from ..data.run import COLUMNS, Run
 from ..data.run_header import FORMAT, FORMAT_KEY
 from ..instruments.errors import Interrupted
-from .bench import Bench, open_bench
-from .bench_file import load_bench_file
+from .bench import Bench, load_bench_file, open_bench
 from .measuring import checked_waveform, is_virtual, measure
 from .protocols.parameters import Count, Parameter
 from .protocols.protocol import Protocol

@@ -5,8 +5,7 @@ from typing import Any
 
 from ..data.types import PathLike, Progress
 from ..data.waveform import Waveform
-from .bench import simulated_bench
-from .bench_file import load_bench_file
+from .bench import load_bench_file, simulated_bench
 from .measuring import checked_waveform, is_virtual, measure
 from .protocols.protocol import Protocol
 from .protocols.registry import find_protocol

@@ -14,10 +14,8 @@ from ..data.run import Run, RunInfo
 from ..data.types import PathLike
 from ..instruments.clock import Clock
 from ..instruments.errors import InstrumentError, Interrupted, OutputUnconfirmed
-from .bench import Bench, open_bench, switch_off
-from .bench_file import SIMULATOR
+from .bench import SIMULATOR, Bench, joined, open_bench, switch_off
 from .measuring import measure
-from .rows import joined
 
 if TYPE_CHECKING:
     from ..modeling.model import Model

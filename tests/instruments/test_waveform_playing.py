@@ -12,7 +12,7 @@ from memrig.instruments.program import Program
 from memrig.instruments.timing import RECALL_TIME, SHORTEST_STEP
 from memrig.modeling import load_model, simulate
 from memrig.procedures import Settings, open_bench, play
-from memrig.procedures.runner import check_waveform
+from memrig.procedures.bench import check_waveform
 from memrig.sim_backend import Simulated2450
 
 LIMITS = st.sampled_from([1e-5, 1e-5, 1e-5, 1e-4])

@@ -57,9 +57,8 @@ def doctor(
     if replay:
         _print_differences(replay, device)
         return
-    from ...procedures.bench import open_bench
-    from ...procedures.bench_file import load_bench_file
-    from ...procedures.doctor import describe_connection, probe_instrument
+    from ...procedures.bench import load_bench_file, open_bench
+    from ...procedures.bench.doctor import describe_connection, probe_instrument
 
     file = load_bench_file(bench)
     instrument = instrument or file.instrument
@@ -104,7 +103,7 @@ def _print_listing(visa_library: str, lan: bool) -> None:
 
 
 def _print_differences(transcript: Path, device: str) -> None:
-    from ...procedures.transcript_replay import replay
+    from ...procedures.bench import replay
 
     differences = replay(transcript, device=device)
     for each in differences[:_MOST_DIFFERENCES]:

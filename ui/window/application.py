@@ -9,9 +9,8 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication
 
-from ...procedures.bench_file import SIMULATOR, load_bench_file
+from ...procedures.bench import SIGNALS, SIMULATOR, load_bench_file
 from ...procedures.station import Station
-from ...procedures.stopping import SIGNALS
 from .main_window import MainWindow
 
 # Drawing hands Python's lock over thousands of times, and waits this long for a busy thread each time.

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QComboBox, QSizePolicy, QVBoxLayout, QWidget
 
 from ...modeling.model import Model
 from ...modeling.model_file import preset_names
-from ...procedures.bench_file import SIMULATOR
+from ...procedures.bench import SIMULATOR
 from ...procedures.station import Station
 from .look import button, fill, in_window_words, label, restyle, row
 

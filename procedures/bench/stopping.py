@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-_SIGNALS = [
+SIGNALS = [
     getattr(signal, name)
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
     if hasattr(signal, name)
@@ -49,9 +49,9 @@ def _handling_signals(received: list[int]) -> Iterator[None]:
 
     in_main_thread = threading.current_thread() is threading.main_thread()
     # An ignored hang-up is what `nohup` asks for.
-    ignored = {number for number in _SIGNALS if signal.getsignal(number) is signal.SIG_IGN}
+    ignored = {number for number in SIGNALS if signal.getsignal(number) is signal.SIG_IGN}
     ignored -= {signal.SIGINT}
-    before = {n: signal.signal(n, handle) for n in _SIGNALS if in_main_thread and n not in ignored}
+    before = {n: signal.signal(n, handle) for n in SIGNALS if in_main_thread and n not in ignored}
     try:
         yield
     finally:

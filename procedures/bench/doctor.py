@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from ..data.quantities import format_quantity
-from ..data.waveform import Repeat, Step, Stop, Waveform
-from ..instruments.errors import InstrumentError, OutputUnconfirmed
-from ..instruments.probes import PROBE_AMPERES, PROBE_VOLTS, run_probes
-from .bench import Bench
+from ...data.quantities import format_quantity
+from ...data.waveform import Repeat, Step, Stop, Waveform
+from ...instruments.errors import InstrumentError, OutputUnconfirmed
+from ...instruments.probes import PROBE_AMPERES, PROBE_VOLTS, run_probes
+from .opening import Bench
 from .runner import play
 
 _TIMED = Waveform([Repeat([Step(level * PROBE_VOLTS, 0.05, PROBE_AMPERES) for level in (1, 0, -1)], 3)])

@@ -9,20 +9,20 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
-from ..data.errors import MemrigError
-from ..data.types import PathLike
-from ..instruments.clock import Clock
-from ..instruments.errors import InstrumentError, OutputUnconfirmed
-from ..instruments.keithley2450 import Keithley2450
-from ..instruments.link import Link, Listener
-from ..instruments.transcript import TranscriptWriter
+from ...data.errors import MemrigError
+from ...data.types import PathLike
+from ...instruments.clock import Clock
+from ...instruments.errors import InstrumentError, OutputUnconfirmed
+from ...instruments.keithley2450 import Keithley2450
+from ...instruments.link import Link, Listener
+from ...instruments.transcript import TranscriptWriter
 from .bench_file import SIMULATOR, BenchFile, load_bench_file
-from .bench_lock import InstrumentLock
 from .keep_awake import keep_awake
+from .lock import InstrumentLock
 
 if TYPE_CHECKING:
-    from ..modeling.model import Model
-    from ..sim_backend.simulator import Simulated2450
+    from ...modeling.model import Model
+    from ...sim_backend.simulator import Simulated2450
 
 log = logging.getLogger(__name__)
 
@@ -124,7 +124,7 @@ def _is_simulator(identity: str) -> bool:
 
 
 def new_simulator(device: "PathLike | Model | None", seed: int = 0, ideal: bool = False) -> "Simulated2450":
-    from ..sim_backend.simulator import DEFAULT_DEVICE, Simulated2450
+    from ...sim_backend.simulator import DEFAULT_DEVICE, Simulated2450
 
     return Simulated2450(DEFAULT_DEVICE if device is None else device, seed=seed, ideal=ideal)
 

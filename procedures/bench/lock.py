@@ -9,8 +9,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ..data.files import write_error
-from ..instruments.errors import InstrumentError
+from ...data.files import write_error
+from ...instruments.errors import InstrumentError
 
 
 def _one_spelling(name: str) -> str:

@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..data.errors import MemrigError
-from ..data.files import refuse_existing
-from ..data.run import Run, RunInfo
-from ..data.run_file import RunWriter, sidecar_path
-from ..data.types import PathLike, Progress
-from ..data.waveform import Waveform
-from ..instruments.errors import InstrumentError, Interrupted, NoReply, OutputUnconfirmed
-from ..instruments.player import Player
-from ..instruments.program import Program
-from ..instruments.readings import Readings
-from .bench import Bench
+from ...data.errors import MemrigError
+from ...data.files import refuse_existing
+from ...data.run import Run, RunInfo
+from ...data.run_file import RunWriter, sidecar_path
+from ...data.types import PathLike, Progress
+from ...data.waveform import Waveform
+from ...instruments.errors import InstrumentError, Interrupted, NoReply, OutputUnconfirmed
+from ...instruments.player import Player
+from ...instruments.program import Program
+from ...instruments.readings import Readings
 from .bench_file import BenchFile
+from .opening import Bench
 from .rows import RowMaker, joined
 from .stopping import StopRequest, stoppable
 
