@@ -36,6 +36,20 @@ def consecutive_groups(runs: Sequence[Run], consecutive: bool | None = None) -> 
     return groups
 
 
+def latest_run(runs: Sequence[Run]) -> Run:
+    """The run that started last, or the last one given if the headers do not tell."""
+    return max(reversed(runs), key=_started)
+
+
+def latest_group(runs: Sequence[Run], consecutive: bool | None = None) -> list[Run]:
+    """The runs whose state a fit would carry into the next run on the same cell. There may be none."""
+    if consecutive is not None:
+        return list(runs) if consecutive else []
+    latest = latest_run(runs)
+    groups = consecutive_groups(runs) if _cell(latest) else []
+    return next((group for group in groups if latest in group), [])
+
+
 def drives_with_gaps(group: Sequence[Run]) -> list[Drive]:
     """Each run's drive, led by the time at zero since the run before. An unknown gap has no length."""
     drives = [run.drive() for run in group]

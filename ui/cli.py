@@ -16,6 +16,7 @@ from .commands.bench import doctor, off
 from .commands.gui import gui
 from .commands.measure import measure
 from .commands.serve import serve
+from .commands.suggest import suggest
 from .commands.models import models, simulate
 from .console import show_messages
 
@@ -30,6 +31,7 @@ app.command()(assess)
 app.command()(fit)
 app.command()(simulate)
 app.command()(models)
+app.command()(suggest)
 app.command()(circuits.export)
 app.command()(circuits.validate)
 app.command()(serve)
