@@ -1,10 +1,12 @@
 from .assessment_figures import figures_for as figures_for
 from .assessment_figures import plot_distribution as plot_distribution
 from .assessment_figures import plot_response as plot_response
+from .device_report import report_html as report_html
 from .fit_figures import plot_correlations as plot_correlations
 from .fit_figures import plot_fit as plot_fit
 from .fit_figures import plot_profiles as plot_profiles
 from .fit_figures import plot_residuals as plot_residuals
+from .methods import methods_paragraph as methods_paragraph
 from .run_figures import plot_iv as plot_iv
 from .run_figures import plot_pulses as plot_pulses
 from .run_figures import plot_resistance as plot_resistance

@@ -15,6 +15,7 @@ from .commands.fit import fit
 from .commands.bench import doctor, off
 from .commands.gui import gui
 from .commands.measure import measure
+from .commands.report import report
 from .commands.serve import serve
 from .commands.suggest import suggest
 from .commands.models import models, simulate
@@ -34,6 +35,7 @@ app.command()(models)
 app.command()(suggest)
 app.command()(circuits.export)
 app.command()(circuits.validate)
+app.command()(report)
 app.command()(serve)
 app.command()(doctor)
 app.command()(off)

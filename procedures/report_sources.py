@@ -1,0 +1,169 @@
+"""From files and folders to a report."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..data.errors import MemrigError
+from ..data.files import refuse_existing, write_file
+from ..data.reading.reader import read_runs
+from ..data.run import Run
+from ..data.types import PathLike, Progress
+from ..modeling.fitting.result import FitResult
+from ..modeling.model import Model
+from ..modeling.model_file import load_model, preset_names
+from ..modeling.spice.simulators import SimulatorMissing
+from ..modeling.spice.validation import Validation, validate
+from ..reporting.device_report import report_html
+from ..reporting.provenance import Provenance, some_of
+
+log = logging.getLogger(__name__)
+
+Reader = Callable[[Path], list[Run]]
+
+# What memrig and its users put beside measurements. Anything else in a folder may be one.
+_NO_MEASUREMENTS = (
+    *(".json", ".jsonl", ".toml", ".html", ".md", ".py", ".ipynb", ".log", ".ini", ".db", ".zip"),
+    *(".png", ".jpg", ".svg", ".pdf", ".docx", ".pptx", ".cir", ".sub", ".lib", ".asy", ".va", ".sim"),
+    *(".data.csv", "/metrics.csv", "/cycles.csv"),
+)
+
+
+@dataclass
+class _Sources:
+    """What the files hold. A file that is named must be read; one that a folder holds may be left out."""
+
+    read: Reader
+    runs: list[Run] = field(default_factory=list)
+    named_models: list[PathLike] = field(default_factory=list)
+    found_models: list[PathLike] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    seen: set[Path] = field(default_factory=set)
+
+    def add(self, source: PathLike) -> None:
+        path = Path(source)
+        if path.is_dir():
+            self._add_folder(path)
+        elif path.name.lower().endswith(".run.json"):
+            log.info("%s is read together with its run.", path.name)
+        elif path.suffix.lower() == ".json":
+            self.named_models.append(path)
+        elif str(source) in preset_names() and not path.exists():
+            self.named_models.append(str(source))
+        else:
+            self._add_runs(path)
+
+    def model(self) -> PathLike | None:
+        models = list(dict.fromkeys(self.named_models or self.found_models))
+        if len(models) > 1:
+            raise MemrigError(
+                f"A report has one model, and there are {len(models)}: {some_of(list(map(str, models)))}. "
+                "Name the one to use, beside the runs or their folder."
+            )
+        return models[0] if models else None
+
+    def _add_runs(self, path: Path) -> None:
+        if path.resolve() not in self.seen:
+            self.runs += self.read(path)
+            self.seen.add(path.resolve())
+
+    def _add_folder(self, folder: Path) -> None:
+        for path in _files_in(folder):
+            name = f"/{path.name.lower()}"
+            try:
+                if name.endswith(".json") and not name.endswith(".run.json"):
+                    load_model(path)
+                    self.found_models.append(path)
+                elif not name.endswith(_NO_MEASUREMENTS):
+                    self._add_runs(path)
+            except MemrigError as error:
+                log.warning("Left out %s", error)
+                self.left_out.append(path.name)
+
+
+def _files_in(folder: Path) -> Iterator[Path]:
+    try:
+        paths = sorted(folder.iterdir())
+    except OSError as error:
+        raise MemrigError(f"Cannot list {folder}: {error.strerror}. Check its permissions.") from error
+    # Excel keeps a file ~$NAME beside a workbook that is open.
+    return (path for path in paths if path.is_file() and not path.name.startswith((".", "~$")))
+
+
+def report(
+    sources: PathLike | Sequence[PathLike],
+    out: PathLike,
+    *,
+    title: str = "",
+    spice: bool = True,
+    read: Reader = read_runs,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Path:
+    """Write one HTML file about measurement files, a model, or both. A folder stands for the files in it.
+
+    The runs are assessed, and the model is laid over them; nothing is fitted. Unless `spice` is False, the
+    model's export is checked in ngspice, and `progress` follows that. `read` turns a file into runs: give a
+    `functools.partial` of `read_runs` for files that need its options.
+    """
+    sources = [sources] if isinstance(sources, str | Path) else list(sources)
+    _check_target(Path(out), force)
+    found = _Sources(read)
+    for source in sources:
+        found.add(source)
+    named = found.model()
+    if not (found.runs or named):
+        raise MemrigError(
+            f"There is no run and no model in {some_of(list(map(str, sources)))}. "
+            "Name the files, or the folder that holds them: subfolders are not searched."
+        )
+    fit, validation, why_unchecked = None, None, ""
+    if named:
+        model = load_model(named)
+        fit = FitResult(model, _to_compare(model, found.runs))
+        validation, why_unchecked = check_export(fit, progress) if spice else (None, "It was switched off.")
+    page = report_html(
+        found.runs,
+        fit=fit,
+        validation=validation,
+        title=title,
+        why_unchecked=why_unchecked,
+        model_file=named if isinstance(named, Path) else None,
+        cautions=[f"Left out, as memrig cannot read it: {name}." for name in found.left_out],
+    )
+    return write_file(out, page, force=force)
+
+
+def _check_target(out: Path, force: bool) -> None:
+    # Even --force must not turn a measurement into a report.
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise MemrigError(f"{out} is no name for a web page. Give --out a name such as report.html.")
+    refuse_existing(out, force)
+
+
+def _to_compare(model: Model, runs: Sequence[Run]) -> list[Run]:
+    """The runs that a model can play, of the devices that it was fitted to if any is here, in the fit's order."""
+    playable = [run for run in runs if (np.isfinite(run.voltage) & np.isfinite(run.current)).any()]
+    provenance = Provenance(playable, model)
+    places = {run: place for run in playable if (place := provenance.place_in_fit(run)) is not None}
+    devices = {(run.info.sample, run.info.cell) for run in places or playable}
+    own = [run for run in playable if (run.info.sample, run.info.cell) in devices]
+    return sorted(own, key=lambda run: places.get(run, len(provenance.inputs)))
+
+
+def check_export(fit: FitResult, progress: Progress | None = None) -> tuple[Validation | None, str]:
+    """The check of the model's export under the fit's runs, or else why there is none."""
+    if not fit.runs:
+        return None, "There is no run to play on the export."
+    consecutive = fit.model.fit.get("settings", {}).get("consecutive")
+    try:
+        validation = validate(fit.model, fit.runs, consecutive=consecutive, progress=progress)
+    except SimulatorMissing as error:
+        log.warning("The export was not checked. %s", error)
+        return None, str(error)
+    if not validation.passed:
+        log.warning("%s", validation.summary)
+    return validation, ""

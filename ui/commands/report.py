@@ -1,0 +1,36 @@
+"""`memrig report` and `memrig demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..console import progress_bar
+from ..options import Force
+from ..reading import DrivingReader, reads_files
+
+
+@reads_files
+def report(
+    sources: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="DIR|FILE...", help="Measurement files, a model, or a folder that holds them."
+        ),
+    ],
+    reader: DrivingReader,
+    out: Annotated[Path, typer.Option(metavar="REPORT.html", help="The file to write.")] = Path(
+        "report.html"
+    ),
+    title: Annotated[str, typer.Option(metavar="TEXT", help="The heading; else the device's name.")] = "",
+    spice: Annotated[bool, typer.Option(help="Check the model's export in ngspice.")] = True,
+    force: Force = False,
+) -> None:
+    """Write one HTML file with the verdict, the model, the SPICE check, methods and provenance."""
+    from ...procedures import report_sources
+
+    with progress_bar("Reporting") as progress:
+        path = report_sources.report(
+            sources, out, title=title, spice=spice, read=reader.read, force=force, progress=progress
+        )
+    print(f"Wrote {path}")
