@@ -17,6 +17,7 @@ from typing import Any
 from .errors import MemrigError
 from .types import PathLike
 
+_LARGEST_JSON = 100_000_000
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -87,8 +88,12 @@ def write_file(path: PathLike, content: str | bytes, *, force: bool = False) -> 
     return path
 
 
-def write_error(path: PathLike, error: OSError) -> MemrigError:
-    return MemrigError(
+class WriteError(MemrigError):
+    """The disk is full, or a file cannot be written."""
+
+
+def write_error(path: PathLike, error: OSError) -> WriteError:
+    return WriteError(
         f"Cannot write {path}: {error.strerror}. "
         "Check that the folder is writable, the disk has room, and no other program holds the file open."
     )
@@ -109,6 +114,17 @@ def plain(value: Any) -> Any:
 
 def json_text(value: Any) -> str:
     return json.dumps(plain(value), indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def read_json(path: PathLike) -> dict[str, Any]:
+    """A JSON object that memrig wrote."""
+    try:
+        content = json.loads(decode_text(read_bytes(path, _LARGEST_JSON)))
+    except (ValueError, RecursionError):
+        content = None
+    if not isinstance(content, dict):
+        raise MemrigError(f"{path} is damaged: it holds no JSON object. Restore it from a copy.")
+    return content
 
 
 def spreadsheet_text(text: str) -> str:

@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
@@ -79,6 +80,23 @@ class TomlFile:
             cause = fault["msg"].removeprefix("Value error, ")
             cause = "This key is missing. Add it." if fault["type"] == "missing" else cause
             raise self.error([*place, *fault["loc"], *key], cause) from None
+
+    def refuse_unknown(
+        self, keys: Iterable[str], sections: Iterable[type[Section]], place: Place, also: Iterable[str] = ()
+    ) -> None:
+        """For a table that may be any of several sections, or that has more keys than its section."""
+        known = dict.fromkeys([*(name for section in sections for name in section.model_fields), *also])
+        for key in keys:
+            if key not in known:
+                raise self.error([*place, key], unknown_name("key", key, known))
+
+    @contextmanager
+    def located(self, place: Place) -> Iterator[None]:
+        """Give any error in the block its place in this file."""
+        try:
+            yield
+        except MemrigError as error:
+            raise self.error(place, error) from None
 
     def error(self, place: Place, cause: object) -> MemrigError:
         """An error that says where in the file its cause stands."""
