@@ -1,14 +1,16 @@
 from .bench_file import SIMULATOR as SIMULATOR
 from .bench_file import BenchFile as BenchFile
 from .bench_file import load_bench_file as load_bench_file
+from .off import switch_off as switch_off
 from .opening import Bench as Bench
 from .opening import open_bench as open_bench
 from .opening import simulated_bench as simulated_bench
-from .opening import switch_off as switch_off
 from .rows import joined as joined
 from .runner import Settings as Settings
 from .runner import check_waveform as check_waveform
 from .runner import play as play
 from .stopping import SIGNALS as SIGNALS
 from .stopping import stop_runs as stop_runs
+from .stopping import stop_runs_on_signals as stop_runs_on_signals
 from .transcript_replay import replay as replay
+from .wakefulness import keep_awake as keep_awake

@@ -1,30 +1,28 @@
 """Opens a bench, real or simulated. Nothing else asks which it is."""
 
-import logging
 import math
 import threading
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 from ...data.errors import MemrigError
 from ...data.types import PathLike
 from ...instruments.clock import Clock
-from ...instruments.errors import InstrumentError, OutputUnconfirmed
+from ...instruments.errors import InstrumentError
 from ...instruments.keithley2450 import Keithley2450
 from ...instruments.link import Link, Listener
 from ...instruments.transcript import TranscriptWriter
 from .bench_file import SIMULATOR, BenchFile, load_bench_file
-from .keep_awake import keep_awake
+from .wakefulness import keep_awake
 from .lock import InstrumentLock
+from .stopping import stop_runs_on_signals
 
 if TYPE_CHECKING:
     from ...modeling.model import Model
     from ...sim_backend.simulator import Simulated2450
-
-log = logging.getLogger(__name__)
 
 
 class Bench:
@@ -57,7 +55,7 @@ class Bench:
     @property
     def simulated(self) -> bool:
         """Whether the instrument is simulated, here or by `memrig serve`."""
-        return _is_simulator(self.identity)
+        return is_simulator(self.identity)
 
     def now(self) -> datetime:
         """The time on the bench's clock."""
@@ -101,9 +99,7 @@ class Bench:
         if not self._in_use.acquire(blocking=False):
             raise InstrumentError("This bench is in use by another run. Wait for it to end.")
         try:
-            if self.simulator:
-                self.simulator.series_resistor = series_resistor
-            with nullcontext() if self.virtual else keep_awake():
+            with _wired(self.simulator, series_resistor) if self.simulator else keep_awake():
                 yield
         finally:
             self._in_use.release()
@@ -119,7 +115,18 @@ class Bench:
         return self.simulator
 
 
-def _is_simulator(identity: str) -> bool:
+@contextmanager
+def _wired(simulator: "Simulated2450", series_resistor: float) -> Iterator[None]:
+    """The resistor that a run declares is there for that run. If it declares none, the wiring stays."""
+    before = simulator.series_resistor
+    simulator.series_resistor = series_resistor or before
+    try:
+        yield
+    finally:
+        simulator.series_resistor = before
+
+
+def is_simulator(identity: str) -> bool:
     return ",SIM" in identity
 
 
@@ -159,18 +166,15 @@ def _open(
         locks, listener = [], None
         if isinstance(instrument, str):
             locks.append(stack.enter_context(InstrumentLock(instrument).held()))
+            stop_runs_on_signals()
         if transcript is not None:
             writer = TranscriptWriter(transcript, _clock_of(instrument), force)
             listener = stack.enter_context(closing(writer)).record
         smu = stack.enter_context(connect(instrument, file.visa_library, listener))
         identity = smu.identify()
-        if not _is_simulator(identity):  # One instrument may have several addresses.
+        if not is_simulator(identity):  # One instrument may have several addresses.
             locks.append(stack.enter_context(InstrumentLock(identity).held()))
         yield Bench(smu, identity, file, None if isinstance(instrument, str) else instrument, locks)
-
-
-def _with_library(file: BenchFile, visa_library: str | None) -> BenchFile:
-    return file if visa_library is None else file.model_copy(update={"visa_library": visa_library})
 
 
 def open_bench(
@@ -191,7 +195,9 @@ def open_bench(
     files hold as well as those of `bench_file`. `transcript` is a file for all that is sent and received;
     `force` lets it replace one.
     """
-    file = _with_library(load_bench_file(bench_file), visa_library)
+    file = load_bench_file(bench_file)
+    if visa_library is not None:
+        file = file.model_copy(update={"visa_library": visa_library})
     instrument = instrument or file.instrument or SIMULATOR
     if instrument == SIMULATOR:
         instrument = new_simulator(device, seed, ideal)
@@ -208,41 +214,3 @@ def simulated_bench(
 ) -> AbstractContextManager[Bench]:
     """A bench that cannot reach hardware, and so heeds no bench file."""
     return _open(new_simulator(device, seed, ideal), BenchFile())
-
-
-def switch_off(
-    instrument: str | None = None, *, bench_file: PathLike | None = None, visa_library: str | None = None
-) -> str:
-    """Abort whatever the instrument is doing, switch its output off, and confirm that. Returns its identity.
-
-    It takes no lock. A memrig run that has the instrument ends as interrupted.
-    """
-    # A mistake in a bench file must not stand in the way when the instrument is named.
-    file = BenchFile()
-    try:
-        file = load_bench_file(bench_file)
-    except MemrigError as error:
-        if not instrument:
-            raise
-        log.warning("%s", error)
-    resource = instrument or file.instrument
-    if not resource:
-        raise MemrigError("No instrument is named. Give --instrument, or name one in the bench file.")
-    _request_stop(resource)
-    target = new_simulator("open") if resource == SIMULATOR else resource
-    try:
-        with connect(target, _with_library(file, visa_library).visa_library) as smu:
-            identity = smu.identify()
-            if not _is_simulator(identity):
-                _request_stop(identity)
-            smu.shutdown()
-    except OutputUnconfirmed:
-        raise
-    except InstrumentError as error:
-        raise OutputUnconfirmed(error) from error
-    return identity
-
-
-def _request_stop(name: str) -> None:
-    with suppress(OSError):
-        InstrumentLock(name).request_stop()
