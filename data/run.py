@@ -69,8 +69,10 @@ class RunInfo:
     details: Mapping[str, Any] = field(default_factory=dict)
     """The rest of the JSON file: the settings as read back, the instrument's identity, the version."""
     path: Path | None = None
+    sha256: str = ""
+    """The hash of that file as it was when it was read or written."""
     trace: str = ""
-    """The sheet, block or trace within that file, if it holds several runs."""
+    """The sheet, block or trace within the file, if it holds several runs."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

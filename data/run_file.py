@@ -1,5 +1,6 @@
 """Writing a run: a CSV that grows as rows arrive, and a JSON file beside it that says how the run ended."""
 
+import hashlib
 import os
 from importlib.metadata import version
 from pathlib import Path
@@ -39,6 +40,7 @@ class RunWriter:
     def __init__(self, path: PathLike, info: RunInfo, *, force: bool = False) -> None:
         self.path = Path(path)
         self.rows = 0
+        self._hash = hashlib.sha256()
         self._details = dict(info.details)
         refuse_existing(self.path, force)
         self._write_sidecar("incomplete", force=force)
@@ -47,6 +49,11 @@ class RunWriter:
         except OSError as error:
             raise write_error(self.path, error) from error
         self._write(header_text(info) + ",".join(COLUMNS.values()) + "\n")
+
+    @property
+    def sha256(self) -> str:
+        """The hash of what has been written so far."""
+        return self._hash.hexdigest()
 
     def append(self, run: Run) -> None:
         """Put these rows on the disk."""
@@ -64,7 +71,8 @@ class RunWriter:
 
     def _write(self, text: str) -> None:
         whole_rows_end = self._file.tell()
-        content = memoryview(text.encode("utf-8"))
+        encoded = text.encode("utf-8")
+        content = memoryview(encoded)
         try:
             while content:
                 content = content[self._file.write(content) :]
@@ -74,6 +82,7 @@ class RunWriter:
             self._file.truncate(whole_rows_end)
             self._file.close()
             raise write_error(self.path, error) from error
+        self._hash.update(encoded)
 
     def _write_sidecar(self, status: str, force: bool) -> None:
         own = {"format": FORMAT, "version": version("memrig"), "status": status, "rows": self.rows}

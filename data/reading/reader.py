@@ -1,5 +1,6 @@
 """Any measurement file, as runs."""
 
+import hashlib
 import logging
 import re
 from collections import Counter
@@ -102,12 +103,14 @@ def read_runs(
     )
     path = Path(path)
     try:
-        results = _read(path, options, None if trace is None else str(trace))
+        content = read_bytes(path, LARGEST_FILE)
+        results = _read(content, path, options, None if trace is None else str(trace))
     except MemrigError as error:
         message = str(error)
         raise MemrigError(message if str(path) in message else f"{path}: {message}") from None
     _tell(path, results)
-    return [replace(run, info=replace(run.info, path=path)) for run, _ in results]
+    sha256 = hashlib.sha256(content).hexdigest()
+    return [replace(run, info=replace(run.info, path=path, sha256=sha256)) for run, _ in results]
 
 
 def read_run(path: PathLike, **options: Any) -> Run:
@@ -124,15 +127,13 @@ def only_run(runs: Sequence[Run], otherwise: str = "") -> Run:
     return runs[0]
 
 
-def _tables(path: Path, options: ReadOptions) -> tuple[list[Table], bool]:
+def _tables(content: bytes, options: ReadOptions) -> tuple[list[Table], bool]:
     """The file's tables, and whether a torn last row was dropped."""
-    content = read_bytes(path, LARGEST_FILE)
     if is_workbook(content):
         return workbook_tables(content, options), False
     if is_matlab(content):
         return matlab_tables(content), False
     text, is_torn = decode_text(content), False
-    del content
     if is_run_text(text):
         text, is_torn = without_torn_row(text)
     text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\0", " ")
@@ -143,8 +144,8 @@ def _tables(path: Path, options: ReadOptions) -> tuple[list[Table], bool]:
     return text_tables(text, options.decimal), is_torn
 
 
-def _read(path: Path, options: ReadOptions, wanted: str | None) -> list[tuple[Run, Remarks]]:
-    tables, is_torn = _tables(path, options)
+def _read(content: bytes, path: Path, options: ReadOptions, wanted: str | None) -> list[tuple[Run, Remarks]]:
+    tables, is_torn = _tables(content, options)
     if not tables:
         raise MemrigError("It has no rows of numbers. Check that it is the right file, and complete.")
     if all(map(is_run_table, tables)):
