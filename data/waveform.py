@@ -3,21 +3,29 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from .drive import Drive
-from .errors import MemrigError
+from .errors import MemrigError, unknown_name
 from .types import Source
+
+Condition = Literal["compliance", "above", "below"]
 
 
 @dataclass(frozen=True, slots=True)
 class Stop:
     """Ends the waveform after a reading that is in compliance, or whose magnitude passes `threshold`."""
 
-    when: Literal["compliance", "above", "below"]
+    when: Condition
     threshold: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.when not in get_args(Condition):
+            raise unknown_name("stop condition", str(self.when), get_args(Condition))
+        if self.when != "compliance" and not 0 < self.threshold < math.inf:
+            raise MemrigError(f"A threshold of {self.threshold} stops nothing. Give a magnitude above zero.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +52,9 @@ class Step:
             raise MemrigError(f"A step cannot last {self.duration} s. Give a time above zero.")
         if not self.limit > 0:
             raise MemrigError(f"A compliance of {self.limit} is not possible. Give a magnitude above zero.")
-        if self.samples < 0 or (self.samples == 0 and (self.level != 0 or self.stop)):
+        if not _is_whole(self.samples) or self.samples < 0:
+            raise MemrigError(f"A step cannot have {self.samples!r} samples. Give an integer of 0 or more.")
+        if self.samples == 0 and (self.level != 0 or self.stop):
             raise MemrigError("A step with a level or a stop condition needs at least one sample.")
         if self.floating and self.samples:
             raise MemrigError("A floating step cannot be sampled. Give it samples=0 and level 0.")
@@ -58,8 +68,19 @@ class Repeat:
     count: int
 
     def __post_init__(self) -> None:
-        if self.count < 1 or not self.steps:
-            raise MemrigError("A repeat needs at least one step and a count of 1 or more.")
+        _check_steps(self.steps)
+        if not (_is_whole(self.count) and self.count >= 1 and self.steps):
+            raise MemrigError("A repeat needs at least one step, and an integer count of 1 or more.")
+
+
+def _is_whole(number: object) -> bool:
+    return isinstance(number, (int, np.integer))
+
+
+def _check_steps(steps: object) -> None:
+    # A generator would be used up by the checks, and play nothing.
+    if not (isinstance(steps, Sequence) and all(isinstance(item, (Step, Repeat)) for item in steps)):
+        raise MemrigError("Give the steps as a list that holds only Step and Repeat.")
 
 
 def _walk(steps: Sequence[Step | Repeat]) -> Iterator[Step]:
@@ -85,6 +106,11 @@ class Waveform:
 
     steps: Sequence[Step | Repeat]
     source: Source = "voltage"
+
+    def __post_init__(self) -> None:
+        _check_steps(self.steps)
+        if self.source not in get_args(Source):  # Volts taken for amperes would destroy any device.
+            raise unknown_name("source", str(self.source), get_args(Source))
 
     def counted_steps(self) -> Iterator[tuple[Step, int]]:
         """Each step as written, with the number of times that it plays."""

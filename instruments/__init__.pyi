@@ -1,2 +1,3 @@
 from .errors import InstrumentError as InstrumentError
 from .errors import Interrupted as Interrupted
+from .errors import OutputUnconfirmed as OutputUnconfirmed

@@ -1,5 +1,6 @@
 """The Keithley 2450 in its native SCPI set. Nothing that it is told counts until it has confirmed it."""
 
+import logging
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,6 +11,8 @@ from pymeasure.instruments import Instrument
 from .clock import Clock
 from .errors import InstrumentError, NoReply, OutputUnconfirmed
 from .link import Link
+
+log = logging.getLogger(__name__)
 
 # No limit is documented; 900 characters are known to work.
 _LONGEST_LINE = 850
@@ -22,7 +25,13 @@ _INFORMATION = "4"
 _HARMLESS_EVENTS = {2728, 4917, 4918, 5080, 5081}
 # BUILDING only says that blocks were added since the last run.
 _BUSY_STATES = {"RUNNING", "WAITING", "ABORTING"}
-_OFF_ATTEMPTS = 3
+_LANGUAGES = ("SCPI", "SCPI2400", "TSP")
+_USUAL_CURE = "Check that no other program or person is using it, then run `memrig doctor`."
+_CURES = {
+    "5074,": "Close the interlock. If the instrument's Interlock setting is On, any output needs that.",
+    "2777,": "Clear its vents, and let it cool.",
+}
+_PAUSES_BEFORE_RECONNECTING = (0.0, 1.0)
 
 
 def is_busy(state: str) -> bool:
@@ -75,6 +84,8 @@ class Keithley2450(Instrument):  # type: ignore[misc]
         elif model:  # A 2450 that emulates a 2400 answers this, and a true 2400 does not.
             with suppress(NoReply):
                 language = self.ask("*LANG?")
+        if language not in _LANGUAGES:
+            raise self.garbled(language)
         if language != "SCPI":
             raise InstrumentError(
                 f"The instrument uses the {language} command set, and memrig needs SCPI. Choose MENU > "
@@ -96,10 +107,8 @@ class Keithley2450(Instrument):  # type: ignore[misc]
         for line in _lines(commands):
             answer, problems = self._ask_with_events(line)
             if problems:
-                raise InstrumentError(
-                    f"The instrument reported {problems}. Check that no other program or person is using it, "
-                    "then run `memrig doctor`."
-                )
+                cure = next((cure for code, cure in _CURES.items() if code in problems), _USUAL_CURE)
+                raise InstrumentError(f"The instrument reported {problems}. {cure}")
             replies += answer.split(";") if answer else []
         return replies
 
@@ -148,7 +157,7 @@ class Keithley2450(Instrument):  # type: ignore[misc]
             if not _agrees(wanted, reply):
                 raise InstrumentError(
                     f"The instrument holds {header} {reply} where {_text(wanted)} was set, so no level was "
-                    "applied under it. Check that no other program is using it, then run `memrig doctor`."
+                    f"applied under it. {_USUAL_CURE}"
                 )
         return dict(zip(settings, replies, strict=True))
 
@@ -156,14 +165,16 @@ class Keithley2450(Instrument):  # type: ignore[misc]
         """Return to the factory settings, whatever an earlier program left running."""
         if not self.is_off():
             self.shutdown()
+            log.warning("The instrument had been left sourcing. Its output was switched off first.")
         self.send("*CLS", "*RST")
 
     def shutdown(self) -> None:
         """Abort, switch the output off and confirm it, on a new link if the old one fails."""
         cause: object = "The instrument says that it is still sourcing."
-        for attempt in range(_OFF_ATTEMPTS):
+        for pause in None, *_PAUSES_BEFORE_RECONNECTING:
             try:
-                if attempt:
+                if pause is not None:
+                    self.clock.sleep(pause)
                     self.adapter.reopen()
                 if self._switch_off():
                     return
@@ -174,12 +185,17 @@ class Keithley2450(Instrument):  # type: ignore[misc]
     def _switch_off(self) -> bool:
         # An abort takes up to 0.1 s, and the output may not obey until it is over.
         for _ in range(10):
-            self.write(":ABOR")
+            # Joined, since TCP may hold a second line back; and alone, since a refusal ends its line.
+            self.write(":ABOR;:OUTP OFF")
             self.write(":OUTP OFF")
             if self.is_off():
                 return True
             self.clock.sleep(0.03)
         return False
+
+    def disarm(self) -> None:
+        """Leave no level for the OUTPUT key to apply, and no model for the TRIGGER key to start."""
+        self.send(":SOUR:VOLT 0", ":SOUR:CURR 0", ':TRIG:LOAD "Empty"')
 
     def is_off(self) -> bool:
         """Whether the output is off, with no trigger model running that could switch it on."""

@@ -35,6 +35,8 @@ def _one_line(error: BaseException) -> str:
 
 
 class Link(Adapter):  # type: ignore[misc]
+    """After a failure it still writes, but reads nothing until it is reopened, since a reply may be late."""
+
     def __init__(
         self, resource: str, library: str | VisaLibraryBase = "", listener: Listener | None = None
     ) -> None:
@@ -44,11 +46,13 @@ class Link(Adapter):  # type: ignore[misc]
         self._manager = resource_manager(library)
         self._listener = listener or (lambda _kind, _text: None)
         self._last_command = ""
+        self._in_step = True
         self.reopen()
 
     def reopen(self) -> None:
         """Start afresh. VISA's `clear` is no way to do that: it never returns on a socket whose peer left."""
         self.close()
+        self._in_step = True
         try:
             self.connection = self._manager.open_resource(
                 self.resource,
@@ -76,6 +80,8 @@ class Link(Adapter):  # type: ignore[misc]
             self.connection.write(command)
 
     def _read(self) -> str:
+        if not self._in_step:
+            raise NoReply(f"The link to {self.resource} failed earlier. Check the cable and the power.")
         with self._named_failures():
             reply: str = self.connection.read().strip()
         self._listener("received", reply)
@@ -88,6 +94,7 @@ class Link(Adapter):  # type: ignore[misc]
         try:
             yield
         except Exception as error:
+            self._in_step = False
             self._listener("failed", str(error))
             raise NoReply(self._describe(error)) from error
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
@@ -80,7 +79,7 @@ class Player:
             for limit in program.limits:
                 self._measure_zero(limit)
         segments = list(program.schedule.written())
-        if len(segments) > 1 and self._has_room(segments):
+        if self._has_room(segments):
             for segment in reversed(segments):
                 self._load_levels(program.setup(segment), segment)
 
@@ -96,9 +95,8 @@ class Player:
     def collect_rest(self) -> None:
         """After a segment was cut short, pass on the readings that can still be had."""
         if self._receiver:
-            with suppress(InstrumentError):
-                for readings in self._buffer.collect(int(self._smu.numbers(":TRAC:ACT?")[0])):
-                    self._receiver(readings)
+            for readings in self._buffer.collect(int(self._smu.numbers(":TRAC:ACT?")[0])):
+                self._receiver(readings)
 
     def _measure_zero(self, limit: float) -> None:
         # The lowest source range has the smallest voltage offset, which drives a current through the device.
@@ -125,7 +123,7 @@ class Player:
             levels, setup.source, reading_time(setup.nplc, self._mains), self.zero_offset(setup)
         )
         self._load_model(compile_model(segment.parts, context))
-        self._buffer.clear()
+        self._buffer.clear(segment.readings)
         replies = self._confirm()
         self._stop_if_asked()
         self._receiver = receiver
@@ -205,7 +203,8 @@ class Player:
         last_news = clock.now()
         due = last_news + segment.duration + reading_seconds + 2 * RECALL_TIME + _SHORTEST_POLL
         polls = max(_FEWEST_POLLS, segment.readings / READINGS_PER_QUERY)
-        interval = min(max(segment.duration / polls, 0.05), clock.longest_poll)
+        longest = min(clock.longest_poll, self._buffer.time_to_fill(segment.shortest_slot) / 4)
+        interval = min(max(segment.duration / polls, 0.05), longest)
         stopped, idle_since = False, math.inf
         while True:
             clock.wait(min(interval, max(abs(due - clock.now()), _SHORTEST_POLL)), self._should_stop)

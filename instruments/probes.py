@@ -99,13 +99,14 @@ PROBES: dict[str, Script] = {
 
 def run_probes(smu: Keithley2450) -> Iterator[tuple[str, list[str]]]:
     """Each probe's title, and what the instrument answered or logged."""
-    try:
-        for title, script in PROBES.items():
-            smu.reset()
-            yield title, [finding for line in script if (finding := _try(smu, line))]
-    finally:
-        smu.shutdown()
     smu.reset()
+    for title, script in PROBES.items():
+        try:
+            findings = [finding for line in script if (finding := _try(smu, line))]
+        finally:
+            smu.shutdown()
+        smu.reset()
+        yield title, findings
 
 
 def _reply_to(smu: Keithley2450, line: str) -> str:

@@ -48,27 +48,37 @@ class Buffer:
         self._smu = smu
         self._origin: float | None = None
         self._last_time = -np.inf
+        self._expected = 0
         self.collected = 0
 
     def configure(self) -> None:
         self._smu.apply({":TRAC:POIN": BUFFER_SIZE, ":TRAC:FILL:MODE": "CONT", ":FORM:ASC:PREC": 12})
 
-    def clear(self) -> None:
+    def clear(self, expected: int) -> None:
+        """Make ready for a segment that takes at most this many readings."""
         self._smu.send(":TRAC:CLE")
         self._smu.confirm({":TRAC:ACT": 0})
-        self.collected = 0
+        self._expected, self.collected = expected, 0
+
+    @property
+    def will_wrap(self) -> bool:
+        return self._expected > BUFFER_SIZE
+
+    def time_to_fill(self, seconds_per_reading: float) -> float:
+        return BUFFER_SIZE * seconds_per_reading if self.will_wrap else np.inf
 
     def collect(self, stored: int) -> Iterator[Readings]:
         """The readings not yet collected, given the number that the buffer now holds."""
-        wrapped = stored >= BUFFER_SIZE
-        if wrapped:
+        if self.will_wrap and stored >= BUFFER_SIZE:
             newest = int(self._smu.numbers(":TRAC:ACT:END?")[0])
             stored = self.collected + (newest - self.collected) % BUFFER_SIZE
+        if stored > self._expected:
+            raise self._smu.garbled(f"{stored} readings where at most {self._expected} were taken")
         while self.collected < stored:
             first = self.collected % BUFFER_SIZE + 1
             count = min(stored - self.collected, READINGS_PER_QUERY, BUFFER_SIZE - first + 1)
             time, source, measured, status = self._fetch(first, count)
-            if wrapped:
+            if self.will_wrap:
                 self._check_none_lost()
             if (np.diff(time, prepend=self._last_time) <= 0).any():
                 raise self._smu.garbled("readings out of order")
@@ -97,8 +107,11 @@ class Buffer:
 
     def _check_none_lost(self) -> None:
         """If the last reading collected has not been overwritten, none after it has."""
-        index = (self.collected - 1) % BUFFER_SIZE + 1
-        if self._fetch(index, 1)[0][0] != self._last_time:
+        if self.collected:
+            lost = self._fetch((self.collected - 1) % BUFFER_SIZE + 1, 1)[0][0] != self._last_time
+        else:
+            lost = self._smu.numbers(":TRAC:ACT?")[0] >= BUFFER_SIZE
+        if lost:
             raise InstrumentError(
                 f"The PC fell more than {BUFFER_SIZE:,} readings behind, and the instrument overwrote some. "
                 "Lengthen the interval, or keep the PC from sleeping."

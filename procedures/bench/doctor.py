@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 from ...data.quantities import format_quantity
 from ...data.waveform import Repeat, Step, Stop, Waveform
-from ...instruments.errors import InstrumentError, OutputUnconfirmed
+from ...instruments.errors import InstrumentError, Interrupted, OutputUnconfirmed
 from ...instruments.probes import PROBE_AMPERES, PROBE_VOLTS, run_probes
 from .opening import Bench
 from .runner import play
+from .stopping import stoppable
 
 _TIMED = Waveform([Repeat([Step(level * PROBE_VOLTS, 0.05, PROBE_AMPERES) for level in (1, 0, -1)], 3)])
 _DELAYED = Waveform(
@@ -42,7 +43,11 @@ def describe_connection(bench: Bench) -> list[str]:
 def probe_instrument(bench: Bench) -> Iterator[tuple[str, list[str]]]:
     """Each experiment's title and findings. This sources 0.1 V and 1 µA, so no device may be attached."""
     bench.file.check_caps(PROBE_VOLTS, PROBE_AMPERES)
-    yield from run_probes(bench.smu)
+    with stoppable() as request, bench.reserved(0.0):
+        for probe in run_probes(bench.smu):
+            yield probe
+            if request.is_set or bench.off_requested():
+                raise Interrupted("The trials were interrupted. The output is off.")
     for title, waveform in _TRIALS.items():
         try:
             run = play(bench, waveform)

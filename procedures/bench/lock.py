@@ -4,7 +4,7 @@ import hashlib
 import re
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -45,10 +45,13 @@ class InstrumentLock:
         finally:
             self._lock.release()
 
-    def request_stop(self) -> None:
-        """Tell the holder, if there is one, to start no further segment."""
-        with self._request.open("ab") as file:
-            file.write(b".")
+    def request_stop(self, wait: float = 0.0) -> None:
+        """Tell the holder, if there is one, to stop its run, and give it `wait` seconds to let go."""
+        with suppress(OSError):  # A timeout is one too.
+            with self._request.open("ab") as file:
+                file.write(b".")
+            self._lock.acquire(timeout=wait)
+            self._lock.release()
 
     def take_stop_request(self) -> bool:
         """Whether a stop was requested since the last call."""

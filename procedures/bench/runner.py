@@ -5,13 +5,10 @@ import math
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 from ...data.errors import MemrigError
-from ...data.files import refuse_existing
 from ...data.run import Run, RunInfo
-from ...data.run_file import RunWriter, sidecar_path
 from ...data.types import PathLike, Progress
 from ...data.waveform import Waveform
 from ...instruments.errors import InstrumentError, Interrupted, NoReply, OutputUnconfirmed
@@ -20,6 +17,7 @@ from ...instruments.program import Program
 from ...instruments.readings import Readings
 from .bench_file import BenchFile
 from .opening import Bench
+from .recording import Recording
 from .rows import RowMaker, joined
 from .stopping import StopRequest, stoppable
 
@@ -62,61 +60,14 @@ def check_waveform(
     _checked(waveform, settings or Settings(), bench_file or BenchFile())
 
 
-@dataclass(kw_only=True)
-class _Recording:
-    """Where the rows of one run go."""
-
-    info: RunInfo
-    out: PathLike | None
-    force: bool
-    keep_rows: bool
-    on_rows: Callable[[Run], None] | None
-
-    def __post_init__(self) -> None:
-        self.rows = 0
-        self._kept: list[Run] = []
-        self._writer: RunWriter | None = None
-        if self.out is not None:
-            refuse_existing(self.out, self.force)
-            refuse_existing(sidecar_path(self.out), self.force)
-
-    def begin(self, **fields: Any) -> None:
-        self.info = replace(self.info, **fields, path=None if self.out is None else Path(self.out))
-        if self.out is not None:
-            self._writer = RunWriter(self.out, self.info, force=self.force)
-
-    def add(self, rows: Run) -> None:
-        if self._writer:
-            self._writer.append(rows)
-        self.rows += len(rows)
-        if self.keep_rows:
-            self._kept.append(rows)
-        if self.on_rows:
-            self.on_rows(rows)
-
-    def finish(self, status: str, **details: Any) -> None:
-        details = {**self.info.details, **details, "rows": self.rows}
-        self.info = replace(self.info, status=status, details=details)
-        if self._writer:
-            self._writer.finish(status, **details)
-
-    @property
-    def run(self) -> Run:
-        return joined(self._kept, self.info)
-
-    @property
-    def whereabouts(self) -> str:
-        return f"The {self.rows} rows so far are in {self.out}." if self._writer else ""
-
-
-class _Performance:
+class _Execution:
     """One run, from the reset to the confirmation that the output is off."""
 
     def __init__(
         self,
         bench: Bench,
         settings: Settings,
-        recording: _Recording,
+        recording: Recording,
         on_output: Callable[[bool], None],
         progress: Progress,
     ) -> None:
@@ -141,6 +92,7 @@ class _Performance:
             self._player.prepare(first)
             self._recording.begin(started=self._bench.now())
             status = self._play(first) if rest is None else self._play_all(first, rest)
+            self._bench.smu.disarm()
         except BaseException as error:
             self._end_early(error)
             raise
@@ -201,9 +153,10 @@ class _Performance:
     def _salvage(self, error: BaseException) -> str:
         """Collect the last readings. Returns what the instrument logged, if that explains its silence."""
         logged = ""
-        if isinstance(error, Interrupted | InstrumentError):
-            with suppress(InstrumentError):
-                logged = self._bench.smu.logged_problems()
+        with suppress(MemrigError):
+            logged = self._bench.smu.logged_problems()
+            self._bench.smu.disarm()
+            if isinstance(error, Interrupted | InstrumentError):
                 self._player.collect_rest()
         return f" It refused a command: {logged}." if logged and isinstance(error, NoReply) else ""
 
@@ -256,11 +209,11 @@ def play(
         status="incomplete",
         details={**info.details, **bench.details()},
     )
-    recording = _Recording(info=info, out=out, force=force, keep_rows=keep_rows, on_rows=on_rows)
-    performance = _Performance(bench, settings, recording, on_output or _ignore, progress or _ignore)
+    recording = Recording(info=info, out=out, force=force, keep_rows=keep_rows, on_rows=on_rows)
+    execution = _Execution(bench, settings, recording, on_output or _ignore, progress or _ignore)
     with stoppable() as request, bench.reserved(resistor):
         rest = None if isinstance(waveforms, Waveform) else waveforms
-        performance.run(program, rest, lambda: _is_stopped(request, bench, should_stop))
+        execution.run(program, rest, lambda: _is_stopped(request, bench, should_stop))
     return recording.run
 
 
@@ -269,6 +222,9 @@ def _ignore(*_: object) -> None:
 
 
 def _is_stopped(request: StopRequest, bench: Bench, should_stop: Callable[[], bool] | None) -> bool:
-    if bench.off_requested() or (should_stop and should_stop()):
+    if bench.off_requested():
+        log.warning("`memrig off` was given for this instrument.")
+        request.is_set = True
+    if should_stop and should_stop():
         request.is_set = True
     return request.is_set

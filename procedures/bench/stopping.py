@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from types import FrameType
 
 SIGNALS = [
@@ -21,6 +22,7 @@ class StopRequest:
 
     def __init__(self) -> None:
         self.is_set = False
+        self.thread = threading.current_thread()
         self.ended = threading.Event()
 
 
@@ -36,9 +38,30 @@ def _ask_all() -> list[StopRequest]:
 
 @atexit.register
 def stop_runs() -> None:
-    """Interrupt the runs of all other threads, and wait until they have switched off."""
+    """Interrupt every run of this program, and wait until those of other threads have switched off."""
     for request in _ask_all():
-        request.ended.wait(_LONGEST_SHUTDOWN)
+        if request.thread is not threading.current_thread():
+            request.ended.wait(_LONGEST_SHUTDOWN)
+
+
+def stop_runs_on_signals() -> None:
+    """From now on, a signal that would end the program first stops the runs of other threads.
+
+    Only the main thread can ask for this. Handlers that the program has set are left alone.
+    """
+    if threading.current_thread() is threading.main_thread():
+        for number in SIGNALS:
+            if (before := signal.getsignal(number)) in (signal.SIG_DFL, signal.default_int_handler):
+                signal.signal(number, partial(_stop_and_pass_on, before))
+
+
+def _stop_and_pass_on(handler: object, number: int, frame: FrameType | None) -> None:
+    stop_runs()
+    if callable(handler):
+        handler(number, frame)
+    else:
+        signal.signal(number, signal.SIG_DFL)
+        signal.raise_signal(number)
 
 
 @contextmanager
@@ -75,7 +98,7 @@ def stoppable() -> Iterator[StopRequest]:
         signal.raise_signal(received[0])
 
 
-def on_console_event(event: int) -> bool:
+def _on_console_event(event: int) -> bool:
     """Windows ends the process after this, for a closed console (2), a log-off (5) or a shutdown (6)."""
     if event in (2, 5, 6):
         stop_runs()
@@ -85,5 +108,5 @@ def on_console_event(event: int) -> bool:
 if sys.platform == "win32":
     import ctypes
 
-    _console_handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(on_console_event)
+    _console_handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(_on_console_event)
     ctypes.windll.kernel32.SetConsoleCtrlHandler(_console_handler, True)

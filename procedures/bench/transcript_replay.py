@@ -42,34 +42,48 @@ def replay(transcript: PathLike, *, device: "PathLike | Model" = "open") -> list
     Settings, states, event numbers, status words and the time between readings are compared. Measured values
     are not, since they belong to the device. Give `device` if the run had a stop condition.
     """
-    entries = list(read_transcript(transcript))
-    pairs = list(pairwise([*entries, Entry(0, 0.0, "sent", "")]))
-    on_60_hz = any(":SYST:LFR?" in sent.text and reply.text.startswith("60") for sent, reply in pairs)
+    exchanges = _exchanges(transcript)
+    on_60_hz = any(
+        ":SYST:LFR?" in sent.text and _text(replies).startswith("60") for sent, replies in exchanges
+    )
     simulator = Simulated2450(device, line_frequency=60 if on_60_hz else 50)
     differences = []
     lag = 0.0
     with connect(simulator) as smu:
-        for sent, reply in pairs:
-            if sent.kind != "sent":
-                continue
+        for sent, replies in exchanges:
             smu.clock.sleep(sent.time + lag - smu.clock.now())
-            if reply.kind == "sent":
-                smu.write(sent.text)
-                continue
-            recorded = reply.text if reply.kind == "received" else _SILENCE
+            recorded = _text(replies)
             lag += _catch_up(simulator, sent.text, recorded)
-            simulated = _ask(smu, sent.text)
+            simulated = _ask(smu, sent.text, len(replies))
             if not _agree(sent.text, recorded, simulated):
                 differences.append(Difference(sent.line, sent.text, recorded, simulated))
     return differences
 
 
-def _ask(smu: Keithley2450, command: str) -> str:
-    try:
-        return str(smu.ask(command))
-    except NoReply:
+def _exchanges(transcript: PathLike) -> list[tuple[Entry, list[Entry]]]:
+    """Each line that was sent, with every attempt to read that followed it."""
+    exchanges: list[tuple[Entry, list[Entry]]] = []
+    for entry in read_transcript(transcript):
+        if entry.kind == "sent":
+            exchanges.append((entry, []))
+        elif exchanges:
+            exchanges[-1][1].append(entry)
+    return exchanges
+
+
+def _text(replies: list[Entry]) -> str:
+    return " ".join(reply.text for reply in replies if reply.kind == "received") or _SILENCE
+
+
+def _ask(smu: Keithley2450, command: str, reads: int) -> str:
+    lines = []
+    with suppress(NoReply):
+        smu.write(command)
+        for _ in range(reads):
+            lines.append(smu.read())
+    if "?" in command:  # A reply that is left over would pass for the next one.
         smu.adapter.reopen()
-        return _SILENCE
+    return " ".join(lines) or _SILENCE
 
 
 def _catch_up(simulator: Simulated2450, command: str, recorded: str) -> float:

@@ -23,7 +23,9 @@ SAMPLED = st.builds(
     st.integers(1, 3),
     LIMITS,
 )
-RESTS = st.builds(Step, st.just(0.0), st.sampled_from([0.1, 0.55]), LIMITS, st.just(0), floating=st.booleans())
+RESTS = st.builds(
+    Step, st.just(0.0), st.sampled_from([0.1, 0.55]), LIMITS, st.just(0), floating=st.booleans()
+)
 ITEMS = st.recursive(
     SAMPLED | SAMPLED | RESTS,
     lambda inner: st.builds(Repeat, st.lists(inner, min_size=1, max_size=6), st.integers(1, 3)),
@@ -44,7 +46,9 @@ def test_any_waveform_is_played_as_written(items):
     run = play_on(simulator, waveform)
 
     expected = [(cycle, step) for cycle, step in waveform.played_steps() for _ in range(step.samples)]
-    assert list(zip(run.cycle, run.role, run.limit, strict=True)) == [(c, s.role, s.limit) for c, s in expected]
+    assert list(zip(run.cycle, run.role, run.limit, strict=True)) == [
+        (c, s.role, s.limit) for c, s in expected
+    ]
     levels = np.array([step.level for _, step in expected])
     assert run.set_voltage.tolist() == levels.tolist()
     assert run.current == pytest.approx(levels / 1e6, abs=1e-10)
@@ -114,7 +118,7 @@ def test_a_floating_step_opens_the_output():
     run = play_on(simulator, Waveform([read, Step(0, 5, LIMIT, 0, floating=True), read]))
     (_, opened), (closed, _) = simulator.record.on_intervals[-2:]
     assert closed - opened == pytest.approx(5, abs=0.05)
-    assert run.gap[1] == pytest.approx(5)
+    assert run.gap[1] == pytest.approx(5.03)  # The relay takes 30 ms to close.
     assert run.info.details["settings"][0][":OUTP:VOLT:SMOD"] == "HIMP"
 
 

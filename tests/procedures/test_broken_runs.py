@@ -78,7 +78,9 @@ def break_everywhere(name, fault, assumptions, folder):
 def test_a_protocol_broken_anywhere_ends_safely(name, fault, tmp_path):
     # Over the faults, each protocol meets both settings of the simulator's switches.
     flipped = (FAULTS.index(fault) + list(RUNS).index(name)) % 2
-    rows, unbroken = break_everywhere(name, fault, Assumptions().opposite() if flipped else Assumptions(), tmp_path)
+    rows, unbroken = break_everywhere(
+        name, fault, Assumptions().opposite() if flipped else Assumptions(), tmp_path
+    )
     assert rows
     assert unbroken.peak_current <= 1.01 * LIMIT
 

@@ -1,4 +1,4 @@
-"""Twenty-five faults that people have met when driving a 2450 or its siblings from Python, a test for each."""
+"""Twenty-five faults that people have met when driving a 2450 or its siblings from Python."""
 
 import numpy as np
 import pytest
@@ -58,7 +58,7 @@ def test_05_four_wires_remove_the_leads(source, wires, ohms):
 @pytest.mark.parametrize("points", [100, 101, 2501])
 def test_06_long_lists_of_awkward_levels_arrive_whole(points):
     simulator = resistor()
-    levels = -np.random.default_rng(0).uniform(1e-5, 1.9, points) ** 3 / 3.7
+    levels = -(np.random.default_rng(0).uniform(1e-5, 1.9, points) ** 3) / 3.7
     assert play_on(simulator, ramp(levels)).voltage == pytest.approx(levels, abs=3e-5)
     assert max(map(len, simulator.record.commands)) < 900
 
@@ -145,8 +145,8 @@ def test_14_a_stop_never_waits_behind_a_blocking_query():
 
 def test_15_a_late_reply_shifts_no_data():
     simulator, received = resistor(), []
-    simulator.inject("split", times=None)
     simulator.inject("delay", matching="TRAC:DATA", at=11, seconds=TIMEOUT + 1)
+    simulator.inject("split", times=None)
     with pytest.raises(InstrumentError, match="did not answer"):
         play_on(simulator, ramp(np.linspace(0, 3, 400)), on_rows=received.append)
     assert len(received) > 1
@@ -192,7 +192,11 @@ def test_20_no_instrument_a_wrong_command_set_and_a_refusal_read_differently():
     refusing.inject("refuse", matching="LFR")
     with pytest.raises(MemrigError):
         play_on(absent, pulses())
-    causes = {"No instrument at": absent, "command set": resistor(language="TSP"), "refused a command": refusing}
+    causes = {
+        "No instrument at": absent,
+        "command set": resistor(language="TSP"),
+        "refused a command": refusing,
+    }
     for cause, simulator in causes.items():
         with pytest.raises(InstrumentError, match=cause) as failure:
             play_on(simulator, pulses())
