@@ -16,6 +16,7 @@ from .commands.bench import doctor, off
 from .commands.gui import gui
 from .commands.measure import measure
 from .commands.report import report
+from .commands.neuron import neuron
 from .commands.serve import serve
 from .commands.suggest import suggest
 from .commands.models import models, simulate
@@ -35,6 +36,7 @@ app.command()(models)
 app.command()(suggest)
 app.command()(circuits.export)
 app.command()(circuits.validate)
+app.command()(neuron)
 app.command()(report)
 app.command()(serve)
 app.command()(doctor)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...data.drive import Drive
 from ...data.types import Floats
-from .devices import Dialect
+from .devices import Dialect, ammeter
 from .simulators import RESULT
 from .stimulus import Stimulus
 from .text import RATE_LIMIT, continued, number
@@ -78,10 +78,10 @@ def spice_bench(device: list[str], name: str, played: Stimulus, dialect: Dialect
         "* Replay of a run. V(out) is the source's voltage, and V(amps) its current in amperes.",
         *device,
         *(line for node, wave in waves.items() for line in continued(f"V{node} {node} 0 PWL({wave})")),
-        *dialect.voltage("out", "out 0", _unit_voltage(played.drive, "I(Vmeter)")),
-        *dialect.voltage("amps", "amps 0", "I(Vmeter)"),
-        *(f"R{node} {node} 0 1e15" for node in ("level", "bound", "amps")),
+        *dialect.voltage("out", "out 0", _unit_voltage(played.drive, "V(amps)")),
+        *(f"R{node} {node} 0 1e15" for node in waves),
         f"Vmeter out {'lead' if resistor else 'te'} 0",
+        *ammeter("Vmeter"),
         *([f"Rbench lead te {number(resistor)}"] if resistor else []),
         f"X1 te 0 {name}{slowed}",
         *(f".ic V(X1.{node})={number(value)}" for node, value in nodes.items() if value is not None),

@@ -25,8 +25,10 @@ class Dialect:
     voltage_source: str = "B{name} {nodes} V={{{value}}}"
     options: str = ".options method=gear reltol=1e-6 trtol=1 abstol=1e-15 vntol=1e-9 itl1=1000 itl4=200"
     """Tolerances for a testbench."""
-    output: str = ".save"
+    output: str = ".print tran"
     """The statement that records a transient's vectors."""
+    power: str = "pow"
+    """The function that raises a positive base to a power."""
 
     def current(self, name: str, nodes: str, value: str) -> list[str]:
         return continued(self.current_source.format(name=name, nodes=nodes, value=value))
@@ -37,15 +39,16 @@ class Dialect:
 
 DIALECTS = {
     "ngspice": Dialect("ngspice"),
-    "ltspice": Dialect("LTspice"),
+    "ltspice": Dialect("LTspice", output=".save"),
     "pspice": Dialect(
         "PSpice",
         current_source="G{name} {nodes} VALUE={{{value}}}",
         voltage_source="E{name} {nodes} VALUE={{{value}}}",
         options=".options reltol=1e-6 abstol=1e-15 vntol=1e-9 itl1=1000 itl4=200",
         output=".probe",
+        power="pwr",
     ),
-    "xyce": Dialect("Xyce", options=".options timeint method=gear reltol=1e-6", output=".print tran"),
+    "xyce": Dialect("Xyce", options=".options timeint method=gear reltol=1e-6"),
 }
 
 
@@ -62,6 +65,14 @@ def assignments(values: Mapping[str, float], names: Mapping[str, str]) -> str:
     return " ".join(f"{names[name]}={number(value)}" for name, value in values.items())
 
 
+def ammeter(source: str) -> list[str]:
+    """The current through `source` as the voltage of node amps.
+
+    LTspice does not promise to solve a behavioural source that feeds back on a current that it reads.
+    """
+    return [f"Hamps amps 0 {source} 1", "Ramps amps 0 1e15"]
+
+
 def subcircuit(model: Model, name: str, dialect: Dialect) -> list[str]:
     """The lines from `.subckt` to `.ends`."""
     formulas, names = Formulas(model), identifiers(model)
@@ -69,20 +80,21 @@ def subcircuit(model: Model, name: str, dialect: Dialect) -> list[str]:
     node = "TE"
     if formulas.needs_current or model.series_resistance:
         node = "sensed"
-        lines.append("Vsense TE sensed 0")
+        lines += ["Vsense TE sensed 0", *ammeter("Vsense")]
     if model.series_resistance:
         # Unlike a resistor, this loses no precision when the resistance is tiny.
         node = "inner"
-        lines += dialect.voltage("series", "sensed inner", "series_resistance*I(Vsense)")
+        lines += dialect.voltage("series", "sensed inner", "series_resistance*V(amps)")
     leak = f"parallel_leak*V({node},BE)"
     terms = names | {state.name: f"V({names[state.name]})" for state in model.definition.states}
-    terms |= {"u": f"V({node},BE)", "i": f"(I(Vsense) - {leak})" if model.parallel_leak else "I(Vsense)"}
+    terms |= {"u": f"V({node},BE)", "i": f"(V(amps) - {leak})" if model.parallel_leak else "V(amps)"}
+    terms["pow()"] = dialect.power
     current = formulas.current(terms) + (f" + {leak}" if model.parallel_leak else "")
     lines += dialect.current("element", f"{node} BE", current)
     lines += [
         f"Relement {node} BE {_OPEN_RESISTANCE}",
         "* V(running) is 1 in a transient, and 0 in a DC analysis, where states keep their initial values.",
-        "Vrunning running 0 PWL(0 0 1e-15 1)",
+        "Vrunning running 0 DC 0 PWL(0 0 1e-15 1)",
         "Rrunning running 0 1e12",
         f"Vfloor 0 floor {_FLOOR}",
     ]

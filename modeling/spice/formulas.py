@@ -33,10 +33,15 @@ class _Printer(StrPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: Any) -> str:
         return self._names[symbol.name]
 
+    def _print_Function(self, call: Any) -> str:
+        name = call.func.__name__
+        return f"{self._names.get(f'{name}()', name)}({self.stringify(call.args, ', ')})"
+
     def _print_Float(self, value: Any) -> str:
         return number(float(value))
 
-    _print_Rational = _print_Half = _print_Float
+    # A large whole number would overflow in Verilog-A.
+    _print_Integer = _print_Rational = _print_Half = _print_Float
 
     def _print_Pow(self, power: Any) -> str:
         """Only whole exponents come here. The result is safe as a factor."""
@@ -134,7 +139,10 @@ class Formulas:
         self.needs_current = any(each.has(smooth.i) for each in (self._current, *self._rates))
 
     def current(self, names: Mapping[str, str]) -> str:
-        """The current, with `u`, `i`, the states and the parameters written as `names` says."""
+        """The current, with `u`, `i`, the states and the parameters written as `names` says.
+
+        A key such as "pow()" renames a function.
+        """
         return str(_Printer(names).doprint(self._current))
 
     def rates(self, names: Mapping[str, str]) -> list[str]:

@@ -5,7 +5,6 @@ import re
 import shutil
 import subprocess
 import tempfile
-import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +19,10 @@ from ...data.types import Floats
 RESULT = "result"
 """The name of the analysis whose raw file is read."""
 
+TIME_LIMIT = 60.0
+"""The seconds that one analysis may take, unless the user says otherwise."""
+
+_LONGEST_TIME_LIMIT = 86_400
 _COMPLAINT = re.compile(
     r"error|too small|singular|abort|fail|unknown (?!\.)|undefined|not found", re.IGNORECASE
 )
@@ -53,7 +56,7 @@ def _vacask_command() -> list[str]:
     except ImportError:
         program = shutil.which("vacask")
     if program is None:
-        raise SimulatorMissing("VACASK was not found. Install it with: pip install memrig[vacask]")
+        raise SimulatorMissing("VACASK was not found. Install it with: pip install \"memrig[vacask]\"")
     return [str(Path(program).absolute()), "--quiet-progress", "--skip-postprocess"]
 
 
@@ -73,13 +76,12 @@ def read_raw(content: bytes) -> dict[str, Floats]:
 
 @dataclass(frozen=True)
 class Session:
-    """A simulator, a folder to work in, and the time by which all work must end."""
+    """A simulator, a folder to work in, and the seconds that one analysis may take."""
 
     simulator: str
     command: list[str]
     folder: Path
     time_limit: float
-    deadline: float
 
     def transient(self, netlist: str, stop: float) -> dict[str, Floats]:
         """The vectors of a transient analysis that reached `stop` with finite values."""
@@ -105,7 +107,7 @@ class Session:
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
-                timeout=max(self.deadline - time.monotonic(), 0),
+                timeout=self.time_limit,
                 check=False,
             )
         except subprocess.TimeoutExpired:
@@ -129,10 +131,10 @@ def find_simulator(simulator: str) -> list[str]:
 @contextmanager
 def open_session(simulator: str, files: Mapping[str, str], time_limit: float) -> Iterator[Session]:
     """A temporary folder that holds `files`, for netlists to include."""
-    if not time_limit > 0:
-        raise MemrigError(f"A time limit of {time_limit} s is not possible. Give a time above zero.")
+    if not 0 < time_limit <= _LONGEST_TIME_LIMIT:
+        raise MemrigError(f"A time limit of {time_limit} s is not possible. Give above 0 and up to 1d.")
     command = find_simulator(simulator)
     with tempfile.TemporaryDirectory(prefix="memrig-", ignore_cleanup_errors=True) as folder:
         for name, text in files.items():
             Path(folder, name).write_text(text, encoding="utf-8")
-        yield Session(simulator, command, Path(folder), time_limit, time.monotonic() + time_limit)
+        yield Session(simulator, command, Path(folder), time_limit)

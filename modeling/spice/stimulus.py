@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.drive import Drive
 from ...data.types import Floats
+from .text import rounded
 
 # ngspice searches a source's corners from the first at every iteration, so their cost is quadratic.
 _MOST_INTERVALS = 250
@@ -51,11 +52,7 @@ class Stimulus:
     @property
     def first_step(self) -> float:
         """Short, since no simulator checks the error of its first step."""
-        return _rounded(1e-7 * self.longest_step)
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")
+        return rounded(1e-7 * self.longest_step)
 
 
 def _lengths(drive: Drive) -> Floats:
@@ -83,8 +80,8 @@ def stimulus(drive: Drive, steps: Steps = USUAL_STEPS) -> Stimulus:
         time=np.concatenate([[0.0], corners[np.column_stack([changes, np.ones_like(changes)])]]),
         level=np.repeat(levels, copies),
         limit=np.repeat(limits, copies),
-        longest_step=_rounded(longest / 8),
-        rate_limit=steps.fastest and _rounded(steps.fastest / longest),
+        longest_step=rounded(longest / 8),
+        rate_limit=steps.fastest and rounded(steps.fastest / longest),
     )
 
 

@@ -29,7 +29,7 @@ _VERILOG_WORDS = """aliasparam always analog analysis and assign begin branch bu
     inf initial inout input instance integer large library limexp localparam medium module nand nature nor not
     or output parameter paramset potential real reg release repeat signed slew small specify string table task
     thermal timer transition tri units use voltage wait while wire xor"""
-_OWN_WORDS = f"te be element floor inner leak running sensed series {RATE_LIMIT} {' '.join(CIRCUIT)}"
+_OWN_WORDS = f"te be amps element floor inner leak running sensed series {RATE_LIMIT} {' '.join(CIRCUIT)}"
 _RESERVED = frozenset(f"{_SPICE_WORDS} {_VERILOG_WORDS} {_OWN_WORDS}".split())
 
 
@@ -39,6 +39,11 @@ def number(value: float) -> str:
         value = math.copysign(_INFINITY, value)
     short = f"{value:g}"
     return short if float(short) == value else repr(float(value))
+
+
+def rounded(value: float) -> float:
+    """Three digits of a setting that needs no more."""
+    return float(f"{value:.3g}")
 
 
 def identifiers(model: Model) -> dict[str, str]:

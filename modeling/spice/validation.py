@@ -20,7 +20,7 @@ from ..simulation import simulate_runs
 from .benches import Nodes
 from .exporting import VERILOG_A, export
 from .replay import Exported, Player, open_player
-from .simulators import SimulationFailed, find_simulator
+from .simulators import TIME_LIMIT, SimulationFailed, find_simulator
 from .stimulus import STEPS
 from .text import identifiers
 
@@ -31,8 +31,6 @@ TOLERANCE = 1e-3
 _LEAST_PEAK_CURRENT = 1e-12
 _LEAST_PEAK_VOLTAGE = 1e-3
 _LARGEST_EXPORT = 50_000_000
-_SECONDS_AT_LEAST = 120
-_SECONDS_PER_ROW = 0.05
 
 
 def _over_peak(values: Floats, reference: Floats, least_peak: float) -> Floats:
@@ -198,7 +196,7 @@ def validate(
     simulator: str | None = None,
     file: PathLike | None = None,
     consecutive: bool | None = None,
-    time_limit: float | None = None,
+    time_limit: float = TIME_LIMIT,
     progress: Progress | None = None,
 ) -> Validation:
     """Play each run's stimulus on the model's export, and compare the result with memrig's own solver.
@@ -215,8 +213,6 @@ def validate(
         raise MemrigError("There is nothing to play. Give at least one run, each with at least one row.")
     exported, names = _exported(model, simulator, file), identifiers(model)
     nodes = [names[state.name] for state in model.definition.states]
-    if time_limit is None:
-        time_limit = _SECONDS_AT_LEAST + _SECONDS_PER_ROW * sum(map(len, runs))
     with open_player(exported, nodes, time_limit) as player:
         found = _check_all(model, player, consecutive_groups(runs, consecutive), progress)
         checks = {check.measured: check for check in found}

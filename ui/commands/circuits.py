@@ -1,4 +1,4 @@
-"""`memrig export`, `validate`, `neuron` and `paper`."""
+"""`memrig export` and `memrig validate`."""
 
 import math
 from pathlib import Path
@@ -82,9 +82,7 @@ def validate(
             "--consecutive/--separate", help="Carry the state from run to run, or not. Else by the headers."
         ),
     ] = None,
-    time_limit: Annotated[
-        str | None, _option("TIME", "How long the simulator may take. [default: 120s + 50ms a row]")
-    ] = None,
+    time_limit: Annotated[str, _option("TIME", "How long the simulator may take for 250 rows.")] = "60s",
     plot: Annotated[Path | None, _option("FILE", "Save the overlay as PNG, SVG or PDF.")] = None,
     as_json: AsJson = False,
     force: Force = False,
@@ -94,7 +92,7 @@ def validate(
 
     if plot:
         refuse_existing(plot, force)
-    seconds = None if time_limit is None else parse_quantity(time_limit, "s", "--time-limit")
+    seconds = parse_quantity(time_limit, "s", "--time-limit")
     runs = reader.read_all(files)
     with progress_bar("Simulating") as progress:
         result = validation.validate(
