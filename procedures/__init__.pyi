@@ -5,6 +5,10 @@ from .bench import play as play
 from .bench import replay as replay
 from .bench import stop_runs as stop_runs
 from .bench import switch_off as switch_off
+from .campaign.dry_run import rehearse_campaign as rehearse_campaign
+from .campaign.folder import load_campaign as load_campaign
+from .campaign.probers import register_prober as register_prober
+from .campaign.running import run_campaign as run_campaign
 from .measuring import measure as measure
 from .protocols.parameters import choice as choice
 from .protocols.parameters import count as count

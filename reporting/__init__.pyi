@@ -1,6 +1,8 @@
 from .assessment_figures import figures_for as figures_for
 from .assessment_figures import plot_distribution as plot_distribution
 from .assessment_figures import plot_response as plot_response
+from .campaign.results import Campaign as Campaign
+from .campaign.results import DeviceResult as DeviceResult
 from .device_report import report_html as report_html
 from .fit_figures import plot_correlations as plot_correlations
 from .fit_figures import plot_fit as plot_fit

@@ -10,16 +10,17 @@ import typer
 from ..data.errors import MemrigError
 from .commands import circuits
 from .commands.assess import assess
+from .commands.bench import doctor, off
+from .commands.campaign import campaign
 from .commands.convert import convert
 from .commands.fit import fit
-from .commands.bench import doctor, off
 from .commands.gui import gui
 from .commands.measure import measure
-from .commands.report import report
+from .commands.models import models, simulate
 from .commands.neuron import neuron
+from .commands.report import report
 from .commands.serve import serve
 from .commands.suggest import suggest
-from .commands.models import models, simulate
 from .console import show_messages
 
 app = typer.Typer(
@@ -37,6 +38,7 @@ app.command()(suggest)
 app.command()(circuits.export)
 app.command()(circuits.validate)
 app.command()(neuron)
+app.command()(campaign)
 app.command()(report)
 app.command()(serve)
 app.command()(doctor)

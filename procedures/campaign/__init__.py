@@ -1,0 +1,1 @@
+"""Plans that measure and analyse many devices, unattended."""

@@ -1,0 +1,186 @@
+"""One device's analysis. It takes runs and returns files' contents, so it can run on any machine."""
+
+import logging
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...data.errors import MemrigError
+from ...data.files import json_text
+from ...data.run import Run
+from ...modeling.assessment.assessing import assess
+from ...modeling.assessment.result import Assessment
+from ...modeling.definition import Definition
+from ...modeling.fitting.fitter import fit
+from ...modeling.fitting.result import FitResult
+from ...modeling.model import Model
+from ...modeling.registry import definitions, register
+from ...modeling.spice.exporting import save_export
+from ...modeling.spice.simulators import SimulatorMissing
+from ...modeling.spice.validation import Validation, validate
+from ...reporting.campaign.figures import typical_curve
+from ...reporting.campaign.results import DeviceResult, SeriesPoint
+from ...reporting.device_report import report_html
+from ...reporting.methods import methods_paragraph
+from .conditions import holds, status_of
+from .schema import Export, Fit
+from .steps import Analysis, Measurement
+
+_SUFFIXES = {"ngspice": ".cir", "ltspice": ".sub", "pspice": ".lib", "xyce": ".sub", "verilog-a": ".va"}
+
+Outcome = tuple[DeviceResult, dict[str, bytes]]
+"""A device's result, and the files that go into its folder."""
+
+
+@dataclass(frozen=True)
+class Job:
+    known: DeviceResult
+    """What is known of the device before it is analysed."""
+    runs: Sequence[Run]
+    measurements: Sequence[Measurement]
+    """What each run was measured for. A device from existing files has none."""
+    steps: Analysis
+    seed: int
+    models: Sequence[Definition]
+    """Those that the campaign's own process knows, the user's among them."""
+    threads: int | None
+
+
+def fitted(runs: Sequence[Run], step: Fit, seed: int, workers: int | None) -> FitResult:
+    options = step.model_dump(include={"cost", "fix", "free", "consecutive"})
+    return fit(runs, step.model, **options, seed=seed, workers=workers)
+
+
+def analyse(job: Job) -> Outcome:
+    """A step that fails makes the device `failed`, and what the steps before it found is kept."""
+    # Warnings are kept with the result, where they carry the device's name.
+    logging.getLogger("memrig").addHandler(_SILENCE)
+    for definition in job.models:
+        if definitions().get(definition.name) is None:
+            register(definition)
+    work = _Work(job)
+    try:
+        work.run()
+    except Exception as error:
+        work.result = failed(work.result, error)
+    return work.result, work.files
+
+
+_SILENCE = logging.NullHandler()
+
+
+def failed(result: DeviceResult, error: BaseException) -> DeviceResult:
+    cause = str(error) if isinstance(error, MemrigError) else f"{type(error).__name__}: {error}"
+    return replace(result, status="failed", error=cause)
+
+
+class _Work:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        self.result = job.known
+        self.files: dict[str, bytes] = {}
+
+    def run(self) -> None:
+        job, steps = self._job, self._job.steps
+        found = self._assess()
+        result = validation = None
+        if steps.fit and holds(steps.fit.only_if, found, job.runs):
+            result = self._fit(steps.fit)
+            if steps.export:
+                self._export(result.model, steps.export)
+            if steps.validate:
+                validation = self._validate(result, steps.validate.simulator)
+        if steps.report:
+            page = report_html(
+                job.runs, assessment=found, fit=result, validation=validation, title=job.known.device
+            )
+            self.files["report.html"] = page.encode()
+            self.result = replace(self.result, has_report=True)
+
+    def _assess(self) -> Assessment:
+        runs = self._job.runs
+        found = assess(runs, read_voltage=self._job.steps.assess.read_voltage)
+        self.files["assessment.json"] = json_text(found.to_dict()).encode()
+        self.result = replace(
+            self.result,
+            status=status_of(found),
+            verdict=found.verdict,
+            reasons=list(found.reasons),
+            simulated=found.simulated,
+            traits=dict(found.traits),
+            metrics=found.metrics,
+            bounds=found.bounds,
+            cycle_to_cycle={
+                name: each.spread() for name, each in found.distributions.items() if len(each) > 1
+            },
+            series=list(self._series(found)),
+            methods=methods_paragraph(runs),
+            limits=_current_limits(runs),
+            curve=typical_curve(runs, found),
+        )
+        return found
+
+    def _series(self, found: Assessment) -> Iterator[SeriesPoint]:
+        for measurement, run, own in zip(self._job.measurements, self._job.runs, found.runs, strict=False):
+            if measurement.varied:
+                yield SeriesPoint(measurement.step, *measurement.varied, run.name, own.metrics, own.bounds)
+
+    def _fit(self, step: Fit) -> FitResult:
+        job = self._job
+        unwanted = [
+            run
+            for run, it in zip(job.runs, job.measurements, strict=False)
+            if it.step not in (step.runs or ())
+        ]
+        result = fitted([run for run in job.runs if run not in unwanted], step, job.seed, job.threads)
+        self.files["model.json"] = json_text(result.model.to_dict()).encode()
+        self.result = replace(
+            self.result,
+            model=result.model.name,
+            nrmse=result.nrmse,
+            parameters=values_of(result.model),
+            intervals=result.intervals,
+            undetermined=result.undetermined,
+            notes=[*self.result.notes, *result.warnings],
+        )
+        return result
+
+    def _export(self, model: Model, step: Export) -> None:
+        # Its own name, so that all the devices of a campaign can share a netlist.
+        name = "mem_" + re.sub(r"\W", "_", self.result.folder[-56:], flags=re.ASCII)
+        with tempfile.TemporaryDirectory() as scratch:
+            for format in step.format:
+                target = Path(scratch, format + _SUFFIXES[format])
+                for path in save_export(model, target, format, name=name, force=True):
+                    self.files[path.name] = path.read_bytes()
+
+    def _validate(self, result: FitResult, simulator: str) -> Validation | None:
+        consecutive = result.model.fit["settings"]["consecutive"]
+        try:
+            validation = validate(result.model, result.runs, simulator=simulator, consecutive=consecutive)
+        except SimulatorMissing as error:
+            self.result = replace(self.result, spice="not checked", notes=[*self.result.notes, str(error)])
+            return None
+        self.files["validation.json"] = json_text(validation.to_dict()).encode()
+        notes = [] if validation.passed else [validation.summary]
+        self.result = replace(
+            self.result,
+            spice="agrees" if validation.passed else "disagrees",
+            spice_error=validation.error,
+            notes=[*self.result.notes, *notes],
+        )
+        return validation
+
+
+def values_of(model: Model) -> dict[str, float]:
+    circuit = {"series_resistance": model.series_resistance, "parallel_leak": model.parallel_leak}
+    return {**model.parameters, **{name: value for name, value in circuit.items() if value}}
+
+
+def _current_limits(runs: Sequence[Run]) -> list[float]:
+    limits = (np.unique(run.limit) for run in runs if run.info.source == "voltage")
+    return sorted({float(limit) for each in limits for limit in each if np.isfinite(limit)})

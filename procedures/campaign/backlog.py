@@ -1,0 +1,103 @@
+"""Devices that are measured and wait for their analysis."""
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from dataclasses import replace
+from pathlib import Path
+
+from ...data.errors import MemrigError
+from ...data.reading.reader import read_run
+from ...data.run import Run
+from ...modeling.model import Model
+from ...modeling.registry import definitions
+from ...reporting.campaign.results import DeviceResult, Source
+from .analysis import Job, Outcome, failed, values_of
+from .devices import Device, Files, Simulated
+from .folder import DeviceFolder
+from .plan import Plan
+from .pools import Pool
+from .visit import Visited
+
+log = logging.getLogger(__name__)
+
+
+class Backlog:
+    """Feeds the pool without ever holding up the bench. Only the jobs under way hold rows in memory."""
+
+    def __init__(
+        self, plan: Plan, folder: Path, pool: Pool, on_result: Callable[[DeviceResult], None]
+    ) -> None:
+        self._plan, self._folder, self._pool, self._on_result = plan, folder, pool, on_result
+        self._waiting: deque[tuple[Device, Visited]] = deque()
+        self._under_way: dict[Future[Outcome], DeviceResult] = {}
+
+    def add(self, device: Device, visited: Visited) -> None:
+        self._waiting.append((device, visited))
+        self._advance(timeout=0)
+
+    def add_failed(self, device: Device, visited: Visited, error: Exception) -> None:
+        self._save(failed(self._known(device, visited), error), {})
+
+    def finish(self) -> None:
+        while self._waiting or self._under_way:
+            self._advance(timeout=1)  # Windows delivers Ctrl-C only between waits.
+
+    def _advance(self, timeout: float) -> None:
+        for future in wait(self._under_way, timeout, FIRST_COMPLETED).done:
+            known = self._under_way.pop(future)
+            try:
+                outcome = future.result()
+            except CancelledError:
+                raise MemrigError("The cluster went away. Start it again.") from None
+            except Exception as error:  # Its worker died.
+                outcome = failed(known, error), {}
+            self._save(*outcome)
+        while self._waiting and len(self._under_way) < 2 * self._pool.size:
+            self._submit(*self._waiting.popleft())
+
+    def _submit(self, device: Device, visited: Visited) -> None:
+        try:
+            runs = (
+                device.read() if isinstance(device, Files) else [read_run(path) for _, path in visited.runs]
+            )
+        except Exception as error:
+            self.add_failed(device, visited, error)
+            return
+        known = replace(self._known(device, visited), runs=[self._source(device, run) for run in runs])
+        job = Job(
+            known=known,
+            runs=runs,
+            measurements=[measurement for measurement, _ in visited.runs],
+            steps=self._plan.analysis,
+            seed=self._plan.seed,
+            models=list(definitions().values()),
+            threads=None if len(self._plan.devices) == 1 else 1,
+        )
+        self._under_way[self._pool.submit(job)] = known
+
+    def _known(self, device: Device, visited: Visited) -> DeviceResult:
+        drawn = device.drawn() if isinstance(device, Simulated) else None
+        return DeviceResult(
+            device=device.name,
+            folder=device.folder,
+            simulated=isinstance(device, Simulated),
+            true_parameters=values_of(drawn) if isinstance(drawn, Model) else {},
+            cut_runs=[path.relative_to(self._folder).as_posix() for path in visited.cut],
+            notes=visited.notes,
+        )
+
+    def _source(self, device: Device, run: Run) -> Source:
+        path = run.info.path
+        assert path
+        name = (
+            self._plan.name_of(path)
+            if isinstance(device, Files)
+            else path.relative_to(self._folder).as_posix()
+        )
+        return Source(name, run.info.trace, run.info.sha256, len(run), run.info.procedure)
+
+    def _save(self, result: DeviceResult, files: dict[str, bytes]) -> None:
+        DeviceFolder(self._folder, result.folder).save(result, files)
+        self._on_result(result)

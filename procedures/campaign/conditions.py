@@ -1,0 +1,33 @@
+"""What an assessment means for a campaign."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...data.run import Run
+from ...modeling.assessment.result import Assessment
+from ...reporting.campaign.results import Status
+from .schema import Condition
+
+
+def status_of(found: Assessment) -> Status:
+    if found.verdict == "memristive":
+        return "ok"
+    return "open" if found.kind == "open" else "short" if found.kind == "short" else "no-switching"
+
+
+def holds(condition: Condition, found: Assessment, runs: Sequence[Run], next_voltage: float = 0.0) -> bool:
+    """Whether a device meets a step's condition. `next_voltage` is the most that the step would apply."""
+    status = status_of(found)
+    if condition == "memristive":
+        return status == "ok"
+    if condition == "pristine":
+        return found.pristine
+    if condition == "formed":
+        return not found.pristine and status not in ("open", "short")
+    # A pristine cell reads like a lifted probe, so silence counts only up to the voltage that was tried.
+    return status != "short" and (status != "open" or _highest_voltage(runs) < 0.99 * next_voltage)
+
+
+def _highest_voltage(runs: Sequence[Run]) -> float:
+    return max(float(np.fmax.reduce(np.abs(run.voltage), initial=0)) for run in runs)

@@ -1,0 +1,166 @@
+"""The devices that a plan lists: places on the real bench, simulated devices, and existing files."""
+
+import functools
+import glob
+import hashlib
+import inspect
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from ...data.errors import MemrigError, unknown_name
+from ...data.files import safe_name
+from ...data.reading.reader import read_runs
+from ...data.run import Run
+from ...data.toml_file import TomlFile
+from ...modeling.device import draw_device
+from ...modeling.model import Model
+from ...modeling.model_file import load_model, preset_names
+from ..bench import simulated_bench
+from .schema import MOST_DEVICES, FilesTable, PlaceTable, SimulatedTable
+
+_LONGEST_NAME = 200
+
+
+@dataclass(frozen=True)
+class Device:
+    name: str
+
+    @property
+    def folder(self) -> str:
+        """A folder name that is legal everywhere, and that no other name gives."""
+        safe = safe_name(self.name)
+        return safe if safe == self.name else f"{safe}-{_digest(self.name).hex()[:8]}"
+
+
+@dataclass(frozen=True)
+class Place(Device):
+    place: str
+
+
+@dataclass(frozen=True)
+class Simulated(Device):
+    load: Model | str
+    seed: int
+    path: Path | None = None
+    """The model file, if it is no preset."""
+
+    def drawn(self) -> Model | str:
+        """This one device out of its model's spread."""
+        if isinstance(self.load, str):
+            return self.load
+        model = draw_device(self.load, self.seed)
+        return replace(model, variability=replace(model.variability, device_to_device={}))
+
+
+@dataclass(frozen=True)
+class Files(Device):
+    paths: tuple[Path, ...]
+    options: tuple[tuple[str, Any], ...]
+    run: int | None = None
+    """Which of its file's runs, if the device has only one of them."""
+
+    def read(self) -> list[Run]:
+        runs = [run for path in self.paths for run in _read(path, self.options, path.stat().st_mtime_ns)]
+        return runs if self.run is None else [runs[self.run]]
+
+
+@functools.lru_cache(maxsize=1)
+def _read(path: Path, options: tuple[tuple[str, Any], ...], _modified: int) -> list[Run]:
+    """Cached, so that a workbook with a sheet for each device is opened once."""
+    return read_runs(path, **dict(options))
+
+
+def _digest(text: str) -> bytes:
+    return hashlib.sha256(text.encode()).digest()
+
+
+def devices_of(file: TomlFile, tables: list[dict[str, Any]], seed: int) -> list[Device]:
+    devices: dict[str, Device] = {}
+    folder = Path(file.path).parent
+    for index, values in enumerate(tables):
+        place = ("device", index)
+        kinds = [key for key in ("place", "simulate", "files") if key in values]
+        if len(kinds) > 1:
+            raise file.error(place, f"A device cannot have both {kinds[0]} and {kinds[1]}. Keep one.")
+        file.refuse_unknown(values, [PlaceTable, SimulatedTable, FilesTable], place)
+        found: Iterator[Device]
+        if "simulate" in values:
+            found = _simulated(file.parse(SimulatedTable, values, place), folder, seed)
+        elif "files" in values:
+            found = _from_files(file.parse(FilesTable, values, place), folder)
+        else:
+            table = file.parse(PlaceTable, values, place)
+            found = iter([Place(table.name, table.place or table.name)])
+        with file.located([*place, *kinds]):
+            for device in found:
+                _check_name(device, devices)
+                devices[device.folder.casefold()] = device
+    return list(devices.values())
+
+
+def _check_name(device: Device, earlier: Mapping[str, Device]) -> None:
+    name = device.name
+    if not name.strip() or len(name) > _LONGEST_NAME or not name.isprintable():
+        raise MemrigError(
+            f"{name!r:.60} cannot name a device. Give one line of 1 to {_LONGEST_NAME} characters."
+        )
+    # Windows and macOS take two names that differ in case alone for one folder.
+    if twin := earlier.get(device.folder.casefold()):
+        raise MemrigError(f"There is already a device {twin.name!r}. Give each device a name of its own.")
+    if len(earlier) == MOST_DEVICES:
+        raise MemrigError(f"A plan may have {MOST_DEVICES} devices at most. Split it.")
+
+
+def _simulated(table: SimulatedTable, folder: Path, seed: int) -> Iterator[Simulated]:
+    load: Model | str = table.simulate
+    is_file = table.simulate.lower().endswith(".json") or (folder / table.simulate).is_file()
+    path = folder / table.simulate if is_file and table.simulate not in preset_names() else None
+    if path or table.simulate in preset_names():
+        model = load_model(path or table.simulate)
+        spread = {**model.variability.device_to_device, **table.spread}
+        load = replace(model, variability=replace(model.variability, device_to_device=spread), fit={})
+    else:
+        with simulated_bench(table.simulate):  # The simulator refuses a load that it does not know.
+            if table.spread:
+                raise MemrigError(f"{table.simulate} has no parameters to spread. Leave out spread.")
+    names = [table.name]
+    if table.count:
+        names = [f"{table.name}-{number:0{len(str(table.count))}}" for number in range(1, table.count + 1)]
+    for name in names:
+        # By name, so that a device stays the same when others are added to the plan.
+        yield Simulated(name, load, int.from_bytes(_digest(f"{seed} {name}")[:4]), path)
+
+
+def _from_files(table: FilesTable, folder: Path) -> Iterator[Files]:
+    known = list(inspect.signature(read_runs).parameters)[1:]
+    for key in table.read.keys() - known:
+        raise unknown_name("key of read", key, known)
+    options = tuple((key, tuple(it) if isinstance(it, list) else it) for key, it in table.read.items())
+    paths = tuple(dict.fromkeys(path for pattern in table.files for path in _matching(pattern, folder)))
+    if table.split is None:
+        yield Files(table.name or paths[0].stem, paths, options)
+        return
+    for path in paths:
+        whole = Files(f"{table.name} {path.stem}".lstrip(), (path,), options)
+        try:
+            runs = whole.read() if table.split == "run" else []
+        except MemrigError:  # It fails again when its turn comes, as one device among the others.
+            runs = []
+        if len(runs) < 2:
+            yield whole
+            continue
+        prefix = whole.name if len(paths) > 1 else table.name
+        for number, run in enumerate(runs):
+            yield replace(whole, name=f"{prefix} {run.info.trace or number + 1}".lstrip(), run=number)
+
+
+def _matching(pattern: str, folder: Path) -> list[Path]:
+    if (folder / pattern).is_file():
+        return [folder / pattern]
+    found = (folder / name for name in glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
+    # Excel keeps a lock file, ~$NAME, beside each open workbook.
+    if paths := sorted(path for path in found if path.is_file() and not path.name.startswith("~$")):
+        return paths
+    raise MemrigError(f"No file matches {folder / pattern}. Paths count from the plan's own folder.")

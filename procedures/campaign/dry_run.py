@@ -1,0 +1,87 @@
+"""What a plan would do, found on the simulator."""
+
+import tempfile
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...data.types import PathLike, Progress
+from ..bench import simulated_bench
+from .devices import Device, Files, Place, Simulated
+from .folder import DeviceFolder
+from .plan import Plan, load_plan
+from .visit import Visit
+
+
+@dataclass(frozen=True)
+class RehearsedDevice:
+    """One device that was played for all the devices like it."""
+
+    name: str
+    devices: int
+    runs: int
+    duration: float
+    """Seconds on the bench."""
+    peak_voltage: float
+    peak_current: float
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class CampaignRehearsal:
+    """What `rehearse_campaign` found. The times leave out moving the probes, and the analyses."""
+
+    rehearsed: list[RehearsedDevice]
+    files: int
+    """How many devices are existing files. Each was read."""
+    longest: float
+    """Seconds of waveforms and waits, if every step runs on every device and none ends early."""
+
+    @property
+    def duration(self) -> float:
+        """Seconds on the bench, if the devices behave like those that were rehearsed."""
+        return sum(each.duration * each.devices for each in self.rehearsed)
+
+
+def rehearse_campaign(
+    plan: PathLike,
+    *,
+    device: PathLike | None = None,
+    bench_file: PathLike | None = None,
+    progress: Progress | None = None,
+) -> CampaignRehearsal:
+    """Check a plan, and play its bench steps on the simulator. It touches no instrument and keeps no file.
+
+    `device`, a model file or a preset, stands in for the places on the real bench; by default the paper's cell.
+    """
+    checked = load_plan(plan, bench_file)
+    first: dict[object, Device] = {}
+    counts: Counter[object] = Counter()
+    for each in checked.devices:
+        if isinstance(each, Files):
+            each.read()
+        else:
+            kind = repr(each.load) if isinstance(each, Simulated) else Place
+            first.setdefault(kind, each)
+            counts[kind] += 1
+    rehearsed = []
+    for kind, each in first.items():
+        rehearsed.append(_rehearse(checked, each, counts[kind], device))
+        if progress:
+            progress(len(rehearsed), len(first))
+    longest = counts.total() * sum(step.duration for step in checked.bench_steps)
+    return CampaignRehearsal(rehearsed, len(checked.devices) - counts.total(), longest)
+
+
+def _rehearse(plan: Plan, device: Device, count: int, stand_in: PathLike | None) -> RehearsedDevice:
+    load, seed = (device.drawn(), device.seed) if isinstance(device, Simulated) else (stand_in, plan.seed)
+    with tempfile.TemporaryDirectory() as scratch, simulated_bench(load, seed=seed) as bench:
+        start = bench.now()
+        visit = Visit(plan, device, DeviceFolder(Path(scratch), device.folder), lambda: bench)
+        visit.run()
+        assert bench.simulator
+        felt, visited = bench.simulator.record, visit.visited
+        seconds = (bench.now() - start).total_seconds()
+    return RehearsedDevice(
+        device.name, count, len(visited.runs), seconds, felt.peak_voltage, felt.peak_current, visited.notes
+    )

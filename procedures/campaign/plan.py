@@ -1,0 +1,88 @@
+"""A plan, read whole and checked before anything is sourced."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...data import files
+from ...data.errors import MemrigError, unknown_name
+from ...data.toml_file import TomlFile
+from ...data.types import PathLike
+from ..bench import BenchFile, load_bench_file
+from .devices import Device, Files, Place, Simulated, devices_of
+from .schema import PlanTable
+from .steps import Analysis, BenchStep, MeasureStep, StepReader
+
+_BUNDLED = Path(files.__file__).with_name("plans")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    path: Path
+    title: str
+    sample: str
+    metadata: Mapping[str, str]
+    instrument: str | None
+    prober: str | None
+    seed: int
+    bench_file: BenchFile
+    devices: Sequence[Device]
+    bench_steps: Sequence[BenchStep]
+    analysis: Analysis
+    values: Mapping[str, Any]
+    """What the file says, whatever its layout and comments."""
+
+    @property
+    def places(self) -> list[Place]:
+        return [device for device in self.devices if isinstance(device, Place)]
+
+    def file_hashes(self) -> dict[str, str]:
+        """The SHA-256 of each file that the plan names, by its path from the plan's folder."""
+        paths = {path for step in self.bench_steps if isinstance(step, MeasureStep) for path in step.files}
+        for device in self.devices:
+            if isinstance(device, Files):
+                paths.update(device.paths)
+            elif isinstance(device, Simulated) and device.path:
+                paths.add(device.path)
+        return {self.name_of(path): files.sha256(path) for path in sorted(paths)}
+
+    def name_of(self, path: Path) -> str:
+        folder = self.path.parent
+        return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+
+
+def _path_of(plan: PathLike) -> Path:
+    path, bundled = Path(plan), sorted(each.stem for each in _BUNDLED.glob("*.toml"))
+    if path.is_file() or path.suffix or path.name != os.fspath(plan):
+        return path.absolute()
+    if path.name not in bundled:
+        raise unknown_name("plan", path.name, bundled)
+    return _BUNDLED / f"{path.name}.toml"
+
+
+def load_plan(plan: PathLike, bench_file: PathLike | None = None) -> Plan:
+    """Read a plan file, or a bundled plan by its name."""
+    file, bench = TomlFile(_path_of(plan)), load_bench_file(bench_file)
+    table = file.parse(PlanTable, file.values)
+    devices = devices_of(file, table.device, table.seed)
+    simulated = not any(isinstance(device, Place) for device in devices)
+    bench_steps, analysis = StepReader(file, bench, simulated=simulated).read(table.step)
+    if not bench_steps and (idle := next((it for it in devices if not isinstance(it, Files)), None)):
+        raise MemrigError(f"{file.path} never measures {idle.name!r}. Add a measure step, or give its files.")
+    return Plan(
+        path=Path(file.path),
+        title=table.title or Path(file.path).stem,
+        sample=table.sample,
+        metadata={key: str(value) for key, value in table.metadata.items()},
+        instrument=table.instrument,
+        prober=table.prober,
+        seed=table.seed,
+        bench_file=bench,
+        devices=devices,
+        bench_steps=bench_steps,
+        analysis=analysis,
+        values=json.loads(json.dumps(files.plain(file.values), default=str)),
+    )

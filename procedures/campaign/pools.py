@@ -1,0 +1,87 @@
+"""Where analyses run: in processes on this machine, or on a Dask cluster."""
+
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+
+import loky
+import psutil
+
+from ...data.errors import MemrigError
+from .analysis import Job, Outcome, analyse
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Pool:
+    submit: Callable[[Job], Future[Outcome]]
+    size: int
+
+
+def open_pool(workers: int | None, scheduler: str | None) -> AbstractContextManager[Pool]:
+    if workers is not None and workers < 1:
+        raise MemrigError(f"A campaign cannot run on {workers} workers. Give 1 or more.")
+    if workers and scheduler:
+        raise MemrigError("A cluster has its own workers. Give either --workers or --scheduler.")
+    return _cluster(scheduler) if scheduler else _local(workers or loky.cpu_count())
+
+
+@contextmanager
+def _local(workers: int) -> Iterator[Pool]:
+    # Unlike multiprocessing, loky never runs the user's script again in a worker, where it would measure.
+    def start() -> loky.ProcessPoolExecutor:
+        return loky.ProcessPoolExecutor(workers, initializer=_serve_only, initargs=(os.getpid(),))
+
+    executor = start()
+
+    def submit(job: Job) -> Future[Outcome]:
+        nonlocal executor
+        try:
+            future: Future[Outcome] = executor.submit(analyse, job)
+        except loky.BrokenProcessPool:  # A worker died, and the jobs that were under way have failed.
+            executor = start()
+            future = executor.submit(analyse, job)
+        return future
+
+    try:
+        yield Pool(submit, workers)
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _serve_only(campaign: int) -> None:
+    """Leave Ctrl-C to the campaign's process, and end if it is killed."""
+
+    def end_with_it() -> None:
+        try:
+            psutil.Process(campaign).wait()
+        finally:
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_it, daemon=True).start()
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Pool]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise MemrigError('--scheduler needs Dask. Install it with: pip install "memrig[cluster]"') from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise MemrigError(
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, and that it is running."
+        ) from None
+    with client:
+        threads = sum(client.nthreads().values())
+        if not threads:
+            raise MemrigError(f"The cluster at {address} has no workers. Start some with `dask worker`.")
+        executor = client.get_executor(pure=False)
+        yield Pool(lambda job: executor.submit(analyse, job), threads)

@@ -1,0 +1,1 @@
+"""The results of a campaign, as tables and as a page."""
