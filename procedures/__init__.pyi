@@ -9,6 +9,7 @@ from .campaign.dry_run import rehearse_campaign as rehearse_campaign
 from .campaign.folder import load_campaign as load_campaign
 from .campaign.probers import register_prober as register_prober
 from .campaign.running import run_campaign as run_campaign
+from .demonstration import demo as demo
 from .measuring import measure as measure
 from .protocols.parameters import choice as choice
 from .protocols.parameters import count as count

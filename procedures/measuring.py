@@ -52,6 +52,7 @@ def measure(
             sample=str(sample),
             cell=str(cell),
             metadata={str(key): str(value) for key, value in (metadata or {}).items()},
+            details={"method": declared.methods()},
         )
         return play(
             used,

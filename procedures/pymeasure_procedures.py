@@ -12,7 +12,7 @@ from ..data.errors import MemrigError, unknown_name
 from ..data.run import COLUMNS, Run
 from ..data.run_header import FORMAT, FORMAT_KEY
 from ..instruments.errors import Interrupted
-from .bench import Bench, load_bench_file, open_bench
+from .bench import Bench, load_bench_file, open_bench, stop_runs_on_signals
 from .measuring import checked_waveform, is_virtual, measure
 from .protocols.parameters import Count, Parameter
 from .protocols.protocol import Protocol
@@ -65,6 +65,8 @@ class ProtocolProcedure(experiment.Procedure):  # type: ignore[misc]
 
     def __init__(self, **values: Any) -> None:
         super().__init__()
+        # A Worker's thread cannot catch signals.
+        stop_runs_on_signals()
         self._opened = ExitStack()
         for name, value in values.items():
             setattr(self, name, value)
@@ -94,8 +96,9 @@ class ProtocolProcedure(experiment.Procedure):  # type: ignore[misc]
         return shown
 
     def startup(self) -> None:
-        opened = open_bench(self.instrument, device=self.device, seed=self.seed or 0)
-        self._bench = self.bench or self._opened.enter_context(opened)
+        self._bench = self.bench or self._opened.enter_context(
+            open_bench(self.instrument, device=self.device, seed=self.seed or 0)
+        )
 
     def evaluate_metadata(self) -> None:
         """Give the Worker's file the header lines that make it a memrig run."""

@@ -71,6 +71,7 @@ class _Sources:
             self.seen.add(path.resolve())
 
     def _add_folder(self, folder: Path) -> None:
+        first = len(self.runs)
         for path in _files_in(folder):
             name = f"/{path.name.lower()}"
             try:
@@ -82,6 +83,11 @@ class _Sources:
             except MemrigError as error:
                 log.warning("Left out %s", error)
                 self.left_out.append(path.name)
+        self.runs[first:] = sorted(self.runs[first:], key=_started)
+
+
+def _started(run: Run) -> float:
+    return run.info.started.timestamp() if run.info.started else 0.0
 
 
 def _files_in(folder: Path) -> Iterator[Path]:
@@ -145,7 +151,7 @@ def _check_target(out: Path, force: bool) -> None:
 
 
 def _to_compare(model: Model, runs: Sequence[Run]) -> list[Run]:
-    """The runs that a model can play, of the devices that it was fitted to if any is here, in the fit's order."""
+    """The runs that a model can play, in its fit's order. If its own device is among several, only that."""
     playable = [run for run in runs if (np.isfinite(run.voltage) & np.isfinite(run.current)).any()]
     provenance = Provenance(playable, model)
     places = {run: place for run in playable if (place := provenance.place_in_fit(run)) is not None}
@@ -154,13 +160,15 @@ def _to_compare(model: Model, runs: Sequence[Run]) -> list[Run]:
     return sorted(own, key=lambda run: places.get(run, len(provenance.inputs)))
 
 
-def check_export(fit: FitResult, progress: Progress | None = None) -> tuple[Validation | None, str]:
-    """The check of the model's export under the fit's runs, or else why there is none."""
+def check_export(
+    fit: FitResult, progress: Progress | None = None, *, file: PathLike | None = None
+) -> tuple[Validation | None, str]:
+    """The check of the model's export, fresh or in `file`, under the fit's runs; or else why there is none."""
     if not fit.runs:
         return None, "There is no run to play on the export."
     consecutive = fit.model.fit.get("settings", {}).get("consecutive")
     try:
-        validation = validate(fit.model, fit.runs, consecutive=consecutive, progress=progress)
+        validation = validate(fit.model, fit.runs, file=file, consecutive=consecutive, progress=progress)
     except SimulatorMissing as error:
         log.warning("The export was not checked. %s", error)
         return None, str(error)

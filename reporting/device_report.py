@@ -10,13 +10,14 @@ from ..data.run import Run
 from ..data.types import PathLike
 from ..modeling.assessment.assessing import assess
 from ..modeling.assessment.result import Assessment
+from ..modeling.fitting.findings import listed
 from ..modeling.fitting.result import FitResult, Table
 from ..modeling.spice.validation import Validation
 from . import report_pictures
 from .answers import about_device, about_model, about_spice, cautions_about, percent, response_error
 from .methods import analysis_paragraph, methods_paragraph
 from .page import Answer, render
-from .provenance import Provenance, some_of
+from .provenance import Provenance
 
 
 def report_html(
@@ -57,7 +58,7 @@ def report_html(
         opening.append(about_spice(validation, why_unchecked or "Check the export with memrig validate."))
     return render(
         "report.html",
-        title=title or _title(assessment, fit),
+        title=title or (_title(runs, assessment) if assessment else model.name if model else ""),
         subtitle=_subtitle(runs),
         simulated=any(simulated),
         all_simulated=all(simulated),
@@ -75,26 +76,33 @@ def report_html(
     )
 
 
-def _title(assessment: Assessment | None, fit: FitResult | None) -> str:
-    return assessment.name if assessment else fit.model.name if fit else ""
+def _file_names(runs: Sequence[Run]) -> list[str]:
+    return list(dict.fromkeys(run.info.path.name for run in runs if run.info.path))
+
+
+def _title(runs: Sequence[Run], assessment: Assessment) -> str:
+    named = any(run.info.sample or run.info.cell for run in runs)
+    files = _file_names(runs)
+    return listed(files) if 0 < len(files) <= 2 and not named else assessment.name
 
 
 def _subtitle(runs: Sequence[Run]) -> str:
-    files = some_of(list(dict.fromkeys(run.info.path.name for run in runs if run.info.path)))
     days = sorted({run.info.started.date().isoformat() for run in runs if run.info.started})
     size = f"{len(runs)} run{'s' * (len(runs) > 1)}, {sum(map(len, runs))} rows" if runs else ""
-    return " · ".join(filter(None, [files, size, " to ".join(dict.fromkeys(days[:1] + days[-1:]))]))
+    return " · ".join(filter(None, [size, " to ".join(dict.fromkeys(days[:1] + days[-1:]))]))
 
 
 def _about_runs(runs: Sequence[Run], assessment: Assessment) -> dict[str, Any]:
     parts = assessment.devices or assessment.runs
-    rows = [[part.name, part.verdict, " ".join(part.reasons)] for part in parts]
+    verdicts = [(part.name, f"{part.verdict.capitalize()}. {' '.join(part.reasons)}") for part in parts]
+    told = {reason for part in parts for reason in part.reasons} if len(parts) > 1 else set()
+    rows, traits = assessment.rows(), len(assessment.traits)
     return {
         "run_pictures": report_pictures.of_runs(runs, assessment),
-        "verdict_table": (
-            ["Device" if assessment.devices else "Run", "Verdict", "Why"],
-            rows * (len(rows) > 1),
-        ),
+        "reasons": [reason for reason in assessment.reasons if reason not in told],
+        "verdicts": verdicts if told else [],
+        "traits": [f"{label}: {word}" for label, word, _ in rows[:traits]],
+        "metrics": rows[traits:],
     }
 
 

@@ -104,7 +104,7 @@ def _corrections(run: Run) -> Iterator[str]:
     if run.zero_offset.any():
         yield "The zero offset of the current was subtracted."
     if interval := run.info.assumed_interval:
-        yield f"Where a file has no usable time, its rows were taken as {format_quantity(interval, 's')} apart."
+        yield f"Rows with no usable time were taken as {format_quantity(interval, 's')} apart."
 
 
 def analysis_paragraph(
@@ -120,8 +120,8 @@ def analysis_paragraph(
         sentences += _fitting(model)
     if validation and np.isfinite(validation.error):
         sentences.append(
-            f"The exported model was run in {validation.simulator} under the recorded stimuli and limits, and "
-            f"differed from memrig's own solver by at most {validation.error:.2g} of the peak."
+            f"The exported model was run in {validation.simulator} under the recorded stimuli and limits, "
+            f"and differed from memrig's own solver by at most {validation.error:.2g} of the peak."
         )
     return " ".join(sentences)
 

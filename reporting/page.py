@@ -1,4 +1,4 @@
-"""What every HTML page is made of: a template that escapes all text, and figures that live inside the file."""
+"""What every HTML page is made of: a template that escapes all text, and figures inside the file."""
 
 import base64
 import functools

@@ -41,7 +41,7 @@ class Provenance:
         return list(self.model.fit.get("inputs", [])) if self.model else []
 
     def place_in_fit(self, run: Run) -> int | None:
-        """Which of the fit's inputs this run is. A file is known by its content, and may have been renamed."""
+        """Which of the fit's inputs this run is. A file is known by its content, whatever its name."""
         own_hash = self.hashes.get(run.info.path)
         for place, each in enumerate(self.inputs):
             if own_hash:

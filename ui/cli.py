@@ -18,7 +18,7 @@ from .commands.gui import gui
 from .commands.measure import measure
 from .commands.models import models, simulate
 from .commands.neuron import neuron
-from .commands.report import report
+from .commands.report import demo, report
 from .commands.serve import serve
 from .commands.suggest import suggest
 from .console import show_messages
@@ -28,6 +28,7 @@ app = typer.Typer(
 )
 
 
+app.command()(demo)
 app.add_typer(measure)
 app.command()(convert)
 app.command()(assess)

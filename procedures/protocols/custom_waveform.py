@@ -26,6 +26,9 @@ class CustomWaveform(Protocol):
     def waveform(self) -> Waveform:
         return self._waveform
 
+    def in_words(self) -> str:
+        return self.fill("The voltages of {file} were played" + " {cycles} times" * (self.cycles > 1) + ".")
+
     @cached_property
     def _waveform(self) -> Waveform:
         """Read once, so that what is played is what was checked."""

@@ -11,9 +11,10 @@ from .reading import ReadingProtocol
 
 
 class Decay(ReadingProtocol):
-    """Follows a cell's state for `duration`, which subclasses declare."""
+    """Follows a cell's state for `duration` after any SET. Subclasses declare both."""
 
     duration: float
+    set_voltage: float | None
 
     set_time: float = quantity("s", "Length of the SET.", default=1)
     per_decade: int = count("READs in each decade of time.", default=10)
@@ -21,6 +22,14 @@ class Decay(ReadingProtocol):
     bias: float | None = quantity(
         "V", "The voltage between READs, with --between bias.", sign="other than zero", optional=True
     )
+
+    def in_words(self) -> str:
+        lead = "After a pulse of {set_voltage} for {set_time}, the" if self.set_voltage else "The"
+        between = {"zero": "held at 0 V", "bias": "held at {bias}", "floating": "left floating"}[self.between]
+        return self.fill(
+            f"{lead} cell was read at {{read_voltage}} for {{duration}}, up to {{per_decade}} times in each "
+            f"decade of time, and {between} between the READs."
+        )
 
     def spaced_reads(self) -> list[Step]:
         if (self.between == "bias") != (self.bias is not None):

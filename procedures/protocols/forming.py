@@ -29,6 +29,12 @@ class Forming(ReadingProtocol):
         yield Waveform([self.read()])
         return ramp.info.status
 
+    def in_words(self) -> str:
+        return self.fill(
+            "For forming, the voltage was ramped towards {max_voltage} in steps of {step} and {interval}, "
+            "until the first reading in compliance. The cell was read at {read_voltage} before and after."
+        )
+
     def _ramp(self) -> list[Step]:
         levels = whole_number(abs(self.max_voltage) / self.step, "--max-voltage", f"--step {self.step:g} V")
         refuse_too_many(levels)

@@ -26,3 +26,9 @@ class PairedPulse(Protocol):
         return Waveform(
             [Repeat([first, *rest(first, gap), second, *rest(second, self.rest)], 1) for gap in self.gaps]
         )
+
+    def in_words(self) -> str:
+        return self.fill(
+            "Pairs of pulses of {set_voltage} for {set_time} were applied with gaps of {gaps}, and with "
+            "{rest} at 0 V after each pair."
+        )

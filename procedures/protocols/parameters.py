@@ -67,9 +67,9 @@ class Parameter:
             return f"{self.help}  [default: {self.shown(self.default)}]"
         return self.help if self.optional else f"{self.help}  [required]"
 
-    def shown(self, default: Any) -> str:
-        """A default for people to read."""
-        return str(default)
+    def shown(self, value: Any) -> str:
+        """A value or a default, for people to read."""
+        return str(value)
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,8 @@ class Quantity(Parameter):
     def text(self, value: Any) -> str:
         return f"{_exact(value)} {self.unit}".strip()
 
-    def shown(self, default: Any) -> str:
-        return format_quantity(parse_quantity(default, self.unit), self.unit, digits=6)
+    def shown(self, value: Any) -> str:
+        return format_quantity(parse_quantity(value, self.unit), self.unit, digits=6)
 
 
 class Quantities(Quantity):
@@ -110,8 +110,8 @@ class Quantities(Quantity):
     def text(self, value: Any) -> str:
         return f"{', '.join(map(_exact, value))} {self.unit}".strip()
 
-    def shown(self, default: Any) -> str:
-        return f"{default} {self.unit}"
+    def shown(self, value: Any) -> str:
+        return self.text(self.parse(value, "the default"))
 
     def _split(self, text: str, name: str) -> list[str]:
         if re.search(r"\d,\d{3}\." if "." in text else r"\d,\d", text):
@@ -169,6 +169,9 @@ class File(Parameter):
         if not isinstance(value, str | os.PathLike):
             raise MemrigError(f"{name} cannot be {value}. Give the name of a file.")
         return Path(value)
+
+    def shown(self, value: Any) -> str:
+        return Path(value).name
 
 
 # These return Any so that a declaration can be annotated with the type of its value.

@@ -19,3 +19,12 @@ class Potentiation(Switching):
             for pulse in (self.set_pulse(), self.reset_pulse())
         ]
         return Waveform([self.read(), Repeat(trains, self.cycles)])
+
+    def in_words(self) -> str:
+        repeats = "In each of {cycles} cycles, the" if self.cycles > 1 else "The"
+        return self.fill(
+            repeats + " cell was given {pulses} pulses of {set_voltage} for {set_time}, then as many of "
+            "{reset_voltage} for {reset_time}, and was read at {read_voltage} "
+            + "{rest} " * bool(self.rest)
+            + "after each."
+        )

@@ -102,15 +102,32 @@ class Protocol(ABC):
         """
         return self.waveform()
 
+    def in_words(self) -> str:
+        """What the cell was given, as a sentence for the methods of a paper. Override it with `fill`."""
+        own = (name for name in self.texts() if name not in Protocol.parameters())
+        values = ", ".join(f"{name.replace('_', ' ')} {{{name}}}" for name in own)
+        return self.fill(f"The {self.name()} protocol was run" + f" with {values}" * bool(values) + ".")
+
+    def fill(self, template: str) -> str:
+        """`template`, with each `{name}` replaced by that parameter's value and unit."""
+        declared = self.parameters()
+        return template.format_map({name: declared[name].shown(getattr(self, name)) for name in self.texts()})
+
+    def methods(self) -> str:
+        """What a run records for its report: `in_words`, and the limits."""
+        others = {"negative_compliance": "at negative levels", "read_compliance": "in READs"}
+        given = [f"{{{name}}} {where}" for name, where in others.items() if name in self.texts()]
+        limits = "The compliance was {compliance}" + f" ({', '.join(given)})" * bool(given)
+        return f"{self.in_words()} {self.fill(limits)}."
+
     def limit_for(self, level: float) -> float:
         """The compliance for a level of this polarity."""
         return self.negative_compliance if level < 0 and self.negative_compliance else self.compliance
 
     def hold(self, level: float, duration: float, role: str, *, limit: float | None = None) -> Step:
-        """A level that is read every `interval`, or once if it is shorter than that."""
-        what = f"The {role} time of {duration:g} s"
-        samples = 1 if duration <= self.interval else self.intervals_in(duration, what)
-        return Step(level, duration, limit or self.limit_for(level), samples, role)
+        """A level for exactly `duration`, read at even spacing as often as `interval` fits, and at least once."""
+        intervals = min(duration / self.interval * (1 + 1e-9), 1e18)
+        return Step(level, duration, limit or self.limit_for(level), max(int(intervals), 1), role)
 
     def intervals_in(self, duration: float, what: str) -> int:
         return whole_number(duration / self.interval, what, f"--interval {self.interval:g} s")

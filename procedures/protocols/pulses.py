@@ -17,3 +17,10 @@ class Pulses(ReadingProtocol):
         write = self.hold(self.set_voltage, self.set_time, "SET")
         start = self.hold(0.0, self.interval, "REST", limit=write.limit)
         return Waveform([start, Repeat([write, self.read()], self.cycles)])
+
+    def in_words(self) -> str:
+        repeats = "In each of {cycles} cycles, a" if self.cycles > 1 else "A"
+        return self.fill(
+            repeats + " SET pulse of {set_voltage} for {set_time} was followed by a READ at {read_voltage} "
+            "for {read_time}, with a reading every {interval}."
+        )

@@ -15,3 +15,6 @@ class Read(Protocol):
 
     def waveform(self) -> Waveform:
         return Waveform([self.hold(self.read_voltage, self.duration, "READ")])
+
+    def in_words(self) -> str:
+        return self.fill("The cell was held at {read_voltage} for {duration}, and read every {interval}.")

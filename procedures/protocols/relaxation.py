@@ -15,3 +15,6 @@ class Relaxation(Decay):
     def waveform(self) -> Waveform:
         write = self.hold(self.set_voltage, self.set_time, "SET")
         return Waveform([Repeat([self.read(), write, *self.spaced_reads()], self.cycles)])
+
+    def in_words(self) -> str:
+        return super().in_words() + f" This was done {self.cycles} times." * (self.cycles > 1)

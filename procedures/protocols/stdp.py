@@ -32,6 +32,13 @@ class Stdp(ReadingProtocol):
         pairs = (self._pair(spike, delay) for delay in self.delays)
         return Waveform([Repeat([read, *pair, read, *rest(read, self.rest)], 1) for pair in pairs])
 
+    def in_words(self) -> str:
+        return self.fill(
+            "The difference of a post- and a presynaptic spike was applied for delays of {delays}. A spike "
+            "was {spike_voltage} for {spike_time}, and an opposite tail that fell from {tail_voltage} in "
+            "{tail_time}. The cell was read at {read_voltage} before and after each pair."
+        )
+
     def _spike(self) -> list[float]:
         """One level for each interval."""
         pulse = self.intervals_in(self.spike_time, "--spike-time")

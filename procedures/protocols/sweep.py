@@ -28,3 +28,11 @@ class Sweep(Triangle, ReadingProtocol):
         if self.read_compliance or self.read_time:
             raise MemrigError("A sweep has no READs unless it has their voltage. Give --read-voltage.")
         return Waveform(self.cycles_of([]))
+
+    def in_words(self) -> str:
+        reads = (
+            self.fill(" After each half-cycle the cell was read at {read_voltage}.")
+            if self.read_voltage
+            else ""
+        )
+        return super().in_words() + reads

@@ -44,6 +44,13 @@ class Triangle(Protocol):
         if not self.duration:
             self.duration = self.interval * travel / self.step if self.step else DEFAULT_DURATION
 
+    def in_words(self) -> str:
+        vertices = ["{high}"] * bool(self.high) + ["{low}"] * bool(self.low)
+        path = " to ".join(vertices if self.first == "positive" else reversed(vertices))
+        repeats = f", {self.cycles} times" + " with {rest} at zero between" * bool(self.rest)
+        sweep = f"The source was swept from zero to {path} and back in {{duration}}"
+        return self.fill(sweep + repeats * (self.cycles > 1) + ", with a reading every {interval}.")
+
     def cycles_of(self, after_half: list[Step]) -> list[Step | Repeat]:
         """A first row at zero, then the cycles, with `after_half` following each polarity."""
         order = (self.high, self.low) if self.first == "positive" else (self.low, self.high)

@@ -55,6 +55,13 @@ class WriteVerify(Switching):
                     break
         return None if needed else "stopped"
 
+    def in_words(self) -> str:
+        return self.fill(
+            f"The cell was programmed to within {100 * self.tolerance:g} % of {{target}} at {{read_voltage}}, "
+            "by SETs of {set_time} from {set_voltage} up to {max_set_voltage} and RESETs of {reset_time} "
+            "from {reset_voltage} up to {max_reset_voltage}, which grew by {step} a pulse."
+        )
+
     def _needed(self, run: Run) -> str | None:
         """Which way the cell must go after this READ, or None if it is on target."""
         conductance = self.conductances(run)[-1]

@@ -180,7 +180,7 @@ def test_a_custom_waveform_in_any_doubt_is_refused(tmp_path, text):
         ("sweep", {"read_compliance": "1nA"}, "Give --read-voltage"),
         ("sweep", {"wires": 3}, "2, 4"),
         ("current-sweep", {"compliance": "1uA"}, "number of V"),
-        ("pulses", {"set_time": 0.25}, "2.5 times --interval"),
+        ("stdp", {"spike_time": 0.25}, "2.5 times --interval"),
         ("pulses", {"read_compliance": "1mA"}, "above the compliance"),
         ("retention", {"between": "bias"}, "need each other"),
         ("retention", {"duration": 0.2}, "no room"),

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from ...data.errors import MemrigError
 from ..console import progress_bar
 from ..options import Force
 from ..reading import DrivingReader, reads_files
@@ -34,3 +35,20 @@ def report(
             sources, out, title=title, spice=spice, read=reader.read, force=force, progress=progress
         )
     print(f"Wrote {path}")
+
+
+def demo(
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder for the results. [default: memrig-demo]")
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Measure, fit, export, check and report, all on a simulated 2450. Start here."""
+    from ...procedures import demonstration
+
+    with progress_bar("Demo") as progress:
+        result = demonstration.demo(out, force=force, progress=progress)
+    print(*result.summary, sep="\n")
+    print(f"\nThe simulated runs, the model and its subcircuit are in {result.folder}. Open {result.report}")
+    if result.validation and not result.validation.passed:
+        raise MemrigError(f"{result.validation.summary} Check that ngspice works, or update it.")
