@@ -1,14 +1,15 @@
 """Starts the window, and ends it safely."""
 
+import os
 import signal
 import sys
 from contextlib import closing
 from pathlib import Path
 
-# PyMeasure and pyqtgraph take the Qt binding that is already imported, so this one comes first.
-from PySide6.QtCore import Qt
+from PySide6.QtCore import QMessageLogContext, Qt, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
+from ...instruments.errors import OutputUnconfirmed
 from ...procedures.bench import SIGNALS, SIMULATOR, load_bench_file
 from ...procedures.station import Station
 from .main_window import MainWindow
@@ -19,11 +20,24 @@ _SWITCH_INTERVAL = 0.0002
 
 def application() -> QApplication:
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    existing = QApplication.instance()
-    app = existing if isinstance(existing, QApplication) else QApplication(["memrig"])
-    app.setStyle("Fusion")
-    app.styleHints().setColorScheme(Qt.ColorScheme.Light)
+    app = QApplication.instance()
+    if not isinstance(app, QApplication):
+        qInstallMessageHandler(_explain_failed_start)
+        app = QApplication(["memrig"])
+        qInstallMessageHandler(None)
+        app.setStyle("Fusion")
+        app.styleHints().setColorScheme(Qt.ColorScheme.Light)
     return app
+
+
+def _explain_failed_start(kind: QtMsgType, _: QMessageLogContext, text: str) -> None:
+    """Qt raises nothing if it cannot reach a display. It aborts the process as soon as this returns."""
+    if kind != QtMsgType.QtFatalMsg:
+        print(text, file=sys.stderr)
+        return
+    cure = "Start it from a desktop, install any library named above, or use `memrig measure`."
+    print(f"Error: Qt cannot open a window here. {cure}", file=sys.stderr, flush=True)
+    os._exit(1)
 
 
 def run_window(
@@ -38,8 +52,12 @@ def run_window(
     app = application()
     with closing(Station(bench_file, visa_library)) as station:
         window = MainWindow(station, instrument or named or SIMULATOR, device, folder)
+        # When its user logs off, Windows may end the process before `exec` returns.
+        app.aboutToQuit.connect(station.close)
         for number in SIGNALS:
             signal.signal(number, lambda *_: app.exit())
         window.show()
         app.exec()
     window.stop_work()
+    if not station.is_safe:
+        raise OutputUnconfirmed("")

@@ -3,11 +3,13 @@
 import logging
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Qt, Signal
 
 from ...data.errors import MemrigError
+from ...data.types import Progress
 
 logger = logging.getLogger(__name__)
 
@@ -18,61 +20,72 @@ class _Abandoned(Exception):
     """Ends work whose result nobody waits for any more."""
 
 
+@dataclass
+class _Task:
+    done: Callable[[Any], object]
+    failed: Callable[[str], object]
+    share: float = 0.0
+    is_wanted: bool = True
+
+    def progress(self, done: float, total: float) -> None:
+        if not self.is_wanted:
+            raise _Abandoned
+        self.share = done / total if total else 0.0
+
+    def run(self, work: Callable[[Progress], object]) -> object:
+        self.progress(0, 1)
+        return work(self.progress)
+
+
 class Background(QObject):
     """Does one piece of work at a time. Only the newest one's result is handed back."""
 
-    _finished = Signal(object, object, object)
+    _finished = Signal(object, object)
 
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
-        self.share = 0.0
-        """How much of the work is done, if it reports to `progress`."""
         self._pool = ThreadPoolExecutor(1)
-        self._wanted: Future[Any] | None = None
-        self._abandoned = False
+        self._task: _Task | None = None
         self._finished.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
 
     @property
     def busy(self) -> bool:
-        return self._wanted is not None
+        return self._task is not None
+
+    @property
+    def share(self) -> float:
+        """How much of the work is done, if it reports that."""
+        return self._task.share if self._task else 0.0
 
     def start(
-        self, work: Callable[[], _Result], done: Callable[[_Result], object], failed: Callable[[str], object]
+        self,
+        work: Callable[[Progress], _Result],
+        done: Callable[[_Result], object],
+        failed: Callable[[str], object] = logger.error,
     ) -> None:
-        """`done` or `failed` is called on the window's thread."""
+        """`work` must touch no widget. `done` or `failed` is called on the window's thread."""
         self.abandon()
-        self._wanted = self._pool.submit(self._begin, work)
-        self._wanted.add_done_callback(lambda future: self._finished.emit(future, done, failed))
-
-    def progress(self, done: float, total: float) -> None:
-        """For the work to call."""
-        if self._abandoned:
-            raise _Abandoned
-        self.share = done / total if total else 0.0
+        task = self._task = _Task(done, failed)
+        self._pool.submit(task.run, work).add_done_callback(lambda future: self._finished.emit(task, future))
 
     def abandon(self) -> None:
-        wanted, self._wanted, self._abandoned = self._wanted, None, True
-        if wanted:
-            wanted.cancel()
+        """The work ends when it next reports its progress."""
+        if self._task:
+            self._task.is_wanted, self._task = False, None
 
     def close(self) -> None:
         self.abandon()
         self._pool.shutdown()
 
-    def _begin(self, work: Callable[[], _Result]) -> _Result:
-        self.share, self._abandoned = 0.0, False
-        return work()
-
-    def _deliver(
-        self, future: Future[Any], done: Callable[[Any], object], failed: Callable[[str], object]
-    ) -> None:
-        if future is not self._wanted:
+    def _deliver(self, task: _Task, future: Future[object]) -> None:
+        if task is not self._task:
             return
-        self._wanted = None
+        self._task = None
         error = future.exception()
         if error is None:
-            done(future.result())
-            return
-        if not isinstance(error, MemrigError):
+            task.done(future.result())
+        elif isinstance(error, MemrigError):
+            task.failed(str(error))
+        else:
             logger.error("This is a fault in memrig. Please report it.", exc_info=error)
-        failed(str(error))
+            task.failed(f"{type(error).__name__}: {error}")

@@ -1,110 +1,148 @@
 """The bar that always shows which instrument this is, and whether its output is on."""
 
-from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QKeySequence, QShortcut
-from PySide6.QtWidgets import QComboBox, QSizePolicy, QVBoxLayout, QWidget
+import logging
 
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QKeySequence, QShortcut
+from PySide6.QtWidgets import QComboBox, QWidget
+
+from ...instruments.discovery import Listing
 from ...modeling.model import Model
 from ...modeling.model_file import preset_names
 from ...procedures.bench import SIMULATOR
 from ...procedures.station import Station
-from .look import button, fill, in_window_words, label, restyle, row
+from ...sim_backend.simulator import DEFAULT_DEVICE
+from .background import Background
+from .look import ChoiceBox, button, column, in_window_words, label, restyle, row
+
+logger = logging.getLogger(__name__)
 
 _SPEEDS = {"real time": 1.0, "10 × faster": 10.0, "100 × faster": 100.0, "1000 × faster": 1000.0}
-_OUTPUT_TEXTS = {"on": "OUTPUT ON", "off": "Output is off", "unknown": "OUTPUT UNKNOWN"}
-_FITTED = "the fitted model"
+_OUTPUT_TEXTS = {
+    "on": "OUTPUT ON",
+    "off": "Output is off",
+    "stopping": "Switching off…",
+    "unknown": "OUTPUT UNKNOWN",
+}
+_FITTED = "fitted model"
 
 
 class BenchBar(QWidget):
-    bench_changed = Signal()
-
     def __init__(self, station: Station, instrument: str, device: str | None) -> None:
         super().__init__()
         self._station = station
-        self._shown_bench = station.bench
+        self._search = Background(self)
         self._fitted: Model | None = None
-        self._device_in_use = ""
-        self.instrument = _editable(list(dict.fromkeys([instrument, SIMULATOR])), "sim, or a VISA resource")
-        devices = [*preset_names(), "resistor:1e6", "open", "short"]
-        self.device = _editable(devices, "A preset, a model file, resistor:OHMS, open or short")
-        self.device.setCurrentText(device or "tio2-volatile")
-        self.speed = QComboBox()
-        self.speed.addItems(list(_SPEEDS))
+        self.instrument = _editable([instrument, SIMULATOR], "sim, or a VISA resource")
+        self.device = _editable(
+            [device or DEFAULT_DEVICE, *preset_names(), "resistor:1e6", "open", "short"],
+            "The simulated device: a preset, a model file, resistor:OHMS, open or short",
+        )
+        self.speed = ChoiceBox(_SPEEDS, "How fast the simulator's time passes during a run")
         self.speed.currentTextChanged.connect(self._set_speed)
         self.speed.setCurrentIndex(1)
-        self.connect_button = button(
-            "Connect", self.connect_bench, "On sim, this starts with a fresh device."
-        )
+        self.speed.setMinimumWidth(60)
+        self._simulator_choices = QWidget()
+        self._simulator_choices.setLayout(row(label("Device"), self.device, self.speed))
+        self.find_button = button("Find", self._find, "List the instruments on USB and GPIB.")
+        self.find_button.setMaximumWidth(50)
+        self.connect_button = button("Connect", self.connect_bench, "On sim, this takes a fresh device.")
         self.which, self.output, self.problem = label(), label(), label(kind="error", wrap=True)
-        self.which.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.which.setMinimumWidth(160)
         self.output.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.output.setMinimumWidth(165)
-        self.output_off = button("Output off (F12)", station.output_off, "Stops, and empties the queue.")
-        self.output_off.setObjectName("outputOff")
-        # Not Escape: closing a list or a dialog must not end a measurement.
-        key = QShortcut(QKeySequence(Qt.Key.Key_F12), self, station.output_off)
-        key.setContext(Qt.ShortcutContext.ApplicationShortcut)
-        self._lay_out()
+        self.output.setMinimumWidth(150)
+        self.output_off = button("Output off (F12)", lambda: None, "Stops the run, and cancels the queue.")
+        self._arm_output_off()
+        choices = label("Instrument"), self.instrument, self.find_button, self._simulator_choices
+        line = row(*choices, self.connect_button, self.which, self.output, self.output_off, wide=self.which)
+        self.setLayout(column(line, self.problem))
         self.connect_bench()
-        self.refresh()
+
+    @property
+    def is_connected_as_shown(self) -> bool:
+        """False once the boxes name another bench than the one that a run would go to."""
+        station = self._station
+        return bool(station.bench) and self._chosen() == (station.instrument, station.device)
 
     def connect_bench(self) -> None:
-        instrument, device = self.instrument.currentText().strip(), self.device.currentText().strip()
-        simulated = self._fitted if device == _FITTED and self._fitted else device
-        self._station.connect(instrument or SIMULATOR, simulated if self._is_simulator() else None)
-        self._device_in_use = device
+        if not self._station.is_busy:
+            self._station.connect(*self._chosen())
 
     def simulate(self, model: Model) -> None:
         """Make this model the simulated device."""
         self._fitted = model
         if self.device.findText(_FITTED) < 0:
-            self.device.addItem(_FITTED)
+            self.device.insertItem(0, _FITTED)
         self.instrument.setCurrentText(SIMULATOR)
         self.device.setCurrentText(_FITTED)
         self.connect_bench()
 
     def refresh(self) -> None:
-        station, bench = self._station, self._station.bench
-        if bench is None:
-            kind, text = "idle", "Connecting…" if station.is_busy else "Not connected"
-        elif bench.simulated:
-            kind, text = (
-                "simulated",
-                f"SIMULATED: {self._device_in_use if bench.virtual else station.instrument}",
-            )
-        else:
-            kind, text = "real", f"REAL INSTRUMENT: {station.instrument}"
-        self.which.setText(text)
-        self.which.setToolTip(bench.identity if bench else "")
+        station = self._station
+        kind, heading, detail = self._identity()
+        self.which.setText(f"{heading}\n{detail}".strip())
+        self.which.setToolTip(bench.identity if (bench := station.bench) else "")
         restyle(self.which, "badge", kind)
-        self.output.setText(_OUTPUT_TEXTS[station.output])
-        restyle(self.output, "badge", station.output)
+        output = "stopping" if station.is_switching_off else station.output
+        self.output.setText(_OUTPUT_TEXTS[output])
+        restyle(self.output, "badge", output)
+        self.window().setWindowTitle(f"memrig - {heading} - {_OUTPUT_TEXTS[output]}")
         self.problem.setText(in_window_words(station.problem))
         self.problem.setVisible(bool(station.problem))
+        for widget in self.instrument, self.device:
+            widget.setEnabled(not station.is_measuring)
         self.connect_button.setEnabled(not station.is_busy)
-        for widget in self.device, self.speed:
-            widget.setEnabled(self._is_simulator())
-        if bench is not self._shown_bench:
-            self._shown_bench = bench
-            self.bench_changed.emit()
+        self.find_button.setEnabled(not (station.is_busy or self._search.busy))
+        self._simulator_choices.setVisible(self._chosen()[0] == SIMULATOR)
 
-    def _is_simulator(self) -> bool:
-        return self.instrument.currentText().strip() in ("", SIMULATOR)
+    def _identity(self) -> tuple[str, str, str]:
+        station, bench = self._station, self._station.bench
+        if bench is None:
+            is_connecting = station.is_busy and not station.problem
+            return "idle", "Connecting…" if is_connecting else "Not connected", station.instrument
+        if not bench.simulated:
+            return "real", "REAL INSTRUMENT", station.instrument
+        device = station.device
+        name = f"fitted {device.name}" if isinstance(device, Model) else device
+        return "simulated", "SIMULATED", str(name or station.instrument)
+
+    def _chosen(self) -> tuple[str, str | Model | None]:
+        instrument = self.instrument.currentText().strip() or SIMULATOR
+        device = self.device.currentText().strip() or DEFAULT_DEVICE
+        if instrument != SIMULATOR:
+            return instrument, None
+        return instrument, self._fitted if self._fitted and device == _FITTED else device
 
     def _set_speed(self, text: str) -> None:
         self._station.speed = _SPEEDS[text]
 
-    def _lay_out(self) -> None:
-        choices = label("Instrument"), self.instrument, label("Device"), self.device, self.speed
-        line = row(*choices, self.connect_button, self.which, self.output, self.output_off)
-        line.setStretchFactor(self.which, 1)
-        fill(QVBoxLayout(self), line, self.problem).setContentsMargins(0, 0, 0, 0)
+    def _find(self) -> None:
+        self._search.start(lambda _: self._station.list_instruments(), self._offer)
+
+    def _offer(self, listing: Listing) -> None:
+        self.instrument.addItems([name for name in listing.resources if self.instrument.findText(name) < 0])
+        if listing.resources:
+            self.instrument.setCurrentText(listing.resources[0])
+            logger.info("Found %s. Choose one, and press Connect.", ", ".join(listing.resources))
+        else:
+            logger.warning("No instrument was found on USB or GPIB. %s", " ".join(listing.obstacles))
+
+    def _arm_output_off(self) -> None:
+        self.output_off.setObjectName("outputOff")
+        # A hurried hand slides off the button before it lets go, and that is no click.
+        self.output_off.pressed.connect(self._station.output_off)
+        self.output_off.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        # Not Escape: closing a list or a dialog must not end a measurement.
+        key = QShortcut(QKeySequence(Qt.Key.Key_F12), self, self._station.output_off)
+        key.setContext(Qt.ShortcutContext.ApplicationShortcut)
 
 
-def _editable(items: list[str], tip: str) -> QComboBox:
-    box = QComboBox(editable=True)
-    box.addItems(items)
-    box.setToolTip(tip)
-    box.setMinimumContentsLength(14)
+def _editable(items: list[str], tip: str) -> ChoiceBox:
+    box = ChoiceBox(dict.fromkeys(items), tip)
+    box.setEditable(True)
+    box.setCompleter(None)  # type: ignore[arg-type]  # It would turn a typed address into an earlier one.
+    box.setMinimumContentsLength(13)
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+    box.view().setMinimumWidth(320)
+    box.setMinimumWidth(80)
     return box

@@ -3,130 +3,150 @@
 from pathlib import Path
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import (
-    QComboBox,
-    QFileDialog,
-    QFrame,
-    QLineEdit,
-    QScrollArea,
-    QVBoxLayout,
-    QWidget,
-)
+from PySide6.QtGui import QMouseEvent
+from PySide6.QtWidgets import QFrame, QGridLayout, QLineEdit, QPushButton, QScrollArea, QWidget
 
-from ...data.quantities import format_quantity
-from ...procedures.protocols.protocol import Protocol
+from ...procedures.bench import Bench
 from ...procedures.protocols.registry import protocols
-from ...procedures.rehearsal import Rehearsal, rehearse
+from ...procedures.rehearsal import rehearse
 from ...procedures.station import Station
-from ..measuring import duration_text
 from .background import Background
+from .dialogs import Mode, ask_for_files
 from .form import ProtocolForm
-from .look import ask_for_files, button, fill, in_window_words, label, restyle, row, title_of
-from .plot import WaveformPreview
+from .look import ChoiceBox, button, column, in_window_words, label, restyle, row, title_of
+from .preview import Preview, PreviewPlot
 
 _WIRING = ("wires", "terminals", "series_resistor")
 """What stays as it is on the bench when the protocol changes."""
 
 
+class _StartButton(QPushButton):
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        """A double click must not put the device through a run twice."""
+
+
 class MeasurePanel(QWidget):
-    queued = Signal(object)
+    queued = Signal(object, str)
+    """The job, and what it will do in a sentence."""
 
     def __init__(self, station: Station, folder: Path) -> None:
         super().__init__()
         self._station = station
-        self._typed: dict[str, dict[str, str]] = {}
+        self._bench: Bench | None = None
+        self._forms: dict[str, ProtocolForm] = {}
         self.checks = Background(self)
-        self.protocol = QComboBox()
-        self.protocol.setMaxVisibleItems(20)
+        self.protocol = ChoiceBox([])
         for name in protocols():
             self.protocol.addItem(title_of(name), name)
-        self.form = ProtocolForm(self.protocol.currentData())
+        self.form = self._form_of(self.protocol.currentData())
         self._about = label(kind="hint", wrap=True)
         self._scroll = QScrollArea(widgetResizable=True)
         self._scroll.setFrameShape(QFrame.Shape.NoFrame)
-        self.preview = WaveformPreview()
-        self.preview.setFixedHeight(135)
+        self.preview = PreviewPlot()
         self.summary = label(wrap=True)
-        self.sample, self.cell = QLineEdit(), QLineEdit()
+        self.sample, self.cell, self.note = QLineEdit(), QLineEdit(), QLineEdit()
         self.folder = QLineEdit(str(folder))
-        self.start = button("Measure", self._queue, "Starts at once, or after the runs that are waiting.")
-        self.start.setObjectName("start")
+        self.start = _StartButton(objectName="start")
+        self.start.clicked.connect(self._queue)
         self._lay_out()
         self.protocol.currentIndexChanged.connect(self._show_form)
         self._show_form()
 
-    def check(self) -> None:
+    @property
+    def run_folder(self) -> Path:
+        return Path(self.folder.text().strip()).expanduser()
+
+    def refresh(self, bench: Bench | None) -> None:
+        """`bench` is the one that a run would go to, if the user can see that it is."""
+        if bench is not self._bench:
+            self._bench = bench
+            self._check()
+        verb = "Add to queue" if self._station.is_measuring else "Measure"
+        is_real = bool(bench and not bench.simulated)
+        where = "" if bench is None else " on the REAL instrument" if is_real else " (simulated)"
+        self.start.setText(verb + where)
+        restyle(self.start, "real", is_real)
+
+    def _check(self) -> None:
         """Nothing can be queued until the values on the form have passed for the bench in use."""
-        station, bench = self._station, self._station.bench
         self.start.setEnabled(False)
-        if bench is None:
+        if self._bench is None:
             self.checks.abandon()
-            self._refused("Connect to an instrument.")
+            self._refused("Choose an instrument, and press Connect.")
             return
-        name, values, instrument = self.protocol.currentData(), self.form.values(), station.instrument
+        name, values = self.form.protocol, self.form.values()
+        instrument, file = self._station.instrument, self._station.bench_file
         self.checks.start(
-            lambda: rehearse(name, instrument=instrument, bench_file=station.bench_file, **values),
+            lambda _: Preview.of(rehearse(name, instrument=instrument, bench_file=file, **values)),
             self._passed,
             self._refused,
         )
 
-    def _passed(self, rehearsal: Rehearsal) -> None:
-        waveform, levels = rehearsal.waveform, rehearsal.levels()
-        unit, limit_unit = ("V", "A") if waveform.source == "voltage" else ("A", "V")
-        span = min(each.lowest for each in levels), max(each.highest for each in levels)
-        limits = sorted({each.limit for each in levels})
-        self.summary.setText(
-            f"{' to '.join(dict.fromkeys(format_quantity(level, unit, 6) for level in span))} "
-            f"under {', '.join(format_quantity(limit, limit_unit, 6) for limit in limits)}; "
-            f"{'at most ' if rehearsal.protocol.outcomes else ''}"
-            f"{duration_text(waveform.duration)}, {waveform.rows} rows"
-        )
+    def _passed(self, preview: Preview) -> None:
+        self.summary.setText(preview.summary)
         restyle(self.summary, "kind", "")
-        self._show_defaults(rehearsal.protocol)
-        self.preview.show_waveform(waveform)
+        self.form.show_defaults(self._has_default_levels(), preview.protocol)
+        self.preview.show_preview(preview)
         self.start.setEnabled(True)
 
     def _refused(self, message: str) -> None:
         self.summary.setText(in_window_words(message))
         restyle(self.summary, "kind", "error")
-        self._show_defaults(None)
-        self.preview.clear()
+        self.form.show_defaults(self._has_default_levels())
+        self.preview.draw([])
 
-    def _show_defaults(self, checked: Protocol | None) -> None:
-        bench = self._station.bench
-        self.form.show_defaults(bool(bench and bench.virtual), checked)
+    def _has_default_levels(self) -> bool:
+        return bool(self._bench and self._bench.virtual)
 
     def _queue(self) -> None:
-        labels = {"sample": self.sample.text().strip(), "cell": self.cell.text().strip()}
-        # The separator marks it as a folder, whatever its name.
-        folder = f"{Path(self.folder.text().strip()).expanduser()}/"
-        job = self._station.submit(self.protocol.currentData(), out=folder, **labels, **self.form.values())
-        self.queued.emit(job)
+        if self._bench is not self._station.bench:
+            return
+        note = self.note.text().strip()
+        job = self._station.submit(
+            self.form.protocol,
+            out=f"{self.run_folder}/",  # The separator marks it as a folder, whatever its name.
+            sample=self.sample.text().strip(),
+            cell=self.cell.text().strip(),
+            metadata={"note": note} if note else {},
+            **self.form.values(),
+        )
+        self.queued.emit(job, self.summary.text())
+
+    def _form_of(self, protocol: str) -> ProtocolForm:
+        if protocol not in self._forms:
+            self._forms[protocol] = ProtocolForm(protocol)
+            self._forms[protocol].changed.connect(self._check)
+        return self._forms[protocol]
 
     def _show_form(self) -> None:
-        name, before = self.protocol.currentData(), self.form.values()
-        self._typed[self.form.protocol] = before
-        self.form = ProtocolForm(name)
-        for key, text in (self._typed.get(name, {}) | {key: before.get(key, "") for key in _WIRING}).items():
-            self.form.fields[key].setText(text)
-        self.form.changed.connect(self.check)
+        before, self.form = self.form, self._form_of(self.protocol.currentData())
+        for name in _WIRING:
+            self.form.fields[name].setText(before.fields[name].text())
+        self._scroll.takeWidget()  # Otherwise it would be deleted, with what was typed into it.
         self._scroll.setWidget(self.form)
-        description = in_window_words(protocols()[name].description())
+        description = in_window_words(protocols()[self.form.protocol].description())
         self._about.setText(" ".join(description.partition("\n\n")[0].split()))
         self._about.setToolTip(description)
-        self.check()
+        self._check()
 
     def _choose_folder(self) -> None:
-        mode = QFileDialog.FileMode.Directory
-        ask_for_files(self, "Save runs in", lambda paths: self.folder.setText(str(paths[0])), mode)
+        def take(paths: list[Path]) -> None:
+            self.folder.setText(str(paths[0]))
+
+        ask_for_files(self, "Save runs in", take, Mode.Directory, self.run_folder)
 
     def _lay_out(self) -> None:
         browse = button("…", self._choose_folder, "Choose the folder. Runs are numbered in it.")
         browse.setFixedWidth(30)
-        heading = row(label("Protocol", "heading"), self.protocol)
-        heading.setStretchFactor(self.protocol, 1)
-        column = fill(QVBoxLayout(self), heading, self._about, self._scroll, self.preview, self.summary)
-        fill(column, row(label("Sample"), self.sample, label("Cell"), self.cell))
-        fill(column, row(label("Save in"), self.folder, browse), self.start)
-        column.setStretchFactor(self._scroll, 1)
-        column.setContentsMargins(0, 0, 0, 0)
+        lines = {
+            "Sample": row(self.sample, label("Cell"), self.cell),
+            "Note": row(self.note),
+            "Save in": row(self.folder, browse),
+        }
+        labels = QGridLayout()
+        for line, (title, fields) in enumerate(lines.items()):
+            labels.addWidget(label(title), line, 0)
+            labels.addLayout(fields, line, 1)
+        heading = row(label("Protocol", "heading"), self.protocol, wide=self.protocol)
+        parts = heading, self._about, self._scroll, self.preview, self.summary, labels, self.start
+        self.setLayout(column(*parts, tall=self._scroll))

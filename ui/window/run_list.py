@@ -1,70 +1,83 @@
 """The queue, the finished runs and the opened files, in one list."""
 
-from PySide6.QtGui import QBrush, QColor
-from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTreeWidget, QTreeWidgetItem
+import html
+from itertools import cycle
+
+from pymeasure.display.browser import Browser
+from PySide6.QtGui import QColor, QIcon, QPixmap
+from PySide6.QtWidgets import QHeaderView, QTreeWidgetItem
 
 from ...data.run import Run
 from ...procedures.protocols.registry import find_protocol
+from ...procedures.pymeasure_procedures import ProtocolProcedure
 from ...procedures.station import Job
-from .look import title_of
+from ...reporting.style import BLUE, GREY
+from .look import ALARM, title_of
+from .sketch import MOST_RUNS, RUN_COLOURS
 
-_STATUS_COLOURS = {
-    "running": "#0072b2",
-    "failed": "#b3261e",
-    "interrupted": "#b3261e",
-    "cancelled": "#808890",
-}
+_COLOUR, _NAME, _PROGRESS, _STATUS = range(4)
+"""The columns of PyMeasure's browser."""
+_STATUS_COLOURS = {"running": BLUE, "failed": ALARM, "interrupted": ALARM, "cancelled": GREY}
 
 
 class _Entry(QTreeWidgetItem):
-    def __init__(self, source: Job | Run) -> None:
+    def __init__(self, source: Job | Run, summary: str = "") -> None:
         super().__init__()
-        self.source = source
+        self.source, self._summary = source, summary
         self.refresh()
 
-    def rows(self) -> Run:
-        return self.source.rows() if isinstance(self.source, Job) else self.source
-
     def refresh(self) -> None:
-        job = self.source
-        if isinstance(job, Run):
-            name, status = job.name, "opened"
+        source, info = self.source, self.source.info
+        if isinstance(source, Run):
+            name, status, details = source.name, "opened", info.notes
         else:
-            name = job.batches[0].name if job.batches and job.batches[0].info.path else title_of(job.protocol)
-            status = "cancelled" if job.status == "queued" and job.stop.is_set() else job.status
-            self.setToolTip(1, find_protocol(job.protocol).outcomes.get(status, ""))
-        self.setText(0, name)
-        self.setText(1, f"{job.share:.0%}" if isinstance(job, Job) and status == "running" else status)
-        self.setForeground(1, QBrush(QColor(_STATUS_COLOURS.get(status, "#333333"))))
+            name = info.path.name if info.path else title_of(source.protocol)
+            status = "cancelled" if source.status == "queued" and source.stop.is_set() else source.status
+            details = self._summary, find_protocol(source.protocol).outcomes.get(status, "")
+        self.setText(_NAME, name)
+        self.setText(
+            _STATUS, f"{source.share:.0%}" if isinstance(source, Job) and status == "running" else status
+        )
+        self.setForeground(_STATUS, QColor(_STATUS_COLOURS.get(status, "#333333")))
+        lines = [line for line in (str(info.path.absolute()) if info.path else "", *details) if line]
+        for place in _NAME, _STATUS:
+            self.setToolTip(place, "".join(f"<p>{html.escape(line)}</p>" for line in lines))
 
 
-class RunList(QTreeWidget):
+class RunList(Browser):  # type: ignore[misc]
     """Selects each measurement as it starts, so that the plots follow the queue."""
 
     def __init__(self) -> None:
-        super().__init__()
-        self.setHeaderLabels(["Run", "State"])
+        super().__init__(ProtocolProcedure, display_parameters=[], measured_quantities=[])
+        self.setHeaderLabels(["", "Run", "", "Status"])
+        self.setSortingEnabled(False)
         self.setRootIsDecorated(False)
-        self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
-        self.header().setStretchLastSection(False)
-        self.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.header().resizeSection(1, 85)
+        self.hideColumn(_PROGRESS)
+        header = self.header()
+        header.setStretchLastSection(False)
+        header.setMinimumSectionSize(20)
+        header.resizeSection(_COLOUR, 20)
+        header.setSectionResizeMode(_NAME, QHeaderView.ResizeMode.Stretch)
+        header.resizeSection(_STATUS, 85)
         self._pending: list[tuple[Job, _Entry]] = []
         self._followed: Job | None = None
+        self._selected: list[_Entry] = []
+        self.itemSelectionChanged.connect(self._note_selection)
 
-    def add_job(self, job: Job) -> None:
-        entry = _Entry(job)
+    def add_job(self, job: Job, summary: str) -> None:
+        entry = _Entry(job, summary)
         self.addTopLevelItem(entry)
         self._pending.append((job, entry))
 
     def add_runs(self, runs: list[Run]) -> None:
         entries = [_Entry(run) for run in runs]
         self.addTopLevelItems(entries)
-        self.setCurrentItem(entries[0])
+        if entries:
+            self._select_only(entries[0])
 
     def remove_selected(self) -> None:
         """Take entries off the list, and out of the queue. Files stay, and so does the run in progress."""
-        for entry in self._selected():
+        for entry in list(self._selected):
             if isinstance(entry.source, Job):
                 if entry.source.status == "running":
                     continue
@@ -76,23 +89,34 @@ class RunList(QTreeWidget):
         for job, entry in list(self._pending):
             if not job.is_pending:
                 self._pending.remove((job, entry))
-            if job.status not in ("queued", "cancelled") and job is not self._followed:
+            if job.row_count and job is not self._followed:
                 self._followed = job
-                self.setCurrentItem(entry)
+                self._select_only(entry)
             entry.refresh()
 
-    def selected_runs(self) -> list[Run]:
-        """The rows so far of each selected entry that has any."""
-        return [run for entry in self._selected() if len(run := entry.rows())]
+    def selection(self) -> list[Job | Run]:
+        return [entry.source for entry in self._selected]
 
-    def has_rows_selected(self) -> bool:
-        return any(isinstance(source, Run) or any(map(len, source.batches)) for source, _ in self.selection())
+    def finished_runs(self) -> list[Run]:
+        """The selected runs that have ended with rows."""
+        return [run for each in self.selection() if (run := each.run if isinstance(each, Job) else each)]
 
-    def selection(self) -> list[tuple[Job | Run, int]]:
-        """What is selected, with a number that changes when rows are added."""
-        sources = [entry.source for entry in self._selected()]
-        return [(each, len(each.batches) if isinstance(each, Job) else 0) for each in sources]
+    def _select_only(self, entry: _Entry) -> None:
+        self.clearSelection()
+        self.setCurrentItem(entry)
+        entry.setSelected(True)
 
-    def _selected(self) -> list[_Entry]:
-        entries = (item for item in self.selectedItems() if isinstance(item, _Entry))
-        return sorted(entries, key=self.indexOfTopLevelItem)
+    def _note_selection(self) -> None:
+        for entry in self._selected[:MOST_RUNS]:
+            entry.setIcon(_COLOUR, QIcon())
+        self._selected = sorted(self.selectedItems(), key=self.indexOfTopLevelItem)
+        for entry, colour in zip(self._selected[:MOST_RUNS], cycle(RUN_COLOURS)):
+            entry.setIcon(_COLOUR, _swatch(colour))
+
+
+def _swatch(colour: str) -> QIcon:
+    square, icon = QPixmap(10, 10), QIcon()
+    square.fill(QColor(colour))
+    for mode in QIcon.Mode.Normal, QIcon.Mode.Selected:  # Qt would tint it in a selected row.
+        icon.addPixmap(square, mode)
+    return icon

@@ -1,49 +1,22 @@
 """The live plots of the selected runs."""
 
-from collections.abc import Callable, Sequence
-from itertools import cycle
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QGridLayout, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from ...data.run import Run
-from ...data.types import Bools, Floats, Ints
-from ...reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, envelope
+from ...procedures.station import Job
+from ...reporting.style import BLACK, BLUE, GREY, RED
 from ..measuring import reading_values
-from .look import fill, label, row
+from .background import Background
+from .look import ChoiceBox, button, column, label, row
 from .plot import Plot
+from .sketch import CURRENT, MAGNITUDE, MOST_RUNS, RESISTANCE, Sketch, sketch
 
-_POINTS = 4000
-"""Drawn per plot, however long the runs are."""
-_RUN_COLOURS = (BLUE, GREEN, PURPLE, SKY, ORANGE)
-
-
-def _positive(values: Floats) -> Floats:
-    return np.where((values > 0) & (values < np.inf), values, np.nan)
-
-
-def _resistance(run: Run) -> Floats:
-    """Where a run has READs, only theirs: any other is at another voltage."""
-    reads = run.role == "READ"
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return _positive(np.where(reads | ~reads.any(), run.device_voltage / run.net_current, np.nan))
-
-
-class _View(NamedTuple):
-    axis: str
-    values: Callable[[Run], Floats]
-    log: bool
-
-
-_CURRENT = _View("Current (A)", lambda run: run.net_current, log=False)
-_MAGNITUDE = _View("|Current| (A)", lambda run: _positive(np.abs(run.net_current)), log=True)
-_TIME_VIEWS = {
-    "Current": _CURRENT,
-    "Current, log": _MAGNITUDE,
-    "Resistance, log": _View("Resistance (Ω)", _resistance, log=True),
-}
+_TIME_VIEWS = {"Current": CURRENT, "Current, log": MAGNITUDE, "Resistance": RESISTANCE}
+_ZOOM_TIP = "The wheel zooms, and dragging pans. Zoom in on time to see only those rows as I-V curves."
 
 
 class RunPlots(QWidget):
@@ -51,81 +24,94 @@ class RunPlots(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.linear = Plot("Voltage (V)", _CURRENT.axis)
-        self.logarithmic = Plot("Voltage (V)", _MAGNITUDE.axis)
-        self.logarithmic.set_y_axis(_MAGNITUDE.axis, log=True)
+        self.work = Background(self)
+        self._drawn: object = None
+        self._sources: Sequence[Job | Run] = ()
+        self._span: tuple[float, float] | None = None
+        self.linear = Plot("Voltage (V)", CURRENT.axis)
+        self.logarithmic = Plot("Voltage (V)", MAGNITUDE.axis)
+        self.logarithmic.set_y_axis(MAGNITUDE.axis, log=True)
         self.logarithmic.plot.setYRange(-12, -3)
-        self.history = Plot("Time (s)", _CURRENT.axis)
+        self.history = Plot("Time (s)", CURRENT.axis)
         self.voltage = Plot("Time (s)", "Voltage (V)")
         self._plots = self.linear, self.logarithmic, self.history, self.voltage
-        self.view = QComboBox(toolTip="What the plot above shows against time.")
-        self.view.addItems(list(_TIME_VIEWS))
+        for plot in self.history, self.voltage:
+            plot.plot.setMouseEnabled(y=False)
+            plot.plot.vb.sigRangeChangedManually.connect(lambda _, plot=plot: self._follow_zoom(plot))
+        self.view = ChoiceBox(_TIME_VIEWS, "What the plot above shows against time.")
         self.view.currentTextChanged.connect(self._change_view)
+        self.show_all = button("Show all", self.reset_zoom, _ZOOM_TIP)
         self.caption, self.reading, self._key = label(kind="heading"), label(kind="reading"), label()
-        self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        for text in self.caption, self._key:
+            text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.caption.setMinimumHeight(24)
         self._key.setTextFormat(Qt.TextFormat.RichText)
         self._key.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        top, grid, bottom = row(self.caption, self.reading), QGridLayout(), row(self.view, self._key)
-        top.setStretchFactor(self.caption, 1)
-        bottom.setStretchFactor(self._key, 1)
+        grid = QGridLayout()
         for place, plot in enumerate(self._plots):
+            plot.plot.hideButtons()
             grid.addWidget(plot, *divmod(place, 2))
-        fill(QVBoxLayout(self), top, grid, bottom).setContentsMargins(0, 0, 0, 0)
-        self.show_runs([])
+        top = row(self.caption, self.reading, wide=self.caption)
+        self.setLayout(column(top, grid, row(self.view, self.show_all, self._key, wide=self._key), tall=grid))
 
-    def show_runs(self, runs: Sequence[Run], fitted: Sequence[Run] = ()) -> None:
-        for plot in self._plots:
-            plot.clear()
-        points = max(_POINTS // max(len(runs), 1), 200)
-        for run, colour in zip(runs, cycle(_RUN_COLOURS)):
-            shown = run.select(_telling_rows(run, points))
-            self.voltage.line(shown.time, shown.set_voltage, GREY, dashed=True)
-            for plot, x, y, joins in self._traces(shown):
-                if not fitted:
-                    plot.line(x, y, colour, joins=joins)
-                # A line shows no point that stands alone, and would hide under the model's.
-                dotted = ~(joins | np.roll(joins, 1)) | ~np.isfinite(np.roll(y, 1)) | bool(fitted)
-                plot.marks(x[dotted], y[dotted], colour)
-                plot.marks(x[shown.compliance], y[shown.compliance], RED)
-        for run in fitted:
-            for plot, x, y, joins in self._traces(run.select(_telling_rows(run, points))):
-                plot.line(x, y, BLACK, joins=joins)
-        self._describe(runs, bool(fitted))
+    def refresh(self, sources: Sequence[Job | Run], fitted: Mapping[Run, Run]) -> None:
+        """Draw them if anything has changed. All that grows with a run's length happens in the background."""
+        if self.work.busy:
+            return
+        if sources != self._sources:
+            self._sources = sources
+            self._begin_selection()
+        view, span = _TIME_VIEWS[self.view.currentText()], self._span
+        growth = [(each.row_count, each.status) for each in sources if isinstance(each, Job)]
+        if (wanted := (sources, growth, fitted, view, span)) == self._drawn:
+            return
+        self._drawn = wanted
+
+        def prepare(_: object) -> tuple[list[Run], Sketch]:
+            runs = [each.rows() if isinstance(each, Job) else each for each in sources[:MOST_RUNS]]
+            return runs, sketch(runs, fitted, view, span)
+
+        def draw(prepared: tuple[list[Run], Sketch]) -> None:
+            runs, strokes = prepared
+            for plot, own in zip(self._plots, strokes, strict=True):
+                plot.draw(own)
+            self._describe(runs, any(run in fitted for run in runs))
+
+        self.work.start(prepare, draw)
 
     def reset_zoom(self) -> None:
+        self._span = None
         for plot in self._plots:
             plot.plot.enableAutoRange()
 
-    def _change_view(self, name: str) -> None:
-        self.history.clear()
-        self.history.set_y_axis(_TIME_VIEWS[name].axis, log=_TIME_VIEWS[name].log)
-        self.history.plot.enableAutoRange()
+    def _begin_selection(self) -> None:
+        self.reset_zoom()
+        first = self._sources[0] if self._sources else None
+        if isinstance(first, Run) and np.isfinite(first.resistance[:100]).any():
+            self.view.setCurrentText("Resistance")
 
-    def _traces(self, run: Run) -> list[tuple[Plot, Floats, Floats, Bools]]:
-        # The jump from a SET to a READ is no part of an I-V curve.
-        same_role, always = run.role == np.roll(run.role, -1), np.ones(len(run), dtype=bool)
-        return [
-            (self.linear, run.voltage, _CURRENT.values(run), same_role),
-            (self.logarithmic, run.voltage, _MAGNITUDE.values(run), same_role),
-            (self.history, run.time, _TIME_VIEWS[self.view.currentText()].values(run), always),
-            (self.voltage, run.time, run.voltage, always),
-        ]
+    def _follow_zoom(self, plot: Plot) -> None:
+        start, end = plot.plot.viewRange()[0]
+        self._span = start, end
+        for each in self.history, self.voltage:
+            each.plot.setXRange(start, end, padding=0)
+
+    def _change_view(self, name: str) -> None:
+        self.work.abandon()
+        self._drawn = None
+        self.history.set_y_axis(_TIME_VIEWS[name].axis, log=_TIME_VIEWS[name].log)
 
     def _describe(self, runs: Sequence[Run], fitted: bool) -> None:
         what = runs[0].name if len(runs) == 1 else f"{len(runs)} runs"
-        simulated = "SIMULATED: " if any(run.info.simulated for run in runs) else ""
-        caption = f"{simulated}{what}, {sum(map(len, runs))} rows"
-        self.caption.setText(caption if runs else "Start a measurement, or open a file")
-        is_live = len(runs) == 1 and runs[0].info.status == "incomplete"
-        self.reading.setText(
-            "   ".join(reading_values(runs[0].select(slice(-1, None)), 0)) if is_live else ""
-        )
-        key = [(BLUE, "●" if fitted else "━", "readings"), (RED, "●", "in compliance"), (GREY, "╍", "set")]
-        key += [(BLACK, "━", "fitted model")] * fitted
+        what += f" of {len(self._sources)}" * (len(runs) < len(self._sources))
+        simulated = "SIMULATED: " * any(run.info.simulated for run in runs)
+        part = f", shown from {self._span[0]:.6g} s to {self._span[1]:.6g} s" if self._span else ""
+        caption = f"{simulated}{what}, {sum(map(len, runs))} rows{part}"
+        self.caption.setText(caption if any(runs) else "Measure, or open a file")
+        is_live = len(runs) == 1 and any(runs) and isinstance(job := self._sources[0], Job) and job.is_pending
+        latest = reading_values(runs[0].select(slice(-1, None)), 0) if is_live else ()
+        self.reading.setText("   ".join(latest))
+        key = [(BLUE, "●" if fitted else "━", "readings"), (RED, "●", "compliance"), (GREY, "╍", "set")]
+        key += [(BLACK, "━", "model")] * fitted
         entries = (f'<span style="color: {colour}">{mark}</span> {text}' for colour, mark, text in key)
-        self._key.setText(("&nbsp;" * 5).join(entries))
-
-
-def _telling_rows(run: Run, points: int) -> Ints:
-    """Few enough rows to draw at once, with every extreme of current and voltage among them."""
-    return np.union1d(envelope(run.current, points // 2), envelope(run.voltage, points // 2))
+        self._key.setText(("&nbsp;" * 4).join(entries))

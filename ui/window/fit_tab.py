@@ -1,0 +1,113 @@
+"""Fitting the selected runs, and what can be done with the model."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from PySide6.QtCore import Signal
+
+from ... import modeling
+from ...data.run import Run
+from ...data.types import Progress
+from ...modeling.fitting.costs import COSTS
+from ...modeling.registry import definitions
+from ...modeling.spice.exporting import FORMATS
+from .analysis_tab import AnalysisTab, heading, paragraphs, table
+from .dialogs import Mode, ask_for_files
+from .look import ChoiceBox, button, row
+
+_SUFFIXES = {"verilog-a": ".va", "ltspice": ".sub"}
+
+
+class FitTab(AnalysisTab):
+    simulate_requested = Signal(object)
+
+    def __init__(self, selected_runs: Callable[[], list[Run]], folder: Callable[[], Path]) -> None:
+        super().__init__(selected_runs, "Select runs of one device above, and fit one model to them all.")
+        self.result: modeling.FitResult | None = None
+        self.predictions: dict[Run, Run] = {}
+        """The model's answer to each run that it was fitted to."""
+        self._folder = folder
+        self.model = ChoiceBox(["auto", *definitions()], "The model; auto ranks them all.")
+        self.model.setCurrentText("yakopcic-leakage")
+        self.cost = ChoiceBox(COSTS, "What counts as a misfit. log weighs all decades of current alike.")
+        for box in self.model, self.cost:
+            box.setMinimumWidth(70)
+        self.format = ChoiceBox(FORMATS, "The circuit simulator to export for.")
+        self.fit = button("Fit", self._fit, "Fit one model to all the selected runs.")
+        self.fit.setMaximumWidth(60)
+        self.save = button("Save model…", self._save, "Save the fitted model as a JSON file.")
+        self.simulate = button("Simulate it", self._simulate, "Make the fitted model the simulated device.")
+        self.export = button("Export…", self._export, "Write the fitted model for a circuit simulator.")
+        self.validate = button("Validate", self._validate, "Replay the fitted runs on the ngspice export.")
+        self.lay_out(
+            [row(self.model, self.cost, self.fit, wide=self.model)],
+            [row(self.save, self.simulate), row(self.format, self.export, self.validate)],
+        )
+
+    def refresh(self, bench_is_free: bool) -> None:
+        self.refresh_progress()
+        is_idle = not self.work.busy
+        self.fit.setEnabled(bool(self.selected_runs()) and is_idle)
+        for widget in self.save, self.export, self.validate:
+            widget.setEnabled(bool(self.result) and is_idle)
+        self.simulate.setEnabled(bool(self.result) and bench_is_free)
+
+    def _fit(self) -> None:
+        """The last result stays until a new one is there, so a failed fit loses nothing."""
+        runs, model, cost = self.selected_runs(), self.model.currentText(), self.cost.currentText()
+
+        def fit(progress: Progress) -> tuple[modeling.FitResult, str]:
+            result = modeling.fit(runs, model, cost=cost, progress=progress)
+            return result, _page(result)  # That also solves the curves.
+
+        self.begin("Fitting…", fit, lambda outcome: self._show(*outcome))
+
+    def _show(self, result: "modeling.FitResult", page: str) -> None:
+        self.result, self.predictions = result, dict(zip(result.runs, result.predictions, strict=True))
+        self.page.setHtml(page)
+
+    def _save(self) -> None:
+        if result := self.result:
+            self._write("Save the model", "model.json", lambda path: [result.model.save(path)])
+
+    def _export(self) -> None:
+        format = self.format.currentText()
+        if result := self.result:
+            title, name = f"Export for {format}", "model" + _SUFFIXES.get(format, ".lib")
+            self._write(title, name, lambda path: modeling.save_export(result.model, path, format))
+
+    def _validate(self) -> None:
+        if result := self.result:
+            self.begin(
+                "Replaying in ngspice…",
+                lambda progress: modeling.validate(result.model, result.runs, progress=progress),
+                lambda validation: self.tell(validation.summary, is_bad=not validation.passed),
+            )
+
+    def _simulate(self) -> None:
+        if self.result:
+            self.simulate_requested.emit(self.result.model)
+
+    def _write(self, title: str, name: str, write: Callable[[Path], list[Path]]) -> None:
+        def chosen(paths: list[Path]) -> None:
+            self.begin("Writing…", lambda _: write(paths[0]), written)
+
+        def written(paths: list[Path]) -> None:
+            self.tell(f"Wrote {' and '.join(path.name for path in paths)}.")
+
+        ask_for_files(self, title, chosen, Mode.AnyFile, self._folder() / name)
+
+
+def _page(result: "modeling.FitResult") -> str:
+    name, _, errors = result.summary.partition(": ")
+    rows = [
+        (parameter, f"{value} {unit}", remark or interval)
+        for parameter, value, unit, interval, remark in result.parameter_table()[1]
+    ]
+    return (
+        heading(name, result.runs)
+        + paragraphs([errors])
+        + table(["", "Value", "95 % interval"], rows)
+        + paragraphs(result.findings)
+        + (table(*result.ranking_table()) if result.ranking else "")
+    )
