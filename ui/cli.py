@@ -19,6 +19,7 @@ from .commands.measure import measure
 from .commands.models import models, simulate
 from .commands.neuron import neuron
 from .commands.report import demo, report
+from .commands.paper import paper
 from .commands.serve import serve
 from .commands.suggest import suggest
 from .console import show_messages
@@ -39,6 +40,7 @@ app.command()(suggest)
 app.command()(circuits.export)
 app.command()(circuits.validate)
 app.command()(neuron)
+app.command()(paper)
 app.command()(campaign)
 app.command()(report)
 app.command()(serve)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -13,7 +14,6 @@ from ...data.types import Floats, PathLike, Progress
 from ..model import Model
 from ..model_file import load_model
 from ..validity import warn_outside_range
-from .devices import DIALECTS
 from .exporting import export
 from .simulators import TIME_LIMIT, Session, SimulationFailed, open_session
 from .spikes import Spikes, find_spikes
@@ -23,8 +23,9 @@ logger = logging.getLogger(__name__)
 
 _CURVE_FACTORS = 2.0 ** np.arange(-3, 2.5, 0.5)
 # A fast oscillator shows its rate long before the whole duration, which would be slow to simulate.
-_CURVE_SPANS = (2, 16)
+_CURVE_SPANS = (0.25, 2, 16)
 _ENOUGH_SPIKES = 8
+_OPTIONS = ".options method=gear reltol=1e-5 abstol=1e-15 vntol=1e-9 itl4=200"
 _LONGEST_RUN = 100_000
 """In the circuit's shortest time scale."""
 
@@ -108,7 +109,7 @@ class Neuron:
             )
         tried = self.levels[np.isfinite(self.rates)]
         if not len(tried):
-            return "Whether this device fires on its own is unknown: ngspice failed at every constant input."
+            return "Whether this device fires on its own is unknown: no constant input has been simulated."
         follows = "only follows its input" if self.spikes.rate else "does not fire in this circuit"
         return (
             f"This device {follows}: no constant input of {_span(tried, 'A')} made it spike repeatedly "
@@ -162,7 +163,7 @@ def _netlist(device: str, name: str, circuit: NeuronCircuit, duration: float) ->
         "Vdevice membrane te 0",
         f"X1 te out {name}",
         f"Rsense out 0 {number(circuit.sense)}" if circuit.sense else "Vsense out 0 0",
-        DIALECTS["ngspice"].options,
+        _OPTIONS,
         f".tran {number(edge)} {number(duration)} 0 {number(rounded(scale / 20))}",
         ".print tran I(Vinput) V(membrane) I(Vdevice) V(out)",
         ".end",
@@ -215,18 +216,21 @@ def simulate_neuron(
     circuit: NeuronCircuit | None = None,
     *,
     duration: float | None = None,
+    inputs: Sequence[float] | None = None,
     time_limit: float = TIME_LIMIT,
     progress: Progress | None = None,
 ) -> Neuron:
     """Run a leaky integrate-and-fire neuron around the model's subcircuit in ngspice.
 
     The circuit starts at rest and runs for `duration` seconds: by default 60 RC, and at least ten pulses.
-    Constant inputs from an eighth to four times its own then give the curve of firing rate. Each analysis
-    may take `time_limit` seconds. `SimulatorMissing` is raised if ngspice is not installed.
+    Each of the constant `inputs`, in amperes, then gives a point of the curve of firing rate: by default
+    eleven, from an eighth to four times the circuit's own. Each analysis may take `time_limit` seconds.
+    `SimulatorMissing` is raised if ngspice is not installed.
     """
     model, circuit = load_model(model), circuit or NeuronCircuit()
     duration = _checked_duration(circuit, duration)
-    levels, rates = circuit.current * _CURVE_FACTORS, []
+    levels = circuit.current * _CURVE_FACTORS if inputs is None else np.array(inputs, dtype=float)
+    rates: list[float] = []
     with open_session("ngspice", {}, time_limit) as session:
         bench = _Bench(session, export(model), device_name(model, None))
         neuron = bench.run(circuit, duration)
