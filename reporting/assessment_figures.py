@@ -1,6 +1,6 @@
 """Figures of an assessment, and the choice of the figures that suit a set of runs."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import cycle
 
 import numpy as np
@@ -11,14 +11,15 @@ from ..data.errors import MemrigError, unknown_name
 from ..data.run import Run
 from ..modeling.assessment.assessing import assess
 from ..modeling.assessment.catalogue import METRICS
-from ..modeling.assessment.lobes import swept_part
+from ..modeling.assessment.lobes import find_ramps
 from ..modeling.assessment.result import Assessment, Response
 from ..modeling.assessment.signals import Signals
+from ..modeling.assessment.values import Series
 from . import style
 from .run_figures import plot_current, plot_iv, plot_points, plot_pulses, plot_resistance, plot_signals
 
 _QUANTITIES = {"ohm": "Resistance (Ω)", "V": "Voltage (V)", "s": "Time (s)", "J": "Energy (J)"}
-_DISTRIBUTIONS = {
+DISTRIBUTIONS = {
     "resistance": ("r_on", "r_off"),
     "voltage": ("set_voltage", "reset_voltage", "hold_voltage"),
     "forming": ("forming_voltage",),
@@ -35,22 +36,39 @@ def plot_distribution(assessment: Assessment, names: str | Sequence[str], ax: Ax
     units = {METRICS[name].unit for name in names}
     if len(units) != 1:
         raise MemrigError(f"Cannot plot [{', '.join(names)}] on one axis. Name metrics that share a unit.")
-    ax, unit = style.axes_or_new(ax), units.pop()
-    for (name, series), colour in zip(distributions.items(), cycle(style.COLOURS)):
-        ordered = series.select(np.argsort(series.value))
-        share = 100 * (np.arange(len(series)) + 0.5) / max(len(series), 1)
-        plot_points(ax, ordered.value, share, ordered.bound != "", METRICS[name].label, colour)
-    values = np.concatenate([series.value for series in distributions.values()])
+    unit = units.pop()
+    label = (
+        axis_label(names[0])
+        if len(names) == 1
+        else _QUANTITIES.get(unit, "Value" + f" ({unit})" * bool(unit))
+    )
+    ax = plot_cumulative(ax, {METRICS[name].label: each for name, each in distributions.items()}, label, unit)
+    style.set_title(ax, "Device to device" if assessment.devices else "Cycle to cycle")
+    style.mark_simulated(ax, assessment.simulated)
+    return ax
+
+
+def plot_cumulative(ax: Axes | None, series: Mapping[str, Series], quantity_label: str, unit: str) -> Axes:
+    """The cumulative distribution of each labelled series, on a log axis if they span over a decade."""
+    ax = style.axes_or_new(ax)
+    for (label, each), colour in zip(series.items(), cycle(style.COLOURS)):
+        ordered = each.select(np.argsort(each.value))
+        share = 100 * (np.arange(len(each)) + 0.5) / max(len(each), 1)
+        plot_points(ax, ordered.value, share, ordered.bound != "", label * (len(series) > 1), colour)
+    values = np.concatenate([each.value for each in series.values()])
     if len(values) and 0 < 10 * values.min() < values.max():
         ax.set_xscale("log")
     elif unit:
         style.use_prefixes(ax, "x")
-    quantity = _QUANTITIES.get(unit, METRICS[names[0]].label + f" ({unit})" * bool(unit))
-    ax.set(xlabel=quantity, ylabel="Cumulative probability (%)", ylim=(0, 100))
-    style.set_title(ax, "Device to device" if assessment.devices else "Cycle to cycle")
+    ax.set(xlabel=quantity_label, ylabel="Cumulative probability (%)", ylim=(0, 100))
     style.add_legend(ax)
-    style.mark_simulated(ax, assessment.simulated)
     return ax
+
+
+def axis_label(name: str) -> str:
+    """A metric's label with its unit."""
+    label, unit = METRICS[name]
+    return f"{label} ({unit.replace('ohm', 'Ω')})" if unit else label
 
 
 def plot_response(assessment: Assessment, ax: Axes | None = None, *, name: str | None = None) -> Axes:
@@ -99,7 +117,7 @@ def figures_for(runs: Run | Iterable[Run], assessment: Assessment | None = None)
 
 def _figures(runs: list[Run], assessment: Assessment) -> Iterator[tuple[str, Figure]]:
     signals = [(run, Signals.of(run)) for run in runs if len(run)]
-    sweeps = [run for run, each in signals if each and swept_part(each)]
+    sweeps = [run for run, each in signals if each and find_ramps(each)]
     pulsed = [run for run, each in signals if each and run not in sweeps]
     partial = [run for run, each in signals if not each]
     if sweeps:
@@ -118,7 +136,7 @@ def _figures(runs: list[Run], assessment: Assessment) -> Iterator[tuple[str, Fig
     for name in dict.fromkeys(response.name for response in assessment.responses):
         for response in [each for each in assessment.responses if each.name == name][:_MOST_OF_A_KIND]:
             yield name, style.figure_of(_draw(response, None, assessment.simulated))
-    for name, metrics in _DISTRIBUTIONS.items():
+    for name, metrics in DISTRIBUTIONS.items():
         if plotted := [
             each for each in metrics if len(assessment.distribution(each)) >= _FEWEST_FOR_DISTRIBUTION
         ]:

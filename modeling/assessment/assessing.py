@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import chain
+from statistics import median_low
 
 import numpy as np
 
@@ -10,18 +12,19 @@ from ...data.errors import MemrigError
 from ...data.quantities import parse_quantity
 from ...data.run import Run
 from .conduction import draws_no_current, is_short, judge_short, judge_silence
-from .lobes import find_ramps, swept_part
+from .lobes import find_ramps
 from .pooling import across_devices, across_runs, graded
 from .protocols import with_protocol
 from .pulses import assess_pulses, read_states
 from .reads import Reads
 from .relaxation import with_resistance_relaxation
-from .result import Assessment, inconclusive, with_metrics
+from .result import Assessment, inconclusive, with_metrics, with_reasons
 from .signals import Signals
 from .sweeps import assess_sweep
 from .values import Metric
 
-_PRISTINE_OHMS = 100e6
+_PRISTINE_OHMS = {"": 100e6, ">": 10e6}
+"""By the resistance's bound. A lower bound than this may be a formed cell that is read on a coarse range."""
 
 
 def assess(
@@ -31,7 +34,8 @@ def assess(
 
     Runs of one sample and cell are one device, and their cycles are pooled; `separate_devices` takes each run
     for a device of its own. `read_voltage` is where a sweep's resistances are read. By default it is 0.2 V, or
-    less in a small sweep, in the polarity that SETs. Readings that a run took for the purpose come first.
+    less in a small sweep, in the polarity that SETs; a threshold switch is read inside its loop. Readings that
+    a run took for the purpose come first.
     """
     runs = [runs] if isinstance(runs, Run) else list(runs)
     if not runs:
@@ -39,25 +43,36 @@ def assess(
     volts = None if read_voltage is None else parse_quantity(read_voltage, "V", "the read voltage")
     if volts == 0:
         raise MemrigError("No resistance can be read at 0 V. Give a small read voltage, such as 0.2V.")
-    return combine(runs, [assess_run(run, volts) for run in runs], separate_devices=separate_devices)
+    groups: dict[object, list[int]] = {}
+    for number, run in enumerate(runs):
+        groups.setdefault(number if separate_devices else (run.info.sample, run.info.cell), []).append(number)
+    devices = [_assess_device([runs[number] for number in group], volts) for group in groups.values()]
+    if len(devices) == 1:
+        return devices[0]
+    numbered = zip(chain(*groups.values()), chain(*(device.runs for device in devices)), strict=True)
+    return replace(across_devices(devices), runs=tuple(each for _, each in sorted(numbered)))
 
 
-def combine(runs: list[Run], assessed: list[Assessment], *, separate_devices: bool = False) -> Assessment:
-    """One assessment from those of single runs."""
-    groups: dict[object, list[tuple[Run, Assessment]]] = {}
-    for number, (run, each) in enumerate(zip(runs, assessed, strict=True)):
-        groups.setdefault(number if separate_devices else (run.info.sample, run.info.cell), []).append(
-            (run, each)
-        )
-    devices = [across_runs(group) for group in groups.values()]
-    return devices[0] if len(devices) == 1 else replace(across_devices(devices), runs=tuple(assessed))
+def _assess_device(runs: list[Run], read_voltage: float | None) -> Assessment:
+    assessed = [_assess_run(run, read_voltage) for run in runs]
+    # Each sweep chose its own read voltage, but their resistances compare only at one for each polarity.
+    own = {
+        n: each.values["read_voltage"].value for n, each in enumerate(assessed) if "loop_area" in each.values
+    }
+    for sign in 1, -1:
+        alike = {number: volts for number, volts in own.items() if sign * volts > 0}
+        shared = sign * median_low([abs(volts) for volts in alike.values()] or [0])
+        for number, volts in alike.items():
+            if read_voltage is None and volts != shared:
+                assessed[number] = _assess_run(runs[number], shared)
+    return across_runs(list(zip(runs, assessed, strict=True)))
 
 
-def assess_run(run: Run, read_voltage: float | None) -> Assessment:
+def _assess_run(run: Run, read_voltage: float | None) -> Assessment:
     signals = Signals.of(run) if len(run) else None
     found = _assess_signals(signals, read_voltage) if signals else _assess_incomplete(run)
     if run.info.status in ("interrupted", "failed", "incomplete"):
-        found = replace(found, reasons=(*found.reasons, f"The run is marked as {run.info.status}."))
+        found = with_reasons(found, f"The run is marked as {run.info.status}.")
     return graded(replace(found, name=run.name, simulated=run.info.simulated))
 
 
@@ -73,34 +88,34 @@ def _assess_incomplete(run: Run) -> Assessment:
 
 
 def _assess_signals(signals: Signals, read_voltage: float | None) -> Assessment:
-    swept = swept_part(signals)
-    ramps = find_ramps(swept) if swept else []
+    ramps = find_ramps(signals)
     reads = Reads.of(signals) if not ramps or (signals.run.role == "READ").any() else None
-    if is_short(signals):
-        return _with_resistance(judge_short(), signals)
-    if draws_no_current(signals):
-        found = judge_silence(signals, only_read=not ramps and not (reads and reads.writing.any()))
-        return with_protocol(replace(_with_resistance(found, signals), pristine=True), reads)
-    if ramps:
-        found = assess_sweep(ramps, read_voltage)
-        if reads and found.verdict == "memristive" and len((states := read_states(reads))["r_on"]):
+    found = assess_sweep(ramps, read_voltage) if ramps else None
+    if found and found.verdict == "memristive":
+        if reads and len((states := read_states(reads))["r_on"]):
             found = with_metrics(found, states, {"read_voltage": Metric(reads.voltage)})
-    else:
-        assert reads
-        found = assess_pulses(reads)
-    found = with_protocol(found, reads)
-    return replace(found, pristine=_is_pristine(found, signals))
+    elif is_short(signals):
+        return _with_resistance(judge_short(), signals)
+    elif draws_no_current(signals):
+        only_read = not ramps and not (reads and reads.writing.any())
+        found = _with_resistance(judge_silence(signals, only_read), signals)
+    found = found or assess_pulses(reads or Reads.of(signals))
+    insulates = _insulates(found) and not (signals.by_voltage and signals.run.compliance.any())
+    return with_protocol(replace(found, pristine=insulates), reads)
 
 
 def _with_resistance(found: Assessment, signals: Signals) -> Assessment:
     """The resistance at the highest level, for an open or a short. Mostly it is a bound."""
-    floor = float(np.abs(signals.current).max()) * 1.001 if found.kind != "short" else 0.0
-    highest = np.abs(signals.level).argmax(keepdims=True)
-    return with_metrics(found, {}, {"resistance": signals.resistance(highest, floor).at(0)})
+    size = np.abs(signals.level)
+    finest = signals.select(size >= 0.99 * size.max())
+    row = finest.current_accuracy.argmin(keepdims=True)
+    on_its_range = signals.current_accuracy == finest.current_accuracy[row]
+    floor = 0.0 if found.kind == "short" else 1.001 * float(np.abs(signals.current[on_its_range]).max())
+    return with_metrics(found, {}, {"resistance": finest.resistance(row, floor).at(0)})
 
 
-def _is_pristine(found: Assessment, signals: Signals) -> bool:
-    switched = found.verdict == "memristive" or found.values.keys() & {"set_voltage", "forming_voltage"}
-    resistance = found.values.get("resistance", Metric(math.nan))
-    insulates = resistance.bound == ">" or (resistance.value > _PRISTINE_OHMS and not resistance.bound)
-    return insulates and not switched and not signals.run.compliance.any()
+def _insulates(found: Assessment) -> bool:
+    if found.verdict == "memristive" or "set_voltage" in found.values or "resistance" not in found.values:
+        return False
+    ohms, bound = found.values["resistance"]
+    return ohms > _PRISTINE_OHMS.get(bound, math.inf)

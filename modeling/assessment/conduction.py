@@ -9,24 +9,39 @@ from .signals import SIGMAS, TINY_CURRENT, Signals, resolution, roughness
 _SHORT_OHMS = 20.0
 _SMALLEST_STIMULUS = 0.6
 """Volts. Below this, a pristine cell or a diode draws no more than a lifted probe."""
+_CABLE_OHMS = 100e9
+"""Cables and probe arms insulate at least this well."""
 _FEWEST_ROWS = 8
 
 
 def draws_no_current(signals: Signals) -> bool:
     """True if the current stays within its range's accuracy, or is noise that ignores the voltage."""
-    current = signals.current
-    if signals.by_voltage and signals.run.compliance.mean() > 0.01 and signals.run.info.procedure:
-        return False
-    noise = max(roughness(current), resolution(current))
+    current, voltage = signals.current, signals.voltage
     if (np.abs(current) <= np.maximum(1.5 * signals.current_accuracy, TINY_CURRENT)).all():
         return True
-    if len(current) < _FEWEST_ROWS or np.ptp(signals.voltage) <= 0.1 * np.abs(signals.voltage).max():
-        return abs(current.mean()) < noise and np.abs(current).max() < SIGMAS * noise
+    limited = signals.run.compliance.any() and signals.current_accuracy.any()
+    if limited or not signals.by_voltage or len(current) < _FEWEST_ROWS:
+        return False
+    # Pulses make neighbours in time differ, and a loop those in voltage. Only noise makes both differ.
+    noise = max(min(roughness(current), roughness(current[np.argsort(voltage)])), resolution(current))
+    if np.ptp(voltage) <= 0.1 * np.abs(voltage).max():
+        return bool(abs(current.mean()) < noise and np.abs(current).max() < SIGMAS * noise)
     scatter = current - current.mean()
-    voltage = signals.voltage - signals.voltage.mean()
-    follows = abs(scatter @ voltage) > SIGMAS * scatter.std() * np.linalg.norm(voltage)
     only_noise = scatter.std() <= 1.5 * noise and np.abs(scatter).max() <= 1.5 * SIGMAS * noise
-    return bool(only_noise and not follows and signals.by_voltage)
+    return bool(only_noise and not _leak(signals))
+
+
+def _leak(signals: Signals) -> float:
+    """The slope of current against voltage, or 0 if that may be noise. Each range has its own offset."""
+    _, ranges, counts = np.unique(signals.current_accuracy, return_inverse=True, return_counts=True)
+    voltage, current = (
+        each - (np.bincount(ranges, each) / counts)[ranges] for each in (signals.voltage, signals.current)
+    )
+    if len(signals) < _FEWEST_ROWS or np.ptp(voltage) <= 0.1 * np.abs(signals.voltage).max():
+        return 0.0
+    slope = float(current @ voltage / (voltage @ voltage))
+    error = np.std(current - slope * voltage) / np.linalg.norm(voltage)
+    return slope if slope > SIGMAS * error else 0.0
 
 
 def judge_silence(signals: Signals, only_read: bool) -> Assessment:
@@ -37,6 +52,11 @@ def judge_silence(signals: Signals, only_read: bool) -> Assessment:
         return inconclusive(
             f"{seen} At so small a bias, a pristine or resting cell reads like a lifted probe. "
             "Apply the full stimulus to tell."
+        )
+    if signals.by_voltage and _leak(signals) > 1 / _CABLE_OHMS:
+        return inconclusive(
+            f"A current follows the voltage up to {format_quantity(peak, 'V')}, but stays within the range's "
+            "accuracy. The probes are down. Form the cell, or measure it under a lower compliance."
         )
     return not_memristive("open", f"{seen} Check the probes; a cell that is yet to be formed reads alike.")
 
@@ -55,7 +75,7 @@ def judge_short() -> Assessment:
     return not_memristive(
         "short",
         f"The resistance stays below {_SHORT_OHMS:g} Ω, or too low for the voltage to be measured. "
-        "The probes touch, or the cell has broken down.",
+        "The probes touch, the cell has broken down, or it is ON and the compliance too low to show more.",
     )
 
 

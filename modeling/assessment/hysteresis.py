@@ -9,9 +9,9 @@ from scipy.ndimage import median_filter
 
 from ...data.types import Bools, Floats
 from .lobes import Lobe, Ramp
-from .signals import SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, typical
+from .signals import BEYOND_HEAT, SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, typical
 
-STRONG_RATIO = 5.0
+STRONG_RATIO = 4.0
 """No resistor drifts or wanders by this factor within half a cycle."""
 
 _MOST_BANDS = 24
@@ -43,7 +43,7 @@ class Loop:
         """`run_peak` is the run's largest response, and `digit` its resolution."""
         out, back = lobe.out, lobe.back
         count = min(len(out.level), len(back.level))
-        bands = min(max(count // 3, 3), _MOST_BANDS)
+        bands = count if count < _MOST_BANDS else min(count // 3, _MOST_BANDS)
         depth = max(count // bands, 1)
         low, high = max(out.level[0], back.level[0]), min(out.level[-1], back.level[-1])
         grid = np.linspace(low, high, bands * depth)
@@ -117,7 +117,8 @@ class Loop:
         doubt = 2 * max(self.lobe.out.noise_near_zero, self.lobe.back.noise_near_zero)
         width = np.abs(self.gap)
         beyond = width > reach * abs(self.gap_at_zero) + np.maximum(doubt, SIGMAS * self.noise)
-        passive = (self.lower - self.offset > -width / 4) & (self.upper > 0)
+        backward = self.offset - self.lower
+        passive = (backward < width / 4) & (self.upper > 0) & (backward.max() < self.upper.max() / 3)
         return np.asarray(self.open & beyond & passive)
 
     @cached_property
@@ -148,12 +149,31 @@ class Loop:
         return float(np.max(ratios[self.remembers], initial=1.0))
 
     @cached_property
+    def strong(self) -> bool:
+        """True if, at some voltage, the ramps' currents differ by `STRONG_RATIO`."""
+        if self.lobe.out.signals.by_voltage or self.ratio < BEYOND_HEAT:
+            return self.ratio >= STRONG_RATIO
+        # On a steep curve, voltages at one current differ far less than currents at one voltage.
+        needed = np.interp(self.upper - self._doubt, np.maximum.accumulate(self.lower), self.level)
+        return self.ratio >= STRONG_RATIO or bool((needed >= STRONG_RATIO * self.level)[self.remembers].any())
+
+    @cached_property
+    def _clear(self) -> Bools:
+        """The bands in which both ramps stand clear of all doubt."""
+        return self.lower > self._doubt
+
+    @cached_property
+    def _change(self) -> Floats:
+        """The log of back over out in the clear bands. The curve's own shape cancels in it."""
+        return np.log(self.back[self._clear] / self.out[self._clear])
+
+    @cached_property
     def driven(self) -> bool:
         """True if the change came faster at high levels than over the whole lobe. Drift takes no notice."""
-        clear = self.lower > self._doubt
+        clear = self._clear
         if self.lobe.split or clear.sum() < 2 or not (self.elapsed > 0).all():
             return False
-        change = np.sign(self.gap[self.widest]) * np.log(self.back[clear] / self.out[clear])
+        change = np.sign(self.gap[self.widest]) * self._change
         error = self._doubt[clear] / self.lower[clear]
         at_least, at_most = (change - error) / self.elapsed[clear], (change + error) / self.elapsed[clear]
         faster = (at_least[1:] > 0) & (at_least[1:] > 1.25 * np.minimum.accumulate(at_most)[:-1])
@@ -161,16 +181,13 @@ class Loop:
 
     @cached_property
     def wander(self) -> float:
-        """By how much the log of a resistance that walks at random, as roughly as this one, moves in a ramp."""
-        variances = []
-        for ramp in self.lobe.out, self.lobe.back:
-            usable = (ramp.response > 0) & (ramp.level > 0.15 * ramp.level[-1])
-            log = np.log(ramp.response[usable] / ramp.level[usable])
-            lag = max(2, len(log) // 12)
-            near, far = (typical(_third_difference(log, each)) for each in (1, lag))
-            # A walk's third differences grow with the lag, as 6 steps' variance for each; white noise's do not.
-            variances.append(max(far**2 - near**2, 0.0) / (6 * (lag - 1)) * len(ramp.level))
-        return math.sqrt(sum(variances) / 2)
+        """By how much the log of a resistance that walks at random, as roughly as this one, moves in a lobe."""
+        bends = np.diff(self._change, 2)
+        if not len(bends):
+            return math.inf
+        step = typical(bends) / 2**0.5
+        # An estimate from few bands may be far too low.
+        return step * math.sqrt(len(self.level)) * (1 + 3 / len(bends))
 
     @cached_property
     def closes(self) -> bool:
@@ -188,9 +205,3 @@ class Loop:
         floor = np.maximum(back.current_floor, back.signals.current_accuracy[back.passes])
         conductance = np.maximum(back.response, floor) / back.level
         return bool((conductance[1:] > STRONG_RATIO * conductance[:-1]).any() and not self.open[0])
-
-
-def _third_difference(values: Floats, lag: int) -> Floats:
-    for _ in range(3):
-        values = values[lag:] - values[:-lag]
-    return values

@@ -9,6 +9,8 @@ from ...data.cycles import Branch, split_branches
 from ...data.types import Floats, Ints
 from .signals import TINY_CURRENT, Signals, typical
 
+POLARITIES = {1: "positive", -1: "negative"}
+
 _SWEPT_ROLES = ("", "SWEEP", "FORM")
 _FEWEST_LEVELS = 4
 _MOST_LEVELS = 500
@@ -27,8 +29,10 @@ class Ramp:
     """One row for each level: the first to reach it on the way out, or the last to leave it on the way back."""
 
     @classmethod
-    def of(cls, signals: Signals, branch: Branch) -> "Ramp":
-        rows = np.arange(branch.rows.start, branch.rows.stop)[:: 1 if branch.outward else -1]
+    def of(cls, signals: Signals, *pieces: Branch) -> "Ramp":
+        """From a branch, or from its pieces in the order of the sweep."""
+        branch = pieces[0]
+        rows = np.r_[tuple(piece.rows for piece in pieces)][:: 1 if branch.outward else -1]
         reached = np.maximum.accumulate(branch.polarity * signals.level[rows])
         rung = np.round(reached / (reached[-1] or 1.0) * _MOST_LEVELS)
         passes = rows[(np.diff(rung, prepend=0) > 0) & (rung > 0)]
@@ -41,8 +45,7 @@ class Ramp:
     @cached_property
     def response(self) -> Floats:
         """At each level, the current; or the voltage, if current is sourced."""
-        measured = self.signals.current if self.signals.by_voltage else self.signals.voltage
-        return self.polarity * measured[self.passes]
+        return self.polarity * self.signals.response[self.passes]
 
     @cached_property
     def scatter(self) -> Floats:
@@ -60,12 +63,32 @@ class Ramp:
     @cached_property
     def intercept(self) -> float:
         """The response at level zero, by a line through the lowest levels; NaN if those are in compliance."""
-        count = max(3, len(self.passes) // 20)
-        if self.signals.run.compliance[self.passes[:count]].any():
+        signals, first, count = self.signals, self.rows[0], max(3, len(self.passes) // 20)
+        if not signals.by_voltage and self._starts_at_zero:
+            # The voltage rises too steeply from zero for a line, and no capacitance lets it leap.
+            return np.nan if signals.run.compliance[first] else self.polarity * float(signals.voltage[first])
+        if signals.run.compliance[self.passes[:count]].any():
             return np.nan
         x, y = self.level[:count], self.response[:count]
         centred = x - x.mean()
-        return float(y.mean() - x.mean() * (centred @ y) / (centred @ centred))
+        slope = (centred @ y) / (centred @ centred)
+        line = float(y.mean() - slope * x.mean())
+        # A bend or a switch among those levels throws the line off, and then what is read nearby counts.
+        doubt = 3 * float(np.abs(y - line - slope * x).max())
+        nearby = sorted([line, 0.0, y[0]])[1]
+        if self._passes_through_zero:
+            nearby = self.polarity * signals.response[first]
+        return float(min(max(nearby, line - doubt), line + doubt))
+
+    @property
+    def _starts_at_zero(self) -> bool:
+        return bool(abs(self.signals.level[self.rows[0]]) < self.level[0] / 4)
+
+    @property
+    def _passes_through_zero(self) -> bool:
+        """False where the sweep starts or turns at zero, since a capacitance's current is in flux there."""
+        level, row = self.signals.level, self.rows[0]
+        return self._starts_at_zero and 0 < row < len(level) - 1 and level[row - 1] * level[row + 1] < 0
 
     @cached_property
     def current_floor(self) -> float:
@@ -92,23 +115,23 @@ class Lobe:
     def polarity(self) -> int:
         return self.out.polarity
 
-    @property
+    @cached_property
     def split(self) -> bool:
-        """True for a sweep that starts and ends at this lobe's tip, so that the way back came first."""
-        return bool(self.back.rows[0] < self.out.rows[0])
+        """True for a sweep that starts and ends within this lobe, so that its rows are not in order of time."""
+        return bool((np.diff(self.rows) < 0).any())
 
     @property
     def cycle(self) -> int:
         return int(self.out.signals.cycle[self.out.rows[len(self.out.rows) // 2]])
 
-    @property
+    @cached_property
     def rows(self) -> Ints:
         """From zero to the tip and back."""
         back = self.back.rows[::-1]
         return np.concatenate([self.out.rows, back[int(back[0] == self.out.rows[-1]) :]])
 
 
-def swept_part(signals: Signals) -> Signals | None:
+def _swept_part(signals: Signals) -> Signals | None:
     """The rows of a sweep, whose level passes through many values; None if the level dwells on a few."""
     signals = signals.select(np.logical_or.reduce([signals.run.role == role for role in _SWEPT_ROLES]))
     aimed = signals.run.set_voltage if signals.by_voltage else signals.run.set_current
@@ -120,8 +143,24 @@ def swept_part(signals: Signals) -> Signals | None:
 
 
 def find_ramps(signals: Signals) -> list[Ramp]:
-    ramps = (Ramp.of(signals, branch) for branch in split_branches(signals.run))
+    """The ramps of the swept rows. There are none in a run of pulses."""
+    swept = _swept_part(signals)
+    if not swept:
+        return []
+    pieces = [[branch] for branch in split_branches(swept.run)]
+    if _is_one_period(swept, [branch for (branch,) in pieces]):
+        # An oscilloscope's single period starts anywhere, and so cuts one branch in two.
+        pieces = [*pieces[1:-1], pieces[-1] + pieces[0]]
+    ramps = (Ramp.of(swept, *each) for each in pieces)
     return [ramp for ramp in ramps if len(ramp.passes) >= _FEWEST_LEVELS]
+
+
+def _is_one_period(signals: Signals, branches: list[Branch]) -> bool:
+    if len(branches) != 5:
+        return False
+    first, last, level = branches[0], branches[-1], signals.level
+    alike = (first.polarity, first.outward) == (last.polarity, last.outward)
+    return bool(alike and abs(level[-1] - level[0]) < 0.05 * np.ptp(level))
 
 
 def pair_ramps(ramps: list[Ramp]) -> list[Lobe]:

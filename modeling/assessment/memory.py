@@ -6,19 +6,14 @@ import numpy as np
 
 from ...data.quantities import format_quantity, parse_quantity
 from ...data.types import Floats
-from .pulses import read_states
 from .reads import Reads
-from .result import Assessment, Response, Trace, with_metrics
+from .result import Assessment, Response, Trace, with_metrics, with_response, without_metrics
 from .signals import SMALLEST_CHANGE
 from .values import Metric, Series, ratio
 
 RESISTANCE = "Resistance (Ω)"
 _LOST = 2.0
 """A state is lost once its resistance has changed by this factor."""
-
-
-def with_response(found: Assessment, response: Response, *remarks: str) -> Assessment:
-    return replace(found, responses=(*found.responses, response), reasons=(*found.reasons, *remarks))
 
 
 def _trace(label: str, x: Floats, series: Series) -> Trace:
@@ -54,10 +49,10 @@ def with_forming(found: Assessment, reads: Reads) -> Assessment:
             else "the ramp ended below the compliance."
         )
     # The ramp's leap is the forming, which must not join the SET voltages of later runs.
-    kept = {name: value for name, value in found.values.items() if not name.startswith("set_voltage")}
-    found = replace(
-        found, values=kept, distributions={}, reasons=found.reasons if found.kind == "open" else ()
-    )
+    found = without_metrics(found, keep=() if "forming_voltage" in metrics else ("resistance",))
+    metrics["read_voltage"] = Metric(reads.voltage if len(reads.rows) else np.nan)
+    if found.kind not in ("open", "short"):
+        found = replace(found, kind="unknown", reasons=())
     curve = Trace("ramp", signals.level[ramp], np.abs(signals.current[ramp]))
     response = Response("forming", "Set voltage (V)", "|Current| (A)", (curve,), log_y=True)
     return with_metrics(with_response(found, response, remark), {}, metrics)
@@ -87,32 +82,42 @@ def with_retention(found: Assessment, reads: Reads) -> Assessment:
     return with_metrics(with_response(found, response), {}, metrics)
 
 
+def with_state_kept(found: Assessment, reads: Reads) -> Assessment:
+    """A state that does not relax while it is watched gives a retention in place of a relaxation time."""
+    return found if found.responses else with_retention(found, reads)
+
+
 def with_endurance(found: Assessment, reads: Reads) -> Assessment:
-    states = read_states(reads)
-    on_off = states["on_off"]
+    ends = reads.resistance.select(reads.stops - 1)
+    on, off = ends.select(reads.push > 0), ends.select(reads.push < 0)
+    _, of_on, of_off = np.intersect1d(on.index, off.index, return_indices=True)
+    on_off = off.select(of_off).over(on.select(of_on))
     if not len(on_off):
         return found
-    works = on_off.value >= _parameter(reads, "min_ratio", "", default=2.0)
+    works = on_off.value >= (_parameter(reads, "min_ratio", "", default=0) or _LOST)
     last_good = int(on_off.index[works].max(initial=0))
     failed = np.count_nonzero(on_off.index > last_good) >= _parameter(reads, "failures", "", default=3)
     metrics = {
         "endurance": Metric(last_good, "" if failed else ">"),
         "failed_cycles": Metric(np.count_nonzero(~works)),
     }
-    ends = reads.resistance.select(reads.stops - 1)
-    after = {"after SET": ends.select(reads.push > 0), "after RESET": ends.select(reads.push < 0)}
-    traces = tuple(_trace(label, each.index.astype(float), each) for label, each in after.items())
+    traces = (
+        _trace("after SET", on.index.astype(float), on),
+        _trace("after RESET", off.index.astype(float), off),
+    )
     response = Response("endurance", "Cycle", RESISTANCE, traces, log_y=True)
     ending = f"failed after cycle {last_good}" if failed else "had not failed by the last"
-    found = with_response(found, response, f"Each of {len(on_off)} cycles was read, and the cell {ending}.")
-    return with_metrics(found, {}, metrics)
+    remark = (
+        f"Each of {len(on_off)} cycles was read, and the cell {ending if last_good else 'never switched'}."
+    )
+    return with_metrics(with_response(found, response, remark), {}, metrics)
 
 
 def with_write_verify(found: Assessment, reads: Reads) -> Assessment:
     if not len(reads.rows):
         return found
     ends = reads.resistance.select(reads.stops - 1)
-    pulses = np.cumsum(reads.push != 0).astype(float)
+    pulses = np.cumsum(reads.written).astype(float)
     final, target = ends.at(-1), _parameter(reads, "target", "ohm")
     error = final._replace(value=final.value / target - 1)
     metrics = {"write_pulses": Metric(pulses[-1]), "r_final": final, "target_error": error}
@@ -120,4 +125,6 @@ def with_write_verify(found: Assessment, reads: Reads) -> Assessment:
     aim = Trace("target", pulses[[0, -1]], np.full(2, target), fitted=True)
     response = Response("write-verify", "Pulse", RESISTANCE, (_trace("read", pulses, ends), aim), log_y=True)
     remark = f"The resistance {'reached' if hit else 'missed'} its target in {pulses[-1]:.0f} pulses."
+    # The states on the way to a target are neither ON nor OFF.
+    found = without_metrics(found, keep=("read_voltage",))
     return with_metrics(with_response(found, response, remark), {}, metrics)

@@ -36,7 +36,16 @@ def _weight(found: Assessment) -> int:
         return 5
     if found.verdict == "not-memristive":
         return 2 if found.kind == "open" else 4
-    return 1 if found.pristine else 3
+    return 3 if _draws_current(found) else 1
+
+
+def _draws_current(found: Assessment) -> bool:
+    silent = (
+        found.kind == "unknown"
+        and found.bounds.get("resistance") == ">"
+        and "set_voltage" not in found.values
+    )
+    return bool(found.values) and not silent
 
 
 def _usual_traits(parts: Sequence[Assessment]) -> dict[str, str]:
@@ -55,16 +64,12 @@ def across_runs(group: Sequence[tuple[Run, Assessment]]) -> Assessment:
     ranked = sorted(reversed(group), key=lambda pair: -_weight(pair[1]))
     lead = _lead(parts, ranked[0][1])
     alike = sum(part.verdict == lead.verdict for part in parts)
-    tally = (
-        [f"{alike} of {len(parts)} runs are {lead.verdict}; these reasons are {lead.name}'s."]
-        if alike
-        else []
-    )
+    tally = [f"{alike} of {len(parts)} runs are {lead.verdict}. From {lead.name}:"] if alike else []
     found = Assessment(
         name=name,
         verdict=lead.verdict,
         kind=lead.kind,
-        reasons=(*tally, *lead.reasons),
+        reasons=(" ".join([*tally, lead.reasons[0]]), *lead.reasons[1:]),
         simulated=any(part.simulated for part in parts),
         pristine=all(part.pristine for part in parts),
         # Pulses watch the state itself, so their word on volatility counts first.
@@ -72,7 +77,20 @@ def across_runs(group: Sequence[tuple[Run, Assessment]]) -> Assessment:
         responses=tuple(response for part in parts for response in part.responses),
         runs=parts,
     )
-    return graded(with_metrics(_with_pooled_metrics(found, ranked), {}, _rate_trend(group)))
+    found = with_metrics(_with_pooled_metrics(found, ranked), {}, _rate_trend(group))
+    return graded(_with_switching(found))
+
+
+def _with_switching(found: Assessment) -> Assessment:
+    """Name the switching of a cell whose SETs and RESETs are in separate runs."""
+    voltages = [found.metrics.get(name) for name in ("set_voltage", "reset_voltage")]
+    if found.verdict != "memristive" or "switching" in found.traits or not (voltages[0] and voltages[1]):
+        return found
+    directions = dict.fromkeys(run.traits["direction"] for run in found.runs if "direction" in run.traits)
+    traits = {"switching": "unipolar" if voltages[0] * voltages[1] > 0 else "bipolar"}
+    if len(directions) == 2:
+        traits["direction"] = ", ".join(directions)
+    return replace(found, traits={**found.traits, **traits})
 
 
 def _lead(parts: Sequence[Assessment], best: Assessment) -> Assessment:
@@ -99,19 +117,20 @@ def _with_pooled_metrics(found: Assessment, ranked: Sequence[tuple[Run, Assessme
     """Pool the cycles of runs that were measured and read alike. Of several such sets, the best gives a metric."""
     sets: dict[object, list[Assessment]] = {}
     for run, part in ranked:
-        read = part.values.get("read_voltage", Metric(0.0)).value
-        sets.setdefault((_weight(part), run.info.procedure, "loop_area" in part.values, read), []).append(
-            part
-        )
+        settings = frozenset(item for item in run.info.parameters.items() if item[0] != "cycles")
+        reading = "loop_area" in part.values, part.values.get("read_voltage")
+        sets.setdefault((_weight(part), run.info.procedure, settings, reading), []).append(part)
 
-    def merit(parts: list[Assessment]) -> tuple[int, bool, int]:
-        has_states = "on_off" in parts[0].values and not parts[0].values["on_off"].bound
-        return _weight(parts[0]), has_states, sum(len(part.distribution("on_off")) for part in parts)
+    def merit(parts: list[Assessment]) -> tuple[int, bool, bool, int]:
+        values = parts[0].values
+        has_states = "on_off" in values and not values["on_off"].bound
+        cycles = sum(len(part.distribution("on_off")) for part in parts)
+        return _weight(parts[0]), has_states, "set_voltage" in values, cycles
 
     for parts in sorted(reversed(sets.values()), key=merit):
         parts.reverse()
         names = [name for name in METRICS if any(name in part.values for part in parts)]
-        if found.verdict == "memristive":
+        if found.verdict == "memristive" or any("r_formed" in part.values for part in found.runs):
             names = [name for name in names if name != "resistance"]
         cycles = {name: _chained([part.distribution(name) for part in parts]) for name in names}
         once = {name: _over_parts(parts, name).median() for name in names if not len(cycles[name])}

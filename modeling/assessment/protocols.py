@@ -9,6 +9,7 @@ from .result import Assessment
 _BY_PROCEDURE: dict[str, Callable[[Assessment, Reads], Assessment]] = {
     "Forming": memory.with_forming,
     "Retention": memory.with_retention,
+    "Relaxation": memory.with_state_kept,
     "Endurance": memory.with_endurance,
     "WriteVerify": memory.with_write_verify,
     "Potentiation": synapse.with_potentiation,
@@ -18,6 +19,11 @@ _BY_PROCEDURE: dict[str, Callable[[Assessment, Reads], Assessment]] = {
 
 
 def with_protocol(found: Assessment, reads: Reads | None) -> Assessment:
-    if reads and (add := _BY_PROCEDURE.get(reads.signals.run.info.procedure)):
+    """Any other run, such as a custom waveform or another lab's file, goes by the pattern of its pulses."""
+    if not reads:
+        return found
+    if add := _BY_PROCEDURE.get(reads.signals.run.info.procedure):
         return add(found, reads)
+    if found.verdict == "memristive" and "loop_area" not in found.values and synapse.has_trains(reads):
+        return synapse.with_potentiation(found, reads)
     return found

@@ -3,12 +3,16 @@
 import numpy as np
 
 from ...data.quantities import format_quantity
-from ...data.types import Bools, Ints
-from .reads import Reads, conductance
+from ...data.types import Bools, Floats, Ints
+from .hysteresis import STRONG_RATIO
+from .reads import LONG_SPELL, Reads
 from .relaxation import with_relaxation
 from .result import Assessment, inconclusive, memristive, not_memristive, with_metrics
-from .signals import SMALLEST_CHANGE
+from .signals import BEYOND_HEAT, SMALLEST_CHANGE
 from .values import Metric, Series
+
+_MANY_TRAINS = 8
+_SUBLINEAR = 1.25
 
 
 def assess_pulses(reads: Reads) -> Assessment:
@@ -17,108 +21,144 @@ def assess_pulses(reads: Reads) -> Assessment:
     relaxing = _relaxing(reads)
     found = _judge(reads, relaxing)
     values = {"read_voltage": Metric(reads.voltage)}
-    if found.verdict != "memristive":
-        return with_metrics(
-            found, {"resistance": reads.resistance.select(_last_of_each_cycle(reads))}, values
-        )
+    if found.verdict != "memristive" and found.kind != "drift":
+        last_of_each_cycle = reads.stops[np.diff(reads.cycle, append=-1) != 0] - 1
+        return with_metrics(found, {"resistance": reads.resistance.select(last_of_each_cycle)}, values)
     found = with_metrics(found, read_states(reads) | _energies(reads), values)
     return with_relaxation(found, reads, np.flatnonzero(relaxing).tolist())
-
-
-def _last_of_each_cycle(reads: Reads) -> Ints:
-    return reads.stops[np.diff(reads.cycle, append=-1) != 0] - 1
 
 
 def _mostly(flags: Bools) -> bool:
     return bool(2 * flags.sum() > len(flags))
 
 
+def _apart(one: Floats, other: Floats, factor: float) -> Bools:
+    return np.maximum(one, other) >= factor * np.minimum(one, other)
+
+
 def _relaxing(reads: Reads) -> Bools:
     """The spells in which the conductance returns, in a way that a circuit's own transient cannot mimic."""
-    values, signals = reads.conductance, reads.signals
-    first, last = values[reads.starts], values[reads.stops - 1]
+    first, last, signals = reads.first, reads.settled, reads.signals
     # The second reading must show it too: one alone may have caught the pulse's edge.
-    second = values[np.minimum(reads.starts + 1, reads.stops - 1)]
+    second = reads.conductance[np.minimum(reads.starts + 1, reads.stops - 1)]
     drift = reads.change(first, last)
     drift *= drift == reads.change(second, last)
     # A capacitor gives its charge back, against the pulse. A memristor's extra current flows with it.
     with_the_pulse = -drift * np.sign(signals.level[reads.write_rows]) * np.sign(reads.voltage) > 0
     # A slow meter still shows the pulse's current, which is far more than the read voltage could drive.
-    possible = (first <= 2 * conductance(signals, reads.write_rows)) | signals.overstated[reads.write_rows]
+    possible = (first <= 2 * signals.conductance(reads.write_rows)) | signals.overstated[reads.write_rows]
     passive = np.minimum(first, last) > -2 * reads.least_conductance
-    return np.asarray((reads.write_rows >= 0) & with_the_pulse & (possible | (drift > 0)) & passive)
-
-
-def _train_changes(reads: Reads) -> tuple[Ints, Ints]:
-    """The push of each train of like writes that has a reading before it, and the change that it left."""
-    ends = reads.conductance[reads.stops - 1]
-    firsts = np.flatnonzero(np.diff(reads.push, prepend=reads.push[0]) != 0)
-    lasts = np.append(firsts[1:], len(ends))[: len(firsts)] - 1
-    return reads.push[firsts], reads.change(ends[firsts - 1], ends[lasts])
+    return np.asarray(reads.written & with_the_pulse & (possible | (drift > 0)) & passive)
 
 
 def _judge(reads: Reads, relaxing: Bools) -> Assessment:
-    written = reads.write_rows >= 0
-    if not written.any():
+    if not reads.written.any():
         return inconclusive("The run only reads. Write to the cell or sweep it to see whether it switches.")
-    first, last = reads.conductance[reads.starts], reads.conductance[reads.stops - 1]
-    if _mostly(first[written] < -2 * reads.least_conductance) or _reverses(reads):
+    if _discharges(reads):
         return not_memristive(
             "capacitor", "After a pulse the current flows against the voltage, as a capacitor's does."
         )
-    compared = np.flatnonzero(written[1:]) + 1
-    jumps = reads.change(last[compared - 1], first[compared])
-    halves = np.maximum(first, last) >= 2 * np.minimum(first, last)
-    # Drift goes one way only; a relaxation is undone by the next write.
-    undone = _mostly(jumps * np.sign(last - first)[compared] < 0) if len(compared) else halves[relaxing].any()
-    if _mostly(relaxing[written]) and undone:
-        reason = (
-            f"After {relaxing.sum()} of {written.sum()} writes, the conductance read at "
-            f"{format_quantity(reads.voltage, 'V')} is changed beyond the noise and then relaxes."
+    if not _writes_conduct(reads):
+        return inconclusive(
+            "The reads show more conductance than any write meets, as with a capacitance or with noise. "
+            "Sweep the cell to tell."
         )
-        return memristive(reason, traits=_volatility(reads, compared, relaxing))
-    if _reversible(reads):
+    compared = np.flatnonzero(reads.written[1:]) + 1
+    volatility = _volatility(reads, compared, relaxing)
+    relaxes = _mostly(relaxing[reads.written]) and _is_undone(reads, compared, relaxing)
+    relaxation = (
+        f"After {relaxing.sum()} of {reads.written.sum()} writes, the conductance read at "
+        f"{format_quantity(reads.voltage, 'V')} is changed beyond the noise and then relaxes."
+    )
+    if relaxes and _apart(reads.first, reads.settled, BEYOND_HEAT)[relaxing].any():
+        return memristive(relaxation, traits=volatility)
+    if _is_reversible(reads):
         reason = "Writes of one kind raise the conductance that is read, and those of the other lower it."
-        return memristive(reason, traits=_polarity(reads) | _volatility(reads, compared, relaxing))
-    before, after = last[compared - 1], last[compared]
-    if ((jumps != 0) & (np.maximum(before, after) >= 2 * np.minimum(before, after))).any():
+        return memristive(reason, traits=_polarity(reads) | volatility)
+    if _leaps(reads, compared):
         reason = "A single write changes the conductance that is read twofold or more, and the change lasts."
-        return memristive(reason, traits=_volatility(reads, compared, relaxing))
-    return _judge_no_change(reads)
+        return memristive(reason, traits=volatility)
+    if _climbs(reads):
+        reason = f"Write by write, the conductance that is read rises {STRONG_RATIO:g}-fold or more."
+        return memristive(reason, traits=volatility)
+    if relaxes:
+        doubt = "The change is so small that a resistor which warms and cools looks the same. Write harder."
+        return inconclusive(f"{relaxation} {doubt}", "drift")
+    return _judge_no_change(reads, compared)
 
 
-def _reverses(reads: Reads) -> bool:
-    """True if spells mostly begin with a backward current far beyond what they settle to."""
-    written = reads.write_rows >= 0
-    first, last = reads.conductance[reads.starts][written], reads.conductance[reads.stops - 1][written]
-    return _mostly(first < -np.maximum(np.abs(last), 7 * reads.noise))
+def _discharges(reads: Reads) -> bool:
+    """True if spells mostly begin with a backward current beyond the noise, or beyond what they settle to."""
+    first, last = reads.first[reads.written], reads.settled[reads.written]
+    return _mostly(
+        first < -np.minimum(2 * reads.least_conductance, np.maximum(np.abs(last), 7 * reads.noise))
+    )
 
 
-def _reversible(reads: Reads) -> bool:
-    push, change = _train_changes(reads)
+def _writes_conduct(reads: Reads) -> bool:
+    """True if the writes meet the conductance that is read. Noise and a capacitor's charge mimic it in reads only."""
+    signals = reads.signals
+    size = np.abs(signals.level)
+    rows = np.flatnonzero(reads.writing & (size > 0.5 * size.max()))
+    if signals.overstated[rows].any():
+        return True
+    return bool(len(rows) and _SUBLINEAR * signals.conductance(rows).max() >= reads.settled.max())
+
+
+def _is_undone(reads: Reads, compared: Ints, relaxing: Bools) -> bool:
+    """Drift goes one way only, but the next write undoes a relaxation. With no next one, it must be large."""
+    if not len(compared):
+        return bool(_apart(reads.first, reads.settled, STRONG_RATIO)[relaxing].any())
+    jumps = reads.change(reads.settled[compared - 1], reads.first[compared])
+    return _mostly(jumps * np.sign(reads.settled - reads.first)[compared] < 0)
+
+
+def _is_reversible(reads: Reads) -> bool:
+    """Judged by the change that each train of like writes leaves."""
+    firsts = np.flatnonzero(np.diff(reads.push, prepend=reads.push[0]) != 0)
+    lasts = np.append(firsts[1:], len(reads.push))[: len(firsts)] - 1
+    before, after = reads.settled[firsts - 1], reads.settled[lasts]
+    push, change = reads.push[firsts], reads.change(before, after)
+    # A few small changes may fall in step with the writes by chance.
+    change *= _apart(before, after, BEYOND_HEAT) | (len(firsts) >= _MANY_TRAINS)
     return any(
         _mostly(change[push > 0] == sense) and _mostly(change[push < 0] == -sense) for sense in (1, -1)
     )
 
 
+def _leaps(reads: Reads, compared: Ints) -> bool:
+    before, at_once, after = reads.settled[compared - 1], reads.first[compared], reads.settled[compared]
+    lasting = (reads.change(before, after) != 0) & _apart(before, after, 2) & _apart(before, at_once, 2)
+    passive = np.minimum(before, after) > -2 * reads.least_conductance
+    return bool(
+        (lasting & passive & (_apart(before, after, STRONG_RATIO) | ~_apart(at_once, after, 1.25))).any()
+    )
+
+
+def _climbs(reads: Reads) -> bool:
+    """Only under writes of the read's polarity: a capacitor's charge could raise the others."""
+    start, end = reads.settled[:1], reads.settled[-1:]
+    rows = reads.write_rows[reads.written]
+    along = _mostly(reads.signals.level[rows] * reads.voltage > 0)
+    return along and bool(reads.change(start, end) > 0) and end[0] >= STRONG_RATIO * abs(start[0])
+
+
 def _polarity(reads: Reads) -> dict[str, str]:
-    signs = np.sign(reads.signals.level[reads.write_rows[reads.write_rows >= 0]])
+    signs = np.sign(reads.signals.level[reads.write_rows[reads.written]])
     return {"switching": "bipolar" if np.ptp(signs) else "unipolar"}
 
 
 def _volatility(reads: Reads, compared: Ints, relaxing: Bools) -> dict[str, str]:
     """Volatile if half of a write's effect is gone by the next; non-volatile if it stays while watched."""
-    first, last = reads.conductance[reads.starts], reads.conductance[reads.stops - 1]
+    first, last = reads.first, reads.settled
     if relaxing.any():
-        lowest = reads.conductance.min()
-        mostly_gone = np.abs(last - first) >= np.abs(first - lowest) / 2
+        mostly_gone = np.abs(last - first) >= np.abs(first - reads.conductance.min()) / 2
         return {"volatility": "volatile"} if _mostly(mostly_gone[relaxing]) else {}
-    watched = compared[(reads.stops - reads.starts)[compared] >= 5]
-    steady = np.abs(last - first)[watched] <= SMALLEST_CHANGE * np.maximum(first, last)[watched]
-    return {"volatility": "non-volatile"} if _mostly(steady) else {}
+    watched = compared[(reads.stops - reads.starts)[compared] >= LONG_SPELL]
+    return {"volatility": "non-volatile"} if _mostly(reads.change(first, last)[watched] == 0) else {}
 
 
-def _judge_no_change(reads: Reads) -> Assessment:
+def _judge_no_change(reads: Reads, compared: Ints) -> Assessment:
     values = reads.conductance
     lowest, highest = np.quantile(values, [0.05, 0.95], keepdims=True)
     if reads.change(lowest, highest).any():
@@ -126,7 +166,9 @@ def _judge_no_change(reads: Reads) -> Assessment:
             "What is read changes, but not so as to show that the writes cause it: a drifting resistance "
             "or a capacitance can look the same. Sweep the cell to tell."
         )
-    written = np.median(conductance(reads.signals, reads.write_rows[reads.write_rows >= 0]))
+    if not len(compared):
+        return inconclusive("What is read holds steady, but no reading before the write shows what that did.")
+    written = np.median(reads.signals.conductance(reads.write_rows[reads.written]))
     ohmic = abs(np.median(values) - written) <= SMALLEST_CHANGE * written
     return inconclusive(
         "The writes do not change what is read. The cell has no memory, or it needs a stronger write, or it "
@@ -152,13 +194,12 @@ def _energies(reads: Reads) -> dict[str, Series]:
         return {}
     energy = np.cumsum(reads.writing * signals.voltage * signals.current * signals.held)
     doubtful = np.cumsum(reads.writing & signals.overstated)
-    rows = reads.write_rows[reads.write_rows >= 0]
+    rows = reads.write_rows[reads.written]
     each, bounded = np.diff(energy[rows], prepend=0), np.diff(doubtful[rows], prepend=0)
-    push = reads.push[reads.write_rows >= 0]
-    if np.all(signals.run.role[rows] == "") and len(rows):
+    push = reads.push[reads.written]
+    if len(rows) and np.isin(signals.run.role[rows], ("", "SWEEP")).all():
         # Without roles, a SET is the polarity that leaves the higher conductance.
-        after = reads.conductance[reads.starts][reads.write_rows >= 0]
-        push = push * push[after.argmax()]
+        push = push * push[reads.first[reads.written].argmax()]
     energies = {}
     for name, chosen in ("set_energy", push > 0), ("reset_energy", push < 0):
         cycles, group, counts = np.unique(

@@ -9,7 +9,10 @@ from ...data.types import Bools, Floats, Ints
 from .signals import SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, Signals, roughness, typical
 from .values import Series
 
+LONG_SPELL = 5
+
 _QUIET_ROLES = ("READ", "REST", "BIAS")
+_PULSE_ROLES = ("READ", "SET", "RESET", "PRE", "POST")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +38,7 @@ class Reads:
 
     @cached_property
     def stops(self) -> Ints:
-        return np.append(self.starts[1:], len(self.rows))
+        return np.append(self.starts[1:], len(self.rows))[: len(self.starts)]
 
     @cached_property
     def cycle(self) -> Ints:
@@ -50,8 +53,23 @@ class Reads:
 
     @cached_property
     def conductance(self) -> Floats:
-        """Of each reading. It is zero where the device held no voltage."""
-        return conductance(self.signals, self.rows)
+        """Of each reading."""
+        return self.signals.conductance(self.rows)
+
+    @cached_property
+    def first(self) -> Floats:
+        """Each spell's first conductance."""
+        return self.conductance[self.starts]
+
+    @cached_property
+    def settled(self) -> Floats:
+        """Each spell's last conductance; in a long one the last but one, clear of the next pulse's edge."""
+        return self.conductance[self.stops - 1 - (self.stops - self.starts >= LONG_SPELL)]
+
+    @cached_property
+    def written(self) -> Bools:
+        """The spells that follow a write."""
+        return self.write_rows >= 0
 
     @cached_property
     def floor(self) -> float:
@@ -90,6 +108,11 @@ class Reads:
             self.write_rows < 0, 0, np.where(role == "SET", 1, np.where(role == "RESET", -1, sign))
         )
 
+    @property
+    def push_names(self) -> dict[int, str]:
+        named = (self.signals.run.role[self.write_rows] == "SET").any()
+        return {1: "after SET", -1: "after RESET"} if named else {1: "positive pulses", -1: "negative pulses"}
+
     def change(self, before: Floats, after: Floats) -> Ints:
         """+1 where a conductance really rose, -1 where it really fell, and 0 where it may not have moved."""
         step, larger = np.abs(after - before), np.maximum(before, after)
@@ -110,16 +133,11 @@ class Reads:
         return elapsed
 
 
-def conductance(signals: Signals, rows: Ints) -> Floats:
-    voltage = signals.voltage[rows]
-    return np.divide(signals.current[rows], voltage, out=np.zeros(len(rows)), where=voltage != 0)
-
-
 def _read_and_write_rows(signals: Signals) -> tuple[Bools, Bools]:
     """By their roles; or else the commonest level well below the highest is the read level."""
     role, level = signals.run.role, signals.level
-    if (reading := role == "READ").any():
-        return reading, np.logical_and.reduce([level != 0, *(role != quiet for quiet in _QUIET_ROLES)])
+    if any((role == each).any() for each in _PULSE_ROLES):
+        return role == "READ", np.logical_and.reduce([level != 0, *(role != quiet for quiet in _QUIET_ROLES)])
     size = np.abs(level)
     peak = size.max()
     live = size > max(0.002 * peak, SIGMAS * roughness(level))

@@ -8,7 +8,7 @@ import numpy as np
 from ...data.run import Run
 from ...data.types import Floats
 from . import decay
-from .reads import Reads, conductance
+from .reads import Reads
 from .result import Assessment, Response, Trace, with_metrics
 from .values import Metric, by_name
 
@@ -50,7 +50,7 @@ def _spell_metrics(reads: Reads, spell: int, time: Floats, values: Floats) -> di
         metrics |= {"tau": Metric(tau), "tau_error": Metric(tau * fit.errors[0])}
     write = reads.write_rows[spell : spell + 1]
     last = reads.resistance.at(reads.stops[spell] - 1)
-    fall = conductance(reads.signals, write)[0] * last.value
+    fall = reads.signals.conductance(write)[0] * last.value
     if fall > 1 and len(time) and last.bound != "<" and not reads.signals.overstated[write[0]]:
         metrics["tau_two_point"] = Metric(time[-1] / math.log(fall), "<" if last.bound else "")
     return metrics

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -55,7 +55,7 @@ class Assessment:
     name: str = ""
     simulated: bool = False
     pristine: bool = False
-    """True if the cell never switched, and reads above 100 MΩ or below the range's accuracy."""
+    """True if the cell never switched, and reads above 100 MΩ, or as a bound above 10 MΩ."""
     traits: Mapping[str, str] = field(default_factory=dict)
     """Findings in words: volatility, switching, direction, relaxation, digital_grade and analog_grade."""
     values: Mapping[str, Metric] = field(default_factory=dict)
@@ -160,6 +160,19 @@ def with_metrics(
         distributions={**assessment.distributions, **known},
         values={**assessment.values, **medians, **single},
     )
+
+
+def with_reasons(assessment: Assessment, *reasons: str) -> Assessment:
+    return replace(assessment, reasons=(*assessment.reasons, *reasons))
+
+
+def with_response(assessment: Assessment, response: Response, *reasons: str) -> Assessment:
+    return with_reasons(replace(assessment, responses=(*assessment.responses, response)), *reasons)
+
+
+def without_metrics(assessment: Assessment, keep: Container[str] = ()) -> Assessment:
+    values = {name: metric for name, metric in assessment.values.items() if name in keep}
+    return replace(assessment, values=values, distributions={})
 
 
 def inconclusive(reason: str, kind: Kind = "unknown") -> Assessment:

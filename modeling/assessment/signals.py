@@ -14,6 +14,8 @@ SIGMAS = 5.0
 """How many standard deviations make a difference real."""
 SMALLEST_CHANGE = 0.05
 """A smaller relative change of conductance is no switching: warmth or a probe's contact can cause it."""
+BEYOND_HEAT = 1.5
+"""A resistor that warms by its own power seldom changes by this factor."""
 TINY_CURRENT = 1e-15
 """No source meter resolves less. It stands in for the noise of data that have none."""
 
@@ -69,6 +71,11 @@ class Signals:
         return self.run.info.source == "voltage"
 
     @property
+    def response(self) -> Floats:
+        """What was measured: the current, or the voltage if current is sourced."""
+        return self.current if self.by_voltage else self.voltage
+
+    @property
     def timed(self) -> bool:
         """False if the rows' times were made up, so that no time or energy may be reported."""
         return self.run.info.assumed_interval is None
@@ -78,6 +85,11 @@ class Signals:
             return self
         arrays = {each.name: getattr(self, each.name)[rows] for each in fields(self) if each.name != "run"}
         return replace(self, run=self.run.select(rows), **arrays)
+
+    def conductance(self, rows: Ints) -> Floats:
+        """Current over voltage in these rows. It is zero where the device held no voltage."""
+        voltage = self.voltage[rows]
+        return np.divide(self.current[rows], voltage, out=np.zeros(len(rows)), where=voltage != 0)
 
     def resistance(self, rows: Ints, floor: float = 0.0) -> Series:
         """Voltage over current in these rows, by cycle. `floor` is the least current that counts."""

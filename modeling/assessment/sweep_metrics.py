@@ -15,11 +15,6 @@ from .values import Metric, Series, by_name, ratio
 _UNKNOWN = Metric(math.nan)
 
 
-def default_read_voltage(amplitude: float) -> float:
-    """A round voltage well below where a sweep of this amplitude is likely to switch."""
-    return 0.2 if amplitude > 2.1 else 0.1 if amplitude > 0.4 else float(f"{amplitude / 4:.1g}")
-
-
 def resistance_at(ramp: Ramp, volts: float) -> Metric:
     """The resistance where the device's voltage passes this magnitude, by interpolating the conductance."""
     signals, rows = ramp.signals, ramp.passes
@@ -114,12 +109,26 @@ def _states(loop: Loop, others: Sequence[Loop], volts: float) -> dict[str, Metri
     lobe = loop.lobe
     on, off = (lobe.out, lobe.back) if loop.direction < 0 else (lobe.back, lobe.out)
     r_on, r_off = resistance_at(on, volts), resistance_at(off, volts)
-    metrics = {"r_on": r_on, "r_off": r_off, "on_off": ratio(r_off, r_on)}
-    # The ramp that joins this one across zero is in the same state.
-    mirrors = [each.lobe for each in others if each.lobe.polarity != lobe.polarity]
-    beside = [ramp for each in mirrors for ramp in (each.out, each.back) if ramp.outward != on.outward]
-    joining = [ramp for ramp in beside if abs(ramp.rows[0] - on.rows[0]) <= 2]
-    return metrics | shape_metrics(on, next(iter(joining), None), volts)
+    if loop.closes:
+        # Only the OFF state of a threshold switch reaches across zero.
+        outward = (each.lobe.out for each in others if each.lobe.polarity != lobe.polarity)
+        shape = shape_metrics(off, next(outward, None), volts) | shape_metrics(on, None, volts)
+    else:
+        mirror = _mirror(on, others, volts)
+        shape = shape_metrics(on, mirror, volts)
+        if r_on.bound == "<" and mirror and (beyond := resistance_at(mirror, volts)).value < r_on.value:
+            # A low SET compliance hides R_on, which the RESET polarity's higher one still shows.
+            r_on = r_on if beyond.bound else beyond
+    return {"r_on": r_on, "r_off": r_off, "on_off": ratio(r_off, r_on), **shape}
+
+
+def _mirror(ramp: Ramp, loops: Sequence[Loop], volts: float) -> Ramp | None:
+    """The ramp that joins this one across zero, if it keeps the same state as far as `volts`."""
+    for other in (each for loop in loops for each in (loop.lobe.out, loop.lobe.back)):
+        if other.polarity != ramp.polarity and abs(other.rows[0] - ramp.rows[0]) <= 2:
+            reset = reset_voltages(other).get("reset_voltage") if other.outward else None
+            return None if reset and abs(reset.value) < volts else other
+    return None
 
 
 def _cycle_metrics(loops: Sequence[Loop], around: Sequence[Loop], read_voltage: float) -> dict[str, Metric]:

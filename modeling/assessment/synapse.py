@@ -9,13 +9,22 @@ from scipy.special import exprel
 
 from ...data.types import Floats, Ints
 from . import decay
-from .memory import with_response
-from .reads import Reads, conductance
-from .result import Assessment, Response, Trace, memristive, with_metrics
+from .reads import Reads
+from .result import (
+    Assessment,
+    Response,
+    Trace,
+    memristive,
+    with_metrics,
+    with_reasons,
+    with_response,
+    without_metrics,
+)
 from .signals import SMALLEST_CHANGE, Signals, roughness
 from .values import Metric, by_name
 
 _STEEPEST = 50.0
+_SHORTEST_TRAIN = 5
 
 
 def _update_curve(share: Floats, nonlinearity: float) -> Floats:
@@ -46,16 +55,23 @@ def _levels(train: Floats, accuracy: float) -> int:
     return count
 
 
+def has_trains(reads: Reads) -> bool:
+    """True if writes of each kind come in trains."""
+    kinds = reads.push[reads.written]
+    changes = np.count_nonzero(np.diff(kinds))
+    return bool(changes and len(kinds) >= _SHORTEST_TRAIN * (changes + 1))
+
+
 def with_potentiation(found: Assessment, reads: Reads) -> Assessment:
     if not len(reads.rows):
         return found
     values = reads.conductance[reads.stops - 1]
     edges = [*(np.flatnonzero(np.diff(reads.push)) + 1).tolist(), len(values)]
     cycles: dict[int, dict[str, Metric]] = {}
-    for first, stop in pairwise(edges):
-        train, metrics = values[first - 1 : stop], cycles.setdefault(int(reads.cycle[first]), {})
+    for number, (first, stop) in enumerate(pairwise(edges)):
+        train, metrics = values[first - 1 : stop], cycles.setdefault(1 + number // 2, {})
         sense = reads.change(train[:1], train[-1:])[0]
-        if sense and len(train) >= 5:
+        if sense and len(train) >= _SHORTEST_TRAIN:
             name = "potentiation" if sense > 0 else "depression"
             metrics[f"{name}_nonlinearity"] = Metric(_nonlinearity(train))
         if sense > 0:
@@ -69,7 +85,7 @@ def with_potentiation(found: Assessment, reads: Reads) -> Assessment:
             apart = _update_curve(share, up.value) - (1 - _update_curve(1 - share, down.value))
             metrics["asymmetry"] = Metric(np.abs(apart).max())
     pulses = np.cumsum(reads.push != 0).astype(float)
-    parts = {"after SET": reads.push > 0, "after RESET": reads.push < 0}
+    parts = {name: reads.push == push for push, name in reads.push_names.items()}
     traces = tuple(Trace(label, pulses[rows], values[rows]) for label, rows in parts.items())
     response = Response("potentiation", "Pulse", "Conductance (S)", traces)
     return with_metrics(with_response(found, response), by_name(cycles))
@@ -95,11 +111,11 @@ def with_facilitation(found: Assessment, reads: Reads) -> Assessment:
     measured = np.abs(signals.current[first]) > np.maximum(3 * signals.current_accuracy[first], 0.0)
     limited = run.compliance[first] | run.compliance[second]
     usable = np.flatnonzero(measured & ~limited & (gaps > 0))
+    remarks = []
     if limited.any():
-        remark = f"{limited.sum()} of {len(limited)} pairs reached the compliance, and give no ratio."
-        found = replace(found, reasons=(*found.reasons, remark))
+        remarks.append(f"{limited.sum()} of {len(limited)} pairs reached the compliance, and give no ratio.")
     if not len(usable):
-        return found
+        return with_reasons(found, *remarks)
     usable = usable[np.argsort(gaps[usable])]
     gaps = gaps[usable]
     ratios = signals.current[second[usable]] / signals.current[first[usable]]
@@ -110,9 +126,9 @@ def with_facilitation(found: Assessment, reads: Reads) -> Assessment:
         reason = "A second pulse draws more current than the first, and the less so the later it comes."
         found = memristive(reason, traits={"volatility": "volatile"})
     elif found.kind == "unknown":
-        found = replace(found, reasons=("No facilitation that fades with the gap shows.", *found.reasons[1:]))
+        found = replace(found, reasons=("No facilitation that fades with the gap shows.",))
     response = Response("paired-pulse", "Gap (s)", "Second current / first", tuple(traces), log_x=True)
-    return with_metrics(with_response(found, response), {}, metrics)
+    return with_metrics(with_response(found, response, *remarks), {}, metrics)
 
 
 def with_stdp(found: Assessment, reads: Reads) -> Assessment:
@@ -123,10 +139,12 @@ def with_stdp(found: Assessment, reads: Reads) -> Assessment:
     delays = (signals.run.level_start[post] - signals.run.level_start[pre])[whole]
     before, after = (reads.stops[following[whole] - back] - 1 for back in (1, 0))
     exact = (reads.resistance.bound[before] == "") & (reads.resistance.bound[after] == "")
+    # A spike pair is neither a SET nor a RESET, and the states that it leaves are neither ON nor OFF.
+    found = without_metrics(found, keep=("read_voltage",) if exact.any() else ("read_voltage", "resistance"))
     if not exact.any():
-        return found
+        return with_reasons(found, "No weight can be given, since no pair of READs is above the accuracy.")
     delays = delays[exact]
-    changes = conductance(signals, reads.rows[after[exact]]) / reads.conductance[before[exact]] - 1
+    changes = signals.conductance(reads.rows[after[exact]]) / reads.conductance[before[exact]] - 1
     metrics, traces = {}, [Trace("measured", delays, changes)]
     for sign, side in (1, "positive"), (-1, "negative"):
         rows = np.flatnonzero(sign * delays > 0)
@@ -134,10 +152,12 @@ def with_stdp(found: Assessment, reads: Reads) -> Assessment:
             continue
         rows = rows[np.argsort(sign * delays[rows])]
         metrics[f"stdp_{side}"] = Metric(changes[rows[0]])
-        if fit := decay.single(sign * delays[rows], changes[rows], to_zero=True):
+        moved = abs(changes[rows[0]]) > SMALLEST_CHANGE
+        if moved and (fit := decay.single(sign * delays[rows], changes[rows], to_zero=True)):
             metrics[f"stdp_tau_{side}"] = Metric(fit.constants[0])
             traces.append(_fitted(f"exponential, {side} delays", sign * delays[rows], fit, sign))
     response = Response("stdp", "Delay, post - pre (s)", "Relative change of conductance", tuple(traces))
-    # A spike pair is neither a SET nor a RESET, and the states that it leaves are neither ON nor OFF.
-    read = {name: value for name, value in found.values.items() if name == "read_voltage"}
-    return with_metrics(with_response(replace(found, values=read, distributions={}), response), {}, metrics)
+    if len(traces) > 1 and found.verdict == "inconclusive":
+        reason = "A pair of spikes changes what is read, and the less so the further apart they are."
+        found = replace(found, verdict="memristive", kind="memristor", reasons=(reason,))
+    return with_metrics(with_response(found, response), {}, metrics)

@@ -1,5 +1,7 @@
 """Devices and non-devices with known answers, written out without any of memrig's models."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.signal import lfilter
 
@@ -49,6 +51,7 @@ def _drift(voltage, rng):
         1 - np.exp(-share * rng.uniform(1, 10)),
         np.sqrt(share),
         share**2,
+        np.sin(share * rng.uniform(2, 8) + rng.uniform(0, 6)) / 3,
         np.cumsum(rng.normal(size=len(share))) / np.sqrt(len(share)) / 3,
     )
     return np.exp(rng.choice([-1, 1]) * size * shapes[rng.integers(len(shapes))])
@@ -57,6 +60,17 @@ def _drift(voltage, rng):
 def _charging(voltage, rng):
     change = np.gradient(voltage) if rng.random() < 0.5 else np.diff(voltage, prepend=voltage[0])
     return change / np.abs(change).max() * _log_uniform(rng, 0.003, 30)
+
+
+def _warmth(voltage, rng):
+    """The conductance of a resistor that its own power warms, either way by up to 40 %."""
+    heat = _lagged(voltage**2, _log_uniform(rng, 1, 300))
+    return (1 + _log_uniform(rng, 0.02, 0.4) * heat / heat.max()) ** rng.choice([-1, 1])
+
+
+def _telegraph(voltage, rng):
+    flips = rng.random(len(voltage)) < _log_uniform(rng, 1, 50) / len(voltage)
+    return 1 + _log_uniform(rng, 0.02, 0.2) * (np.cumsum(flips) % 2)
 
 
 NON_DEVICES = {
@@ -69,6 +83,8 @@ NON_DEVICES = {
     "diode read late": lambda v, rng: _diode(v - rng.uniform(0.2, 1) * np.diff(v, prepend=v[0]), rng),
     "drifting resistor": lambda v, rng: v * _drift(v, rng),
     "drifting diode": lambda v, rng: _diode(v, rng) * _drift(v, rng),
+    "self-heating resistor": lambda v, rng: v * _warmth(v, rng),
+    "resistor with telegraph noise": lambda v, rng: v * _telegraph(v, rng),
     "noise": lambda v, rng: rng.normal(size=len(v)) + rng.normal(),
     "wandering noise": lambda v, rng: _lagged(rng.normal(size=len(v)), _log_uniform(rng, 1, 100)),
 }
@@ -87,8 +103,9 @@ def _threshold(voltage, rng):
 def _gradual(voltage, rng):
     scaled = voltage / voltage.max()
     push = np.sign(scaled) * np.maximum(np.abs(scaled) - rng.uniform(0, 0.6), 0)
-    push *= rng.uniform(0.5, 2) / push[: np.argmax(scaled > 0.999) + 1].sum() / 2
-    leak, state, states = rng.choice([0, 0.5]) / np.argmax(scaled > 0.999), 0.0, []
+    rows = np.argmax((scaled < 0.1) & (np.maximum.accumulate(scaled) > 0.99)) or len(scaled)
+    push *= rng.uniform(0.5, 2) / push[:rows].sum()
+    leak, state, states = rng.choice([0, 1]) / max(rows, 30), 0.0, []
     for each in push:
         state = np.clip(state + each - leak * state, 0, 1)
         states.append(state)
@@ -99,7 +116,7 @@ DEVICES = {"bipolar": _bipolar, "threshold": _threshold, "gradual": _gradual}
 
 
 def random_sweep(rng):
-    top, steps, cycles = rng.uniform(1, 8), int(_log_uniform(rng, 15, 200)), rng.choice([1, 1, 2, 5])
+    top, steps, cycles = rng.uniform(1, 8), int(_log_uniform(rng, 8, 200)), rng.choice([1, 1, 2, 5])
     if rng.random() < 0.3:
         return top * np.sin(np.pi / 2 * np.arange(4 * steps * cycles + 1) / steps)
     return triangle(top, -top * rng.choice([0, 1, 1, 1]), steps, cycles)
@@ -112,11 +129,20 @@ def random_pulses(rng):
 
 
 def specimen(law, seed, stimulus=random_sweep):
-    """A law's run at a random scale, with up to 3 % noise in proportion and up to 1 % of the peak as a floor."""
+    """A law's run at a random scale, as an imperfect meter reads it.
+
+    It has up to 3 % noise in proportion, and up to 1 % of the peak as noise floor and as offset. A fifth of
+    the runs each have coarse digits, and a compliance.
+    """
     rng = np.random.default_rng(seed)
     voltage = stimulus(rng)
     current = law(voltage, rng)
-    current = current / np.abs(current).max() * (1 + rng.choice([0, 0.003, 0.01, 0.03]) * rng.normal(size=len(voltage)))
-    floor = rng.choice([0, 1e-5, 1e-3, 1e-2])
-    current += floor * (rng.normal(size=len(voltage)) + rng.normal())
-    return run_of(voltage, current * _log_uniform(rng, 1e-8, 1e-3))
+    current = current / np.abs(current).max()
+    current *= 1 + rng.choice([0, 0.003, 0.01, 0.03]) * rng.normal(size=len(voltage))
+    current += rng.choice([0, 1e-5, 1e-3, 1e-2]) * (rng.normal(size=len(voltage)) + rng.normal())
+    if rng.random() < 0.2:
+        digit = _log_uniform(rng, 1e-4, 2e-2)
+        current = digit * np.round(current / digit)
+    limit = rng.uniform(0.5, 0.9) if rng.random() < 0.2 else np.inf
+    run = run_of(voltage, np.clip(current, -limit, limit) * _log_uniform(rng, 1e-8, 1e-3), voltage_measured=False)
+    return replace(run, set_voltage=voltage, compliance=np.abs(current) >= limit)

@@ -1,5 +1,6 @@
 """`memrig assess`."""
 
+import functools
 import logging
 import sys
 import textwrap
@@ -48,18 +49,15 @@ def assess(
 
     Runs of one sample and cell are one device, so that cycle-to-cycle and device-to-device spread stay apart.
     """
-    from ...modeling.assessment import assessing
+    from ...modeling.assessment.assessing import assess as assess_runs
 
     if out:
         _check_folder(out, force)
+    assessed = functools.partial(assess_runs, read_voltage=read_voltage, separate_devices=separate_devices)
     by_file = [reader.read(path) for path in files]
-    results = [
-        assessing.assess(runs, read_voltage=read_voltage, separate_devices=separate_devices)
-        for runs in by_file
-    ]
+    results = [assessed(runs) for runs in by_file]
     runs = [run for each in by_file for run in each]
-    assessed = [run for each in results for run in each.runs]
-    overall = assessing.combine(runs, assessed, separate_devices=separate_devices)
+    overall = assessed(runs) if len(files) > 1 else results[0]
     if out:
         _save(runs, overall, out, format, force)
 

@@ -1,0 +1,62 @@
+"""Whether the lobes that open are memory, or what drift, heat or a trap can do to any resistor."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from .hysteresis import Loop
+from .lobes import POLARITIES
+from .signals import BEYOND_HEAT
+
+_BEYOND_TRAPS = 1.25
+_BEYOND_DRIFT = 2.0
+_WANDER_SIGMAS = 4.0
+
+
+def shows_memory(loops: list[Loop]) -> bool:
+    """The smaller the loop, the more it must show to count."""
+    if any(loop.strong for loop in loops):
+        return True
+    return any(_is_reversible(loops, sense) for sense in (1, -1)) or _is_driven(loops)
+
+
+def _is_reversible(loops: list[Loop], sense: int) -> bool:
+    """True if one polarity raises the conductance and the other lowers it. No heat or steady drift does."""
+    sides = [_agreeing(loops, polarity, sense * polarity) for polarity in POLARITIES]
+    if not all(sides):
+        return False
+    weaker, repeats = min(map(_median_ratio, sides)), min(map(len, sides))
+    if weaker >= _BEYOND_DRIFT:
+        return True
+    # Once or twice, a slow swing of temperature or a trap that opens and closes can do it too.
+    clear = weaker >= _BEYOND_TRAPS and (repeats > 1 or all(side[0].driven for side in sides))
+    return (repeats > 2 or clear) and _beyond_wander(sides[0] + sides[1])
+
+
+def _is_driven(loops: list[Loop]) -> bool:
+    """True if high levels of one polarity move the conductance, by more than heat does."""
+    warms_like_a_metal = all(_agreeing(loops, polarity, -1) for polarity in POLARITIES)
+    groups = (_agreeing(loops, polarity, direction) for polarity, direction in product(POLARITIES, (1, -1)))
+    return not warms_like_a_metal and any(
+        3 * sum(loop.driven for loop in alike) > len(alike)
+        and _median_ratio(alike) >= BEYOND_HEAT
+        and _beyond_wander(alike)
+        for alike in groups
+    )
+
+
+def _agreeing(loops: list[Loop], polarity: int, direction: int) -> list[Loop]:
+    """This polarity's lobes that go this way, if they outnumber the contrary ones by a third of all."""
+    own = [loop for loop in loops if loop.lobe.polarity == polarity]
+    lead = direction * sum(loop.direction for loop in own)
+    return [loop for loop in own if loop.direction == direction] if 3 * lead > len(own) else []
+
+
+def _median_ratio(loops: list[Loop]) -> float:
+    return float(np.median([loop.ratio for loop in loops]))
+
+
+def _beyond_wander(loops: list[Loop]) -> bool:
+    change = math.log(_median_ratio(loops)) * math.sqrt(len(loops))
+    return bool(change > _WANDER_SIGMAS * np.median([loop.wander for loop in loops]))
