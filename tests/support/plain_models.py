@@ -4,7 +4,7 @@ Nothing here comes from memrig's definitions or its solver. A statement takes th
 functions `current(u, state)` and `rates(u, i, state)`.
 """
 
-from math import copysign, exp, inf, isfinite, sinh
+from math import copysign, exp, hypot, inf, isfinite, sinh
 from types import SimpleNamespace
 
 import numpy as np
@@ -127,6 +127,22 @@ def two_state(m):
         return [c * s * (1 - x) - (d * r + 1 / tau) * x for x, c, d, tau in each]
 
     return lambda u, x1, x2: branches(m, u, m.w * x1 + (1 - m.w) * x2, "A"), rates
+
+
+def power_law(m):
+    def current(u, x, age):
+        side = "p" if u >= 0 else "n"
+        on, off = (
+            vars(m)[f"G_{s}_{side}"] * (hypot(u, m.V0) / m.V0) ** (vars(m)[f"m_{s}_{side}"] - 1)
+            for s in ("on", "off")
+        )
+        return u * (off + (on - off) * x / exp(m.bend * (1 - x))) * (1 - age + m.drift * age)
+
+    def rates(u, i, x, age):
+        drive = m.ks * (exp(m.alpha_s * u) - 1) * (1 - x) if u > 0 else m.kr * (1 - exp(-m.alpha_r * u)) * x
+        return [drive - x / m.tau, m.k_drift * abs(u) * (1 - age)]
+
+    return current, rates
 
 
 def threshold_switch(m):

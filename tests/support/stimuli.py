@@ -44,6 +44,7 @@ STIMULI = {
     "rram-memdiode": Stimulus(1.8, -1.8, 0.2, 2e-3, 0.1, 1e-2),
     "wox-synapse": Stimulus(1.2, -1, 0.3, 1e-5, 0.1),
     "two-state-synapse": Stimulus(2, -2, 0.3, 2e-5, 0.2),
+    "polymer-film": Stimulus(2.5, -2.5, 0.3, 2e-5, 0.2),
     "ag-hfo2-selector": Stimulus(0.5, -0.5, 0.05, 4e-4, 1e-7),
     "pristine-cell": Stimulus(3.5, -1.5, 0.2, 2e-4, 0.05, 1e-2),
     "formed-cell": Stimulus(1.5, -1.5, 0.2, 2e-4, 0.05, 1e-2),
@@ -59,6 +60,7 @@ ONE_PER_MODEL = [
     "rram-memdiode",
     "wox-synapse",
     "two-state-synapse",
+    "polymer-film",
     "ag-hfo2-selector",
     "pristine-cell",
 ]
