@@ -1,6 +1,8 @@
 """How well a model's parameters would be known after one more run, by its expected Fisher information."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +11,13 @@ from ..data.ranges import current_range
 from ..data.run import Run, RunInfo
 from ..data.types import Floats
 from .consecutive import drives_with_gaps, latest_group
-from .fitting.linearization import linearize
+from .fitting.linearization import Linearization, linearize
+from .fitting.offsets import offsets_of
 from .fitting.readings import Readings
+from .fitting.search import Candidate
 from .model import Model
-from .solver.solution import Solver, unsolvable
+from .solver.solution import Solution, Solver, unsolvable
 
-# A step this small leaves the solver's own sequence of steps alone, so its error cancels in the difference.
 _DIFFERENCE = 1e-7
 _TOLERANCE = 1e-5
 _EFFORT = 30
@@ -22,33 +25,49 @@ _EFFORT = 30
 _NOISE_KNEE = 100
 
 
+class _Variant(NamedTuple):
+    """The fitted model, or the same with one coordinate moved by one small step or two."""
+
+    values: Floats
+    voltage_error: float
+    state: Floats | None = None
+
+
 class Forecast:
     """Deviations are those of the fitter's coordinates: relative for most parameters, and all comparable."""
 
     def __init__(self, model: Model, runs: Sequence[Run], consecutive: bool | None = None) -> None:
         fitted = linearize(model, runs, consecutive=consecutive)
-        space, spread = fitted.space, fitted.spread
-        position = space.position(model)
-        self.names = space.names
-        self.deviations = spread.deviations
-        with np.errstate(divide="ignore"):
-            self._to_precision = (
-                spread.quantile * space.slopes(position) / np.abs(space.free_values(position))
-            )
-        shares, directions = np.linalg.eigh(spread.correlations)
-        self._root = self.deviations[:, None] * directions * np.sqrt(shares.clip(min=0))
-        self._variance = max(float(np.mean(fitted.residuals**2)), _TOLERANCE**2) * spread.correlation_length
-        knees = fitted.candidate.problem.cost.scale[~fitted.readings.by_current]
-        self._knee = float(knees.min()) if knees.size else 0.0
-
-        self._solver = Solver(model.definition)
-        self._steps = np.where(position + _DIFFERENCE > space.bounds[1], -_DIFFERENCE, _DIFFERENCE)
-        self._values = [space.values(each) for each in (position, *position + np.diag(self._steps))]
-        # Each variant goes on from its own state, or the next run would seem to start from a known one.
-        history = drives_with_gaps(latest_group(runs, consecutive))
-        self._states = [self._state_after(history, values) for values in self._values]
-        if not np.isfinite(self.deviations).all():
+        if not np.isfinite(fitted.residuals).all():
             raise unsolvable(model, "for these runs")
+        problem = replace(fitted.candidate.problem, offsets=offsets_of(fitted.readings))
+        fitted = Linearization(Candidate.at(problem, model)).refitted()
+        space, spread, position = fitted.space, fitted.spread, fitted.candidate.coordinates
+        self.names = space.names
+        self.deviations = spread.deviations[: len(position)]
+        with np.errstate(divide="ignore"):
+            self._to_precision = spread.quantile * space.slopes(position) / abs(space.free_values(position))
+
+        steps = np.where(position + 2 * _DIFFERENCE > space.bounds[1], -_DIFFERENCE, _DIFFERENCE)
+        # The instrument's voltage offset will be the same in the next run. Its current offset will not.
+        shared = {k: offset.volts for k, offset in enumerate(problem.offsets, len(position)) if offset.volts}
+        variants = [_Variant(space.values(position), 0.0)]
+        for count in 1, 2:
+            variants += [_Variant(space.values(each), 0.0) for each in position + count * np.diag(steps)]
+            variants += [_Variant(variants[0].values, count * _DIFFERENCE * each) for each in shared.values()]
+        self._steps = np.append(steps, [_DIFFERENCE] * len(shared))
+        kept = [*range(len(position)), *shared]
+        shares, directions = np.linalg.eigh(spread.correlations[np.ix_(kept, kept)])
+        self._root = spread.deviations[kept, None] * directions * np.sqrt(shares.clip(min=0))
+
+        self._variance = max(float(np.mean(fitted.residuals**2)), _TOLERANCE**2) * spread.correlation_length
+        knees = problem.cost.scale[~fitted.readings.by_current]
+        self._knee = float(knees.min()) if knees.size else 0.0
+        self._solver = Solver(model.definition)
+        # Each variant goes on from its own state, or the next run would seem to start from a known one.
+        for drive in drives_with_gaps(latest_group(runs, consecutive)):
+            variants = [each._replace(state=self._play(each, drive).final_state) for each in variants]
+        self._variants = variants
 
     def precisions(self, deviations: Floats) -> dict[str, float]:
         """Half of each 95 % interval, as a fraction of the value."""
@@ -56,7 +75,7 @@ class Forecast:
 
     def expected_run(self, drive: Drive) -> Run | None:
         """The rows of a voltage drive that is sampled throughout, or None if the model cannot be solved."""
-        solution = self._solver.play(self._values[0], drive, self._states[0], tolerance=_TOLERANCE)
+        solution = self._play(self._variants[0], drive)
         if not solution.ok:
             return None
         return Run.of(
@@ -73,22 +92,32 @@ class Forecast:
     def after(self, run: Run, weight: float = 1.0) -> Floats:
         """The deviations once `run` is fitted too, with each of its rows counted `weight` times."""
         (leg,) = Readings.of([run]).legs
-        currents = [
-            self._solver.play(values, leg.drive, state, tolerance=_TOLERANCE, effort=_EFFORT).current
-            for values, state in zip(self._values, self._states, strict=True)
-        ]
+        currents = np.array([self._play(variant, leg.drive).current for variant in self._variants])
         limits, which = np.unique(run.limit, return_inverse=True)
-        knees = np.array([max(_NOISE_KNEE * current_range(limit).noise, self._knee) for limit in limits])
-        shaped = np.arcsinh(currents / knees[which])
-        slopes = np.nan_to_num((shaped[1:] - shaped[0]).T / self._steps, posinf=0, neginf=0)
+        ranges = [current_range(limit) for limit in limits]
+        knee = np.array([max(_NOISE_KNEE * each.noise, self._knee) for each in ranges])[which]
+        slopes = _differences(np.arcsinh(currents / knee)).T / self._steps
+        zeros = (which[:, None] == np.arange(len(ranges))) * [each.measure_offset for each in ranges]
         # In units of the present uncertainty, what is known already is the identity.
-        whitened = slopes @ self._root * np.sqrt(weight / self._variance)
-        triangle = np.linalg.qr(np.vstack([whitened, np.eye(len(self.names))]), mode="r")
-        deviations: Floats = np.linalg.norm(self._root @ np.linalg.inv(triangle), axis=1)
+        whitened = np.hstack([slopes @ self._root, zeros / np.hypot(knee, currents[0])[:, None]])
+        whitened = np.nan_to_num(whitened * np.sqrt(weight / self._variance), posinf=0, neginf=0)
+        triangle = np.linalg.qr(np.vstack([whitened, np.eye(whitened.shape[1])]), mode="r")
+        root = self._root @ np.linalg.inv(triangle)[: len(self._root)]
+        deviations: Floats = np.linalg.norm(root[: len(self.names)], axis=1)
         return deviations
 
-    def _state_after(self, drives: Sequence[Drive], values: Floats) -> Floats | None:
-        state = None
-        for drive in drives:
-            state = self._solver.play(values, drive, state, tolerance=_TOLERANCE).final_state
-        return state
+    def _play(self, variant: _Variant, drive: Drive) -> Solution:
+        if variant.voltage_error:
+            drive = replace(drive, level=drive.level - variant.voltage_error)
+        return self._solver.play(variant.values, drive, variant.state, tolerance=_TOLERANCE, effort=_EFFORT)
+
+
+def _differences(responses: Floats) -> Floats:
+    """For each coordinate, the change over its first step or its second, whichever is smaller.
+
+    The solver's error cancels in a difference, unless the solver happens to step differently on its two sides.
+    That looks like a wealth of information, and a search over hundreds of designs would find it.
+    """
+    once, twice = np.split(responses[1:], 2)
+    first, second = once - responses[0], twice - once
+    return np.where((np.abs(first).sum(axis=1) < np.abs(second).sum(axis=1))[:, None], first, second)

@@ -19,12 +19,12 @@ from .stress import Envelope, rounded_down
 
 _FEWEST_ROWS = 20
 _MOST_ROWS = 1_000_000
-_SKETCH_ROWS = 1500
+_SKETCH_ROWS = 600
 _LEG_ROWS = 2
 
-_LEVEL_SHARES = (0.8, 0.6, 0.45, 0.3, 0.2, 0.12, 0.05, 0.02)
-_SET_SHARES = (0.02, 0.05, 0.12, 0.25, 0.4, 0.6, 0.8)
-_CYCLES = (1, 2, 4, 7, 12, 20, 35, 60)
+_LEVEL_SHARES = (0.9, 0.82, 0.74, 0.66, 0.58, 0.5, 0.4, 0.3, 0.2, 0.12, 0.05, 0.02)
+_SET_SHARES = (0.01, 0.03, 0.1, 0.25, 0.5, 0.8)
+_CYCLES = (1, 2, 4, 8, 16, 32, 64)
 
 
 class Design(NamedTuple):
@@ -74,13 +74,21 @@ class Designs:
     def axes(self) -> dict[str, tuple[Sequence[float], ...]]:
         highs, lows = self._levels(1), self._levels(-1)
         return {
-            "sweep": (_CYCLES, [*highs, 0], [*lows, 0], (1, -1)),
-            "pulses": (_CYCLES, highs + lows, highs + lows, _SET_SHARES),
+            "sweep": ([*highs, 0], [*lows, 0], _CYCLES, (1, -1)),
+            "pulses": (highs + lows, highs + lows, _CYCLES, _SET_SHARES),
         }
+
+    @property
+    def starts(self) -> list[tuple[str, tuple[float, ...]]]:
+        """The usual measurements, from which a search sets out."""
+        peaks = self.envelope.peak(1), self.envelope.peak(-1)
+        reads = {peak: rounded_down(_LEVEL_SHARES[-1] * peak, 2) for peak in peaks if peak}
+        pulses = [("pulses", (read, peak, cycles, 0.1)) for peak, read in reads.items() for cycles in (1, 8)]
+        return [("sweep", (*peaks, 2, 1)), *pulses]
 
     def design(self, protocol: str, point: Sequence[float]) -> Design | None:
         """The design at this point, or None if it is no sensible measurement."""
-        cycles, first, second, last = point
+        first, second, cycles, last = point
         # Both protocols begin with one row at 0 V.
         slots = (self.rows // self.stride - 1) // int(cycles)
         values: dict[str, Any]
@@ -93,10 +101,10 @@ class Designs:
         else:
             set_slots = max(round(last * slots), 1)
             # A READ as strong as its SET would be no READ.
-            if set_slots >= slots or abs(second) >= abs(first):
+            if set_slots >= slots or abs(first) >= abs(second):
                 return None
-            values = {"set_voltage": first, "set_time": self._seconds(set_slots)}
-            values |= {"read_voltage": second, "read_time": self._seconds(slots - set_slots)}
+            values = {"set_voltage": second, "set_time": self._seconds(set_slots)}
+            values |= {"read_voltage": first, "read_time": self._seconds(slots - set_slots)}
         values |= {"cycles": int(cycles), "interval": self.interval}
         return Design(protocol, {**values, **self._limits(first, second), **self.wiring})
 

@@ -5,7 +5,7 @@ import math
 import shlex
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -25,9 +25,7 @@ from .stress import Envelope
 
 log = logging.getLogger(__name__)
 
-_DRAWS = 24
-_STARTS = 2
-_PASSES = 3
+_PASSES = 2
 # A parameter this uncertain is simply unknown, and the linear estimate cannot grade such ones.
 _UNKNOWN = 1.0
 _TARGET_SHARE = 0.2
@@ -142,24 +140,20 @@ def _targets(before: Floats, after: Floats, named: list[int] | None) -> list[int
 
 
 def _best(designs: Designs, loss: Callable[[Design | None], float], progress: Progress | None) -> Design:
-    """For each protocol, draw some designs, and improve the best of them one setting at a time."""
-    random = np.random.default_rng(0)
+    """Improve each of the usual measurements, one setting at a time, and keep the best."""
 
     @cache
     def loss_of(protocol: str, point: tuple[float, ...]) -> float:
         return loss(designs.design(protocol, point))
 
     found = []
-    for protocol, axes in designs.axes.items():
-        draws = {tuple(float(random.choice(axis)) for axis in axes) for _ in range(_DRAWS)}
-        for point in sorted(draws, key=lambda it: (loss_of(protocol, it), it))[:_STARTS]:
-            for _ in range(_PASSES):
-                for k, axis in enumerate(axes):
-                    line = [point, *((*point[:k], value, *point[k + 1 :]) for value in axis)]
-                    point = min(line, key=lambda it: loss_of(protocol, it))
-            found.append((loss_of(protocol, point), protocol, point))
-            if progress:
-                progress(len(found), _STARTS * len(designs.axes))
+    for protocol, point in designs.starts:
+        for k, axis in [*enumerate(designs.axes[protocol])] * _PASSES:
+            line = [point, *((*point[:k], value, *point[k + 1 :]) for value in axis)]
+            point = min(line, key=partial(loss_of, protocol))
+        found.append((loss_of(protocol, point), protocol, point))
+        if progress:
+            progress(len(found), len(designs.starts))
     lowest, protocol, point = min(found)
     design = designs.design(protocol, point)
     if design is None or lowest == math.inf:
