@@ -6,7 +6,7 @@ from pathlib import Path
 
 from .errors import MemrigError
 from .files import refuse_existing, safe_name
-from .notes import noted
+from .notes import noted, with_info
 from .reading.reader import only_run
 from .run import Run
 from .run_file import sidecar_path, write_run
@@ -14,7 +14,8 @@ from .types import PathLike
 
 
 def _is_folder(out: PathLike) -> bool:
-    return Path(out).is_dir() or not Path(out).suffix or os.fspath(out).endswith(("/", os.sep))
+    """A name such as `sweeps_0.5V` has a point, but no extension."""
+    return Path(out).is_dir() or not Path(out).suffix[1:].isalpha() or os.fspath(out).endswith(("/", os.sep))
 
 
 def _file_names(runs: Sequence[Run]) -> list[str]:
@@ -26,10 +27,18 @@ def _file_names(runs: Sequence[Run]) -> list[str]:
     return [f"{number:0{digits}}_{safe_name(stem)}.csv" for number, stem in enumerate(stems, start=1)]
 
 
-def write_runs(runs: Sequence[Run], out: PathLike, *, force: bool = False) -> list[Path]:
+def _labelled(run: Run, sample: str, cell: str) -> Run:
+    run = with_info(run, sample=sample or run.info.sample, cell=cell or run.info.cell)
+    return noted(run, f"Converted from {run.name}.") if run.info.path else run
+
+
+def write_runs(
+    runs: Sequence[Run], out: PathLike, *, sample: str = "", cell: str = "", force: bool = False
+) -> list[Path]:
     """Save runs as run files: one as the file `out`, or any number in the folder `out`.
 
     Nothing is written if any file is in the way, and a run's own source is never replaced.
+    `sample` and `cell`, if given, name them in every header.
     """
     if _is_folder(out):
         paths = [Path(out, name) for name in _file_names(runs)]
@@ -45,6 +54,6 @@ def write_runs(runs: Sequence[Run], out: PathLike, *, force: bool = False) -> li
         refuse_existing(path, force)
         refuse_existing(sidecar_path(path), force)
     return [
-        write_run(noted(run, f"Converted from {run.name}.") if run.info.path else run, path, force=force)
+        write_run(_labelled(run, sample, cell), path, force=force)
         for run, path in zip(runs, paths, strict=True)
     ]

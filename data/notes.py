@@ -6,6 +6,10 @@ from typing import Any
 from .run import Run
 
 
-def noted(run: Run, note: str, **info: Any) -> Run:
-    """The run with one more note, and with these fields of its `info` changed."""
-    return replace(run, info=replace(run.info, notes=(*run.info.notes, note), **info))
+def with_info(run: Run, **fields: Any) -> Run:
+    """The run with these fields of its `info` changed."""
+    return replace(run, info=replace(run.info, **fields))
+
+
+def noted(run: Run, *notes: str) -> Run:
+    return with_info(run, notes=(*run.info.notes, *notes))

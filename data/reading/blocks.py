@@ -1,9 +1,10 @@
 """Finding the stretches of a text that are rows of numbers."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, takewhile
 
 from ..errors import MemrigError
 from .cells import MISSING, VALUES, Kind, kind_of
@@ -16,9 +17,20 @@ MOST_TEXT_LINES = 20_000
 LONGEST_LINE = 1_000_000
 
 _FILLED_LINE = re.compile(r"^[,; \t\"]*+[^\n].*", re.MULTILINE)
+# With one of these labels in front, numbers describe the columns and are no readings.
+_ABOUT_COLUMNS = re.compile(
+    r"[\s\",;|]*+(?:comments?|units?|long name|samples|x0|delta_x|dimension\d?|count|mean|average|avg|median"
+    r"|std|stdev|min|minimum|max|maximum|sum|summe|total|mittelwert)[\s\":]*?[\s,;|]",
+    re.IGNORECASE,
+)
 _LOOK_AHEAD = 4
 # Settings look like rows with a label in front, but never so many alike.
 _MOST_SETTINGS_ALIKE = 30
+_NUMERIC_BYTES = b"0123456789+-.,;eE \t\n"
+_STRIDE = 200_000
+
+Places = tuple[int, ...]
+"""The columns, from 0, in which a row has values."""
 
 
 @dataclass
@@ -27,7 +39,7 @@ class Block:
     """The lines since the block before."""
     parts: list[str]
     """The rows, in the pieces that stray lines left."""
-    value_columns: tuple[int, ...]
+    value_columns: Places
     is_named: bool
     skipped: list[str] = field(default_factory=list)
 
@@ -44,7 +56,7 @@ def _lines(text: str, start: int) -> Iterator[tuple[int, str]]:
         yield match.start(), match[0]
 
 
-def _value_columns(kinds: list[Kind]) -> tuple[int, ...]:
+def _places(kinds: list[Kind]) -> Places:
     return tuple(index for index, kind in enumerate(kinds) if kind in VALUES)
 
 
@@ -65,42 +77,56 @@ class _Scanner:
         if self.tag:
             return line.lstrip('" ').lower().startswith(self.tag)
         kinds = self.kinds(line)
-        values = _value_columns(kinds)
-        if not values or line.lstrip('" ').startswith("#"):
+        values = _places(kinds)
+        if not values or line.lstrip('" ').startswith("#") or _ABOUT_COLUMNS.match(line):
             return False
-        if Kind.TEXT in kinds[: values[0]]:
-            named = bool(above) and self.is_named(above[-2:]) and len(values) > 1
-            wanted = 1 if named else _MOST_SETTINGS_ALIKE
-            alike = 0
-            for row in self._ahead(start, wanted):
-                if len(values) < 2 or _value_columns(row)[:1] != values[:1]:
-                    break
-                alike += 1
-            return alike == wanted and not self._is_comment(kinds, start)
         if self._is_comment(kinds, start):
             return False
+        if Kind.TEXT in kinds[: values[0]]:
+            wanted = 1 if self.is_named(above[-2:]) else _MOST_SETTINGS_ALIKE
+            alike = takewhile(lambda row: _places(row)[:1] == values[:1], self._ahead(start, wanted))
+            return len(values) > 1 and sum(1 for _ in alike) == wanted
         if len(values) > 1 and self.is_named(above):
             return True
         following = next(self._ahead(start, 1), None)
         if following is None:
             return len(values) > 1
-        return _value_columns(following) == values or (
-            bool(_value_columns(following)) and self.is_named(above)
-        )
+        return _places(following) == values or (bool(_places(following)) and self.is_named(above))
 
     def _is_comment(self, kinds: list[Kind], start: int) -> bool:
         """Whether a line has words or `0.2 V` where the rows after it have plain numbers."""
         rows = list(self._ahead(start, _LOOK_AHEAD))
-        if Kind.NUMBER in kinds and rows and _value_columns(kinds)[:1] == _value_columns(rows[0])[:1]:
+        if not rows or (Kind.NUMBER in kinds and _places(kinds)[:1] == _places(rows[0])[:1]):
             return False
         return any(
             kind in (Kind.TEXT, Kind.QUANTITY)
             and all(row[index : index + 1] == [Kind.NUMBER] for row in rows)
             for index, kind in enumerate(kinds)
-        ) and bool(rows)
+        )
 
-    def end_of_rows(self, start: int, anchor: int) -> int:
-        """Where the first line begins whose cell in the first column of numbers holds text."""
+    def value_columns(self, start: int, line: str) -> Places:
+        """Where most of a block's first rows have values. Notes beside the table are in only a few."""
+        following = takewhile(bool, map(_places, self._ahead(start, 2 * _LOOK_AHEAD)))
+        rows = [_places(self.kinds(line)) or (1,), *following]
+        counts = Counter(place for row in rows for place in row)
+        return tuple(sorted(place for place, count in counts.items() if 3 * count > 2 * max(counts.values())))
+
+    def damaged_rows(self, above: list[str], values: Places) -> int:
+        """How many lines between a header and its first sound row are rows with a fault."""
+
+        def is_row(line: str) -> bool:
+            kinds = self.kinds(line)
+            numbers = sum(kinds[place : place + 1] == [Kind.NUMBER] for place in values)
+            return len(kinds) > values[-1] and 2 * numbers >= len(values) and not _ABOUT_COLUMNS.match(line)
+
+        count = sum(1 for _ in takewhile(is_row, reversed(above)))
+        if not 0 < count < len(above):
+            return 0
+        is_under_names = self.kinds(above[-count - 1]).count(Kind.TEXT) >= max(2, len(values))
+        return count if is_under_names or self.is_named(above[:-count]) else 0
+
+    def _other_line(self, anchor: int) -> re.Pattern[str]:
+        """Matches the line end before a line whose cell in the column `anchor` holds text."""
         if self.separator == SPACES:
             before, edge, pad = rf"[ \t]*(?:\S+[ \t]+){{{anchor}}}", r"\s", '"'
         else:
@@ -109,15 +135,32 @@ class _Scanner:
             pad = '" \u00a0' + ("" if self.separator == "\t" else "\t")
         absent = "|".join(map(re.escape, filter(None, MISSING)))
         nothing = "" if self.separator == SPACES else "?"
-        row = rf"{before}[{pad}'=(]*(?:[-+−–－]?[.,]?\d|(?:{absent}){nothing}[{pad}]*(?:{edge}|\Z))"
+        number = r"(?:np\.float\d\d\()?[-+−–－]?[.,]?\d"
+        row = rf"{before}[{pad}'=(\[]*(?:{number}|(?:{absent}){nothing}[{pad}]*(?:{edge}|\Z))"
         plain = "" if anchor else r"-?\d|"
-        other = re.compile(rf"\n(?!{plain}{row}|[ \t,;]*(?:\n|\Z))").search(self.text, start)
-        return other.start() + 1 if other else len(self.text)
+        return re.compile(rf"\n(?!{plain}{row}|[ \t,;]*(?:\n|\Z))")
 
+    def _is_numeric(self, start: int) -> bool:
+        return not self.text[start : start + _STRIDE].encode(errors="replace").translate(None, _NUMERIC_BYTES)
 
-def _is_stray(line: str, scanner: _Scanner) -> bool:
-    """A comment, a rule or a damaged row interrupts a table. Any other line is the title of the next."""
-    return line.lstrip('" ')[:1] in "#%/!*-=" or bool(_value_columns(scanner.kinds(line)))
+    def end_of_rows(self, start: int, anchor: int) -> int:
+        """Where the rows from `start` end, before any totals under them."""
+        # A stretch without a letter holds no heading, and is passed much faster than line by line.
+        place = start
+        while place + _STRIDE < len(self.text) and self._is_numeric(place):
+            place += _STRIDE
+        other = self._other_line(anchor).search(self.text, max(start, self.text.rfind("\n", 0, place)))
+        end = other.start() + 1 if other else len(self.text)
+
+        for line in reversed(self.text[max(start, end - 10_000) : end].splitlines(keepends=True)[1:]):
+            if line.strip(" \t\n,;") and not _ABOUT_COLUMNS.match(line):
+                break
+            end -= len(line)
+        return end
+
+    def is_stray(self, line: str) -> bool:
+        """A comment, a rule or a damaged row interrupts a table. Any other line is the title of the next."""
+        return line.lstrip('" ')[:1] in "#%/!*-=" or bool(_places(self.kinds(line)))
 
 
 def find_blocks(text: str, separator: str, tag: str = "") -> list[Block]:
@@ -134,20 +177,19 @@ def find_blocks(text: str, separator: str, tag: str = "") -> list[Block]:
             if len(above) > MOST_TEXT_LINES:
                 raise MemrigError(f"It has {MOST_TEXT_LINES} lines in a row with no table. Check the file.")
             continue
-        values = _value_columns(scanner.kinds(line)) or (1,)
-        following = next(islice(_lines(text, start), 1, None), (0, line))[1]
-        values = max(values, _value_columns(scanner.kinds(following)), key=len)
+        values = scanner.value_columns(start, line)
         end = scanner.end_of_rows(start, values[0])
         named = bool(tag) or scanner.is_named(above)
-        continues = blocks and not named and values == blocks[-1].value_columns
-        if continues and all(_is_stray(each, scanner) for each in above):
+        if blocks and not named and values == blocks[-1].value_columns and all(map(scanner.is_stray, above)):
             blocks[-1].parts.append(text[start:end])
             blocks[-1].skipped += above
         else:
-            blocks.append(Block(above, [text[start:end]], values, named))
+            first = len(above) - scanner.damaged_rows(above, values)
+            parts = [*(row + "\n" for row in above[first:]), text[start:end]]
+            blocks.append(Block(above[:first], parts, values, named or scanner.is_named(above[:first])))
         above, lines, stretches = [], _lines(text, end), stretches + 1
         if stretches > MOST_TABLES:
             raise MemrigError(f"It has more than {MOST_TABLES} blocks of rows. Split the file.")
     if blocks:
-        blocks[-1].skipped += [line for line in above if len(_value_columns(scanner.kinds(line))) > 1]
+        blocks[-1].skipped += [line for line in above if len(_places(scanner.kinds(line))) > 1]
     return blocks

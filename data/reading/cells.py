@@ -24,12 +24,13 @@ MISSING = (
     *("", "-", "--", "---", "–", "—", "?", "NA", "N/A", "n/a", "NaN", "nan", "-nan", "None", "null", "NULL"),
     *("#N/A", "#NV", "#REF", "#REF!", "#DIV/0!", "#VALUE!", "#NUM!", "inf", "-inf", "Inf", "-Inf"),
     *("Overflow", "OVERFLOW", "overflow", "OVF", "OL", "Overload"),
+    *("1.#INF", "-1.#INF", "1.#IND", "-1.#IND", "1.#QNAN", "#NAME?", "#WERT!", "#ZAHL!"),
 )
 DATE = (
     r"(?:[A-Za-z]{3,9},? )?(?:\d{1,4}[-/.](?:\d{1,2}|[A-Za-z]{3})[-/.]\d{1,4}"
     r"|\d{1,2}\.? [A-Za-z]{3,9},? \d{4}|[A-Za-z]{3,9} \d{1,2},? \d{4})"
 )
-CLOCK = r"(?:(\d{1,4}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+)?) ?([AaPp][Mm])? ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
+CLOCK = r"(?:(\d{1,4}):)?(\d{1,2}):(\d{1,2}(?:[.,]\d+|:\d{3,9})?) ?([AaPp][Mm])? ?(?:Z|UTC|[+-]\d\d:?\d\d)?"
 
 _MISSING = {marker.lower() for marker in MISSING}
 _STAMP = re.compile(rf"{DATE}(?:[ T_,]+{CLOCK})?|{CLOCK}")
@@ -41,6 +42,8 @@ _NUMBER = re.compile(
 )
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:[.,]\d{3})+")
 _GROUP_SPACE = re.compile(r"(?<=\d)['’\u00a0\u202f\u2009](?=\d{3})")
+# A spreadsheet keeps a number as text by writing '0.1 or ="0.1"; a script may print [0.1].
+_WRAPPED = re.compile(r"""['="]+(.*?)"?|\[ *(.*?) *\]|np\.float\d\d\((.*)\)""")
 _NEGATIVE = re.compile(r"^\((.*)\)$|^(.*\d)-$")
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _PLAIN = _FULL_WIDTH | str.maketrans("\u2212\u2013\u00a0\u00b5", "-- \u03bc")
@@ -57,8 +60,9 @@ def _number(cell: str) -> re.Match[str] | None:
         return None
     match = _NUMBER.fullmatch(cell)
     if not match or not cell.isascii():
-        # A spreadsheet keeps a number as text by writing '0.1 or ="0.1".
-        text = plain_text(_GROUP_SPACE.sub("", cell)).strip().lstrip("'=").strip('"')
+        text = plain_text(_GROUP_SPACE.sub("", cell)).strip()
+        if wrapped := _WRAPPED.fullmatch(text):
+            text = wrapped.expand(r"\1\2\3")
         match = _NUMBER.fullmatch(_NEGATIVE.sub(r"-\1\2", text))
     if match and match["unit"] and match["unit"] not in PREFIXES and not parse_unit(match["unit"]):
         return None
@@ -101,18 +105,27 @@ def decimal_mark(cells: Iterable[str]) -> str:
 def parse_numbers(cells: list[str], decimal: str) -> list[float]:
     """One column's cells as numbers, with any prefix or unit applied. NaN stands for the rest."""
     matches = [_number(cell) for cell in cells]
-    other = "," if decimal == "." else "."
-    # The other mark groups thousands only if it can do so in every cell; else it is a decimal mark too.
-    groups = all(
-        not match["power"] and _GROUPED.fullmatch(match["digits"].partition(decimal)[0])
-        for match in matches
-        if match and other in match["digits"]
-    )
-    return [_value(match, other if groups else "") if match else math.nan for match in matches]
+    written = [match for match in matches if match]
+    both = next((match["digits"] for match in written if {",", "."} <= set(match["digits"])), None)
+    if both:
+        group_mark = min(",.", key=both.index)
+    else:
+        # The other mark groups thousands only if it can do so in every cell; else it is a decimal mark too.
+        other = "," if decimal == "." else "."
+        group_mark = other * all(_is_grouped(match, other) for match in written if other in match["digits"])
+    return [_value(match, group_mark) if match else math.nan for match in matches]
+
+
+def _is_grouped(match: re.Match[str], mark: str) -> bool:
+    whole = match["digits"].partition("," if mark == "." else ".")[0]
+    return not match["power"] and _GROUPED.fullmatch(whole) is not None
 
 
 def _value(match: re.Match[str], group_mark: str) -> float:
-    digits = match["digits"].replace(group_mark, "").replace(",", ".")
+    digits = match["digits"]
+    if group_mark and _is_grouped(match, group_mark):
+        digits = digits.replace(group_mark, "")
+    digits = digits.replace(",", ".")
     if digits.count(".") > 1:
         return math.nan
     unit = parse_unit(match["unit"]) if match["unit"] else None

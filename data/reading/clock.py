@@ -60,7 +60,7 @@ def stamp_seconds(column: Column, table: Table) -> Floats:
     if seconds is None:
         parts = texts.str.extract(rf"^({DATE})?[ T_,]*(?:{CLOCK})?$")
         hours, minutes, rest = (
-            pandas.to_numeric(parts[n].astype(object).str.replace(",", ".")) for n in (1, 2, 3)
+            pandas.to_numeric(parts[n].astype(object).str.replace("[,:]", ".", regex=True)) for n in (1, 2, 3)
         )
         # With a date in front, two numbers are hours and minutes.
         lacks_seconds = hours.isna() & parts[0].notna()

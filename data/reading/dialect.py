@@ -1,8 +1,9 @@
-"""Which separator a text uses, and its lines as cells."""
+"""Which encoding and separator a text uses, and its lines as cells."""
 
 import csv
 import re
 
+from ..files import decode_text
 from .cells import VALUES, Kind, kind_of
 
 SPACES = " "
@@ -12,6 +13,24 @@ SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE_LINES = 60
 _SAMPLE_CELLS = 40
 _RUN_TOGETHER = re.compile(r"[-+.,\deE]*\d[\s;|]+[-+.,\deE\s;|]*\d")
+# Outside western Europe Windows saves in other code pages, which only a heading gives away.
+_CODE_PAGES = {
+    "gb18030": re.compile("电压|电流|电阻|μA"),
+    "cp932": re.compile("電圧|電流|抵抗|μA"),
+    "cp950": re.compile("電壓|電流|電阻|μA"),
+    "cp949": re.compile("전압|전류|저항|μA"),
+    "cp1251": re.compile(r"[Нн]апряжение|\b[Тт]ок\b|\b(м|мк|н)А\b"),
+}
+
+
+def decode(content: bytes) -> str:
+    """A file's text, with line ends as `\\n`."""
+    head = content[:20_000]
+    if "\ufffd" in head.decode(errors="replace")[:-1] and b"\0" not in head:
+        for code_page, heading in _CODE_PAGES.items():
+            if heading.search(head.decode(code_page, "replace")):
+                return decode_text(content.decode(code_page, "replace").encode())
+    return decode_text(content)
 
 
 def split_cells(line: str, separator: str) -> list[str]:

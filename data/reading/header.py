@@ -10,9 +10,12 @@ from .table import Table
 from .units import parse_unit
 
 _DEEPEST = 12
+_LONGEST_SPACED = 2000
 _COMMENT_MARK = re.compile(r"^ *(?:#+!?|%+|//|!|\*) *")
 # Between spaces, a unit or a number belongs to the name before it.
 _SPACED_NAME = re.compile(r"\S+(?: ?[(\[][^()\[\]]*[)\]]| / ?\S+| in \S+)*")
+_UP_TO_UNIT = re.compile(r"[^\s()\[\]][^()\[\]]*[(\[][^()\[\]]*[)\]]")
+_SETTING = re.compile(r"=|: ")
 
 
 def _filled(cells: Sequence[str]) -> list[str]:
@@ -22,6 +25,8 @@ def _filled(cells: Sequence[str]) -> list[str]:
 def _other_splits(line: str) -> list[list[str]]:
     splits = [split_cells(line, separator) for separator in SEPARATORS if separator != SPACES]
     splits += [re.split(r"\s{2,}|\t", line.strip()), _SPACED_NAME.findall(line), split_cells(line, SPACES)]
+    if not _UP_TO_UNIT.sub("", line[:_LONGEST_SPACED]).strip():
+        splits.append(_UP_TO_UNIT.findall(line[:_LONGEST_SPACED]))
     return [_filled(cells) for cells in splits]
 
 
@@ -49,11 +54,10 @@ def _roles_in(cells: Sequence[str]) -> set[str]:
 def names_roles(line: str, separator: str) -> bool:
     """Whether a line reads as headings of at least two different quantities."""
     line = _COMMENT_MARK.sub("", plain_text(line))
-    return any(
-        _may_be_names(cells) and len(_roles_in(cells[:200])) >= 2
-        for cells in (split_cells(line, separator), *_other_splits(line)[:-2], _SPACED_NAME.findall(line))
-        if len(cells) <= 8 or separator in line
-    )
+    splits = [split_cells(line, separator)]
+    if not _SETTING.search(line):
+        splits += [cells for cells in _other_splits(line) if len(cells) <= 8]
+    return any(_may_be_names(cells) and len(_roles_in(cells[:200])) >= 2 for cells in splits)
 
 
 def _may_be_names(cells: Sequence[str]) -> bool:
@@ -91,10 +95,9 @@ def apply_header(table: Table, lines: Sequence[str]) -> None:
     if at is None:
         return
     names, below = rows[at], rows[at + 1 :]
-    units = next((row for row in below if _is_units(row)), names if _is_units(names) else [])
-    labels = [row for row in below if row is not units]
-    if at and len(_filled(rows[at - 1])) > 1 and len(rows[at - 1]) == len(names):
-        labels.append(rows[at - 1])
+    over = [row for row in rows[:at][-1:] if len(row) == len(names)]
+    units = next((row for row in (*below, names, *over) if _is_units(row)), [])
+    labels = [row for row in (*below, *(row for row in over if len(_filled(row)) > 1)) if row is not units]
 
     for index, column in enumerate(table.columns):
         column.heading, column.unit, *texts = (

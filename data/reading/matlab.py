@@ -33,30 +33,35 @@ def _refuse_oversize(content: bytes) -> None:
         place += 8 + size
 
 
+def _entries(variables: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each variable, with the entries of a cell array as variables of their own."""
+    for key, value in variables.items():
+        if isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
+            yield from _entries({f"{key}({n})": each for n, each in enumerate(value, start=1)})
+        else:
+            yield key, value
+
+
+def _is_vectors(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "fiub" and value.ndim <= 2 and value.size > 1
+
+
 def _tables(variables: Mapping[str, Any], name: str) -> Iterator[Table]:
     by_length: dict[int, list[Column]] = {}
     settings = []
-    for key, value in variables.items():
-        inner = f"{name}.{key}".lstrip(".")
+    for key, value in _entries(variables):
         if isinstance(value, Mapping):
-            yield from _tables(value, inner)
-        elif isinstance(value, list) or (isinstance(value, np.ndarray) and value.dtype == object):
-            yield from _tables({f"{key}({n})": each for n, each in enumerate(value, start=1)}, name)
+            yield from _tables(value, f"{name}.{key}".lstrip("."))
         elif isinstance(value, int | float):
             settings.append([key, repr(value)])
-        elif (
-            isinstance(value, np.ndarray)
-            and value.dtype.kind in "fiub"
-            and value.ndim <= 2
-            and value.size > 1
-        ):
+        elif _is_vectors(value):
             vectors = np.atleast_2d(value.T if value.shape[0] >= value.shape[-1] else value).astype(float)
             columns = by_length.setdefault(vectors.shape[1], [])
             for number, vector in enumerate(vectors, start=1):
-                columns.append(
-                    Column(len(columns) + 1, vector, key if len(vectors) == 1 else f"{key}({number})")
-                )
+                heading = key if len(vectors) == 1 else f"{key}({number})"
+                columns.append(Column(len(columns) + 1, vector, heading))
     for length, columns in by_length.items():
+        # The name of a lone matrix says nothing about its columns.
         if len({column.heading.partition("(")[0] for column in columns}) == 1 < len(columns):
             columns = [Column(column.position, column.cells) for column in columns]
         yield Table(

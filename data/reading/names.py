@@ -1,7 +1,7 @@
 """What a column's heading says that it holds."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 
@@ -12,10 +12,12 @@ class Evidence(IntEnum):
     """Why a column is thought to hold a quantity. Only the columns with the best evidence compete."""
 
     NONE = 0
-    INITIAL = 1
-    UNIT = 2
-    NAME = 3
-    TERMINAL = 4
+    DENSITY = 1
+    """A current per area, which serves only if there is no current."""
+    INITIAL = 2
+    UNIT = 3
+    NAME = 4
+    TERMINAL = 5
     """An instrument's own name for a terminal's reading, as opposed to a user's formula beside it."""
 
 
@@ -34,21 +36,28 @@ class Meaning:
         return any(map(_SET_WORD.fullmatch, self.stem))
 
     @property
+    def is_measured(self) -> bool:
+        return not {"measured", "meas", "readback", "actual", "ist"}.isdisjoint(self.stem)
+
+    @property
     def is_magnitude(self) -> bool:
         return not {"abs", "absolute", "magnitude", "betrag"}.isdisjoint(self.stem)
 
 
 _WORDS = {
-    "time": r"time|times|timestamps?|datetime|elapsed|\w*zeit|zeitstempel|temps|tiempo|tempo|时间|時間|время",
-    "resistance": r"resistance|résistance|res|widerstand|resistencia|电阻",
-    "current": r"\w*currents?|curr|\w*strom|stromstärke|courant|intensité|corriente|corrente|电流|電流|ток",
-    "voltage": r"\w*voltages?|volt|potential|\w*spannung|tensi[oó]ne?|tensão|voltaje|电压|電圧|напряжение",
+    "time": r"time|times|timestamps?|datetime|elapsed|\w*zeit|zeitstempel|temps|tiempo|tempo|tijd|czas"
+    r"|время|时间|時間|시간",
+    "resistance": r"resistance|résistance|res|widerstand|resistencia|сопротивление|电阻|電阻|抵抗|저항",
+    "current": r"\w*currents?|curr|amperage|\w*strom|stromstärke|courant|intensité|corriente|corrente|stroom"
+    r"|prąd|ток|电流|電流|전류",
+    "voltage": r"\w*voltages?|volt|potential|\w*spannung|tensi[oó]ne?|tensão|voltaje|spanning|napięcie"
+    r"|напряжение|电压|電壓|電圧|전압",
 }
 _SYMBOLS = {"v": "voltage", "u": "voltage", "i": "current", "t": "time", "r": "resistance"}
 _SET_WORD = re.compile(r"set|setpoint|sourced?|src|prog|programmed|applied|command(ed)?|target|forced?|soll")
 # A heading with one of these words tells of something else, whatever other words it has.
 _OTHER_WORD = re.compile(
-    r"range|limit|compliance|delay|width|duration|integration|offset|density|rate|slope|ratio|power|charge"
+    r"range|limit|compliance|delay|width|duration|integration|offset|rate|slope|ratio|power|charge"
     r"|std|stdd?ev|err|error|uncertainty|noise|variation|log|ln|lg|sqrt|norm|normali[sz]ed|status|units?"
     r"|digits|fractional|index|idx|item|iter|iteration|temp|temperature?|conductance|capacitance"
 )
@@ -58,8 +67,15 @@ _COMMON_WORD = re.compile(
 )
 _TERMINAL = re.compile(r"(a|b|anode|cathode|drain|gate|bulk|top|bot|bottom)([vi])(\(\d+\))?", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]<>]*)[)\]}>]")
-_PIECE = re.compile(r"(?<=[\s/,;_.(\[-])(?:in )?([^\s/,;_.()\[\]-]+)")
-_GLUED_UNIT = re.compile(r"^(current|voltage|time|[ivut])([munpµμ]a|mv|[munµμ]s)$", re.IGNORECASE)
+_PIECE = re.compile(r"(?<=[\s/,;:_.(\[-])(?:in )?([^\s/,;:_.()\[\]-]+)")
+_GLUED_UNIT = re.compile(
+    r"(current|voltage|time|^[ivut]\d*)([munpµμ]a|mv|[munµμ]s|(?:milli|micro|nano|pico)[a-z]+)$",
+    re.IGNORECASE,
+)
+# Taking one of these for SI would be wrong by a factor: a power of ten, or a prefix that is not known.
+_FACTOR = re.compile(r"[x×*/] ?1(?:0 ?\^|e|000)[-+]?\d*|\(e[-+]?\d+\)", re.IGNORECASE)
+_ODD_PREFIX = re.compile(r"[(\[] *((?:[^\s\d()\[\]]{1,2}|\\g\(m\))[AV]|[㎀-㎃㎰-㎷]) *[)\]]")
+_DENSITY = re.compile(r"(abs ?)?\W*(j\d*|current[ _]?density)\b.*", re.IGNORECASE)
 _ODD_UNIT = re.compile(
     r"\w?[av] ?(/|.?c?m\W*2).*|a\.? ?u\.?|arb.*|%|counts|[x×*]? ?1[0e]\W*-\d+", re.IGNORECASE
 )
@@ -117,6 +133,13 @@ def _split_bare_unit(heading: str) -> tuple[str, str]:
     return heading, ""
 
 
+def _is_unit_alone(name: str) -> bool:
+    """`uA` and `Amps` are units, where `Ua` and `V` are names."""
+    if re.fullmatch(r"u[As]", name):
+        return True
+    return bool(_named(name)[1] < Evidence.NAME and parse_unit(name)) and not re.fullmatch(r"U[as]", name)
+
+
 def _with_unit(name: str, unit: Unit) -> Meaning:
     quantity, evidence, stem = _named(name)
     if quantity == unit.quantity:
@@ -124,6 +147,9 @@ def _with_unit(name: str, unit: Unit) -> Meaning:
     # Siemens look like seconds, and a conductance is no time.
     if unit.quantity == "time" and unit.text.endswith("S"):
         return Meaning()
+    # In I(V) the bracket holds an argument, and in SPICE's V(a) a node.
+    if name.strip().lower() in ("v", "u", "i") and len(unit.text) == 1:
+        return Meaning(quantity, evidence)
     if evidence == Evidence.NAME and quantity != "time" and len(name.strip()) > 1 and not stem:
         return Meaning(quantity, evidence, odd_unit=unit.text)
     return Meaning(unit.quantity, Evidence.UNIT, unit, stem=stem)
@@ -148,10 +174,14 @@ def meaning_of(heading: str, stated_unit: str = "") -> Meaning:
         name = ""
     if not unit_text:
         name, unit_text = _split_bare_unit(name)
-    if not unit_text and _named(name)[1] < Evidence.NAME and parse_unit(name):
+    if not unit_text and _is_unit_alone(name):
         name, unit_text = "", name
     unit_text = unit_text or stated_unit.strip()
     unit = parse_unit(unit_text)
     if any(_OTHER_WORD.fullmatch(word.lower()) for word in _TOKENS.findall(name)):
         return Meaning(unit=unit)
-    return _with_unit(name, unit) if unit else _without_unit(name, unit_text)
+    if _DENSITY.fullmatch(name) and not unit:
+        return Meaning("current", Evidence.DENSITY, odd_unit=unit_text or "A per area")
+    meaning = _with_unit(name, unit) if unit else _without_unit(name, unit_text)
+    odd = _FACTOR.search(name) or (not unit and _ODD_PREFIX.search(f"{name} ({unit_text})"))
+    return replace(meaning, unit=None, odd_unit=odd[0].strip("()[] ")) if odd else meaning

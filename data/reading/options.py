@@ -8,6 +8,7 @@ from ..quantities import parse_quantity
 from .units import SYMBOLS, Unit, parse_unit
 
 SKIP = "-"
+REPEAT = "..."
 ROLES = ("time", "voltage", "current", "set_voltage", "set_current", "resistance", "compliance", "cycle")
 
 Quantity = str | float
@@ -27,6 +28,7 @@ _MOST_LISTED = 60
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
     sheet: str | None
+    trace: str | None
     columns: tuple[str, ...] | None
     units: dict[str, Unit]
     """By quantity."""
@@ -56,9 +58,9 @@ def parse_roles(columns: str | Sequence[str]) -> tuple[str, ...]:
     names = [name.strip().lower() for name in (columns.split(",") if isinstance(columns, str) else columns)]
     roles = tuple(_SHORT_ROLES.get(name, name.replace("-", "_").replace(" ", "_")) for name in names)
     roles = tuple(SKIP if role == "_" else role for role in roles)
-    for role in set(roles) - {*ROLES, SKIP}:
+    for role in set(roles[:-1] if roles[-1:] == (REPEAT,) else roles) - {*ROLES, SKIP}:
         raise unknown_name("role in --columns", role, (*ROLES, SKIP))
-    if set(roles) <= {SKIP, "compliance", "cycle"}:
+    if set(roles) <= {SKIP, REPEAT, "compliance", "cycle"}:
         raise MemrigError("--columns names no reading. Give each column's role, as in time,voltage,current.")
     return roles
 
@@ -81,7 +83,7 @@ def parse_units(**texts: str | None) -> dict[str, Unit]:
 def parse_limits(compliance: Quantity | Sequence[Quantity]) -> tuple[Quantity, ...]:
     if isinstance(compliance, str):
         parts = [part.strip() for part in compliance.split(",")]
-        if parts == ["none"]:
+        if compliance.strip().lower() == "none":
             return ()
         if len(parts) > 2 or (len(parts) == 2 and parts[0].isdigit()):
             raise MemrigError(

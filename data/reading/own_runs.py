@@ -10,18 +10,22 @@ import numpy as np
 
 from ..errors import MemrigError
 from ..files import decode_text, read_bytes
+from ..notes import with_info
 from ..run import COLUMNS, Run, RunInfo
 from ..run_file import sidecar_path
 from ..run_header import FORMAT_KEY, parse_header
-from .build import Remarks, plain_array, with_sign
+from .build import with_sign
 from .cells import Kind, kind_of
-from .dialect import find_separator, split_cells
+from .dialect import split_cells
 from .options import ReadOptions
+from .remarks import Remarks
+from .scaling import plain_array
 from .source import mark_compliance, mark_programmed
 from .table import Table
+from .tidying import TORN
 from .vendors import Stated
 
-_MARK = re.compile(rf"^\W*#\W*{FORMAT_KEY}", re.IGNORECASE | re.MULTILINE)
+_MARK = re.compile(rf"#\W{{0,9}}{FORMAT_KEY}", re.IGNORECASE)
 _LONGEST_HEADER = 1_000_000
 _LARGEST_SIDECAR = 50_000_000
 _ENDINGS = {
@@ -32,27 +36,11 @@ _ENDINGS = {
 
 
 def is_run_text(text: str) -> bool:
-    head = text[:_LONGEST_HEADER]
-    return FORMAT_KEY in head.lower() and _MARK.search(head) is not None
+    return _MARK.search(text, 0, _LONGEST_HEADER) is not None
 
 
 def is_run_table(table: Table) -> bool:
-    return any(FORMAT_KEY in line.lower() for line in table.above)
-
-
-def without_torn_row(text: str) -> tuple[str, bool]:
-    """Drop a last row that was cut off, since 1.25e-07 cut short reads as 1.25."""
-    text = text.rstrip("\0")
-    if text.endswith("\n"):
-        return text, False
-    whole, _, last = text.rpartition("\n")
-    before = whole[whole.rfind("\n") + 1 :]
-    separator = find_separator(before)
-    cells, usual = split_cells(last, separator), split_cells(before, separator)
-    # An editor may only have dropped the final line end.
-    if len(cells) == len(usual) and cells[-1] == usual[-1]:
-        return text, False
-    return whole + "\n", True
+    return any(map(_MARK.search, table.above))
 
 
 def _header_lines(table: Table) -> list[str]:
@@ -117,10 +105,10 @@ def _with_options(run: Run, options: ReadOptions, remarks: Remarks) -> Run:
     run = with_sign(run, options.current_sign or "keep", remarks)
     if options.interval and run.info.assumed_interval:
         time = run.time * (options.interval / run.info.assumed_interval)
-        run = replace(run, time=time, info=replace(run.info, assumed_interval=options.interval))
+        run = with_info(replace(run, time=time), assumed_interval=options.interval)
         remarks.note(f"Rows are now taken as {options.interval:g} s apart, as given.")
     if options.series_resistor is not None:
-        run = replace(run, info=replace(run.info, series_resistor=options.series_resistor))
+        run = with_info(run, series_resistor=options.series_resistor)
     if options.compliance is not None and not run.info.procedure:
         run, note = mark_compliance(
             replace(run, limit=np.full(len(run), np.nan)), Stated(), options.compliance, False
@@ -131,13 +119,12 @@ def _with_options(run: Run, options: ReadOptions, remarks: Remarks) -> Run:
     return remarks.record_in(run)
 
 
-def own_run(table: Table, path: Path, options: ReadOptions, is_torn: bool) -> tuple[Run, Remarks]:
+def own_run(table: Table, path: Path, options: ReadOptions) -> tuple[Run, Remarks]:
     remarks = Remarks()
     for warning in table.warnings:
         remarks.warn(warning)
-    if is_torn:
-        remarks.warn("Its last row was cut off, and is left out.")
-    info = replace(parse_header(_header_lines(table)), status="incomplete" if is_torn else "complete")
+    status = "incomplete" if TORN in table.warnings else "complete"
+    info = replace(parse_header(_header_lines(table)), status=status, trace=table.name)
     run = Run.of(**_arrays(table, remarks))
     run = replace(run, info=_with_sidecar(info, path, len(run), remarks))
     run = _with_options(run, options, remarks)

@@ -5,6 +5,7 @@ A resistor under pulses fails the second test, and a saturating curve the third.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..types import Bools, Floats, Ints
 
@@ -14,6 +15,7 @@ _FEWEST_ROWS = 3
 _SMALLEST_LIMIT = 0.9e-9
 _MOST_EDGES = 40
 _MOST_GROUPS = 60
+_ENOUGH_ROWS = 20_000
 
 
 def _round_limit(level: float, tolerance: float) -> float | None:
@@ -94,9 +96,8 @@ def _limit_of(voltage: Floats, current: Floats) -> tuple[float, float] | None:
     ranks = sorted({len(readings) - 2, len(readings) - 2 - len(readings) // 100}, reverse=True)
     tops = np.partition(readings, ranks)[ranks]
     near_top = current >= (1 - 3 * _TOLERANCES[-1]) * tops[-1]
-    if np.ptp(voltage[near_top]) < 0.02 * np.nanmax(voltage) and voltage[near_top].max() == np.nanmax(
-        voltage
-    ):
+    highest = np.nanmax(voltage)
+    if np.ptp(voltage[near_top]) < 0.02 * highest and voltage[near_top].max() == highest:
         return None
     for tolerance in _TOLERANCES:
         for top in tops[tops >= _SMALLEST_LIMIT]:
@@ -105,8 +106,8 @@ def _limit_of(voltage: Floats, current: Floats) -> tuple[float, float] | None:
     return None
 
 
-def _excursions(polarity: Floats) -> tuple[Ints, Ints]:
-    firsts = np.flatnonzero(np.diff(polarity, prepend=np.nan) != 0)
+def _excursions(polarity: NDArray[np.int8]) -> tuple[Ints, Ints]:
+    firsts = np.append(0, np.flatnonzero(np.diff(polarity)) + 1)
     return firsts, np.diff(firsts, append=len(polarity))
 
 
@@ -125,7 +126,8 @@ def find_limits(voltage: Floats, current: Floats) -> tuple[Floats, Bools]:
     Excursions from zero are grouped by polarity and peak, so a limit may differ from cycle to cycle.
     """
     volts, amperes = np.abs(voltage), np.abs(current)
-    polarity = np.sign(voltage) * (volts > 1e-3 * volts.max())
+    near_zero = 1e-3 * volts.max()
+    polarity = (voltage > near_zero).astype(np.int8) - (voltage < -near_zero)
     firsts, lengths = _excursions(polarity)
     peaks = np.maximum.reduceat(amperes, firsts)
     limits, thresholds = np.full(len(firsts), np.nan), np.full(len(firsts), np.inf)
@@ -137,7 +139,9 @@ def find_limits(voltage: Floats, current: Floats) -> tuple[Floats, Bools]:
                 break
             group = waiting & (peaks >= 0.9 * peaks[waiting].max())
             waiting &= ~group
-            rows = firsts[group], lengths[group]
+            # Some of many alike show the limit as well as all of them.
+            some = np.flatnonzero(group)[:: lengths[group].sum() // _ENOUGH_ROWS + 1]
+            rows = firsts[some], lengths[some]
             if found := _limit_of(_gather(volts, *rows), _gather(amperes, *rows)):
                 # Excursions that stayed below a limit are taken to have had it too.
                 group |= ours & (peaks <= found[0] * (1 + found[1]))

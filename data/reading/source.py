@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import MemrigError
+from ..notes import with_info
 from ..quantities import format_quantity, parse_quantity
 from ..run import Run
 from ..types import Bools, Floats, Source
@@ -35,9 +36,13 @@ def _agreement(voltage: Floats, current: Floats, sign: int) -> int:
     return 1 if share > 0.95 else -1 if share < 0.05 else 0
 
 
-def infer_sign(voltage: Floats, current: Floats) -> str:
-    """What `--current-sign` the numbers call for."""
+def infer_sign(voltage: Floats, current: Floats, is_magnitude: bool) -> str:
+    """What `--current-sign` the numbers call for. `is_magnitude` is what the heading says."""
     sample = _thinned(voltage, current)
+    if np.isnan(sample).any():
+        return "keep"
+    if is_magnitude and current.min() >= 0 > voltage.min():
+        return "voltage"
     positive, negative = (_agreement(sample[0], sample[1], sign) for sign in (1, -1))
     if positive * negative == -1 or (negative == -1 and current.min() >= 0):
         return "voltage"
@@ -59,11 +64,13 @@ def infer_source(voltage: Floats, current: Floats) -> Source:
 
 def _is_programmed(voltage: Floats, in_compliance: Bools) -> bool:
     """Whether the voltage keeps to its plan in compliance, or else is too exact to be a reading."""
+    first = max(int(in_compliance.argmax()) - _SAMPLE // 2, 0)
+    voltage, in_compliance = voltage[first : first + _SAMPLE], in_compliance[first : first + _SAMPLE]
     steps = np.diff(np.abs(voltage))
     inside = steps[in_compliance[1:] & in_compliance[:-1]]
     outside = np.abs(steps[~in_compliance[1:] & ~in_compliance[:-1]])
     if not inside.size:
-        bends = np.abs(np.diff(voltage[:_SAMPLE], 2))
+        bends = np.abs(np.diff(voltage, 2))
         return bends.size > 2 and bool(np.mean(bends < 2e-7 * np.abs(voltage).max()) > 0.8)
     step, usual = np.median(np.abs(inside)), np.median(outside) if outside.size else 0.0
     if step == 0:
@@ -178,7 +185,7 @@ def mark_programmed(run: Run, stated: bool | None) -> tuple[Run, str]:
         return run, ""
     programmed = _is_programmed(run.voltage, run.compliance) if stated is None else stated
     if programmed:
-        run = replace(run, set_voltage=run.voltage, info=replace(run.info, voltage_measured=False))
+        run = with_info(replace(run, set_voltage=run.voltage), voltage_measured=False)
     if not run.compliance.any():
         return run, ""
     if programmed:

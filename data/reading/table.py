@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..types import Floats
+from ..types import Bools, Floats
 from .cells import VALUES, Kind, kind_of, parse_numbers, unit_in
 from .names import Meaning, meaning_of
 
@@ -15,6 +15,13 @@ _SAMPLE = 40
 # Instruments mark an over-range reading with 9.9e37, 7e22 or the like.
 _SMALLEST_MARKER = 1e20
 _SENTINELS = (999.0, 9999.0, 99999.0, 999999.0, 999.9, 999.99, 999.999)
+_TRUE = ("t", "true", "yes", "wahr")
+_FALSE = ("f", "false", "no", "falsch", "")
+
+
+def peak(values: Floats) -> float:
+    """The largest magnitude, whatever is absent."""
+    return float(max(np.fmax.reduce(values, initial=0.0), -np.fmin.reduce(values, initial=0.0)))
 
 
 @dataclass(eq=False)
@@ -29,8 +36,6 @@ class Column:
     label: str = ""
     """A comment that tells this trace from the ones beside it."""
     decimal: str = "."
-    declared: Meaning | None = None
-    """What a vendor's layout says that the column holds."""
 
     def __str__(self) -> str:
         return repr(self.heading[:60]) if self.heading else f"column {self.position}"
@@ -41,14 +46,14 @@ class Column:
 
     @cached_property
     def _sample(self) -> list[str]:
-        filled = self.cells[self.cells == self.cells]
+        filled = self.cells[self.filled]
         return [str(cell) for cell in filled[:: len(filled) // _SAMPLE + 1]]
 
     @cached_property
     def kind(self) -> Kind:
         """What most of the filled cells hold."""
         if self.cells.dtype != object:
-            return Kind.EMPTY if np.isnan(self.cells).all() else Kind.NUMBER
+            return Kind.NUMBER if self.filled.any() else Kind.EMPTY
         kinds = [kind for kind in map(kind_of, self._sample) if kind != Kind.EMPTY]
         return max(kinds, key=kinds.count, default=Kind.EMPTY)
 
@@ -63,25 +68,64 @@ class Column:
 
     @cached_property
     def meaning(self) -> Meaning:
-        return self.declared or meaning_of(self.heading, self.unit or self.unit_in_cells)
+        """What the heading and unit say that this holds. A vendor's layout may know better, and set it."""
+        return meaning_of(self.heading, self.unit or self.unit_in_cells)
 
     @cached_property
     def _parsed(self) -> Floats:
-        return np.array(parse_numbers(self.texts, self.decimal)) if self.cells.dtype == object else self.cells
+        if self.cells.dtype != object:
+            return self.cells
+        is_float = np.array([isinstance(cell, float) for cell in self.cells.tolist()], dtype=bool)
+        values: Floats = np.where(is_float, self.cells, np.nan).astype(float)
+        values[~is_float] = parse_numbers([str(cell).strip() for cell in self.cells[~is_float]], self.decimal)
+        return values
 
     @cached_property
     def numbers(self) -> Floats:
         """The cells as numbers, with NaN for text and for markers that stand in place of a reading."""
         values = self._parsed
-        size = np.abs(values)
-        largest = np.fmax.reduce(size, initial=0.0)
-        if largest < _SMALLEST_MARKER and largest not in _SENTINELS:
+        if (largest := peak(values)) < _SMALLEST_MARKER and largest not in _SENTINELS:
             return values
+        size = np.abs(values)
         is_marker = size >= _SMALLEST_MARKER
         is_sentinel = np.isin(size, _SENTINELS)
-        if 0 < np.fmax.reduce(size[~is_marker & ~is_sentinel], initial=0.0) < _SENTINELS[0] / 3:
+        if 0 < peak(size[~is_marker & ~is_sentinel]) < _SENTINELS[0] / 3:
             is_marker |= is_sentinel
         return np.where(is_marker, np.nan, values)
+
+    @cached_property
+    def filled(self) -> Bools:
+        is_filled: Bools = self.cells == self.cells
+        return is_filled
+
+    def covers(self, other: "Column") -> bool:
+        """Whether this has a value in most of the rows in which `other` has one."""
+        return bool(np.count_nonzero(self.filled & other.filled) >= 0.6 * np.count_nonzero(other.filled))
+
+    @property
+    def holds_flags(self) -> bool:
+        if self.kind == Kind.NUMBER:
+            return bool(((self.numbers == 0) | (self.numbers == 1) | np.isnan(self.numbers)).all())
+        return self.kind == Kind.TEXT and {text.lower() for text in set(self.texts)} <= {*_TRUE, *_FALSE}
+
+    @property
+    def flags(self) -> Bools:
+        if self.kind == Kind.NUMBER:
+            return np.nan_to_num(self.numbers).astype(bool)
+        return np.array([text.lower() in _TRUE for text in self.texts], dtype=bool)
+
+    @property
+    def si_numbers(self) -> Floats:
+        unit = self.meaning.unit
+        return (
+            self.numbers * unit.scale if unit and unit.scale != 1 and not self.unit_in_cells else self.numbers
+        )
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether the numbers keep within 0.1 % of one value."""
+        values = self.numbers
+        return bool(np.fmax.reduce(values) - np.fmin.reduce(values) <= 1e-3 * peak(values))
 
     @property
     def counts_rows(self) -> bool:

@@ -1,66 +1,26 @@
 """The tables in a text, whether it came from a text file or from a sheet."""
 
-import io
 import re
-from typing import Any
 
 import numpy as np
-import pandas
-from numpy.typing import NDArray
 
 from ..errors import MemrigError
 from .blocks import LONGEST_LINE, Block, find_blocks
-from .cells import MISSING, Kind, decimal_mark
+from .cells import Kind, decimal_mark
 from .dialect import SPACES, find_separator, sample_lines, split_cells
 from .header import apply_header
+from .parsing import parse_columns
 from .table import Column, Table
+from .tidying import tidied, transposed
 
-MOST_CELLS = 200_000_000
-MOST_COLUMNS = 16_384
-
-_MOST_LINES_IN_CELL = 10
-_OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 _B1500_ROW = re.compile(r'\n"?DataValue\b', re.IGNORECASE)
-
-
-def _frame(body: str, separator: str, decimal: str, width: int) -> pandas.DataFrame:
-    if width > MOST_COLUMNS or (width * len(body) > MOST_CELLS and width * body.count("\n") > MOST_CELLS):
-        raise MemrigError(f"It has more than {MOST_COLUMNS} columns or {MOST_CELLS:,} cells. Split the file.")
-    return pandas.read_csv(
-        io.BytesIO(body.encode("utf-8", "replace")),
-        sep=r"\s+" if separator == SPACES else separator,
-        decimal=decimal,
-        header=None,
-        names=range(width),
-        skipinitialspace=True,
-        keep_default_na=False,
-        na_values=MISSING,
-        low_memory=False,
-    )
-
-
-def _parse(body: str, separator: str, decimal: str, width: int) -> list[NDArray[Any]]:
-    """The cells of each column, as floats where pandas can read them all."""
-    try:
-        frame = _frame(body, separator, decimal, width)
-    except pandas.errors.ParserError:
-        width = max(len(split_cells(line, separator)) for line in body.split("\n"))
-        try:
-            frame = _frame(body, separator, decimal, width)
-        except pandas.errors.ParserError as error:
-            raise MemrigError(
-                f"Its rows cannot be split into cells ({error}). Save it again as CSV."
-            ) from None
-    return [
-        series.to_numpy(dtype=float if series.dtype.kind in "fiu" else object, na_value=np.nan)
-        for _, series in frame.items()
-    ]
+_B1500_NAMES = re.compile(r'"?(DataName|Units?)\b', re.IGNORECASE)
 
 
 def _drop_short_rows(table: Table) -> None:
     """Between spaces an empty cell leaves no trace, so the cells of a short row cannot be placed."""
-    usual = [column for column in table.columns if column.has_values and column.cells[0] == column.cells[0]]
-    short = usual[-1].cells != usual[-1].cells if usual else np.zeros(0, dtype=bool)
+    usual = [column for column in table.columns if column.has_values and column.filled[0]]
+    short = ~usual[-1].filled if usual else np.zeros(0, dtype=bool)
     if short.any():
         table.warnings.append(f"Left out {short.sum()} rows with too few cells.")
         table.columns = [
@@ -71,12 +31,7 @@ def _drop_short_rows(table: Table) -> None:
 def _refuse_long_rows(table: Table, body: str) -> None:
     """A decimal comma typed into a comma-separated row shifts its cells, and would be misread."""
     last = table.columns[-1]
-    if (
-        table.separator == ","
-        and last.kind == Kind.NUMBER
-        and not last.heading
-        and last.cells[0] != last.cells[0]
-    ):
+    if table.separator == "," and last.kind == Kind.NUMBER and not last.heading and not last.filled[0]:
         lines = body.split("\n")
         usual = len(split_cells(lines[0], ","))
         if long := next((line for line in lines if len(split_cells(line.rstrip(", "), ",")) > usual), None):
@@ -92,7 +47,7 @@ def _table(block: Block, header: list[str], separator: str, decimal: str | None)
     rows = [split_cells(line, separator) for line in (*first_lines, *sample_lines(body))]
     width = max(map(len, rows[: len(first_lines)]))
     decimal = decimal or decimal_mark(cell for row in rows for cell in row[:40])
-    cells = _parse(body, separator, decimal, width)
+    cells = parse_columns(body, separator, decimal, width)
     columns = [Column(index + 1, each, decimal=decimal) for index, each in enumerate(cells)]
     settings = [split_cells(line, separator) if separator != SPACES else [line] for line in block.above]
     table = Table(columns, above=block.above, separator=separator, settings=settings)
@@ -131,28 +86,14 @@ def _title(lines: list[str], separator: str) -> str:
     return titles[0].strip("#%*-= ")[:40] if titles else ""
 
 
-def _one_line_per_row(text: str) -> str:
-    """Join a quoted cell that runs over lines. A quote that never closes would swallow rows, so it goes."""
-    if '"' not in text:
-        return text
-    lines = text.split("\n")
-    odd = [number for number, line in enumerate(lines) if line.count('"') % 2 and not line.startswith("#")]
-    while odd:
-        last = odd.pop()
-        if odd and last - odd[-1] <= _MOST_LINES_IN_CELL and _OPEN_CELL.search(lines[odd[-1]]):
-            first = odd.pop()
-            lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
-        else:
-            lines[last] = lines[last].replace('"', "")
-    return "\n".join(lines)
-
-
 def text_tables(text: str, decimal: str | None = None) -> list[Table]:
     """Every table in a text. A block with no header of its own takes the one before."""
-    text = _one_line_per_row(text)
-    tag = "datavalue" if _B1500_ROW.search(text, 0, 1_000_000) else ""
+    text = tidied(text)
     separator = find_separator(text)
-    blocks = find_blocks(text, separator, tag)
+    if turned := transposed(text, separator):
+        text, separator = turned, "\t"
+    is_b1500 = _B1500_ROW.search(text, 0, 200_000) is not None
+    blocks = find_blocks(text, separator, "datavalue" if is_b1500 else "")
     if not blocks:
         return []
     blocks = _without_settings(blocks)
@@ -161,7 +102,10 @@ def text_tables(text: str, decimal: str | None = None) -> list[Table]:
     for number, block in enumerate(blocks, start=1):
         if block.is_named or block.value_columns != source.value_columns:
             source = block
-        table = _table(block, source.above, separator, decimal)
+        header = list(filter(_B1500_NAMES.match, source.above)) if is_b1500 else source.above
+        table = _table(block, header, separator, decimal)
+        if turned:
+            table.warnings.append("Read each line as a column, since there are few and they are long.")
         if len(blocks) > 1:
             table.name = f"block {number} {_title(block.above, separator)}".strip()
         tables.append(table)

@@ -6,24 +6,27 @@ from typing import NamedTuple
 SYMBOLS = {"time": "s", "voltage": "V", "current": "A", "resistance": "ohm"}
 
 _NAMES = {
-    "voltage": r"v|volts?",
-    "current": r"a|amps?|amp[eè]res?",
-    "time": r"s|secs?|seconds?|sek|sekunden?",
-    "resistance": r"ω|ohms?",
+    "voltage": r"v|volts?|в",
+    "current": r"a|amps?|amp[eè]res?|а",
+    "time": r"s|secs?|seconds?|sek|sekunden?|с|сек",
+    "resistance": r"ω|ohms?|ом",
 }
 _PREFIXES = {
     **dict.fromkeys(["f", "femto"], 1e-15),
     **dict.fromkeys(["p", "pico"], 1e-12),
-    **dict.fromkeys(["n", "nano"], 1e-9),
-    # A micro sign that passed through the wrong encoding arrives as one of the last three.
-    **dict.fromkeys(["u", "μ", "micro", "âμ", "î¼", "\ufffd"], 1e-6),
-    **dict.fromkeys(["m", "milli"], 1e-3),
-    **dict.fromkeys(["k", "kilo"], 1e3),
+    **dict.fromkeys(["n", "nano", "н"], 1e-9),
+    **dict.fromkeys(["u", "μ", "mu", "micro", "мк"], 1e-6),
+    # What a wrong encoding makes of the micro sign.
+    **dict.fromkeys(["âμ", "î¼", "æ", "\ufffd"], 1e-6),
+    **dict.fromkeys(["m", "milli", "м"], 1e-3),
+    **dict.fromkeys(["k", "kilo", "к"], 1e3),
     "": 1.0,
     "mega": 1e6,
     "g": 1e9,
 }
-_LONG_TIMES = {
+_OTHER_TIMES = {
+    "millis": 1e-3,
+    "micros": 1e-6,
     **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
     **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
     **dict.fromkeys(["d", "day", "days"], 86400.0),
@@ -33,7 +36,8 @@ _UNIT = re.compile(
     rf"(?P<prefix>{'|'.join(_PREFIXES)})[ -]?"
     rf"(?:{'|'.join(f'(?P<{quantity}>{names})' for quantity, names in _NAMES.items())})(?: ?dc)?"
 )
-_PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-", "{}")
+_PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-", "{}$")
+_MARKED_UP_MICRO = re.compile(r"\\(mu|xb5|u03bc)")
 
 
 class Unit(NamedTuple):
@@ -46,9 +50,9 @@ class Unit(NamedTuple):
 def parse_unit(text: str) -> Unit | None:
     """A unit of time, voltage, current or resistance, in any letter case: `mA`, `Volt DC`, `10^-6 A`."""
     text = text.strip().strip("()[]").strip()
-    folded = text.casefold().translate(_PLAIN)
-    if folded in _LONG_TIMES:
-        return Unit("time", _LONG_TIMES[folded], text)
+    folded = _MARKED_UP_MICRO.sub("u", text).casefold().translate(_PLAIN)
+    if folded in _OTHER_TIMES:
+        return Unit("time", _OTHER_TIMES[folded], text)
     match = _UNIT.fullmatch(folded)
     if not match:
         return None

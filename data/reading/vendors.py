@@ -1,20 +1,20 @@
 """What is special about each vendor's layout, and the settings that files state."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..errors import MemrigError
-from .cells import Kind, parse_numbers, unit_in
+from .cells import Kind, parse_numbers, plain_text, unit_in
 from .names import Evidence, Meaning, meaning_of
 from .table import Column, Table
-from .units import parse_unit
+from .units import Unit, parse_unit
 
 _LIMIT = re.compile(
     r"(measurement primary |source |smu ?\d? )?(current |voltage |i ?)?"
-    r"(compliance|limit|strombegrenzung)( current| voltage| limit| level)?|i ?cc|cc|i ?comp"
+    r"(compliance|limit|strombegrenzung)( current| voltage| limit| level| ?\d)?|i ?cc|cc|i ?comp"
 )
 _VOLTAGE_MODE = re.compile(r"voltage|measure v|measure voltage")
 _FUNCTION = re.compile(r"function|source|source function|source mode|forcing function|operation mode")
@@ -32,12 +32,31 @@ class Stated:
     sourced: str | None = None
 
 
+def _setting_rows(table: Table) -> Iterator[Sequence[str]]:
+    names: Sequence[str] = ()
+    for row in table.settings:
+        # A B1500 tags its rows, and an application test has one row of names over one of values.
+        tags = [cell.lower() for cell in row[:2]]
+        if tags == ["testparameter", "name"]:
+            names = row[2:]
+        elif tags == ["testparameter", "value"]:
+            yield from zip(names, row[2:], strict=False)
+        else:
+            yield row[1:] if tags[:1] == ["testparameter"] else row
+    for column in table.columns:
+        if (
+            "comp" in column.heading.lower()
+            and column.has_values
+            and column.is_constant
+            and not column.holds_flags
+        ):
+            yield column.heading, column.texts[0]
+
+
 def _settings(table: Table) -> Iterator[tuple[str, str, list[str]]]:
     """Each setting's name in plain lower-case words, the unit in that name, and its values."""
-    for row in table.settings:
+    for row in _setting_rows(table):
         cells = [cell for cell in row if cell.strip("# ")]
-        if cells and cells[0].lower() == "testparameter":
-            cells = cells[1:]
         if not cells or len(cells[0]) > 200:
             continue
         if written_out := _KEY_AND_VALUE.fullmatch(cells[0]):
@@ -75,25 +94,55 @@ def stated_settings(table: Table, voltage: Column | None) -> Stated:
     )
 
 
-def _keithley_buffer(table: Table) -> None:
-    """`Reading` is measured and `Value` sourced, and the `Unit` column after each says what it is."""
-    for column, units in zip(table.columns, table.columns[1:], strict=False):
-        if column.heading.lower() not in ("reading", "value") or not re.match(r"(?i)units?\b", units.heading):
+def _units_in(column: Column) -> dict[str, Unit]:
+    """The unit that each text in a column stands for, if it is a column of units."""
+    if column.kind != Kind.TEXT or not re.search(r"^$|units?(\W*\d)?$|einheit", column.heading.lower()):
+        return {}
+    return {text: unit for text in set(column.texts) if (unit := parse_unit(plain_text(text)))}
+
+
+def _unit_columns(table: Table) -> None:
+    """A column of units belongs to the one of the same name, as in `Current unit`, or to the one before."""
+    for index, units in enumerate(table.columns):
+        if not (found := _units_in(units)):
             continue
-        found = set(units.texts) - {""}
-        if len(found) > 1:
+        named = re.fullmatch(r"(.+?)[\W_]*units?", units.heading.lower())
+        owner = table.find(named[1]) if named else None
+        beside = [each for each in table.columns[max(index - 1, 0) : index + 2] if each.kind == Kind.NUMBER]
+        beside.sort(key=lambda each: each.heading.lower() not in ("reading", "value"))
+        column = owner or next(iter(beside), None)
+        if column is None or column.unit or meaning_of(column.heading).unit:
+            continue
+        if len({unit.quantity for unit in found.values()}) > 1:
             raise MemrigError(
                 f"Its column {column} mixes {' and '.join(sorted(found)[:3])}. "
                 "Save each function's readings apart."
             )
-        if unit := parse_unit("".join(found)):
-            is_source = column.heading.lower() == "value" and table.find("reading") is not None
-            column.declared = Meaning(unit.quantity, Evidence.TERMINAL, unit)
-            if is_source:
-                table.settings.append(["source", unit.quantity])
-                reading = table.find("reading")
-                if reading and reading.meaning.quantity == unit.quantity:
-                    column.declared = Meaning(unit.quantity, Evidence.TERMINAL, unit, stem=("set",))
+        unit, cells = found[min(found)], column.numbers
+        if len({each.scale for each in found.values()}) > 1:
+            cells = cells * [
+                found[text].scale / unit.scale if text in found else np.nan for text in units.texts
+            ]
+        table.columns[column.position - 1] = replace(column, cells=cells, unit=unit.text)
+
+
+def _unit_settings(table: Table) -> None:
+    """A setting such as `Current unit: mA`."""
+    for name, _, values in _settings(table):
+        unit = parse_unit(plain_text(values[0])) if values else None
+        if unit and re.fullmatch(rf"{unit.quantity}( units?)?|units? (of )?{unit.quantity}", name):
+            for column in table.columns:
+                if column.meaning.quantity == unit.quantity and not column.meaning.unit:
+                    column.meaning = replace(column.meaning, unit=unit)
+
+
+def _keithley_buffer(table: Table) -> None:
+    """`Reading` is measured and `Value` sourced. Their columns of units say what each is."""
+    reading, value = table.find("reading"), table.find("value")
+    if reading and value and (unit := value.meaning.unit):
+        table.settings.append(["source", unit.quantity])
+        if reading.meaning.quantity == unit.quantity:
+            value.meaning = replace(value.meaning, stem=("set",))
 
 
 def _b1500_channels(table: Table) -> None:
@@ -102,7 +151,7 @@ def _b1500_channels(table: Table) -> None:
         unit = parse_unit({"channel vname": "V", "channel iname": "A"}.get(name, ""))
         for channel, value in enumerate(values):
             if unit and (column := table.find(value.lower())):
-                column.declared = Meaning(unit.quantity, Evidence.TERMINAL, unit, stem=(str(channel),))
+                column.meaning = Meaning(unit.quantity, Evidence.TERMINAL, unit, stem=(str(channel),))
 
 
 def _labview_channels(table: Table) -> None:
@@ -116,15 +165,31 @@ def _labview_channels(table: Table) -> None:
         return
     for column in table.columns:
         if column.heading.lower() == "x_value":
-            column.declared = meaning_of("time (s)")
+            column.meaning = meaning_of("time (s)")
     first = table.columns[0]
     if first.kind == Kind.EMPTY:
         step = parse_numbers(rows["delta_x"][1:2] or [""], "," if "," in "".join(rows["delta_x"]) else ".")[0]
-        table.columns[0] = Column(1, step * np.arange(len(table)), "Delta_X", declared=meaning_of("time (s)"))
+        table.columns[0] = Column(1, step * np.arange(len(table)), "Delta_X", "s")
 
 
 def apply_vendor_layouts(table: Table) -> None:
     """Each layout recognises itself by names, and leaves any other table alone."""
+    _unit_columns(table)
     _keithley_buffer(table)
     _b1500_channels(table)
     _labview_channels(table)
+    _unit_settings(table)
+
+
+def oldest_first(tables: list[Table]) -> list[Table]:
+    """A B1500 saves the repeats of a test newest first, and numbers them in a setting."""
+    repeats = [
+        int(values[1])
+        for table in tables
+        for name, _, values in _settings(table)
+        if name == "metadata" and re.fullmatch(r"TestRecord\.IterationIndex \d{1,9}", " ".join(values))
+    ]
+    is_reversed = (
+        len(repeats) == len(tables) and repeats[0] > repeats[-1] and repeats == sorted(repeats)[::-1]
+    )
+    return tables[::-1] if is_reversed else tables

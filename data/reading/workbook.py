@@ -20,6 +20,7 @@ LARGEST_GROWTH = 200
 MOST_SHEET_CELLS = 30_000_000
 
 _FILLED_CELL = re.compile(rb""" r=["']([A-Z]{1,3})(\d{1,9})["'][^>/]*>""")
+_BREAKS = re.compile(r"[\t\r\n]+")
 _RUN_SHEET = re.compile(r"run ?(\d+)", re.IGNORECASE)
 _CLARIUS_EXTRAS = ("calc", "settings")
 _DAMAGED = "It looks like a workbook but cannot be opened. Save it again as .xlsx or CSV."
@@ -56,12 +57,14 @@ def _refuse_oversize(content: bytes) -> None:
 
 def _cell_text(cell: Any) -> str:
     if isinstance(cell, float):
-        return repr(cell)
+        text = repr(cell)
+        # Beside cells that were typed as text, 1.250 might pass for a thousand and more.
+        return text + "0" if text[-4:-3] == "." and text[-3:].isdigit() else text
     if isinstance(cell, timedelta):
         return f"{cell.total_seconds()!r} s"
     if isinstance(cell, date | time):
         return cell.isoformat()
-    return " ".join(str(cell).replace('"', "").split())
+    return _BREAKS.sub(" ", str(cell).replace('"', "")).strip()
 
 
 def _rows(workbook: CalamineWorkbook, name: str) -> list[list[str]]:
@@ -85,7 +88,7 @@ def _data_sheets(names: list[str], wanted: str | None) -> list[str]:
     names = [name for name in names if name.lower() not in _CLARIUS_EXTRAS] or names
     numbers = {name: int(match[1]) for name in names if (match := _RUN_SHEET.fullmatch(name))}
     # Clarius puts the newest run first.
-    return sorted(names, key=numbers.__getitem__) if len(numbers) == len(names) else names
+    return sorted(names, key=lambda name: numbers.get(name, 0))
 
 
 def _tables(workbook: CalamineWorkbook, options: ReadOptions) -> list[Table]:

@@ -1,6 +1,5 @@
 """`memrig convert`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -25,9 +24,6 @@ def convert(
     """Turn any lab's file into run files in SI units, with all that was assumed written in them."""
     from ...data.converting import write_runs
 
-    runs = [
-        replace(run, info=replace(run.info, sample=sample or run.info.sample, cell=cell or run.info.cell))
-        for run in reader.read(file)
-    ]
-    for run, path in zip(runs, write_runs(runs, out, force=force), strict=True):
+    runs = reader.read(file)
+    for run, path in zip(runs, write_runs(runs, out, sample=sample, cell=cell, force=force), strict=True):
         print(f"Wrote {len(run)} rows to {path}")
