@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...data.types import PathLike, Progress
 from ..bench import simulated_bench
-from .devices import Device, Files, Place, Simulated
+from .devices import Device, Files, Simulated
 from .folder import DeviceFolder
 from .plan import Plan, load_plan
 from .visit import Visit
@@ -52,16 +52,16 @@ def rehearse_campaign(
 ) -> CampaignRehearsal:
     """Check a plan, and play its bench steps on the simulator. It touches no instrument and keeps no file.
 
-    `device`, a model file or a preset, stands in for the places on the real bench; by default the paper's cell.
+    `device`, a model file or a preset, stands in for the real places; by default the paper's cell.
     """
     checked = load_plan(plan, bench_file)
-    first: dict[object, Device] = {}
-    counts: Counter[object] = Counter()
+    first: dict[str, Device] = {}
+    counts: Counter[str] = Counter()
     for each in checked.devices:
         if isinstance(each, Files):
             each.read()
         else:
-            kind = repr(each.load) if isinstance(each, Simulated) else Place
+            kind = repr(each.load) if isinstance(each, Simulated) else ""
             first.setdefault(kind, each)
             counts[kind] += 1
     rehearsed = []

@@ -77,7 +77,7 @@ def _cluster(address: str) -> Iterator[Pool]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise MemrigError(
-            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, and that it is running."
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check the address, and that it runs."
         ) from None
     with client:
         threads = sum(client.nthreads().values())

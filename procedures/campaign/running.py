@@ -109,7 +109,7 @@ class _Station:
                 "An instrument is named, but the plan has no real device. Leave the instrument out, or "
                 "take simulate out of a device."
             )
-        self._open = lambda: stack.enter_context(open_bench(resource, bench_file=bench_file))
+        self._resource, self._bench_file, self._campaign = resource, bench_file, stack
         self._move = find_prober(plan.prober) if plan.prober else ask_person if len(plan.places) > 1 else None
         self._bench: Bench | None = None
 
@@ -118,7 +118,9 @@ class _Station:
             return stack.enter_context(simulated_bench(device.drawn(), seed=device.seed))
         assert isinstance(device, Place)
         try:
-            self._bench = self._bench or self._open()
+            if self._bench is None:
+                opened = open_bench(self._resource, bench_file=self._bench_file)
+                self._bench = self._campaign.enter_context(opened)
             # A run that was killed may still be playing.
             self._bench.smu.shutdown()
             if self._move:

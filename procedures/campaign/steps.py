@@ -116,7 +116,7 @@ class StepReader:
         if conditional and not self._bench_steps:
             raise self._file.error(
                 [*place, "only_if"],
-                'Nothing is known of a device before its first run. Put a step such as protocol = "read" first.',
+                "Nothing is known of a device before its first run. Put a read step before this one.",
             )
         self._bench_steps.append(step)
         if isinstance(step, SuggestStep) or "fit" not in self._analysis:
@@ -139,16 +139,13 @@ class StepReader:
         }
         name = step.name or step.protocol
         measurements, waveforms, files = [], list[Waveform](), []
-        for number, varied in enumerate(self._series(step, protocol, fixed, [*place, "series"]), 1):
+        series = self._series(step, protocol, fixed, [*place, "series"])
+        for number, varied in enumerate(series, 1):
             with self._file.located(place):
                 declared = protocol.from_values(fixed | varied, simulated=self._simulated)
                 waveforms.append(checked_waveform(declared, self._bench_file))
             files += [value for value in (fixed | varied).values() if isinstance(value, Path)]
-            label = (
-                self._label(name) + f"-{number:0{len(str(len(next(iter(step.series.values())))))}}"
-                if varied
-                else self._label(name)
-            )
+            label = self._label(name) + (f"-{number:0{len(str(len(series)))}}" if varied else "")
             measurements.append(
                 Measurement(label, name, step.protocol, declared.texts(), step.wait, _axis(protocol, varied))
             )

@@ -86,7 +86,7 @@ def checklist(campaign: Campaign) -> list[Item]:
         Item(
             "Switching time",
             "",
-            "It needs a pulse generator and an oscilloscope: a source-measure unit cannot record the transient.",
+            "It needs a pulse generator and an oscilloscope: a source-measure unit is too slow.",
         ),
     ]
 

@@ -1,0 +1,127 @@
+"""Write the manual's reference pages from the code. A test fails while they are out of date.
+
+python scripts/reference.py
+"""
+
+import dataclasses
+import importlib
+import inspect
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from memrig.ui.cli import app
+
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+PACKAGES = ("data", "procedures", "modeling", "reporting", "sim_backend", "instruments")
+
+_NOTICE = "<!-- Written by scripts/reference.py. Edit the help texts and docstrings, not this page. -->"
+_SHARED_BY = 5
+
+
+def commands(command: Any = None, name: str = "memrig") -> Iterator[tuple[str, Any]]:
+    """Every command that can be run, by its full name."""
+    command = command or typer.main.get_command(app)
+    if not hasattr(command, "list_commands"):
+        yield name, command
+        return
+    context = command.context_class(command)
+    for each in command.list_commands(context):
+        yield from commands(command.get_command(context, each), f"{name} {each}")
+
+
+def public_objects() -> Iterator[tuple[str, Any]]:
+    """Everything that a package's `__all__` lists, by its full name."""
+    for package in PACKAGES:
+        module = importlib.import_module(f"memrig.{package}")
+        for name in module.__all__:
+            yield f"memrig.{package}.{name}", getattr(module, name)
+
+
+def members(owner: type) -> Iterator[tuple[str, Any]]:
+    """The public methods and properties that a class of ours declares itself."""
+    for name, member in vars(owner).items():
+        member = getattr(member, "fget", None) or getattr(member, "func", None) or member
+        if not name.startswith("_") and inspect.isfunction(getattr(member, "__func__", member)):
+            yield name, getattr(owner, name)
+
+
+def _options(command: Any) -> list[tuple[str, ...]]:
+    context = command.context_class(command)
+    records = (parameter.get_help_record(context) for parameter in command.params)
+    return [tuple(" ".join(text.split()).replace("|", "\\|") for text in it) for it in records if it]
+
+
+def _table(options: list[tuple[str, ...]]) -> list[str]:
+    rows = [f"| `{name}` | {text} |" for name, text in options]
+    return ["| Option | Meaning |", "|---|---|", *rows, ""] if rows else []
+
+
+def commands_page() -> str:
+    found = {name: (command, _options(command)) for name, command in commands()}
+    uses = Counter(option for _, options in found.values() for option in options)
+    # Only an option that means one thing wherever it is shared can be explained once.
+    common = [option for option, count in uses.items() if count >= _SHARED_BY and option[0].startswith("-")]
+    shared = list({name: (name, text) for name, text in common}.values())
+    lines = [
+        _NOTICE,
+        "",
+        "# Commands",
+        "",
+        "Quantities take units, as in `1uA`, `1 µA`, `1e-6` and `100ms`.",
+        "",
+    ]
+    for name, (command, options) in found.items():
+        lines += [f"## {name}", "", inspect.cleandoc(command.help or ""), ""]
+        lines += _table([option for option in options if option not in shared])
+        if also := [f"`{option[0].split()[0]}`" for option in options if option in shared]:
+            lines += [f"[Shared options](#shared-options): {', '.join(also)}.", ""]
+    return "\n".join([*lines, "## Shared options", "", *_table(shared)])
+
+
+def _signature(target: Any) -> str:
+    signature = inspect.signature(target)
+    bare = [it.replace(annotation=it.empty) for it in signature.parameters.values() if it.name != "self"]
+    text = str(signature.replace(parameters=bare, return_annotation=signature.empty))
+    return re.sub(r"<function (\w+) at \w+>", r"\1", text).replace("<factory>", "...")
+
+
+def _description(target: Any) -> str:
+    text, _, arguments = (inspect.getdoc(target) or "").partition("\nArgs:\n")
+    items = re.sub(r"^    (\*{0,2}\w+):", r"- `\1`:", arguments, flags=re.MULTILINE)
+    return "\n".join([text, re.sub(r"^ {8}", "  ", items, flags=re.MULTILINE)]).strip()
+
+
+def _class_lines(owner: type) -> Iterator[str]:
+    source = inspect.getsource(owner) if dataclasses.is_dataclass(owner) else ""
+    for name, text in re.findall(r'^    (\w+): .*\n    """([^"].*)"""$', source, flags=re.MULTILINE):
+        yield f"- `.{name}`: {text}"
+    for name, member in members(owner):
+        summary = " ".join((inspect.getdoc(member) or "").split("\n\n")[0].split())
+        yield f"- `.{name}{_signature(member) if callable(member) else ''}`{': ' * bool(summary)}{summary}"
+
+
+def api_page() -> str:
+    lines = [_NOTICE, "", "# Python API", "", "Only these names are public. All numbers are in SI units.", ""]
+    package = ""
+    for full_name, target in public_objects():
+        if package != (package := full_name.rpartition(".")[0]):
+            lines += [f"## {package}", ""]
+        name = full_name.removeprefix(f"{package}.")
+        is_error = inspect.isclass(target) and issubclass(target, Exception)
+        lines += [f"### {name}", "", f"`{name}{'' if is_error else _signature(target)}`", ""]
+        lines += [_description(target), ""]
+        if inspect.isclass(target) and (listed := list(_class_lines(target))):
+            lines += [*listed, ""]
+    return "\n".join(lines)
+
+
+PAGES = {"commands.md": commands_page, "api.md": api_page}
+
+if __name__ == "__main__":
+    for file, page in PAGES.items():
+        (DOCS / file).write_text(page(), encoding="utf-8", newline="\n")

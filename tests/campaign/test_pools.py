@@ -1,0 +1,61 @@
+import socket
+
+import psutil
+import pytest
+from distributed import LocalCluster
+from plans import CELL, SWEEP, simulated, step, write_plan
+
+from memrig.data import MemrigError
+from memrig.procedures import run_campaign
+
+CELLS = simulated("cell", "tio2-volatile", "count = 4\nspread = { tau = 0.2 }")
+
+
+def findings(campaign):
+    return [(it.device, it.status, it.metrics, it.parameters, it.intervals) for it in campaign.devices]
+
+
+def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path):
+    plan = write_plan(tmp_path, CELLS, SWEEP, step("fit"))
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        killed = []
+
+        def kill_a_busy_worker(done, total):
+            busy = [each.name for each in cluster.scheduler.workers.values() if each.processing]
+            if busy and not killed:
+                killed.append(psutil.Process(cluster.workers[busy[0]].pid))
+                killed[0].kill()
+
+        remote = run_campaign(
+            plan, tmp_path / "remote", scheduler=cluster.scheduler_address, progress=kill_a_busy_worker
+        )
+    assert killed and remote.counts["ok"] == 4
+    assert findings(remote) == findings(run_campaign(plan, tmp_path / "local", workers=1))
+
+
+def test_a_local_worker_that_dies_costs_only_its_own_devices(tmp_path):
+    plan = write_plan(tmp_path, CELLS.replace("4", "6"), SWEEP, step("fit"))
+    earlier = set(psutil.Process().children())
+
+    def kill_the_worker(done, total):
+        for child in set(psutil.Process().children()) - earlier if done == 1 else ():
+            if "LokyProcess" in " ".join(child.cmdline()):
+                child.kill()
+
+    counts = run_campaign(plan, tmp_path / "out", workers=1, progress=kill_the_worker).counts
+    assert 1 <= counts["failed"] <= 2 and counts["ok"] == 6 - counts["failed"]
+    assert run_campaign(plan, tmp_path / "out", workers=1).counts["ok"] == 6
+
+
+def test_a_scheduler_that_is_not_there_is_refused_before_measuring(tmp_path, monkeypatch):
+    monkeypatch.setattr("memrig.procedures.campaign.pools._CONNECT_SECONDS", 0.2)
+    with socket.socket() as unanswered, pytest.raises(MemrigError, match="Cannot reach a Dask scheduler"):
+        unanswered.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
+        run_campaign(write_plan(tmp_path, CELL, SWEEP), tmp_path / "out", scheduler=address)
+    assert not (tmp_path / "out").exists()
