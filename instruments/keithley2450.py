@@ -24,7 +24,7 @@ _INFORMATION = "4"
 # Aborted (which the state tells too), buffer empty and full, compliance entered and left.
 _HARMLESS_EVENTS = {2728, 4917, 4918, 5080, 5081}
 # BUILDING only says that blocks were added since the last run.
-_BUSY_STATES = {"RUNNING", "WAITING", "ABORTING"}
+_BUSY_STATES = {"RUNNING", "WAITING", "PAUSED", "ABORTING"}
 _LANGUAGES = ("SCPI", "SCPI2400", "TSP")
 _USUAL_CURE = "Check that no other program or person is using it, then run `memrig doctor`."
 _CURES = {

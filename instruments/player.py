@@ -25,7 +25,7 @@ _ZERO_READINGS = 16
 _ZERO_INTERVAL = 0.05
 # A reading at 0 V beyond this many times the datasheet's offset is the device's own current.
 _LARGEST_ZERO = 1.5
-_SHORTEST_POLL = 0.005
+_SHORTEST_POLL, _USUAL_POLL = 0.005, 0.05
 _FEWEST_POLLS = 8
 # The instrument updates the state that it reports only every 0.1 s.
 _STATE_LAG = 0.5
@@ -88,7 +88,7 @@ class Player:
 
     def play(self, setup: Setup, segment: Segment, receiver: Receiver) -> None:
         """Play one segment. On return the instrument has confirmed that its output is off."""
-        replies = self._play(setup, segment, receiver)
+        replies = self._play(setup, segment, receiver, _FEWEST_POLLS)
         if replies not in self._read_back:
             self._read_back.append(replies)
 
@@ -111,12 +111,12 @@ class Player:
             return False
 
         step = Step(0.0, _ZERO_READINGS * _ZERO_INTERVAL, limit, _ZERO_READINGS)
-        self._play(setup, Segment([Pattern([step], 1)]), keep)
+        self._play(setup, Segment([Pattern([step], 1)]), keep, polls=1)
         # The first readings may hold the transient of switching on.
-        zero = float(np.mean(values[3:]))
+        zero = float(f"{np.mean(values[3:]):.4g}")
         self._zero_offsets[on.nominal] = zero if abs(zero) <= _LARGEST_ZERO * on.measure_offset else 0.0
 
-    def _play(self, setup: Setup, segment: Segment, receiver: Receiver) -> dict[str, str]:
+    def _play(self, setup: Setup, segment: Segment, receiver: Receiver, polls: int) -> dict[str, str]:
         levels = self._load_levels(setup, segment)
         self._apply(setup)
         context = Context(
@@ -129,7 +129,7 @@ class Player:
         self._receiver = receiver
         self._on_output(True)
         self._smu.send(":INIT")
-        self._follow(segment, context.reading_time, receiver)
+        self._follow(segment, context.reading_time, receiver, polls)
         self._receiver = None
         self._on_output(False)
         return replies
@@ -197,14 +197,14 @@ class Player:
         if self._should_stop():
             raise Interrupted("The run was interrupted.")
 
-    def _follow(self, segment: Segment, reading_seconds: float, receiver: Receiver) -> None:
-        """Poll until the segment ends. With `*OPC?` instead, an abort would have to wait behind it."""
+    def _follow(self, segment: Segment, reading_seconds: float, receiver: Receiver, polls: float) -> None:
+        """Poll until the segment ends, `polls` times or more. An abort would have to wait behind `*OPC?`."""
         clock = self._smu.clock
         last_news = clock.now()
-        due = last_news + segment.duration + reading_seconds + 2 * RECALL_TIME + _SHORTEST_POLL
-        polls = max(_FEWEST_POLLS, segment.readings / READINGS_PER_QUERY)
+        length = segment.duration + reading_seconds + 2 * RECALL_TIME + _SHORTEST_POLL
+        due, polls = last_news + length, max(polls, segment.readings / READINGS_PER_QUERY)
         longest = min(clock.longest_poll, self._buffer.time_to_fill(segment.shortest_slot) / 4)
-        interval = min(max(segment.duration / polls, 0.05), longest)
+        interval = min(max(length / polls, _USUAL_POLL), longest)
         stopped, idle_since = False, math.inf
         while True:
             clock.wait(min(interval, max(abs(due - clock.now()), _SHORTEST_POLL)), self._should_stop)

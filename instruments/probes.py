@@ -51,6 +51,7 @@ PROBES: dict[str, Script] = {
         _LIMIT_AND_RANGE,
     ],
     "A limit that is too low, after a fixed range": [
+        ":SOUR:VOLT:ILIM 5e-4",
         ":SENS:CURR:RANG 1e-3",
         ":SOUR:VOLT:ILIM 1e-6",
         _LIMIT_AND_RANGE,

@@ -48,6 +48,7 @@ class Recording:
         details = {**self.info.details, **details, "rows": self.rows}
         self.info = replace(self.info, status=status, details=details)
         if self._writer:
+            self.info = replace(self.info, sha256=self._writer.sha256)
             self._writer.finish(status, **details)
 
     @property

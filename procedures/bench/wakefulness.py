@@ -1,38 +1,29 @@
 """Keeps the PC from going to sleep during a run."""
 
+import ctypes
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
-if sys.platform == "win32":
-    import ctypes
+_CONTINUOUS, _SYSTEM_REQUIRED = 0x80000000, 0x1
+_MACOS = ("caffeinate", "-i")
+_LINUX = ("systemd-inhibit", "--what=sleep:idle", "--who=memrig", "--why=A measurement is running")
 
-    _CONTINUOUS, _SYSTEM_REQUIRED = 0x80000000, 0x1
 
-    @contextmanager
-    def keep_awake() -> Iterator[None]:
-        set_state = ctypes.windll.kernel32.SetThreadExecutionState
-        set_state(ctypes.c_uint(_CONTINUOUS | _SYSTEM_REQUIRED))
-        try:
-            yield
-        finally:
-            set_state(ctypes.c_uint(_CONTINUOUS))
-
-else:
-    _INHIBITOR = (
-        ("caffeinate", "-i")
-        if sys.platform == "darwin"
-        else ("systemd-inhibit", "--what=sleep:idle", "--who=memrig", "--why=A measurement is running")
-    )
-
-    @contextmanager
-    def keep_awake() -> Iterator[None]:
-        """`cat` holds it until its input closes, which it does even if this process is killed."""
-        with ExitStack() as stack:
+@contextmanager
+def keep_awake() -> Iterator[None]:
+    """For the length of a `with` block. Such blocks may nest."""
+    with ExitStack() as stack:
+        if sys.platform == "win32":
+            set_state = ctypes.windll.kernel32.SetThreadExecutionState
+            before = set_state(ctypes.c_uint(_CONTINUOUS | _SYSTEM_REQUIRED))
+            stack.callback(set_state, ctypes.c_uint(_CONTINUOUS | before))
+        else:
             with suppress(OSError):  # A system without an inhibitor has no power manager to ask.
+                # `cat` holds it until its input closes, which it does even if this process is killed.
                 inhibitor = subprocess.Popen(
-                    [*_INHIBITOR, "cat"],
+                    [*(_MACOS if sys.platform == "darwin" else _LINUX), "cat"],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
@@ -40,4 +31,4 @@ else:
                 )
                 stack.enter_context(inhibitor)
                 stack.callback(inhibitor.terminate)
-            yield
+        yield

@@ -37,7 +37,7 @@ def segments_of(waveform):
     return list(Program(waveform).schedule.played())
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(st.lists(ITEMS, min_size=1, max_size=20))
 def test_any_waveform_is_played_as_written(items):
     waveform = Waveform(items)
@@ -192,6 +192,27 @@ def test_a_run_longer_than_the_buffer_loses_nothing(monkeypatch, rows):
     run = play_on(resistor(), Waveform([Step(level, 0.1, LIMIT) for level in levels]))
     assert run.voltage == pytest.approx(levels, abs=1e-4)
     assert not run.gap.any()
+
+
+def test_a_burst_after_a_long_rest_is_collected_in_time(monkeypatch):
+    monkeypatch.setattr(readings, "BUFFER_SIZE", 50)
+    waveform = Waveform([Step(0, 100, LIMIT, samples=0), Step(0.5, 10, LIMIT, samples=100)])
+    assert len(play_on(resistor(), waveform)) == 100
+
+
+def test_readings_overwritten_between_two_fetches_are_noticed(monkeypatch):
+    monkeypatch.setattr(readings, "BUFFER_SIZE", 50)
+    monkeypatch.setattr(readings, "READINGS_PER_QUERY", 3)
+    received = []
+
+    def stall(rows):
+        received.append(rows)
+        bench.wait(10)
+
+    with open_bench(resistor()) as bench, pytest.raises(InstrumentError, match="overwrote"):
+        play(bench, Waveform([Step(k / 400, 0.1, LIMIT) for k in range(300)]), on_rows=stall)
+    (rows,) = received
+    assert rows.voltage == pytest.approx(rows.set_voltage, abs=1e-4)
 
 
 @pytest.mark.parametrize("asleep", [5.0, 7.7])

@@ -4,6 +4,7 @@ import csv
 import json
 from dataclasses import fields
 from itertools import count
+from pathlib import Path
 
 import pytest
 from benches import LIMIT, play_on, pulses, resistor
@@ -12,7 +13,7 @@ from tiny_protocols import TINY
 from memrig.data import MemrigError, Step, Stop, Waveform
 from memrig.instruments import InstrumentError, Interrupted
 from memrig.modeling import load_model
-from memrig.procedures import measure, open_bench
+from memrig.procedures import measure, open_bench, play
 from memrig.procedures.protocols.registry import protocols
 from memrig.sim_backend import Assumptions, Simulated2450
 
@@ -91,6 +92,66 @@ def test_a_change_of_limit_broken_anywhere_ends_safely(fault, assumptions, tmp_p
     rows, unbroken = break_everywhere("two-limits", fault, assumptions, tmp_path)
     assert {float(row["Limit"]) for row in rows} == {1e-6, 5e-6}
     assert unbroken.peak_current <= 1.01 * 5e-6
+
+
+@pytest.mark.parametrize("fault", FAULTS[:5])
+def test_the_command_fails_with_one_message(memrig, monkeypatch, fault):
+    simulator = resistor()
+    simulator.inject(fault, matching="TRAC:DATA", at=4, seconds=7)
+    monkeypatch.setattr("memrig.procedures.bench.opening.new_simulator", lambda *_: simulator)
+    outcome = memrig("measure", "pulses", "--out", "run.csv")
+    assert outcome.code == 1
+    assert outcome.err.count("Error:") == 1
+    assert ("MAY STILL BE ON" if fault == "unplug" else "The output is off") in outcome.err
+    assert f"The {len(saved_rows(Path('run.csv')))} rows so far are in run.csv" in outcome.err
+
+
+@pytest.mark.parametrize("accident", ["press_output_switch", "reboot"])
+def test_an_accident_at_the_instrument_makes_no_false_row(accident):
+    whole = resistor()
+    reference, failures = play_on(whole, pulses(read_limit=5e-7)), 0
+    for at in range(1, whole.record.exchanges + 1):
+        simulator, received = resistor(), []
+        with open_bench(simulator) as bench:
+            before_line(bench, at, getattr(simulator, accident))
+            try:
+                play(bench, pulses(read_limit=5e-7), on_rows=received.append)
+            except InstrumentError as error:
+                failures += 1
+                assert "The output is off" in str(error)
+        currents = [current for rows in received for current in rows.current]
+        assert currents == pytest.approx(reference.current[: len(currents)])
+        assert not simulator.record.output_on
+        assert simulator.record.peak_current <= 1.001 * LIMIT
+    assert failures > 10
+
+
+def before_line(bench, at, action):
+    link, lines = bench.smu.adapter, count(1)
+    write = link.write
+    link.write = lambda line: (next(lines) == at and action(), write(line))
+
+
+@pytest.mark.parametrize(
+    "mangle", [lambda reply: reply[: len(reply) // 2], lambda reply: reply.replace("0", "?")]
+)
+def test_a_mangled_reply_anywhere_makes_no_false_row(mangle):
+    whole = resistor()
+    reference = play_on(whole, pulses())
+    for at in range(1, whole.record.exchanges - 1):
+        simulator, received = resistor(), []
+        with open_bench(simulator) as bench, pytest.raises(InstrumentError, match="The output is off"):
+            mangle_reply(bench, at, mangle)
+            play(bench, pulses(), on_rows=received.append)
+        currents = [current for rows in received for current in rows.current]
+        assert currents == pytest.approx(reference.current[: len(currents)])
+        assert not simulator.record.output_on
+
+
+def mangle_reply(bench, at, mangle):
+    link, replies = bench.smu.adapter, count(1)
+    read = link.read
+    link.read = lambda: mangle(read()) if next(replies) == at else read()
 
 
 def test_replies_in_pieces_change_nothing():

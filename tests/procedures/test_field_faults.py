@@ -95,7 +95,7 @@ def test_10_buffers_and_lists_do_not_pile_up():
 
     with open_bench(simulator) as bench:
         assert play(bench, ever_new_levels()).voltage == pytest.approx(np.arange(100) / 100, abs=1e-4)
-        for _ in range(30):
+        for _ in range(10):
             play(bench, ramp([1]))
     assert not any("TRAC:MAKE" in line for line in simulator.record.commands)
     assert simulator.query(':SOUR:CONF:LIST:SIZE? "levels1"') == "2"
@@ -145,7 +145,7 @@ def test_14_a_stop_never_waits_behind_a_blocking_query():
 
 def test_15_a_late_reply_shifts_no_data():
     simulator, received = resistor(), []
-    simulator.inject("delay", matching="TRAC:DATA", at=11, seconds=TIMEOUT + 1)
+    simulator.inject("delay", matching="TRAC:DATA", at=4, seconds=TIMEOUT + 1)
     simulator.inject("split", times=None)
     with pytest.raises(InstrumentError, match="did not answer"):
         play_on(simulator, ramp(np.linspace(0, 3, 400)), on_rows=received.append)

@@ -1,8 +1,11 @@
 """Short ways to play a waveform on a simulated 2450."""
 
+import time
+from contextlib import contextmanager
+
 from memrig.data import Repeat, Step, Waveform
 from memrig.procedures import open_bench, play
-from memrig.sim_backend import Simulated2450
+from memrig.sim_backend import Simulated2450, serve
 
 LIMIT = 1e-6
 
@@ -23,3 +26,17 @@ def play_on(simulator, waveform, **options):
 
 def was_started(simulator):
     return bool(simulator.record.on_intervals)
+
+
+@contextmanager
+def served(simulator):
+    """The simulator's address on loopback, where it runs in real time as any other instrument does."""
+    with serve(simulator) as server:
+        yield server.resource_name
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "It never happened."
+        time.sleep(0.01)
