@@ -10,10 +10,10 @@ import numpy as np
 
 from ...data.drive import Drive
 from ...data.types import Floats
-from .devices import Dialect, ammeter
+from .devices import CAPACITANCE, Dialect, ammeter
 from .simulators import RESULT
 from .stimulus import Stimulus
-from .text import RATE_LIMIT, continued, number
+from .text import RATE_LIMIT, continued, number, rounded
 
 Nodes = Mapping[str, float | None]
 """Nodes inside the device, each with the voltage at which to start it, or None to leave it to the device."""
@@ -22,7 +22,7 @@ DEVICE_FILE, SOURCE_FILE = "memrig_device.va", "memrig_source.va"
 
 _NO_VOLTAGE_LIMIT = 1e6
 _VACASK_OPTIONS = (
-    'tran_method="gear2" reltol=1e-7 abstol=1e-15 vntol=1e-9 op_itl=1000 tran_itl=200',
+    'tran_method="gear2" abstol=1e-15 vntol=1e-9 op_itl=1000 tran_itl=200',
     "nr_force=1e12 nr_nsforce=1e12 nr_residualcheck=0",
 )
 _SOURCE_MODULE = """\
@@ -72,7 +72,7 @@ def _waves(played: Stimulus, joint: str) -> dict[str, str]:
 
 def spice_bench(device: list[str], name: str, played: Stimulus, dialect: Dialect, nodes: Nodes) -> str:
     """A netlist that records V(out), V(amps) and the device's `nodes`."""
-    resistor, waves = played.drive.series_resistor, _waves(played, " ")
+    resistor, waves, steps = played.drive.series_resistor, _waves(played, " "), played.steps
     slowed = f" params: {RATE_LIMIT}={number(played.rate_limit)}" if played.rate_limit else ""
     lines = [
         "* Replay of a run. V(out) is the source's voltage, and V(amps) its current in amperes.",
@@ -85,7 +85,7 @@ def spice_bench(device: list[str], name: str, played: Stimulus, dialect: Dialect
         *([f"Rbench lead te {number(resistor)}"] if resistor else []),
         f"X1 te 0 {name}{slowed}",
         *(f".ic V(X1.{node})={number(value)}" for node, value in nodes.items() if value is not None),
-        dialect.options,
+        dialect.options.format(reltol=steps.tolerance, chgtol=rounded(steps.least_state * CAPACITANCE)),
         f".tran {number(played.first_step)} {number(played.stop)} 0 {number(played.longest_step)}",
         " ".join([dialect.output, "V(out) V(amps)", *(f"V(X1.{node})" for node in nodes)]),
         ".end",
@@ -117,6 +117,7 @@ def vacask_bench(name: str, played: Stimulus, nodes: Nodes) -> str:
         "control",
         "  abort always",
         *(f"  options {each}" for each in _VACASK_OPTIONS),
+        f"  options reltol={rounded(played.steps.tolerance / 10)}",
         f"  analysis {RESULT} tran step={number(played.first_step)} stop={number(played.stop)}"
         f" maxstep={number(played.longest_step)}" + (f" ic={{{starts}}}" if starts else ""),
         "endc",

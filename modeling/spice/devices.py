@@ -8,12 +8,11 @@ from .formulas import Formulas
 from .text import RATE_LIMIT, continued, identifiers, number
 
 _FASTEST_RATE = 1e12
-# A state is the voltage on this capacitance, which keeps its current within what every simulator allows.
-_CAPACITANCE = number(1e-6)
-# SPICE's error control is relative to a charge, and would stall on a state that reaches zero.
-_FLOOR = number(0.01)
+CAPACITANCE = 1e-6
+"""A state is the voltage on this capacitance, which keeps its current within what every simulator allows."""
 # A device may be an open circuit at rest, and a node between two such would have no voltage.
 _OPEN_RESISTANCE = number(1e18)
+_TOLERANCES = "reltol={reltol} chgtol={chgtol} abstol=1e-15 vntol=1e-9 itl1=1000 itl4=200"
 
 
 @dataclass(frozen=True)
@@ -23,8 +22,8 @@ class Dialect:
     title: str
     current_source: str = "B{name} {nodes} I={{{value}}}"
     voltage_source: str = "B{name} {nodes} V={{{value}}}"
-    options: str = ".options method=gear reltol=1e-6 trtol=1 abstol=1e-15 vntol=1e-9 itl1=1000 itl4=200"
-    """Tolerances for a testbench."""
+    options: str = f".options method=gear trtol=1 {_TOLERANCES}"
+    """The settings of a testbench."""
     output: str = ".print tran"
     """The statement that records a transient's vectors."""
     power: str = "pow"
@@ -44,11 +43,11 @@ DIALECTS = {
         "PSpice",
         current_source="G{name} {nodes} VALUE={{{value}}}",
         voltage_source="E{name} {nodes} VALUE={{{value}}}",
-        options=".options reltol=1e-6 abstol=1e-15 vntol=1e-9 itl1=1000 itl4=200",
+        options=f".options {_TOLERANCES}",
         output=".probe",
         power="pwr",
     ),
-    "xyce": Dialect("Xyce", options=".options timeint method=gear reltol=1e-6"),
+    "xyce": Dialect("Xyce", options=".options timeint method=gear reltol={reltol}"),
 }
 
 
@@ -96,15 +95,14 @@ def subcircuit(model: Model, name: str, dialect: Dialect) -> list[str]:
         "* V(running) is 1 in a transient, and 0 in a DC analysis, where states keep their initial values.",
         "Vrunning running 0 DC 0 PWL(0 0 1e-15 1)",
         "Rrunning running 0 1e12",
-        f"Vfloor 0 floor {_FLOOR}",
     ]
     for state, rate in zip(model.definition.states, formulas.rates(terms), strict=True):
         node, initial = names[state.name], names[state.initial]
-        charging = f"{_CAPACITANCE}*(V(running)*{rate} + (1 - V(running))*({initial} - V({node})))"
+        charging = f"{CAPACITANCE}*(V(running)*{rate} + (1 - V(running))*({initial} - V({node})))"
         lines += [
             f"* The state {state.name} is the voltage of node {node}.",
             *dialect.current(node, f"0 {node}", charging),
-            f"C{node} {node} floor {_CAPACITANCE} IC={{{initial} + {_FLOOR}}}",
+            f"C{node} {node} 0 {CAPACITANCE} IC={{{initial}}}",
             f"R{node} {node} 0 1e30",
         ]
     return [*lines, f".ends {name}"]
@@ -142,9 +140,9 @@ def module(model: Model, name: str) -> list[str]:
         node, initial = names[state.name], names[state.initial]
         lines += [
             f"    // The state {state.name} is the voltage of node {node}. At DC it is {initial}.",
-            *_contribution(f"I({node})", f"ddt({_CAPACITANCE}*V({node}))"),
+            *_contribution(f"I({node})", f"ddt({CAPACITANCE}*V({node}))"),
             *_contribution(
-                f"I({node})", f'analysis("static") ? V({node}) - {initial} : -{_CAPACITANCE}*{rate}'
+                f"I({node})", f'analysis("static") ? V({node}) - {initial} : -{CAPACITANCE}*{rate}'
             ),
         ]
     return [*lines, "  end", "endmodule"]

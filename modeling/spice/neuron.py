@@ -25,7 +25,7 @@ _CURVE_FACTORS = 2.0 ** np.arange(-3, 2.5, 0.5)
 # A fast oscillator shows its rate long before the whole duration, which would be slow to simulate.
 _CURVE_SPANS = (0.25, 2, 16)
 _ENOUGH_SPIKES = 8
-_OPTIONS = ".options method=gear reltol=1e-5 abstol=1e-15 vntol=1e-9 itl4=200"
+_OPTIONS = ".options method=gear reltol=1e-5 chgtol=1e-10 abstol=1e-15 vntol=1e-9 itl4=200"
 _LONGEST_RUN = 100_000
 """In the circuit's shortest time scale."""
 

@@ -21,8 +21,10 @@ _DEVICE = {
     "ngspice": re.compile(r"^[ \t]*\.subckt[ \t]+([\w.-]+)", re.IGNORECASE | re.MULTILINE | re.ASCII),
     "vacask": re.compile(r"^[ \t]*module[ \t]+(\w+)", re.MULTILINE | re.ASCII),
 }
-# Comments, continuations, passive elements and sources, and definitions. A netlist can also run programs.
-_HARMLESS = re.compile(r"$|\*(?!#)|[+bcefghilrvx]|\.(subckt|ends|param|func|ic|nodeset)\b", re.IGNORECASE)
+# Comments, continuations, passive elements and sources, and definitions.
+_DEVICE_STATEMENT = re.compile(r"$|\*(?!#)|[+bcefghilrvx]|\.(subckt|ends|param|func|ic|nodeset)\b", re.IGNORECASE)
+_VERILOG_TASK = re.compile(r'\$\w+|`(?!include "(?:disciplines|constants)\.vams")\w+')
+_NO_TIME = 1e-20
 
 
 @dataclass(frozen=True)
@@ -37,18 +39,25 @@ class Exported:
     def of(cls, text: str, origin: str = "The export") -> "Exported":
         for simulator, pattern in _DEVICE.items():
             if found := pattern.search(text):
-                if simulator == "ngspice":
-                    _refuse_commands(text, origin)
+                _refuse_commands(text, simulator, origin)
                 return cls(text, simulator, found[1])
         raise MemrigError(f"{origin} holds no subcircuit or module. Name a file that memrig export wrote.")
 
 
-def _refuse_commands(text: str, origin: str) -> None:
+def _command_in(line: str, simulator: str) -> str | None:
+    """The word of a line that is no part of a device's equations. Such words can reach files and programs."""
+    if simulator == "vacask":
+        found = _VERILOG_TASK.search(line)
+        return found[0] if found else None
+    return None if _DEVICE_STATEMENT.match(line.strip()) else line.split()[0]
+
+
+def _refuse_commands(text: str, simulator: str, origin: str) -> None:
     for count, line in enumerate(text.splitlines(), 1):
-        if not _HARMLESS.match(line.strip()):
+        if command := _command_in(line, simulator):
             raise MemrigError(
-                f"{origin} has {line.split()[0][:20]!r} on line {count}, and only a subcircuit's own "
-                "statements are run. Name a file that holds just the subcircuit."
+                f"{origin} has {command[:20]!r} on line {count}, and only a device's own statements are "
+                "run. Name a file that holds just the device."
             )
 
 
@@ -87,6 +96,19 @@ class Player:
             advance(done)
         return Played(samples[0], samples[1], nodes)
 
+    def start_with_uic(self) -> list[float]:
+        """The subcircuit's states as a transient begins that skips the operating point."""
+        lines = [
+            "* The start of a transient",
+            f".include {_SUBCIRCUIT_FILE}",
+            "Vte te 0 0",
+            f"X1 te 0 {self.device.name}",
+            f".tran {_NO_TIME} {_NO_TIME} uic",
+            ".end",
+        ]
+        traces = self._vectors("\n".join(lines), _NO_TIME, [f"v(x1.{node})" for node in self.state_nodes])
+        return [float(trace[-1]) for trace in traces]
+
     def _run(self, played: Stimulus, nodes: Nodes) -> list[Floats]:
         if self.device.simulator == "vacask":
             netlist = vacask_bench(self.device.name, played, nodes)
@@ -95,12 +117,14 @@ class Player:
             include = [f".include {_SUBCIRCUIT_FILE}"]
             netlist = spice_bench(include, self.device.name, played, DIALECTS["ngspice"], nodes)
             wanted = ["v(out)", "v(amps)", *(f"v(x1.{node})" for node in nodes)]
-        vectors = self.session.transient(netlist, played.stop)
+        return self._vectors(netlist, played.stop, ["time", *wanted])
+
+    def _vectors(self, netlist: str, stop: float, wanted: Sequence[str]) -> list[Floats]:
+        vectors = self.session.transient(netlist, stop)
         if any(name.lower() not in vectors for name in wanted):
-            raise SimulationFailed(
-                f"The export has no state node {' or '.join(nodes)}. Check that it is of this model."
-            )
-        return [vectors[name.lower()] for name in ("time", *wanted)]
+            nodes = " or ".join(self.state_nodes)
+            raise SimulationFailed(f"The export has no state node {nodes}. Check that it is of this model.")
+        return [vectors[name.lower()] for name in wanted]
 
 
 def _points_at(time: Floats, piece: Drive) -> list[int]:

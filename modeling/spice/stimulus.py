@@ -20,18 +20,33 @@ _INSTANT = 1e-12
 
 @dataclass(frozen=True)
 class Steps:
-    """How a circuit simulator, which cannot jump, stands in for an ideal step of the level."""
+    """How a circuit simulator, which cannot jump, stands in for an ideal step of the level and follows it."""
 
     edge: float
     """How long a step takes, as a share of the analysis's longest interval."""
     fastest: float | None = None
     """The most e-folds in that interval by which a state may move, if the device is to be slowed."""
+    tolerance: float = 1e-6
+    """The simulator's relative tolerance."""
+    least_state: float = 1e-3
+    """That tolerance is absolute below this state, or the simulator would stall on one that reaches zero."""
+    parts: int = 8
+    """The fewest time steps in that interval."""
 
 
 USUAL_STEPS = Steps(1e-6)
-STEPS = (USUAL_STEPS, Steps(1e-8, fastest=1e6), Steps(1e-4))
-"""The first suits most devices. The second is sharp even to one that switches faster than the simulator can
-follow. The third leaves such a device its speed, which matters when two of its states race."""
+STEPS = (
+    USUAL_STEPS,
+    # For a state that stays tiny, as a fit may leave it when the data fix only a product.
+    Steps(1e-6, least_state=1e-10, parts=64),
+    # For a device that magnifies small errors, as one does that leaves the edge of its window.
+    Steps(1e-7, tolerance=1e-8, parts=32),
+    # Sharp even to a device that switches faster than the simulator can follow.
+    Steps(1e-8, fastest=1e6),
+    # Leaves such a device its speed, which matters when two of its states race.
+    Steps(1e-4),
+)
+"""What `validate` tries in turn, until the simulator agrees."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +58,7 @@ class Stimulus:
     level: Floats
     limit: Floats
     longest_step: float
+    steps: Steps
     rate_limit: float | None
 
     @property
@@ -80,7 +96,8 @@ def stimulus(drive: Drive, steps: Steps = USUAL_STEPS) -> Stimulus:
         time=np.concatenate([[0.0], corners[np.column_stack([changes, np.ones_like(changes)])]]),
         level=np.repeat(levels, copies),
         limit=np.repeat(limits, copies),
-        longest_step=rounded(longest / 8),
+        longest_step=rounded(longest / steps.parts),
+        steps=steps,
         rate_limit=steps.fastest and rounded(steps.fastest / longest),
     )
 

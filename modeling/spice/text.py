@@ -29,7 +29,7 @@ _VERILOG_WORDS = """aliasparam always analog analysis and assign begin branch bu
     inf initial inout input instance integer large library limexp localparam medium module nand nature nor not
     or output parameter paramset potential real reg release repeat signed slew small specify string table task
     thermal timer transition tri units use voltage wait while wire xor"""
-_OWN_WORDS = f"te be amps element floor inner leak running sensed series {RATE_LIMIT} {' '.join(CIRCUIT)}"
+_OWN_WORDS = f"te be amps element inner leak running sensed series {RATE_LIMIT} {' '.join(CIRCUIT)}"
 _RESERVED = frozenset(f"{_SPICE_WORDS} {_VERILOG_WORDS} {_OWN_WORDS}".split())
 
 

@@ -30,6 +30,7 @@ TOLERANCE = 1e-3
 # A device may stay open throughout, and its peak is then no scale.
 _LEAST_PEAK_CURRENT = 1e-12
 _LEAST_PEAK_VOLTAGE = 1e-3
+_LEAST_STATE = 1e-7
 _LARGEST_EXPORT = 50_000_000
 
 
@@ -102,11 +103,13 @@ class Validation:
 
     simulator: str
     checks: Sequence[RunCheck]
+    wrong_start: str = ""
+    """What is wrong with the subcircuit's initial state under `uic`, which the runs do not use."""
 
     @property
     def passed(self) -> bool:
         """Whether the simulator agrees with Python on every run. The measurement has no say in this."""
-        return all(check.passed for check in self.checks)
+        return not self.wrong_start and all(check.passed for check in self.checks)
 
     @property
     def error(self) -> float:
@@ -118,6 +121,8 @@ class Validation:
         """The verdict as a sentence."""
         if failure := next((check.failure for check in self.checks if check.failure), ""):
             return f"The export could not be checked: {failure}"
+        if self.wrong_start:
+            return self.wrong_start
         verdict = "agrees with Python to" if self.passed else "disagrees with Python by"
         return f"{self.simulator} {verdict} {self.error:.2g} of the peak (tolerance {TOLERANCE:g})."
 
@@ -133,7 +138,7 @@ class Validation:
             | {name: getattr(check, name) for name in figures}
             for check in self.checks
         ]
-        verdict = {"passed": self.passed, "error": self.error, "tolerance": TOLERANCE}
+        verdict = {"passed": self.passed, "error": self.error, "tolerance": TOLERANCE, "summary": self.summary}
         return {"simulator": self.simulator, **verdict, "runs": runs}
 
 
@@ -146,6 +151,20 @@ def _exported(model: Model, simulator: str | None, file: PathLike | None) -> Exp
     if simulator not in (None, exported.simulator):
         raise MemrigError(f"{file} is for {exported.simulator}, not {simulator}. Leave out --simulator.")
     return exported
+
+
+def _wrong_start(model: Model, player: Player) -> str:
+    if player.device.simulator != "ngspice":
+        return ""
+    try:
+        values = player.start_with_uic()
+    except SimulationFailed as error:
+        return f"The export does not start with uic: {error}"
+    for state, value in zip(model.definition.states, values, strict=True):
+        initial = model.parameters[state.initial]
+        if not math.isclose(value, initial, rel_tol=TOLERANCE, abs_tol=_LEAST_STATE):
+            return f"With uic the export starts at {state.name} = {round(value, 9):.4g}, not {initial:.4g}."
+    return ""
 
 
 def _check(
@@ -202,9 +221,9 @@ def validate(
     """Play each run's stimulus on the model's export, and compare the result with memrig's own solver.
 
     `simulator` is "ngspice", the default, or "vacask" for the Verilog-A module. `file` is an export to check
-    in place of a fresh one. The state carries between `consecutive` runs; None goes by their headers. The
-    simulator gets `time_limit` seconds in all: by default 120, plus 0.05 a row. If it fails, the result says
-    why and does not pass. If it is not installed, `SimulatorMissing` is raised.
+    in place of a fresh one. The state carries between `consecutive` runs; None goes by their headers. Each
+    analysis, of at most 250 rows, may take `time_limit` seconds. If the simulator fails, the result says why
+    and does not pass. If it is not installed, `SimulatorMissing` is raised.
     """
     model = load_model(model)
     # Copies, so that a run that is given twice is told apart.
@@ -216,4 +235,4 @@ def validate(
     with open_player(exported, nodes, time_limit) as player:
         found = _check_all(model, player, consecutive_groups(runs, consecutive), progress)
         checks = {check.measured: check for check in found}
-    return Validation(exported.simulator, [checks[run] for run in runs])
+        return Validation(exported.simulator, [checks[run] for run in runs], _wrong_start(model, player))
