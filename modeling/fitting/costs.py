@@ -49,7 +49,7 @@ class Cost:
 
     def on(self, part: Readings) -> "Cost":
         """The same cost on some of the readings."""
-        places = np.searchsorted(self.readings.rows, part.rows)
+        places = self.readings.places_shared_with(part)
         weight = self.weight[places] * np.sqrt(part.counts / self.readings.counts[places])
         return replace(self, readings=part, scale=self.scale[places], weight=weight)
 

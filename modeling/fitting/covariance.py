@@ -1,6 +1,7 @@
 """The linear estimate of a fit's uncertainty, allowing for uneven and for correlated residuals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import stdtrit
@@ -21,12 +22,11 @@ class Spread:
     covariance: Floats
     quantile: float
     """The number of standard deviations on each side of a 95 % interval."""
-    thresholds: Floats
-    """For each coordinate, the rise in cost that marks the ends of its interval."""
-    valleys: Floats
-    """Row k is how all coordinates move, to keep the cost lowest, when coordinate k moves by one."""
-    jacobian: Floats
     correlation_length: float
+    jacobian: Floats
+    ridge: Floats
+    """A slope for each coordinate that stands for what is known without any data."""
+    curvature_share: float
 
     @property
     def deviations(self) -> Floats:
@@ -35,6 +35,30 @@ class Spread:
     @property
     def correlations(self) -> Floats:
         return np.clip(self.covariance / np.outer(self.deviations, self.deviations), -1, 1)
+
+    @cached_property
+    def thresholds(self) -> Floats:
+        """For each coordinate, the rise in cost that marks the ends of its interval."""
+        return self.quantile**2 * self.curvature_share * np.diag(self.covariance) / np.diag(self._inverse)
+
+    @cached_property
+    def valleys(self) -> Floats:
+        """Row k is how all coordinates move, to keep the cost lowest, when coordinate k moves by one."""
+        return self._inverse / np.diag(self._inverse)[:, None]
+
+    def seen_through(self, jacobian: Floats) -> "Spread":
+        """The same uncertainty, with the thresholds and valleys of plain squares that have these slopes."""
+        return replace(self, jacobian=jacobian, curvature_share=1.0)
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        root = _inverse_root(self.jacobian, self.ridge)
+        return root @ root.T
+
+
+def _inverse_root(slopes: Floats, ridge: Floats) -> Floats:
+    """R with R R' as the inverse of J'J. The triangular factor keeps the digits that J'J would lose."""
+    return np.asarray(np.linalg.inv(np.linalg.qr(np.vstack([slopes, np.diag(ridge)]), mode="r")))
 
 
 def correlation_length(residuals: Floats) -> float:
@@ -64,9 +88,7 @@ def spread_of(problem: Problem, point: Point) -> Spread:
 
     prior = np.append(np.full(len(problem.space.names), _UNKNOWN), np.ones(len(problem.offsets)))
     ridge = np.sqrt(mean_square * length) / prior
-    # The inverse of the triangular factor keeps the digits that forming J'J would lose.
-    root = np.linalg.inv(np.linalg.qr(np.vstack([slopes, np.diag(ridge)]), mode="r"))
-    inverse = root @ root.T
+    root = _inverse_root(slopes, ridge)
     whitened = slopes @ root
     leverage = np.einsum("ij,ij->i", whitened, whitened)
     # The fit passes through a row of high leverage, whose own residual then says little about its noise.
@@ -75,9 +97,8 @@ def spread_of(problem: Problem, point: Point) -> Spread:
     )
     share = problem.cost.curvature_share(point.residuals)
     influence = (whitened @ root.T) * np.sqrt(variances * length)[:, None] / share
-    unexplained = inverse * ridge**2 * prior
+    unexplained = (root @ root.T) * ridge**2 * prior
     covariance = influence.T @ influence + unexplained @ unexplained.T
 
     quantile = float(stdtrit(max(rows / length - leverage.sum(), 2), 0.975))
-    thresholds = quantile**2 * share * np.diag(covariance) / np.diag(inverse)
-    return Spread(covariance, quantile, thresholds, inverse / np.diag(inverse)[:, None], jacobian, length)
+    return Spread(covariance, quantile, length, jacobian, ridge, share)

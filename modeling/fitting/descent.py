@@ -74,7 +74,7 @@ def _step(objective: Objective, point: Point, held: Bools | None) -> Point:
     damping = point.damping
     for _ in range(_TRIALS):
         # Damping in proportion to the cost needs no unit, and fades as the fit becomes exact.
-        damped = curvature + np.eye(len(slope)) * (damping * point.cost + 1e-14 * curvature.max())
+        damped = curvature + np.diag(damping * point.cost + 1e-13 * curvature.diagonal())
         velocity, inside = _bounded_step(objective, point.position, damped, slope, moving)
         if np.abs(velocity).max() <= _LONGEST_STEP:
             bend = _bend(objective, point, jacobian, velocity, damped, inside)
@@ -116,4 +116,7 @@ def _bend(
 
 
 def _solve(matrix: Floats, right: Floats, kept: Bools) -> Floats:
-    return np.asarray(np.linalg.solve(matrix[kept][:, kept], right[kept]), dtype=np.float64)
+    # The slopes of a fit can differ by eight decades.
+    scale = 1 / np.sqrt(matrix.diagonal()[kept])
+    scaled = np.linalg.solve(matrix[kept][:, kept] * scale * scale[:, None], right[kept] * scale)
+    return np.asarray(scaled * scale, dtype=np.float64)

@@ -64,7 +64,7 @@ def estimates_of(
 ) -> list[Estimate]:
     """Linear intervals, or profiles where those fail a check. They also cover the coordinates given."""
     problem, space = best.problem, best.problem.space
-    profiler = Profiler(problem, best.point, spread)
+    profiler = Profiler.of(problem, best.point, spread, exact=profile_all)
     count = len(space.names)
     linear = spread.quantile * spread.deviations[:count]
 
@@ -73,7 +73,7 @@ def estimates_of(
             linear[index] > _BEYOND_RESCUE or all(profiler.is_linear(index, sign) for sign in (-1, 1))
         ):
             return None
-        return [profiler.trace(index, sign, finely=profile_all) for sign in (-1, 1)]
+        return [profiler.trace(index, sign) for sign in (-1, 1)]
 
     profiles = list(each(sides, range(count)))
     reach = np.array([[side.end for side in it] if it else [linear[k]] * 2 for k, it in enumerate(profiles)])

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...data.ranges import CURRENT_RANGES, VOLTAGE_RANGES, current_range, voltage_range
-from ...data.types import Floats
+from ...data.types import Floats, Ints
 from .readings import Readings
 
 _MOST_CURRENT_OFFSETS = 4
@@ -21,6 +21,10 @@ class Offset:
 
     volts: float = 0.0
     amperes: Floats | float = 0.0
+
+    def at(self, places: Ints) -> "Offset":
+        """The offset of some of the readings."""
+        return self if isinstance(self.amperes, float) else Offset(self.volts, self.amperes[places])
 
 
 def offsets_of(readings: Readings) -> list[Offset]:

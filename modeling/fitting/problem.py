@@ -12,7 +12,7 @@ from .costs import Cost
 from .offsets import Offset
 from .readings import Readings
 from .space import Space
-from .workers import each
+from .workers import each, stop_if_abandoned
 
 # A step this small leaves the solver's own sequence of steps alone, so its error cancels in the difference.
 _DIFFERENCE = 1e-7
@@ -42,8 +42,9 @@ class Problem:
         return np.append(self.space.bounds[1], np.ones(len(self.offsets)))
 
     def on(self, part: Readings, tolerance: float) -> "Problem":
-        """The problem on some of its readings, with no offsets."""
-        return Problem(self.space, self.cost.on(part), tolerance=tolerance)
+        """The problem on some of its readings."""
+        places = self.readings.places_shared_with(part)
+        return Problem(self.space, self.cost.on(part), [it.at(places) for it in self.offsets], tolerance)
 
     def padded(self, coordinates: Floats) -> Floats:
         """The position with these coordinates and no offset."""
@@ -54,6 +55,7 @@ class Problem:
 
     def predict(self, position: Floats) -> Floats:
         """The response at each reading; NaN if the model cannot be solved."""
+        stop_if_abandoned()
         values = self.space.values(self.coordinates(position))
         voltage_error, current_error = self._errors(position[len(self.space.names) :])
         predicted = np.full(len(self.readings), np.nan)

@@ -1,7 +1,7 @@
 """Profile likelihood: hold one parameter away from its best value, fit the others, and watch the cost."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,13 +14,34 @@ FARTHEST = 8.0
 """A profile that is still low this far away is taken never to rise."""
 
 _FIRST_STEP = 1.0
-_POINTS = 6
 _CLOSE = (0.8, 1.25)
+_MOST_ROWS = 2500
+_SKETCH_DETAIL = 4
+
+
+@dataclass(frozen=True)
+class _Care:
+    """How closely a profile is traced."""
+
+    points: int
+    first_share: float
+    """The first point, as a share of the way to the end of the linear interval."""
+    growth: float
+    """The most by which each point's distance may exceed that of the one before."""
+    miss: float
+    """How near to a height of 1 the last point must be."""
+    steps: int
+    low_enough: float
+    """A height below which the other parameters are fitted no further."""
+
+
+_FOR_THE_ENDS = _Care(points=6, first_share=1, growth=3, miss=0.15, steps=6, low_enough=0.5)
+_FOR_A_FIGURE = _Care(points=12, first_share=1 / 3, growth=1.8, miss=0.02, steps=12, low_enough=0)
 
 
 @dataclass(frozen=True)
 class Side:
-    """One side of a profile. A height is the square root of the rise in cost, over that at the interval's end."""
+    """One side of a profile. A height is the root of the rise in cost, over that at the interval's end."""
 
     distances: list[float]
     heights: list[float]
@@ -30,9 +51,24 @@ class Side:
 
 @dataclass(frozen=True, eq=False)
 class Profiler:
-    problem: Problem
+    objective: Objective
     best: Point
     spread: Spread
+    care: _Care
+
+    @classmethod
+    def of(cls, problem: Problem, best: Point, spread: Spread, *, exact: bool) -> "Profiler":
+        """Unless `exact`, a long record is profiled on a sketch of the best fit's own predictions.
+
+        That has the same curved valleys. How steep they are at the bottom is still taken from every row.
+        """
+        if exact or len(problem.readings) <= _MOST_ROWS:
+            return cls(problem, best, spread, _FOR_A_FIGURE if exact else _FOR_THE_ENDS)
+        sketch = problem.on(problem.readings.sketch(_SKETCH_DETAIL), problem.tolerance)
+        predicted = _Predicted(sketch, sketch.residuals(best.position))
+        centre = evaluate(predicted, best.position)
+        jacobian = predicted.jacobian(centre.position, centre.residuals)
+        return cls(predicted, centre, spread.seen_through(jacobian), _FOR_THE_ENDS)
 
     def is_linear(self, index: int, sign: int) -> bool:
         """Whether the cost at this end of the linear interval is what the linear estimate expects."""
@@ -40,20 +76,23 @@ class Profiler:
         distance = min(reach, self._room(index, sign))
         if distance < reach / 2:
             return True
+        chord = _Chord(self.objective, self.spread.jacobian)
         start = self.best.position + sign * distance * self.spread.valleys[index]
-        point = self._refit(_Chord(self.problem, self.spread.jacobian), index, start, steps=3)
-        return _CLOSE[0] < self._height(index, point) * reach / distance < _CLOSE[1]
+        expected = distance / reach
+        point = self._refit(chord, index, [start], steps=3, low_enough=1.1 * expected)
+        return _CLOSE[0] < self._height(index, point) / expected < _CLOSE[1]
 
-    def trace(self, index: int, sign: int, *, finely: bool = False) -> Side:
+    def trace(self, index: int, sign: int) -> Side:
         """Walk outwards until the height passes 1, and then close in on the crossing."""
-        room = min(self._room(index, sign), FARTHEST)
+        care, room = self.care, min(self._room(index, sign), FARTHEST)
         below, above = (0.0, 0.0), (math.inf, math.inf)
         position, direction = self.best.position, sign * self.spread.valleys[index]
-        distance = min(self._linear_reach(index) / (3 if finely else 1), _FIRST_STEP, room)
+        distance = min(self._linear_reach(index) * care.first_share, _FIRST_STEP, room)
         seen = []
-        for _ in range(_POINTS * (2 if finely else 1) if room > 0 else 0):
+        for _ in range(care.points if room > 0 else 0):
             onward = position + (distance - below[0]) * direction
-            point = self._refit(self.problem, index, onward, steps=12 if finely else 5, fallback=position)
+            alone = np.where(np.arange(len(position)) == index, onward, position)
+            point = self._refit(self.objective, index, [onward, alone], care.steps, care.low_enough)
             height = self._height(index, point)
             seen.append((distance, height))
             if height < 1:
@@ -61,9 +100,9 @@ class Profiler:
                 position, below = point.position, (distance, height)
             else:
                 above = (distance, height)
-            if abs(height - 1) < (0.02 if finely else 0.15) or below[0] >= room:
+            if abs(height - 1) < care.miss or below[0] >= room:
                 break
-            distance = _next_distance(below, above, growth=1.8 if finely else 3.0, room=room)
+            distance = _next_distance(below, above, care.growth, room)
         distances, heights = ([each[k] for each in sorted(seen)] for k in (0, 1))
         return Side(distances, heights, _crossing(below, above))
 
@@ -71,44 +110,68 @@ class Profiler:
         return self.spread.quantile * float(self.spread.deviations[index])
 
     def _room(self, index: int, sign: int) -> float:
-        bound = self.problem.upper if sign > 0 else self.problem.lower
+        bound = self.objective.upper if sign > 0 else self.objective.lower
         return float(abs(bound[index] - self.best.position[index]))
 
     def _height(self, index: int, point: Point) -> float:
         return min(math.sqrt(max(point.cost - self.best.cost, 0) / self.spread.thresholds[index]), 1e3)
 
     def _refit(
-        self, objective: Objective, index: int, start: Floats, steps: int, fallback: Floats | None = None
+        self, objective: Objective, index: int, starts: list[Floats], steps: int, low_enough: float
     ) -> Point:
-        held = np.arange(len(start)) == index
-        point = evaluate(objective, start)
-        if fallback is not None:
-            point = min(point, evaluate(objective, np.where(held, start, fallback)), key=lambda it: it.cost)
+        """Fit the other coordinates, until a step no longer matters to the height."""
         threshold = self.spread.thresholds[index]
-        point = Point(point.position, point.residuals, point.cost, damping=0.1 * threshold / point.cost)
-        return descend(objective, point, steps, gain=0.03 * threshold / point.cost, held=held)
+        point = min((evaluate(objective, start) for start in starts), key=lambda each: each.cost)
+        point = replace(point, damping=0.1 * threshold / max(point.cost, threshold))
+        for _ in range(steps):
+            before = self._height(index, point)
+            if before <= low_enough or point.converged:
+                break
+            point = descend(objective, point, 1, held=np.arange(len(point.position)) == index)
+            if before - self._height(index, point) < self.care.miss / 4 * max(before, 1):
+                break
+        return point
 
 
 @dataclass(frozen=True, eq=False)
-class _Chord:
-    """A problem that keeps the Jacobian of its best point, so that a step costs just two solutions."""
+class _Variant:
+    """An objective with the bounds of another."""
 
-    problem: Problem
-    kept: Floats
+    original: Objective
 
     @property
     def lower(self) -> Floats:
-        return self.problem.lower
+        return self.original.lower
 
     @property
     def upper(self) -> Floats:
-        return self.problem.upper
+        return self.original.upper
+
+
+@dataclass(frozen=True, eq=False)
+class _Chord(_Variant):
+    """Keeps the Jacobian of the best point, so that a step costs just two solutions."""
+
+    kept: Floats
 
     def residuals(self, position: Floats) -> Floats:
-        return self.problem.residuals(position)
+        return self.original.residuals(position)
 
     def jacobian(self, position: Floats, residuals: Floats) -> Floats:
         return self.kept
+
+
+@dataclass(frozen=True, eq=False)
+class _Predicted(_Variant):
+    """Takes the best point's predictions for the data."""
+
+    at_best: Floats
+
+    def residuals(self, position: Floats) -> Floats:
+        return self.original.residuals(position) - self.at_best
+
+    def jacobian(self, position: Floats, residuals: Floats) -> Floats:
+        return self.original.jacobian(position, residuals + self.at_best)
 
 
 def _next_distance(

@@ -125,6 +125,10 @@ class Readings:
         """Where the readings of one run are."""
         return slice(*np.searchsorted(self.run_index, [run_index, run_index + 1]))
 
+    def places_shared_with(self, part: "Readings") -> Ints:
+        """Where the readings of a sketch are among these."""
+        return np.searchsorted(self.rows, part.rows)
+
     def sketch(self, detail: int) -> "Readings":
         """Readings that outline the rest: a few hundred, times `detail`."""
         counts = np.zeros(len(self))

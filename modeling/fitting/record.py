@@ -90,12 +90,15 @@ def _scores(model: Model, runs: Sequence[Run], consecutive: bool | None) -> dict
 
 
 def _inputs(runs: Sequence[Run]) -> list[dict[str, Any]]:
-    paths = {run.info.path for run in runs if run.info.path and run.info.path.is_file()}
+    # A run that was measured in this session has a file, but was not read from it.
+    paths = {
+        run.info.path for run in runs if run.info.path and not run.info.sha256 and run.info.path.is_file()
+    }
     hashes = {path: sha256(path) for path in paths}
     return [
         {
             "name": run.name,
-            "sha256": hashes.get(run.info.path) if run.info.path else None,
+            "sha256": run.info.sha256 or (hashes.get(run.info.path) if run.info.path else None),
             "simulated": run.info.simulated,
             "rows": len(run),
             "notes": list(run.info.notes),

@@ -1,8 +1,11 @@
 """The user's choice of models and parameters, checked and turned into spaces to search."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
 
 from ...data.errors import MemrigError, unknown_name
+from ...data.quantities import parse_quantity
 from ..data_summary import DataSummary
 from ..definition import Definition, Parameter
 from ..model import CIRCUIT, Model
@@ -49,6 +52,31 @@ def parameter_named(name: str, model: str) -> Parameter:
     if name not in owners:
         raise unknown_name("parameter", name, sorted(owners))
     return parameter_of(owners[name], name)
+
+
+def split_names(texts: Sequence[str]) -> list[str]:
+    """Options that may each hold several names or settings. A comma before a digit is no separator."""
+    parts = (part.strip() for text in texts for part in re.split(r"[,;](?=\s*[A-Za-z_])", text))
+    return [part for part in parts if part]
+
+
+def fixed_values(texts: Sequence[str], model: str) -> dict[str, float | str]:
+    """The `fix` of a fit, from texts such as "tau=4.2s" or "x0=0, x_eq=0"."""
+    fixed: dict[str, float | str] = {}
+    for text in split_names(texts):
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals and value):
+            raise MemrigError(f"Cannot read --fix {text!r}. Write NAME=VALUE, as in --fix tau=4.2s.")
+        if name in fixed:
+            raise MemrigError(f"{name} is fixed twice. Give it one value.")
+        parameter = parameter_named(name, model)
+        if value.lower() == "inf":
+            fixed[name] = math.inf
+        elif parameter.labels and value[0].isalpha():
+            fixed[name] = value
+        else:
+            fixed[name] = parse_quantity(value, parameter.unit, name)
+    return fixed
 
 
 def _library() -> list[Definition]:

@@ -80,7 +80,7 @@ class Search:
     @cached_property
     def fine(self) -> Problem:
         """A sketch close enough to the whole problem to tell which of two minima is lower."""
-        return self.problem.on(self.problem.readings.sketch(detail=3), tolerance=1e-4)
+        return self._sketched(detail=3, tolerance=1e-4)
 
     def run(self, most_starts: int, on_wave: Callable[[], None] = lambda: None) -> "Search":
         """Race waves of starts until enough agree, or `most_starts` have been tried."""
@@ -107,7 +107,11 @@ class Search:
         refined = each(lambda it: it.moved_to(self.fine).improved(15, 1e-3), new)
         self._refined.update(zip(new, refined, strict=True))
         return _ranked(
-            [replace(self._refined[same[0]], independent=it.independent) for same in minima[:most] for it in same]
+            [
+                replace(self._refined[same[0]], independent=it.independent)
+                for same in minima[:most]
+                for it in same
+            ]
         )
 
     def agreeing(self) -> int:
@@ -117,7 +121,10 @@ class Search:
 
     @cached_property
     def _rough(self) -> Problem:
-        return self.problem.on(self.problem.readings.sketch(detail=1), tolerance=1e-3)
+        return self._sketched(detail=1, tolerance=1e-3)
+
+    def _sketched(self, detail: int, tolerance: float) -> Problem:
+        return replace(self.problem, offsets=()).on(self.problem.readings.sketch(detail), tolerance)
 
     def _contenders(self) -> list[Candidate]:
         return [it for it in self.finishers if it.is_within(_NEAR, self.finishers[0], _SKETCH_ERROR)]

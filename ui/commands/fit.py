@@ -1,7 +1,5 @@
 """`memrig fit`."""
 
-import math
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -9,7 +7,6 @@ import typer
 
 from ...data.errors import MemrigError
 from ...data.files import json_text, refuse_existing
-from ...data.quantities import parse_quantity
 from ..console import print_table, progress_bar
 from ..options import AsJson, Files, Force
 from ..reading import DrivingReader, reads_files
@@ -72,9 +69,10 @@ def fit(
 ) -> None:
     """Fit a model to measurements of one device, and say which of its numbers mean anything."""
     from ...modeling.fitting import fitter
+    from ...modeling.fitting.request import fixed_values, split_names
 
     _check_targets(files, out, figures, force)
-    held = dict(_fixed(text, model) for text in _split(fix))
+    held = fixed_values(fix or [], model)
     runs = reader.read_all(files)
     with progress_bar("Fitting") as progress:
         result = fitter.fit(
@@ -82,7 +80,7 @@ def fit(
             model,
             cost=cost,
             fix=held,
-            free=_split(free),
+            free=split_names(free or []),
             consecutive=consecutive,
             method=method,
             profile=profile,
@@ -119,25 +117,6 @@ def _check_targets(files: list[Path], out: Path | None, figures: Path | None, fo
 
         for name in NAMES:
             refuse_existing(figures / f"{name}.png", force)
-
-
-def _split(options: list[str] | None) -> list[str]:
-    """Repeated options, each of which may hold several names. A comma before a digit is no separator."""
-    return [part.strip() for option in options or [] for part in re.split(r",(?=\s*[A-Za-z_])", option)]
-
-
-def _fixed(text: str, model: str) -> tuple[str, float | str]:
-    from ...modeling.fitting.request import parameter_named
-
-    name, equals, value = (part.strip() for part in text.partition("="))
-    if not (name and equals and value):
-        raise MemrigError(f"Cannot read --fix {text!r}. Write NAME=VALUE, as in --fix tau=4.2s.")
-    parameter = parameter_named(name, model)
-    if value.lower() == "inf":
-        return name, math.inf
-    if parameter.labels and value[0].isalpha():
-        return name, value
-    return name, parse_quantity(value, parameter.unit, name)
 
 
 def _show(result: "FitResult") -> None:
