@@ -30,6 +30,7 @@ if sys.platform == "win32":
     SIGNALS, FLAGS = [signal.CTRL_BREAK_EVENT], subprocess.CREATE_NEW_PROCESS_GROUP
 else:
     SIGNALS, FLAGS = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP], 0
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # Under `nohup`, a child would ignore it.
 
 
 def switched_on(smu: Keithley2450) -> Keithley2450:

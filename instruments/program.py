@@ -45,7 +45,7 @@ class Setup:
     def settings(self) -> dict[str, str | float]:
         """Each SCPI header with its value, in an order that the instrument accepts without moving any."""
         source, sense = f":SOUR:{self.sourced}", f":SENS:{self.measured}"
-        settings: dict[str, str | float] = {
+        return {
             ":SOUR:FUNC": self.sourced,
             ":SENS:FUNC": f'"{self.measured}"',
             source: 0,
@@ -58,12 +58,13 @@ class Setup:
             f"{source}:READ:BACK": 1,
             f"{source}:DEL": 0,
             f":OUTP:{self.sourced}:SMOD": "HIMP" if self.floats else "NORM",
+            ":SOUR:VOLT:PROT": self._protection(),
         }
-        if self.source == "voltage":
-            # With four wires, a lifted sense probe would let the output rise to the end of its range.
-            steps = (f"PROT{volts}" for volts in _PROTECTION_VOLTS if volts >= _PROTECTION_MARGIN * self.peak)
-            settings[":SOUR:VOLT:PROT"] = next(steps, "NONE")
-        return settings
+
+    def _protection(self) -> str:
+        """With four wires, a lifted sense probe would otherwise let the output rise as far as it can."""
+        needed = _PROTECTION_MARGIN * (self.peak if self.source == "voltage" else self.limit)
+        return next((f"PROT{volts}" for volts in _PROTECTION_VOLTS if volts >= needed), "NONE")
 
 
 def _check_limit(setup: Setup) -> None:

@@ -39,10 +39,14 @@ class BenchFile(Section):
                 )
 
 
+def users_file() -> Path:
+    return user_config_path("memrig", appauthor=False) / "bench.toml"
+
+
 def lab_files() -> list[Path]:
     """The bench files that apply to every run: the machine's, the user's, and the one in MEMRIG_BENCH."""
-    folders = site_config_path("memrig", appauthor=False), user_config_path("memrig", appauthor=False)
-    files = [folder / "bench.toml" for folder in folders if (folder / "bench.toml").exists()]
+    machines_file = site_config_path("memrig", appauthor=False) / "bench.toml"
+    files = [file for file in (machines_file, users_file()) if file.exists()]
     # A named file that is missing must fail, or its caps would lapse unnoticed.
     return files + [Path(name) for name in [os.environ.get(VARIABLE)] if name]
 

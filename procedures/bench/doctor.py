@@ -6,6 +6,7 @@ from ...data.quantities import format_quantity
 from ...data.waveform import Repeat, Step, Stop, Waveform
 from ...instruments.errors import InstrumentError, Interrupted, OutputUnconfirmed
 from ...instruments.probes import PROBE_AMPERES, PROBE_VOLTS, run_probes
+from .bench_file import users_file
 from .opening import Bench
 from .runner import play
 from .stopping import stoppable
@@ -25,7 +26,9 @@ def describe_connection(bench: Bench) -> list[str]:
     """What can be learnt of a connected instrument without changing a setting."""
     problems = bench.smu.logged_problems()
     mains, interlock, output = bench.smu.numbers(":SYST:LFR?", ":OUTP:INT:TRIP?", ":OUTP?")
-    caps = {"V": bench.file.max_voltage, "A": bench.file.max_current}
+    file = bench.file
+    caps = {"V": file.max_voltage, "A": file.max_current}
+    caps_text = ", ".join(format_quantity(cap, unit) for unit, cap in caps.items() if cap)
     return [
         f"Instrument: {bench.identity}{' (simulated)' if bench.simulated else ''}",
         f"Command set: SCPI. Mains: {mains:g} Hz.",
@@ -34,9 +37,8 @@ def describe_connection(bench: Bench) -> list[str]:
         if interlock
         else "Interlock: open. That bars levels above 42 V, and any output if its setting is On.",
         f"Event log: {problems or 'empty'}.",
-        "Caps: "
-        + (", ".join(format_quantity(cap, unit) for unit, cap in caps.items() if cap) or "none")
-        + ".",
+        f"Wiring: {file.terminals} terminals, {file.wires} wires.",
+        f"Caps: {caps_text}." if caps_text else f"Caps: none. Set them in {users_file()}",
     ]
 
 

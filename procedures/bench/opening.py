@@ -16,9 +16,9 @@ from ...instruments.keithley2450 import Keithley2450
 from ...instruments.link import Link, Listener
 from ...instruments.transcript import TranscriptWriter
 from .bench_file import SIMULATOR, BenchFile, load_bench_file
-from .wakefulness import keep_awake
 from .lock import InstrumentLock
 from .stopping import stop_runs_on_signals
+from .wakefulness import keep_awake
 
 if TYPE_CHECKING:
     from ...modeling.model import Model
@@ -37,7 +37,9 @@ class Bench:
         locks: Sequence[InstrumentLock],
     ) -> None:
         self.smu = smu
+        """The driver, a PyMeasure `Instrument`. What you send through it yourself meets no check or cap."""
         self.file = file
+        """The bench files as one: wiring and caps."""
         self.identity = identity
         """The instrument's reply to `*IDN?`."""
         self.simulator = simulator

@@ -13,7 +13,7 @@ from memrig.instruments.timing import RECALL_TIME, SHORTEST_STEP
 from memrig.modeling import load_model, simulate
 from memrig.procedures import Settings, open_bench, play
 from memrig.procedures.bench import check_waveform
-from memrig.sim_backend import Simulated2450
+from memrig.sim_backend import Assumptions, Simulated2450
 
 LIMITS = st.sampled_from([1e-5, 1e-5, 1e-5, 1e-4])
 SAMPLED = st.builds(
@@ -176,6 +176,15 @@ def test_limits_at_the_edges_of_a_range_hold(limit):
     simulator = Simulated2450("short", ideal=True)
     play_on(simulator, Waveform([Step(1, 0.5, limit)]))
     assert simulator.record.peak_current == pytest.approx(limit)
+
+
+@pytest.mark.parametrize(("volts", "protection"), [(1.8, "PROT2"), (2, "PROT5"), (10, "PROT20")])
+@pytest.mark.parametrize("source", ["voltage", "current"])
+def test_the_protection_is_the_lowest_that_clips_nothing(source, volts, protection):
+    step = Step(volts, 0.1, 1e-4) if source == "voltage" else Step(1e-4, 0.1, volts)
+    run = play_on(resistor(assumptions=Assumptions(protection_clips_early=True)), Waveform([step], source))
+    assert run.voltage == pytest.approx([volts])
+    assert run.info.details["settings"][0][":SOUR:VOLT:PROT"] == protection
 
 
 def test_high_voltage_needs_the_interlock():

@@ -154,6 +154,20 @@ def mangle_reply(bench, at, mangle):
     link.read = lambda: mangle(read()) if next(replies) == at else read()
 
 
+@pytest.mark.parametrize("assumptions", [Assumptions(), Assumptions().opposite()], ids=["likely", "opposite"])
+def test_forming_stops_at_compliance_with_the_pc_gone(assumptions):
+    simulator = resistor(assumptions=assumptions)
+    simulator.inject("unplug", matching="TRAC:DATA", at=2)
+    with open_bench(simulator) as bench, pytest.raises(InstrumentError, match="MAY STILL BE ON"):
+        measure("forming", bench, compliance="5uA", max_voltage=10, step=0.1, read_voltage=0.1)
+    assert simulator.record.output_on
+    assert simulator.record.time_in_compliance == 0
+    simulator.clock.sleep(60)
+    assert not simulator.record.output_on
+    assert simulator.record.peak_current == pytest.approx(5e-6)
+    assert simulator.record.time_in_compliance <= 0.101
+
+
 def test_replies_in_pieces_change_nothing():
     simulator = resistor()
     simulator.inject("split", times=None)

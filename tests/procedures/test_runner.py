@@ -3,11 +3,12 @@
 import errno
 import json
 import os
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
 import numpy as np
 import pytest
-from benches import LIMIT, play_on, pulses, resistor, served, was_started
+from benches import LIMIT, play_on, pulses, resistor, served, wait_until, was_started
 
 from memrig.data import MemrigError, Step, Waveform, read_run
 from memrig.instruments import InstrumentError, Interrupted, OutputUnconfirmed
@@ -189,6 +190,16 @@ def test_off_ends_another_programs_sweep(assumptions, fault):
         patch.setattr("memrig.instruments.link.TIMEOUT", 1.0 if fault else 60.0)
         assert "MODEL 2450" in switch_off(resource)
         assert not simulator.record.output_on
+
+
+def test_off_reaches_a_run_that_has_the_only_link():
+    simulator = resistor(assumptions=Assumptions(second_client_served=False))
+    with served(simulator) as resource, ThreadPoolExecutor(1) as pool:
+        run = pool.submit(play_on, resource, Waveform([Step(5e-7, 100, 1.0, samples=1000)], "current"))
+        wait_until(lambda: simulator.record.peak_current)
+        switch_off(resource)
+        assert not simulator.record.output_on
+        assert isinstance(run.exception(), Interrupted)
 
 
 @pytest.mark.parametrize("options", [{"language": "TSP"}, {"model": "2460"}])

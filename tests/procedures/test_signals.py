@@ -69,6 +69,17 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def _no_signal_is_ignored():
+    """Under `nohup` or in the background, a child would inherit that."""
+    ignored = [] if WINDOWS else [each for each in SIGNALS if signal.getsignal(each) is signal.SIG_IGN]
+    for number in ignored:
+        signal.signal(number, lambda *_: None)
+    yield
+    for number in ignored:
+        signal.signal(number, signal.SIG_IGN)
+
+
 @contextmanager
 def in_a_set(*command):
     """The process, once a row of its SET is on the disk."""
