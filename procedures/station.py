@@ -245,7 +245,8 @@ class Station:
         job.status, self.problem, run = "running", "", None
         try:
             run = self._run(job, bench)
-            logger.info("Saved %s.", run.info.path)
+            if run.info.path:
+                logger.info("Saved %s.", run.info.path)
         except Interrupted as interruption:
             run = interruption.run
             self._stop_jobs()

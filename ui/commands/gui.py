@@ -33,10 +33,10 @@ def gui(
 
 def _require_qt() -> None:
     try:
-        import_module("PySide6.QtWidgets")
+        for module in "PySide6.QtWidgets", "pyqtgraph":
+            import_module(module)
     except ImportError as error:
-        raise MemrigError(f"The window needs Qt ({error}). Install it: pip install 'memrig[gui]'") from error
-    # Qt would abort the process.
+        raise MemrigError(f'The window needs Qt ({error}). Install it: pip install "memrig[gui]"') from error
     if sys.platform == "linux" and not any(
         map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))
     ):

@@ -20,7 +20,8 @@ class AnalysisTab(QWidget):
         super().__init__()
         self.selected_runs = selected_runs
         self.work = Background(self)
-        self.page = QTextBrowser(openLinks=False, placeholderText=hint)
+        self.page = QTextBrowser(openLinks=False)
+        self.page.setPlaceholderText(hint)
         self.page.setMinimumHeight(60)
         self.status = label(wrap=True)
         self.cancel = button("Cancel", self._cancel)

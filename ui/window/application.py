@@ -1,5 +1,6 @@
 """Starts the window, and ends it safely."""
 
+import gc
 import os
 import signal
 import sys
@@ -20,6 +21,7 @@ _SWITCH_INTERVAL = 0.0002
 
 def application() -> QApplication:
     sys.setswitchinterval(_SWITCH_INTERVAL)
+    gc.freeze()  # Or each full collection would search all imported modules, while the window stands still.
     app = QApplication.instance()
     if not isinstance(app, QApplication):
         qInstallMessageHandler(_explain_failed_start)

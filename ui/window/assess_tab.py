@@ -10,7 +10,7 @@ from .look import button
 
 class AssessTab(AnalysisTab):
     def __init__(self, selected_runs: Callable[[], list[Run]]) -> None:
-        super().__init__(selected_runs, "Is it a memristor? Select runs above, and assess them.")
+        super().__init__(selected_runs, "Is it a memristor?")
         self.assess = button("Assess the selected runs", self._assess)
         self.lay_out([self.assess])
 

@@ -42,6 +42,7 @@ class BenchBar(QWidget):
         self.speed.currentTextChanged.connect(self._set_speed)
         self.speed.setCurrentIndex(1)
         self.speed.setMinimumWidth(60)
+        self.device.activated.connect(lambda: self.connect_bench())
         self._simulator_choices = QWidget()
         self._simulator_choices.setLayout(row(label("Device"), self.device, self.speed))
         self.find_button = button("Find", self._find, "List the instruments on USB and GPIB.")

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QLineEdit
 
 from ... import modeling
 from ...data.run import Run
 from ...data.types import Progress
 from ...modeling.fitting.costs import COSTS
+from ...modeling.fitting.request import fixed_values
 from ...modeling.registry import definitions
 from ...modeling.spice.exporting import FORMATS
 from .analysis_tab import AnalysisTab, heading, paragraphs, table
@@ -22,7 +24,7 @@ class FitTab(AnalysisTab):
     simulate_requested = Signal(object)
 
     def __init__(self, selected_runs: Callable[[], list[Run]], folder: Callable[[], Path]) -> None:
-        super().__init__(selected_runs, "Select runs of one device above, and fit one model to them all.")
+        super().__init__(selected_runs, "Select runs of one device.")
         self.result: modeling.FitResult | None = None
         self.predictions: dict[Run, Run] = {}
         """The model's answer to each run that it was fitted to."""
@@ -30,17 +32,15 @@ class FitTab(AnalysisTab):
         self.model = ChoiceBox(["auto", *definitions()], "The model; auto ranks them all.")
         self.model.setCurrentText("yakopcic-leakage")
         self.cost = ChoiceBox(COSTS, "What counts as a misfit. log weighs all decades of current alike.")
-        for box in self.model, self.cost:
-            box.setMinimumWidth(70)
+        self.fix = QLineEdit(placeholderText="Fix, as in tau=4.2s, x0=0")
         self.format = ChoiceBox(FORMATS, "The circuit simulator to export for.")
         self.fit = button("Fit", self._fit, "Fit one model to all the selected runs.")
-        self.fit.setMaximumWidth(60)
         self.save = button("Save model…", self._save, "Save the fitted model as a JSON file.")
         self.simulate = button("Simulate it", self._simulate, "Make the fitted model the simulated device.")
         self.export = button("Export…", self._export, "Write the fitted model for a circuit simulator.")
         self.validate = button("Validate", self._validate, "Replay the fitted runs on the ngspice export.")
         self.lay_out(
-            [row(self.model, self.cost, self.fit, wide=self.model)],
+            [row(self.model, self.cost), row(self.fix, self.fit)],
             [row(self.save, self.simulate), row(self.format, self.export, self.validate)],
         )
 
@@ -55,9 +55,10 @@ class FitTab(AnalysisTab):
     def _fit(self) -> None:
         """The last result stays until a new one is there, so a failed fit loses nothing."""
         runs, model, cost = self.selected_runs(), self.model.currentText(), self.cost.currentText()
+        held = [self.fix.text()]
 
         def fit(progress: Progress) -> tuple[modeling.FitResult, str]:
-            result = modeling.fit(runs, model, cost=cost, progress=progress)
+            result = modeling.fit(runs, model, cost=cost, fix=fixed_values(held, model), progress=progress)
             return result, _page(result)  # That also solves the curves.
 
         self.begin("Fitting…", fit, lambda outcome: self._show(*outcome))

@@ -15,7 +15,8 @@ from ...procedures.pymeasure_procedures import StrictParameter, procedure_class
 from .dialogs import Mode, ask_for_files
 from .look import ChoiceBox, column, in_window_words, label, restyle, title_of
 
-_NEVER_FOLDED = ("duration", "interval", "negative_compliance")
+_SECOND_LIMIT = "negative_compliance"
+_NEVER_FOLDED = ("duration", "interval", _SECOND_LIMIT)
 _LABEL_WIDTH = 135
 _ECHO_WIDTH = 70
 
@@ -87,14 +88,17 @@ class ProtocolForm(QWidget):
         self._folded: list[str] = []
         procedure = procedure_class(protocol)
         main, more = _grid(), _grid()
-        for name in procedure.protocol.parameters():
+        declared = procedure.protocol.parameters()
+        # Levels and limits come first, so that no small screen hides them.
+        for name in sorted(declared, key=lambda it: declared[it].simulated is None and it != _SECOND_LIMIT):
             parameter: StrictParameter = getattr(procedure, name)
             if parameter.declared.optional and name not in _NEVER_FOLDED:
                 self._folded.append(name)
             self._add(more if name in self._folded else main, name, parameter)
         self._more = QWidget(visible=False)
         self._more.setLayout(more)
-        self.unfold = QToolButton(checkable=True, autoRaise=True)
+        self.unfold = QToolButton(autoRaise=True)
+        self.unfold.setCheckable(True)
         self.unfold.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.unfold.toggled.connect(self._fold)
         self.changed.connect(self._fold)

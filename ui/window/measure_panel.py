@@ -1,6 +1,7 @@
 """Choosing a protocol, seeing what it would do, and queueing it."""
 
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import Signal
 from PySide6.QtGui import QMouseEvent
@@ -46,7 +47,8 @@ class MeasurePanel(QWidget):
         self.summary = label(wrap=True)
         self.sample, self.cell, self.note = QLineEdit(), QLineEdit(), QLineEdit()
         self.folder = QLineEdit(str(folder))
-        self.start = _StartButton(objectName="start")
+        self.start = _StartButton()
+        self.start.setObjectName("start")
         self.start.clicked.connect(self._queue)
         self._lay_out()
         self.protocol.currentIndexChanged.connect(self._show_form)
@@ -74,7 +76,8 @@ class MeasurePanel(QWidget):
             self.checks.abandon()
             self._refused("Choose an instrument, and press Connect.")
             return
-        name, values = self.form.protocol, self.form.values()
+        name = self.form.protocol
+        values: dict[str, Any] = self.form.values()
         instrument, file = self._station.instrument, self._station.bench_file
         self.checks.start(
             lambda _: Preview.of(rehearse(name, instrument=instrument, bench_file=file, **values)),

@@ -3,18 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pyqtgraph
 from pymeasure.display.widgets import PlotFrame
 from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QPainter, QPen
 from PySide6.QtWidgets import QFrame
 
 from ...data.quantities import format_quantity
 from ...data.types import Bools, Floats
 
 _LARGEST_EXPONENT = 300
+_WIDTHS = {"line": 1.5, "dashes": 0.0, "dots": 3.0, "marks": 5.0}
+"""A width of 0 is Qt's hairline, which it draws far faster than any other."""
+_LONGEST_WIDE_LINE = 1000
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,48 @@ class Stroke:
     """Whether a line goes on from each point to the next."""
 
 
+class _Curve(pyqtgraph.PlotCurveItem):  # type: ignore[misc]
+    """Draws dots itself. pyqtgraph's symbols cost a Python call each, which stalls the window."""
+
+    _dotted = False
+
+    def show_stroke(self, stroke: Stroke, log: bool, pixel_ratio: float) -> None:
+        y = np.log10(stroke.y) if log else stroke.y
+        finite = np.isfinite(stroke.x + y)
+        connect = finite & np.roll(finite, -1) & stroke.joins
+        style = Qt.PenStyle.DashLine if stroke.style == "dashes" else Qt.PenStyle.SolidLine
+        self._dotted = stroke.style in ("dots", "marks")
+        width = _WIDTHS[stroke.style] * pixel_ratio * (self._dotted or len(y) <= _LONGEST_WIDE_LINE)
+        pen = pyqtgraph.mkPen(stroke.colour, width=width, style=style)
+        self.setSegmentedLineMode("on" if width else "off")
+        self.setData(stroke.x[finite], y[finite], pen=pen, connect=connect[finite], antialias=True)
+
+    def paint(self, painter: QPainter, *options: object) -> None:
+        if not self._dotted:
+            super().paint(painter, *options)
+            return
+        # Qt gives a point a small length in the painter's units, which would be huge in amperes.
+        to_pixels, pen = painter.transform(), QPen(self.opts["pen"])
+        pen.setCapStyle(Qt.PenCapStyle.RoundCap)
+        painter.resetTransform()
+        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setPen(pen)
+        x, y = self.xData * to_pixels.m11() + to_pixels.dx(), self.yData * to_pixels.m22() + to_pixels.dy()
+        # Long runs put many dots on one pixel.
+        pixels = np.unique(np.round(2 * (x + 1j * y)) / 2)
+        painter.drawPointsNp(pixels.real.copy(), pixels.imag.copy())  # type: ignore[arg-type]
+
+
+class _Axis(pyqtgraph.AxisItem):  # type: ignore[misc]
+    def logTickStrings(self, values: Sequence[float], *_: float) -> list[str]:
+        """As in `100 n`, and only as many as there is room for."""
+        decades = abs(self.range[1] - self.range[0])
+        leading = "123456789" if decades < 0.8 else "125" if decades < 2.5 else "1"
+        numbers = [10.0 ** min(value, _LARGEST_EXPONENT) for value in values]
+        texts = [format_quantity(each, "A").removesuffix("A").strip() for each in numbers]
+        return [text if text[0] in leading else "" for text in texts]
+
+
 class Plot(PlotFrame):  # type: ignore[misc]
     """It is fed from memory, since PyMeasure's own curves read the whole file again for each new row."""
 
@@ -34,6 +80,8 @@ class Plot(PlotFrame):  # type: ignore[misc]
         super().__init__(x_axis, y_axis)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.layout().setContentsMargins(2, 6, 6, 2)
+        self.plot.setAxisItems({"left": _Axis("left")})
+        self.change_y_axis(y_axis)
         self.plot.showGrid(x=True, y=True, alpha=0.15)
         self.plot.setMenuEnabled(False)
         for side in "left", "bottom":
@@ -45,7 +93,7 @@ class Plot(PlotFrame):  # type: ignore[misc]
         self.coordinates.anchor(itemPos=(1, 0), parentPos=(1, 0))
         self.strokes: Sequence[Stroke] = ()
         # Curves are reused. A discarded one may be collected on another thread, and that crashes Qt.
-        self._curves: list[pyqtgraph.PlotDataItem] = []
+        self._curves: list[_Curve] = []
         self._show_pointer(False)
 
     def set_y_axis(self, name: str, *, log: bool) -> None:
@@ -60,12 +108,13 @@ class Plot(PlotFrame):  # type: ignore[misc]
         """Replace what is shown. Later strokes lie on top."""
         self.strokes = [each for each in strokes if np.isfinite(each.x + each.y).any()]
         while len(self._curves) < len(self.strokes):
-            # Clipping to the view would part the points from their `connect` flags.
-            self._curves.append(self.plot.plot(dynamicRangeLimit=None))
+            self._curves.append(_Curve())
+            self.plot.addItem(self._curves[-1])
         for curve, stroke in zip_longest(self._curves, self.strokes):
             curve.setVisible(stroke is not None)
             if stroke:
-                curve.setData(**_curve_data(stroke))
+                curve.show_stroke(stroke, self.plot.getAxis("left").logMode, self.devicePixelRatioF())
+        self.plot.vb.updateAutoRange()
 
     def update_coordinates(self, x: float, y: float) -> None:
         """PyMeasure would show the exponent on a logarithmic axis."""
@@ -84,17 +133,3 @@ class Plot(PlotFrame):  # type: ignore[misc]
         self.crosshairs.position = None
         for item in self.crosshairs.vertical, self.crosshairs.horizontal, self.coordinates:
             item.setVisible(shown)
-
-
-def _curve_data(stroke: Stroke) -> dict[str, Any]:
-    finite = np.isfinite(stroke.x + stroke.y)
-    points = {"x": stroke.x[finite], "y": stroke.y[finite]}
-    if stroke.style in ("dots", "marks"):
-        size = 5 if stroke.style == "marks" else 3
-        dots = {"symbol": "o", "symbolSize": size, "symbolPen": None, "symbolBrush": stroke.colour}
-        return points | dots | {"pen": None, "connect": "all"}
-    style = Qt.PenStyle.DashLine if stroke.style == "dashes" else Qt.PenStyle.SolidLine
-    # Qt draws a line wider than one pixel far more slowly.
-    pen = pyqtgraph.mkPen(stroke.colour, width=1, style=style)
-    connect = finite & np.roll(finite, -1) & stroke.joins
-    return points | {"pen": pen, "symbol": None, "connect": connect[finite], "antialias": True}

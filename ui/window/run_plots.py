@@ -107,6 +107,7 @@ class RunPlots(QWidget):
         simulated = "SIMULATED: " * any(run.info.simulated for run in runs)
         part = f", shown from {self._span[0]:.6g} s to {self._span[1]:.6g} s" if self._span else ""
         caption = f"{simulated}{what}, {sum(map(len, runs))} rows{part}"
+        caption += ", with no current or voltage" * (not any(plot.strokes for plot in self._plots))
         self.caption.setText(caption if any(runs) else "Measure, or open a file")
         is_live = len(runs) == 1 and any(runs) and isinstance(job := self._sources[0], Job) and job.is_pending
         latest = reading_values(runs[0].select(slice(-1, None)), 0) if is_live else ()
