@@ -32,7 +32,6 @@ log = logging.getLogger(__name__)
 DEVICE = "tio2-volatile"
 
 _PROTOCOLS = ("sweep", "pulses")
-_REST = 60.0
 _MODEL, _SUBCIRCUIT, _REPORT, _AGAIN = "model.json", "model.cir", "report.html", "fitted-device"
 _AGREEMENT = 1.5
 """The fitted device agrees if it is at most this many times as far from the data as a repeat is."""
@@ -114,12 +113,11 @@ def _refuse_existing_files(folder: Path, force: bool) -> None:
 
 
 def _measured(device: str | Model, seed: int, folder: Path | None = None, force: bool = False) -> list[Run]:
-    """The paper's two protocols, which are the simulator's defaults, on one cell with a rest between."""
+    """What `memrig measure sweep` and `memrig measure pulses` give: their defaults are the paper's."""
     runs = []
-    with simulated_bench(device, seed=seed) as bench:
-        for name in _PROTOCOLS:
+    for name in _PROTOCOLS:
+        with simulated_bench(device, seed=seed) as bench:
             runs.append(measure(name, bench, out=folder and folder / f"{name}.csv", force=force))
-            bench.wait(_REST)
     return runs
 
 
@@ -134,11 +132,13 @@ def _about_remeasuring(remeasured: float, repeated: float) -> Answer:
 
 
 def _about_recovery(fitted: FitResult, truth: Model) -> Answer:
-    true = truth.parameters
+    true, found = truth.parameters, fitted.model.parameters
     missed = [name for name, (low, high) in fitted.intervals.items() if not low <= true[name] <= high]
     count = len(fitted.intervals)
     headline = f"{count - len(missed)} of {count} lie in their 95 % intervals"
-    values = [f"{name} is {true[name]:g}, fitted as {fitted.model.parameters[name]:.4g}" for name in missed]
-    detail = "The fit was not told the simulated device's parameters."
-    detail += f" Outside: {listed(values)}." if missed else ""
+    close = [name for name in fitted.intervals if abs(found[name] - true[name]) < 0.01 * abs(true[name])]
+    outside = [f"{name} ({true[name]:g}, fitted as {found[name]:.4g})" for name in missed]
+    detail = "The fit was not told the device's parameters."
+    detail += f" Within 1 % of the truth: {listed(close)}." if close else ""
+    detail += f" Outside the interval: {listed(outside)}." if outside else ""
     return Answer("Were the true values found?", headline, detail, "plain" if missed else "good")

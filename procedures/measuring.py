@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
+from ..data.errors import MemrigError
 from ..data.files import safe_name
 from ..data.run import Run, RunInfo
 from ..data.types import PathLike, Progress
@@ -43,6 +44,8 @@ def measure(
     with each new batch, and `on_output` when the output goes on or off. When `should_stop` returns True, the
     output is switched off and `Interrupted` is raised.
     """
+    if misplaced := sorted(parameters.keys() & {"instrument", "device", "seed", "ideal"}):
+        raise MemrigError(f"{misplaced[0]} belongs to the bench. Give it to open_bench, and pass that bench.")
     with nullcontext(bench) if bench else simulated_bench() as used:
         declared = find_protocol(protocol).from_values(parameters, simulated=used.virtual)
         longest = checked_waveform(declared, used.file).duration

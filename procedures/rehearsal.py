@@ -65,7 +65,7 @@ def rehearse(
     if device is None:
         return Rehearsal(declared, waveform, None)
     tally = Tally()
-    values = {"series_resistor": bench.series_resistor, **declared.texts()}
+    values: dict[str, Any] = {"series_resistor": bench.series_resistor, **declared.texts()}
     with simulated_bench(device, ideal=True) as simulator:
         measure(protocol, simulator, keep_rows=False, on_rows=tally.add, progress=progress, **values)
     return Rehearsal(declared, waveform, tally)

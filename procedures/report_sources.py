@@ -1,6 +1,7 @@
 """From files and folders to a report."""
 
 import logging
+import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,13 +13,17 @@ from ..data.files import refuse_existing, write_file
 from ..data.reading.reader import read_runs
 from ..data.run import Run
 from ..data.types import PathLike, Progress
+from ..modeling.assessment.assessing import assess
 from ..modeling.fitting.result import FitResult
 from ..modeling.model import Model
 from ..modeling.model_file import load_model, preset_names
 from ..modeling.spice.simulators import SimulatorMissing
 from ..modeling.spice.validation import Validation, validate
+from ..reporting.campaign.page import campaign_html
 from ..reporting.device_report import report_html
+from ..reporting.fit_record import check_record
 from ..reporting.provenance import Provenance, some_of
+from .campaign.folder import RECORD, load_campaign
 
 log = logging.getLogger(__name__)
 
@@ -105,18 +110,26 @@ def report(
     *,
     title: str = "",
     spice: bool = True,
+    read_voltage: float | str | None = None,
+    separate_devices: bool = False,
     read: Reader = read_runs,
     force: bool = False,
     progress: Progress | None = None,
 ) -> Path:
-    """Write one HTML file about measurement files, a model, or both. A folder stands for the files in it.
+    """Write one HTML file about measurement files, a model, both, or a campaign's folder.
 
-    The runs are assessed, and the model is laid over them; nothing is fitted. Unless `spice` is False, the
-    model's export is checked in ngspice, and `progress` follows that. `read` turns a file into runs: give a
-    `functools.partial` of `read_runs` for files that need its options.
+    Any other folder stands for the files in it. The runs are assessed, and the model is laid over them;
+    nothing is fitted. Unless `spice` is False, the model's export is checked in ngspice, and `progress`
+    follows that. `read` turns a file into runs: give a `functools.partial` of `read_runs` for files that need
+    its options. `read_voltage` and `separate_devices` are those of `assess`.
     """
-    sources = [sources] if isinstance(sources, str | Path) else list(sources)
+    sources = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     _check_target(Path(out), force)
+    if campaigns := [source for source in sources if (Path(source) / RECORD).is_file()]:
+        if len(sources) > 1:
+            raise MemrigError(f"{campaigns[0]} is a campaign, which has a report of its own. Give it alone.")
+        page = campaign_html(load_campaign(campaigns[0]), Path(out).parent, title)
+        return write_file(out, page, force=force)
     found = _Sources(read)
     for source in sources:
         found.add(source)
@@ -126,13 +139,17 @@ def report(
             f"There is no run and no model in {some_of(list(map(str, sources)))}. "
             "Name the files, or the folder that holds them: subfolders are not searched."
         )
-    fit, validation, why_unchecked = None, None, ""
+    assessment, fit, validation, why_unchecked = None, None, None, ""
+    if found.runs:
+        assessment = assess(found.runs, read_voltage=read_voltage, separate_devices=separate_devices)
     if named:
         model = load_model(named)
+        check_record(model, str(named))
         fit = FitResult(model, _to_compare(model, found.runs))
         validation, why_unchecked = check_export(fit, progress) if spice else (None, "It was switched off.")
     page = report_html(
         found.runs,
+        assessment=assessment,
         fit=fit,
         validation=validation,
         title=title,
@@ -163,7 +180,7 @@ def _to_compare(model: Model, runs: Sequence[Run]) -> list[Run]:
 def check_export(
     fit: FitResult, progress: Progress | None = None, *, file: PathLike | None = None
 ) -> tuple[Validation | None, str]:
-    """The check of the model's export, fresh or in `file`, under the fit's runs; or else why there is none."""
+    """The check of the model's export, fresh or in `file`, under the fit's runs; or why there is none."""
     if not fit.runs:
         return None, "There is no run to play on the export."
     consecutive = fit.model.fit.get("settings", {}).get("consecutive")

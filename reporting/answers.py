@@ -29,12 +29,15 @@ def percent(share: float) -> str:
 
 
 def response_error(predictions: Sequence[Run], runs: Sequence[Run]) -> float:
-    """The nrmse of what the device decides: its current, or its voltage where the current was sourced."""
-    return nrmse(predictions, runs, "voltage" if _sources_current(runs) else "net_current")
+    """The nrmse of what the device decides: its current, or its voltage where the current was sourced.
 
-
-def _sources_current(runs: Sequence[Run]) -> bool:
-    return all(run.info.source == "current" for run in runs)
+    Of runs of both kinds, it is the worse of the two.
+    """
+    errors = []
+    for source, response in ("voltage", "net_current"), ("current", "voltage"):
+        if own := [place for place, run in enumerate(runs) if run.info.source == source]:
+            errors.append(nrmse([predictions[k] for k in own], [runs[k] for k in own], response))
+    return max(errors)
 
 
 def about_device(found: Assessment | None) -> Answer:
@@ -74,12 +77,13 @@ def _quality(fit: FitResult, provenance: Provenance) -> Answer:
     question, recorded = "How good is it?", _recorded_error(fit)
     if fit.runs:
         error = response_error(fit.predictions, fit.runs)
-        quantity = "voltage" if _sources_current(fit.runs) else "current"
-        detail = f"In the {quantity}, over all {sum(map(len, fit.runs))} rows"
+        quantities = sorted({"current" if run.info.source == "voltage" else "voltage" for run in fit.runs})
+        detail = f"In the {' or the '.join(quantities)}, over all {sum(map(len, fit.runs))} rows"
         if provenance.are_fit_inputs(fit.runs):
             detail += " that it was fitted to."
         else:
             detail += " here." + f" On its own files it was {percent(recorded)}." * math.isfinite(recorded)
+        detail += _worst_run(fit) if error <= _CLOSE else ""
     elif math.isfinite(recorded):
         error, detail = recorded, "As its fit recorded it. Give the runs too, to see them beside the model."
     else:
@@ -91,6 +95,13 @@ def _quality(fit: FitResult, provenance: Provenance) -> Answer:
     return Answer(question, f"{word}: {percent(error)} rms error", detail, tone)
 
 
+def _worst_run(fit: FitResult) -> str:
+    """A run of small currents counts for little in the total, so that it can be missed unnoticed."""
+    pairs = zip(fit.predictions, fit.runs, strict=True)
+    error, name = max((response_error([prediction], [run]), run.name) for prediction, run in pairs)
+    return f" But it misses {name} by {percent(error)}." if error > _ROUGH else ""
+
+
 def _undetermined(fit: FitResult) -> Answer:
     question, free = "What is undetermined?", len(fit.intervals)
     if not free:
@@ -100,7 +111,8 @@ def _undetermined(fit: FitResult) -> Answer:
     if not fit.undetermined:
         detail = f"The data determine all {free} free parameters.{tangled}"
         return Answer(question, "Nothing", detail, "good")
-    detail = f"The data determine {free - len(fit.undetermined)} of the {free} free parameters.{tangled}"
+    determined = len(fit.intervals.keys() - set(fit.undetermined))
+    detail = f"The data determine {determined} of the {free} free parameters.{tangled}"
     return Answer(question, listed(fit.undetermined), detail, "doubt")
 
 
@@ -109,15 +121,23 @@ def about_spice(validation: Validation | None, why_unchecked: str) -> Answer:
     if validation is None:
         return Answer(question, "Not checked", why_unchecked, "doubt")
     if validation.passed:
-        return Answer(question, "Yes", validation.summary, "good")
+        return Answer(
+            question, "Yes", f"{validation.summary} That checks the export, and not the fit.", "good"
+        )
     headline = "No" if math.isfinite(validation.error) else f"Not checked: {validation.simulator} failed"
     return Answer(
         question, headline, f"{validation.summary} Do not rely on the export for these runs.", "bad"
     )
 
 
-def cautions_about(provenance: Provenance, fit: FitResult | None) -> Iterator[str]:
+def cautions_about(provenance: Provenance, found: Assessment | None, fit: FitResult | None) -> Iterator[str]:
     runs = provenance.runs
+    unnamed = [run for run in runs if not (run.info.sample or run.info.cell)]
+    if len(unnamed) > 1 and found and not found.devices and not provenance.are_fit_inputs(unnamed):
+        yield (
+            f"The {len(unnamed)} runs name no sample or cell, and were taken as one device. "
+            "If each is a device of its own, add --separate-devices."
+        )
     if cut := [f"{run.name} ({run.info.status})" for run in runs if _ended_early(run)]:
         yield f"Not every run came to its end: {some_of(cut)}."
     for interval in sorted({run.info.assumed_interval for run in runs if run.info.assumed_interval}):
@@ -140,13 +160,17 @@ def _ended_early(run: Run) -> bool:
 def _about_inputs(provenance: Provenance, fit: FitResult) -> Iterator[str]:
     if not fit.runs:
         return
+    if any(each.get("simulated") for each in provenance.inputs) and not any(
+        run.info.simulated for run in fit.runs
+    ):
+        yield "The model was fitted to simulated data."
     if not provenance.inputs:
         yield "The model names no files that it was fitted to, so it may not be this device's."
     elif not provenance.are_fit_inputs(fit.runs):
         fitted_to = some_of([each["name"] for each in provenance.inputs])
         others = [run.name for run in fit.runs if provenance.place_in_fit(run) is None]
-        which = f" Not in its fit, or changed since: {some_of(others)}." if others else ""
-        yield f"The model was fitted on other files than these: {fitted_to}.{which}"
+        which = f" New to it, or changed since: {some_of(others)}." if others else ""
+        yield f"The model was fitted on other files than these, namely {fitted_to}.{which}"
     elif not math.isclose(fit.nrmse, fit.model.fit.get("nrmse") or fit.nrmse, rel_tol=0.02, abs_tol=1e-5):
         yield (
             f"The fit recorded an error of {percent(fit.model.fit['nrmse'])} on these files, and it is "

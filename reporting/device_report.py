@@ -51,7 +51,9 @@ def report_html(
     assessment = assessment or (assess(runs) if runs else None)
     model = fit.model if fit else None
     provenance = Provenance(runs, model)
-    simulated = [run.info.simulated for run in runs] + [bool(it.get("simulated")) for it in provenance.inputs]
+    simulated = [run.info.simulated for run in runs] or [
+        bool(it.get("simulated")) for it in provenance.inputs
+    ]
     paragraphs = methods_paragraph(runs), analysis_paragraph(assessment, model, validation)
     opening = [about_device(assessment), *about_model(fit, provenance)]
     if fit:
@@ -63,7 +65,7 @@ def report_html(
         simulated=any(simulated),
         all_simulated=all(simulated),
         answers=[*opening, *answers],
-        cautions=list(dict.fromkeys([*cautions, *cautions_about(provenance, fit)])),
+        cautions=list(dict.fromkeys([*cautions, *cautions_about(provenance, assessment, fit)])),
         assessment=assessment,
         fit=fit,
         validation=validation,

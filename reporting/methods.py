@@ -8,12 +8,15 @@ import numpy as np
 
 from ..data.quantities import format_quantity
 from ..data.run import Run
+from ..data.types import Floats
 from ..modeling.assessment.result import Assessment
 from ..modeling.fitting.findings import listed
 from ..modeling.model import Model
 from ..modeling.spice.validation import Validation
 
 _MOST_STIMULI = 12
+_NEAR_ZERO = 2e-3
+_UNITS = {"voltage": ("V", "A"), "current": ("A", "V")}
 _SENSING = {"0": "two-wire", "1": "four-wire"}
 _TERMINALS = {"FRON": "front", "REAR": "rear"}
 _COSTS = {
@@ -47,7 +50,7 @@ def _instrument(run: Run) -> str:
     if len(identity) < 4:
         if run.info.simulated:
             return "The data are simulated."
-        return "The data come from files that do not record the instrument and its settings."
+        return "The instrument and its settings are not on record."
     meter = f"Keithley {identity[1].removeprefix('MODEL ')} source-measure unit"
     if run.info.simulated:
         lead = f"The data are simulated, on memrig's model of a {meter}"
@@ -66,36 +69,49 @@ def _settings(run: Run) -> Iterator[str]:
         at = f" at {mains:g} Hz" if isinstance(mains, int | float) else ""
         yield f"an integration time of {' or '.join(cycles)} NPLC{at}"
     if _read_back(run, ":READ:BACK") == ["1"]:
-        yield f"the sourced {run.info.source} read back in each reading"
+        yield "the source read back in each reading"
 
 
 def _stimuli(runs: Sequence[Run]) -> Iterator[str]:
-    counts = Counter(filter(None, map(_stimulus, runs)))
+    counts = Counter(filter(None, map(_protocol, runs)))
     for text, count in list(counts.items())[:_MOST_STIMULI]:
         yield text if count == 1 else f"{text.removesuffix('.')} ({count} runs)."
     if others := sum(list(counts.values())[_MOST_STIMULI:]):
         yield f"The provenance lists the settings of {others} more runs."
+    for source in _UNITS:
+        yield from _span([run for run in runs if run.info.source == source and not _protocol(run)], source)
 
 
-def _stimulus(run: Run) -> str:
+def _protocol(run: Run) -> str:
     info = run.info
-    if method := info.details.get("method"):
-        return str(method)
     if info.procedure and info.parameters:
         values = [f"{name.replace('_', ' ')} {value}" for name, value in info.parameters.items()]
-        return f"The {info.procedure} procedure was run with {listed(values)}."
-    unit, limit_unit = ("V", "A") if info.source == "voltage" else ("A", "V")
-    levels = np.concatenate([getattr(run, name) for name in (f"set_{info.source}", info.source)])
-    if not np.isfinite(levels).any():
-        return ""
-    low, high = (format_quantity(extreme(levels), unit, 2) for extreme in (np.nanmin, np.nanmax))
-    span = f"was held at {low}" if low == high else f"ranged from {low} to {high}"
-    limits = _distinct(np.unique(run.limit[np.isfinite(run.limit)]), limit_unit)
-    return f"The {info.source} {span}" + (f", under a compliance of {listed(limits)}." if limits else ".")
+        return str(
+            info.details.get("method", f"The {info.procedure} procedure was run with {listed(values)}.")
+        )
+    return ""
 
 
-def _distinct(values: Iterable[float], unit: str) -> list[str]:
-    return list(dict.fromkeys(format_quantity(value, unit) for value in values))
+def _span(runs: Sequence[Run], source: str) -> Iterator[str]:
+    """What the rows themselves say of runs that record no protocol."""
+    unit, limit_unit = _UNITS[source]
+    levels = _finite(getattr(run, name) for run in runs for name in (f"set_{source}", source))
+    if not len(levels):
+        return
+    ends = np.array([levels.min(), levels.max()])
+    ends[np.abs(ends) < _NEAR_ZERO * np.abs(ends).max()] = 0
+    low, high = (format_quantity(end, unit) for end in ends)
+    text = f"The {source} " + (f"was held at {low}" if low == high else f"ranged from {low} to {high}")
+    if len(runs) > 1:
+        text += f" over {len(runs)} runs"
+    if len(limits := _finite(run.limit for run in runs)):
+        extremes = dict.fromkeys(format_quantity(each, limit_unit) for each in (limits.min(), limits.max()))
+        text += f", and the compliance, where known, was {' to '.join(extremes)}"
+    yield f"{text}."
+
+
+def _finite(arrays: Iterable[Floats]) -> Floats:
+    return np.concatenate([np.empty(0), *(values[np.isfinite(values)] for values in arrays)])
 
 
 def _corrections(run: Run) -> Iterator[str]:

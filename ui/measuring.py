@@ -10,6 +10,7 @@ from rich.live import Live
 from rich.text import Text
 
 from ..data.quantities import format_quantity
+from ..data.ranges import current_range
 from ..data.run import Run, RunInfo
 from ..data.types import Progress
 from ..procedures.protocols.protocol import Protocol
@@ -30,9 +31,12 @@ def duration_text(seconds: float) -> str:
 def print_rehearsal(rehearsal: Rehearsal, device: str | None) -> None:
     protocol, waveform = rehearsal.protocol, rehearsal.waveform
     unit, limit_unit = ("V", "A") if waveform.source == "voltage" else ("A", "V")
-    bound = "at most " if protocol.outcomes else ""
+    levels = rehearsal.levels()
+    early = ", unless it stops early" if protocol.outcomes else ""
     print(f"Dry run of {protocol.name()}: no instrument was touched.")
-    print(f"Duration: {bound}{duration_text(waveform.duration)}, {waveform.rows} rows")
+    print(f"Duration: {duration_text(waveform.duration)}, {waveform.rows} rows" + early)
+    if protocol.outcomes or len({each.limit for each in levels}) > 1:
+        print("Each decision, and each change of the compliance, adds a short gap at zero.")
     print_table(
         ["Role", "Levels", "Compliance", "Time"],
         (
@@ -42,7 +46,7 @@ def print_rehearsal(rehearsal: Rehearsal, device: str | None) -> None:
                 format_quantity(each.limit, limit_unit, 6),
                 duration_text(each.duration),
             ]
-            for each in rehearsal.levels()
+            for each in levels
         ),
     )
     if rehearsal.prediction:
@@ -59,11 +63,16 @@ def _print_tally(tally: Tally) -> None:
 
 
 def reading_values(rows: Run, row: int) -> tuple[str, str, str]:
-    """The device's voltage, current and resistance in one row."""
+    """The device's voltage, current and resistance in one row. A current below its accuracy gives a bound."""
     voltage, current = float(rows.device_voltage[row]), float(rows.net_current[row])
     if math.isnan(voltage + current):
         return "-", "-", "-"
-    resistance = format_quantity(voltage / current, "ohm") if voltage * current > 0 else "-"
+    limit = float(rows.limit[row])
+    floor = current_range(limit).measure_offset if rows.info.source == "voltage" and limit <= 1 else 0
+    if abs(current) < floor and rows.set_voltage[row]:
+        resistance = "> " + format_quantity(abs(voltage) / floor, "ohm")
+    else:
+        resistance = format_quantity(voltage / current, "ohm") if voltage * current > 0 else "-"
     return format_quantity(voltage, "V"), format_quantity(current, "A", 4), resistance
 
 

@@ -26,8 +26,8 @@ class Endurance(Switching):
     def in_words(self) -> str:
         end = ", until ON/OFF was below {min_ratio} in {failures} cycles in a row" * bool(self.min_ratio)
         return self.fill(
-            "The cell was cycled up to {cycles} times by a SET of {set_voltage} for {set_time} and a RESET of "
-            "{reset_voltage} for {reset_time}, and read at {read_voltage} after every pulse" + end + "."
+            "The cell was cycled up to {cycles} times by a SET of {set_voltage} for {set_time} and a RESET "
+            "of {reset_voltage} for {reset_time}, and read at {read_voltage} after every pulse" + end + "."
         )
 
     def _cycles(self, cycles: int) -> Waveform:

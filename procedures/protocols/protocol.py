@@ -15,6 +15,9 @@ from .parameters import Parameter, choice, option, quantity
 MAX_STEPS = 1_000_000
 """Different steps in one waveform. Repeats do not count."""
 
+# Keeps an absurd ratio finite, so that the check of the timing can refuse it in words.
+_MOST_SAMPLES = 1e18
+
 Segments = Generator[Waveform, Run, str | None]
 
 
@@ -125,9 +128,10 @@ class Protocol(ABC):
         return self.negative_compliance if level < 0 and self.negative_compliance else self.compliance
 
     def hold(self, level: float, duration: float, role: str, *, limit: float | None = None) -> Step:
-        """A level for exactly `duration`, read at even spacing as often as `interval` fits, and at least once."""
-        intervals = min(duration / self.interval * (1 + 1e-9), 1e18)
-        return Step(level, duration, limit or self.limit_for(level), max(int(intervals), 1), role)
+        """A level for exactly `duration`, read evenly as often as `interval` fits, and at least once."""
+        intervals = min(duration / self.interval, _MOST_SAMPLES)
+        samples = round(intervals) if math.isclose(intervals, round(intervals)) else math.floor(intervals)
+        return Step(level, duration, limit or self.limit_for(level), max(samples, 1), role)
 
     def intervals_in(self, duration: float, what: str) -> int:
         return whole_number(duration / self.interval, what, f"--interval {self.interval:g} s")

@@ -7,6 +7,7 @@ to a device must be exactly what was written, so this one refuses instead.
 import csv
 import re
 from collections.abc import Iterator
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +19,10 @@ from .protocol import refuse_too_many
 _LARGEST_FILE = 100_000_000
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[/]\s*(\S+?)\s*[)\]]?)?")
 _ALIASES = {"t": "time", "v": "voltage", "u": "voltage"}
+_UNITS = {unit.lower(): unit for unit in ("s", "ms", "us", "min", "V", "mV", "uV")}
+_ABOVE_HEADINGS = re.compile(r"$|#|sep=.?$")
+# A row that begins with a spreadsheet's #DIV/0! or #N/A is no comment.
+_AMONG_ROWS = re.compile(r"$|#(\s|$)")
 
 
 class Row(NamedTuple):
@@ -31,7 +36,9 @@ class Row(NamedTuple):
 def _table(path: Path) -> Iterator[tuple[int, list[str]]]:
     """The cells of each line with content, and the line's number."""
     lines = enumerate(decode_text(read_bytes(path, _LARGEST_FILE)).split("\n"), start=1)
-    filled = [(number, line) for number, line in lines if line.strip(" \t,;\ufeff")[:1] not in ("", "#")]
+    bare = ((number, line, line.strip(' \t,;"\ufeff')) for number, line in lines)
+    below = dropwhile(lambda each: _ABOVE_HEADINGS.match(each[2]), bare)
+    filled = [(number, line) for number, line, text in below if not _AMONG_ROWS.match(text)]
     refuse_too_many(len(filled) - 1)
     delimiter = next((mark for mark in "\t;" if filled and mark in filled[0][1]), ",")
     has_decimal_commas = delimiter != "," and not any("." in line for _, line in filled[1:])
@@ -51,13 +58,14 @@ def _columns(headings: list[str], path: Path) -> dict[str, tuple[int, str]]:
             name = _ALIASES.get(match[1].lower(), match[1].lower())
             if name in columns:
                 raise MemrigError(f"{path} has two columns called {match[1]!r}. Keep one.")
-            columns[name] = place, match[2] or ""
+            unit = match[2] or ""
+            columns[name] = place, _UNITS.get(unit.lower(), unit)
     if "set voltage" in columns:
         columns["voltage"] = columns["set voltage"]
     if "voltage" not in columns or ("time" not in columns and len(columns) > 1):
         raise MemrigError(
             f"Cannot tell the columns of {path}. Begin it with the line 'Time (s),Voltage (V)', "
-            "or with 'Voltage (V)' if that is its only column."
+            "or with 'Voltage (V)' if that is its only column. Put # before any line above that."
         )
     return columns
 
@@ -69,9 +77,10 @@ def _row(line: int, cells: list[str], columns: dict[str, tuple[int, str]], path:
     texts = {name: "".join(cells[place : place + 1]) for name, (place, _) in columns.items()}
 
     def number(name: str, unit: str) -> float:
-        return parse_quantity(
-            f"{texts[name]} {columns[name][1]}", unit, f"the {name} on line {line} of {path}"
-        )
+        text, stated, what = texts[name], columns[name][1], f"the {name} on line {line} of {path}"
+        if not text:
+            raise MemrigError(f"Nothing is given as {what}. Fill it in, or delete the line.")
+        return parse_quantity(text if text.endswith(stated) else f"{text} {stated}", unit, what)
 
     time = number("time", "s") if "time" in texts else None
     gap = number("gap", "s") if texts.get("gap") else 0.0

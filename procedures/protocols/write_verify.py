@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from itertools import chain, islice, repeat
 
 from ...data.errors import MemrigError
+from ...data.quantities import format_quantity
+from ...data.ranges import current_range
 from ...data.run import Run
 from ...data.waveform import Repeat, Step, Waveform
 from .parameters import count, option, quantity
@@ -38,6 +40,7 @@ class WriteVerify(Switching):
         if self.tolerance >= 1:
             raise MemrigError("--tolerance is 100 % or more. Give a share of the target, such as 5% or 0.05.")
         refuse_too_many(self.max_pulses)
+        self._refuse_unreadable_target()
         sets, resets = self._levels("set"), self._levels("reset")
         half = math.ceil(self.max_pulses / 2)
         pulses = [self._pulse("set", level) for level in _climb(sets, half)]
@@ -57,10 +60,20 @@ class WriteVerify(Switching):
 
     def in_words(self) -> str:
         return self.fill(
-            f"The cell was programmed to within {100 * self.tolerance:g} % of {{target}} at {{read_voltage}}, "
+            f"The cell was set to within {100 * self.tolerance:g} % of {{target}} at {{read_voltage}}, "
             "by SETs of {set_time} from {set_voltage} up to {max_set_voltage} and RESETs of {reset_time} "
             "from {reset_voltage} up to {max_reset_voltage}, which grew by {step} a pulse."
         )
+
+    def _refuse_unreadable_target(self) -> None:
+        """Pulses that noise decides would wear the cell, and might end on a false success."""
+        current = abs(self.read_voltage) / self.target
+        floor = current_range(self.read().limit).measure_offset
+        if current < floor:
+            raise MemrigError(
+                f"On target a READ draws {format_quantity(current, 'A')}, and under this compliance a 2450 "
+                f"is only good to {format_quantity(floor, 'A')}. Give a lower --read-compliance."
+            )
 
     def _needed(self, run: Run) -> str | None:
         """Which way the cell must go after this READ, or None if it is on target."""

@@ -88,6 +88,24 @@ def test_forming_an_open_runs_to_its_end():
     assert (run.set_voltage.max(), run.info.status) == (2, "complete")
 
 
+def test_a_pristine_cell_forms_then_switches_and_at_last_wears_out():
+    levels = {"set_voltage": 1.5, "reset_voltage": -1.5, "compliance": "1mA", "negative_compliance": "10mA"}
+    with simulated_bench("pristine-cell") as bench:
+        forming = measure("forming", bench, compliance="100uA")
+        cycled = measure("endurance", bench, cycles=200, **levels)
+    assert forming.set_voltage[-2] == pytest.approx(3, abs=0.2)
+    assert cycled.info.status == "stopped"
+    assert 10 <= cycled.cycle[-1] <= 40
+
+
+def test_a_read_on_a_lower_range_sees_what_a_high_limit_drowns():
+    options = {"set_voltage": 1, "set_time": 0.1, "read_time": 1, "cycles": 1, "compliance": "10mA"}
+    with simulated_bench("resistor:1e8") as bench:
+        drowned, resolved = (measure("pulses", bench, read_compliance=it, **options) for it in (None, "10nA"))
+    assert resolved.net_current[resolved.role == "READ"] == pytest.approx(2e-9, rel=0.02)
+    assert drowned.net_current[drowned.role == "READ"] != pytest.approx(2e-9, rel=1)
+
+
 @pytest.mark.parametrize("between", ["zero", "floating"])
 def test_retention_follows_the_leak(between):
     run = on("tio2-volatile", "retention", set_voltage=10, duration=10, per_decade=4, between=between)

@@ -105,6 +105,12 @@ def test_each_polarity_and_the_reads_have_their_own_limit():
     ]
 
 
+@pytest.mark.parametrize(("length", "samples"), [(0.01, 1), (0.25, 2), (0.3, 3), (0.7, 7), (1e6, 10**7)])
+def test_a_pulse_has_its_exact_length_and_as_many_readings_as_fit(length, samples):
+    pulse = played("pulses", set_time=length)[1]
+    assert (pulse.duration, pulse.samples) == (length, samples)
+
+
 def test_retention_reads_end_at_logarithmic_times():
     drive = declared("retention", duration=1000, per_decade=1).waveform().drive()
     assert drive.end[drive.sampled] == pytest.approx([0.1, 1, 10, 100, 1000])
@@ -135,6 +141,7 @@ def test_a_list_is_read_however_it_is_written(gaps):
     [
         ("Time (s),Voltage (V)\n0,0\n0.1,1\n0.2,1\n0.5,-1\n", [(0, 0.1, 1), (1, 0.2, 2), (-1, 0.3, 1)]),
         ("Time (ms);Voltage (mV)\r\n50;1,5\r\n100;2,5\r\n", [(0.0015, 0.05, 1), (0.0025, 0.05, 1)]),
+        ("sep=;\n#by hand\nTIME (MS);VOLTAGE (MV)\n\n# set\n50 ms;2\n;\n", [(0.002, 0.05, 1)]),
         ("Voltage (V)\n1\n2\n", [(1, 0.25, 1), (2, 0.25, 1)]),
     ],
 )
@@ -151,6 +158,9 @@ def test_a_custom_waveform_holds_each_level_since_the_row_before(tmp_path, text,
         "Time (s),Voltage (V)\n0,0\n0.1,nan\n0.2,1\n",
         "Time (s),Voltage (V)\n0,0\n0.1,1\n0.1,2\n0.2,0\n",
         "Time (s),Voltage (V)\n0,0\n0.2,1\n0.1,2\n0.3,0\n",
+        "Time (s),Voltage (V)\n0.1,0\n#DIV/0!,1\n0.3,2\n",
+        "Voltage (V)\n1\n#N/A\n2\n",
+        "Time (s),Voltage (V)\n0.1,5 mV\n0.2,5 mA\n",
         "Time (s),Current (A)\n0,0\n0.1,1e-6\n",
         "0,0\n1,5\n2,0\n",
     ],
@@ -189,6 +199,7 @@ def test_a_custom_waveform_in_any_doubt_is_refused(tmp_path, text):
         ("stdp", {"delays": "0"}, "other than zero"),
         ("write-verify", {"max_reset_voltage": 6}, "cannot grow"),
         ("write-verify", {"tolerance": 5}, "100 % or more"),
+        ("write-verify", {"compliance": "1mA"}, "10 nA.*only good to 60 nA"),
         ("custom-waveform", {}, "Give --file"),
     ],
 )

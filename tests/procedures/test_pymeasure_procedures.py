@@ -91,11 +91,42 @@ def test_a_registered_protocol_gets_a_call_a_command_and_a_procedure(memrig, mon
             return Waveform([self.hold(self.level, 0.3, "BIAS")])
 
     assert measure("steady-stress", level="2V").set_voltage.tolist() == [2, 2, 2]
+    assert "was run with level 1 V" in measure("steady-stress").info.details["method"]
     assert memrig("measure", "steady-stress", "--level", "500mV", "--out", "run.csv").code == 0
     loaded = Results.load(str(tmp_path / "run.csv"), procedure_class("steady-stress"))
     assert loaded.procedure.level == 0.5
 
 
-def test_a_built_in_protocol_cannot_be_replaced():
-    with pytest.raises(MemrigError, match="its own protocol"):
-        register_protocol(type("Sweep", (Protocol,), {}))
+@pytest.mark.parametrize(
+    ("name", "members", "message"),
+    [
+        ("Sweep", {"waveform": None}, "its own protocol"),
+        ("Unfinished", {}, "a waveform method"),
+        ("Clashing", {"waveform": None, "seed": quantity("", "Mine.")}, "parameter 'seed'"),
+        ("Clashing", {"waveform": None, "hold": quantity("s", "Mine.")}, "parameter 'hold'"),
+    ],
+)
+def test_a_protocol_that_cannot_work_is_refused_when_it_is_registered(name, members, message):
+    with pytest.raises(MemrigError, match=message):
+        register_protocol(type(name, (Protocol,), members))
+
+
+def test_an_installed_protocol_is_found_and_a_broken_one_stops_no_other(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(registry, "_registered", dict(registry._registered))
+    (tmp_path / "lab_protocols.py").write_text(
+        "from memrig.procedures.protocols.read import Read\nclass LabRead(Read): pass\n"
+    )
+    (tmp_path / "lab-1.dist-info").mkdir()
+    (tmp_path / "lab-1.dist-info/METADATA").write_text("Name: lab\nVersion: 1\n")
+    (tmp_path / "lab-1.dist-info/entry_points.txt").write_text(
+        "[memrig.protocols]\na = lab_protocols:Gone\nb = lab_protocols:LabRead\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    registry._register_installed.cache_clear()
+    assert len(measure("lab-read", duration=0.2)) == 2
+    assert "lab_protocols:Gone is left out" in caplog.text
+
+
+def test_what_belongs_to_the_bench_is_not_taken_for_a_parameter():
+    with pytest.raises(MemrigError, match="Give it to open_bench"):
+        measure("sweep", instrument=REAL)

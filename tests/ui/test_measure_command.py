@@ -85,6 +85,11 @@ def test_read_shows_each_reading_and_saves_nothing(memrig):
     assert not list(Path().iterdir())
 
 
+def test_read_gives_a_lifted_probe_a_bound_and_not_the_resistance_of_its_noise(memrig):
+    result = memrig("measure", "read", "--duration", "0.3", "--device", "open")
+    assert len(re.findall(r"> 66\d MΩ", result.out)) == 3
+
+
 def test_a_dry_run_predicts_the_current_the_energy_and_the_compliance(memrig):
     pulses = "--set-voltage", "2", "--set-time", "1", "--read-voltage", "0.5", "--read-time", "4"
     result = memrig("measure", "pulses", *pulses, "--dry-run", "--device", "resistor:1e6", "--out", "run.csv")

@@ -127,7 +127,8 @@ def _command(protocol: "type[Protocol]") -> Any:
     command.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in options}
     single = typer.Typer(add_completion=False, rich_markup_mode=None)
-    single.command(protocol.name(), help=protocol.description())(command)
+    text = protocol.description()
+    single.command(protocol.name(), help=text, short_help=text.partition("\n")[0])(command)
     return typer.main.get_command(single)
 
 

@@ -10,13 +10,20 @@ from ..console import progress_bar
 from ..options import Force
 from ..reading import DrivingReader, reads_files
 
+ReadVoltage = Annotated[
+    str | None, typer.Option(metavar="VOLTS", help="Where to read a sweep's resistances, as in assess.")
+]
+SeparateDevices = Annotated[
+    bool, typer.Option("--separate-devices", help="Take each run or sheet for a device of its own.")
+]
+
 
 @reads_files
 def report(
     sources: Annotated[
         list[Path],
         typer.Argument(
-            metavar="DIR|FILE...", help="Measurement files, a model, or a folder that holds them."
+            metavar="DIR|FILE...", help="Measurement files, a model, their folder, or a campaign's."
         ),
     ],
     reader: DrivingReader,
@@ -25,6 +32,8 @@ def report(
     ),
     title: Annotated[str, typer.Option(metavar="TEXT", help="The heading; else the device's name.")] = "",
     spice: Annotated[bool, typer.Option(help="Check the model's export in ngspice.")] = True,
+    read_voltage: ReadVoltage = None,
+    separate_devices: SeparateDevices = False,
     force: Force = False,
 ) -> None:
     """Write one HTML file with the verdict, the model, the SPICE check, methods and provenance."""
@@ -32,7 +41,15 @@ def report(
 
     with progress_bar("Reporting") as progress:
         path = report_sources.report(
-            sources, out, title=title, spice=spice, read=reader.read, force=force, progress=progress
+            sources,
+            out,
+            title=title,
+            spice=spice,
+            read_voltage=read_voltage,
+            separate_devices=separate_devices,
+            read=reader.read,
+            force=force,
+            progress=progress,
         )
     print(f"Wrote {path}")
 
