@@ -13,8 +13,12 @@ from .registry import register as register
 from .simulation import simulate as simulate
 from .spice.exporting import export as export
 from .spice.exporting import save_export as save_export
+from .spice.neuron import Neuron as Neuron
+from .spice.neuron import NeuronCircuit as NeuronCircuit
+from .spice.neuron import simulate_neuron as simulate_neuron
 from .spice.simulators import SimulatorMissing as SimulatorMissing
 from .spice.validation import RunCheck as RunCheck
 from .spice.validation import Validation as Validation
 from .spice.validation import validate as validate
+from .spreads.estimating import estimate_variability as estimate_variability
 from .variability import Variability as Variability

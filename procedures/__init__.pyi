@@ -11,6 +11,7 @@ from .campaign.probers import register_prober as register_prober
 from .campaign.running import run_campaign as run_campaign
 from .demonstration import demo as demo
 from .measuring import measure as measure
+from .paper import reproduce_paper as reproduce_paper
 from .protocols.parameters import choice as choice
 from .protocols.parameters import count as count
 from .protocols.parameters import quantity as quantity

@@ -1,4 +1,5 @@
 from .assessment_figures import figures_for as figures_for
+from .assessment_figures import plot_cycles as plot_cycles
 from .assessment_figures import plot_distribution as plot_distribution
 from .assessment_figures import plot_response as plot_response
 from .campaign.results import Campaign as Campaign
@@ -9,6 +10,8 @@ from .fit_figures import plot_fit as plot_fit
 from .fit_figures import plot_profiles as plot_profiles
 from .fit_figures import plot_residuals as plot_residuals
 from .methods import methods_paragraph as methods_paragraph
+from .neuron_figures import plot_neuron as plot_neuron
+from .neuron_figures import save_neuron as save_neuron
 from .run_figures import plot_iv as plot_iv
 from .run_figures import plot_pulses as plot_pulses
 from .run_figures import plot_resistance as plot_resistance

@@ -118,6 +118,7 @@ def vacask_bench(name: str, played: Stimulus, nodes: Nodes) -> str:
         "  abort always",
         *(f"  options {each}" for each in _VACASK_OPTIONS),
         f"  options reltol={rounded(played.steps.tolerance / 10)}",
+        *([] if played.steps.adaptive else ["  options tran_lteratio=1e6"]),
         f"  analysis {RESULT} tran step={number(played.first_step)} stop={number(played.stop)}"
         f" maxstep={number(played.longest_step)}" + (f" ic={{{starts}}}" if starts else ""),
         "endc",

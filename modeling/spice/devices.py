@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ..model import CIRCUIT, Model
-from .formulas import Formulas
+from .formulas import Formulas, built_in
 from .text import RATE_LIMIT, continued, identifiers, number
 
 _FASTEST_RATE = 1e12
@@ -53,9 +53,8 @@ DIALECTS = {
 
 def settable(model: Model) -> dict[str, float]:
     """The values that an instance can set. A series resistance or leak counts if the model has one."""
-    numeric = {
-        each.name: model.parameters[each.name] for each in model.definition.parameters if not each.labels
-    }
+    fixed = built_in(model)
+    numeric = {name: value for name, value in model.parameters.items() if name not in fixed}
     circuit = {name: getattr(model, name) for name in CIRCUIT if getattr(model, name)}
     return numeric | circuit | {RATE_LIMIT: _FASTEST_RATE}
 

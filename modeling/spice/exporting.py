@@ -108,7 +108,7 @@ def export(
     if format not in FORMATS:
         raise unknown_name("format", format, FORMATS)
     model = load_model(model)
-    name, drawn = device_name(model, name), _drawn(model, monte_carlo, seed)
+    name, drawn = device_name(model, name, verilog=format == VERILOG_A), _drawn(model, monte_carlo, seed)
     remarks = [_checked_by(format)]
     if drawn:
         remarks.append(f"Monte Carlo: {name}_1 to {name}_{len(drawn)} are devices drawn with seed {seed}.")
@@ -160,7 +160,7 @@ def save_export(
     model, path = load_model(model), Path(path)
     refuse_existing(path, force)
     files = {path: export(model, format, name=name, comment=comment, monte_carlo=monte_carlo, seed=seed)}
-    name = device_name(model, name)
+    name = device_name(model, name, verilog=format == VERILOG_A)
     if format == "ltspice":
         if path.suffix.lower() == ".asy":
             raise MemrigError(f"{path} is the symbol's name. Call the subcircuit {path.stem}.sub.")

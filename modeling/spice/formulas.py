@@ -121,12 +121,21 @@ def _bounded(rate: sympy.Expr, symbol: sympy.Symbol, state: State) -> sympy.Expr
     return rate
 
 
+def built_in(model: Model) -> dict[str, float]:
+    """The parameters that choose a form of the equations, which no instance can change."""
+    initials = {state.initial for state in model.definition.states}
+    return {
+        each.name: model.parameters[each.name]
+        for each in model.definition.parameters
+        if each.labels and each.name not in initials
+    }
+
+
 class Formulas:
-    """The switching element's current and each state's rate. Parameters that choose a form are built in."""
+    """The switching element's current and each state's rate."""
 
     def __init__(self, model: Model) -> None:
-        definition, values = model.definition, model.parameters
-        fixed = {each.name: values[each.name] for each in definition.parameters if each.labels}
+        definition, values, fixed = model.definition, model.parameters, built_in(model)
         smooth = symbolic(definition, fixed, _operations(values, straight=True))
         self._current = smooth.current.xreplace(
             {

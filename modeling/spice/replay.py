@@ -1,7 +1,7 @@
 """Playing a Drive on an exported device in a circuit simulator."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -77,24 +77,19 @@ class Player:
     device: Exported
     state_nodes: Sequence[str]
 
-    def play(self, drive: Drive, steps: Steps, state: Nodes | None, advance: Callable[[int], None]) -> Played:
-        """With no `state` the device starts wherever its export does, so a wrong initial state shows.
+    def play(self, drive: Drive, steps: Steps, state: Nodes | None) -> Iterator[Played]:
+        """One result for each analysis, as it ends.
 
-        `advance` is told how many samples are done.
+        With no `state` the device starts wherever its export does, so a wrong initial state shows.
         """
         if self.device.simulator == "vacask":
             (self.session.folder / SOURCE_FILE).write_text(source_module(drive), encoding="ascii")
         nodes = state or dict.fromkeys(self.state_nodes)
-        samples, done = np.empty((2, np.count_nonzero(drive.sampled))), 0
         for piece in pieces(drive):
             time, voltage, current, *states = self._run(stimulus(piece, steps), nodes)
-            rows = _points_at(time, piece)
-            samples[:, done : done + len(rows)] = voltage[rows], current[rows]
-            done += len(rows)
-            end = -1 if piece.end[-1] else 0
+            rows, end = _points_at(time, piece), -1 if piece.end[-1] else 0
             nodes = {node: float(trace[end]) for node, trace in zip(nodes, states, strict=True)}
-            advance(done)
-        return Played(samples[0], samples[1], nodes)
+            yield Played(voltage[rows], current[rows], nodes)
 
     def start_with_uic(self) -> list[float]:
         """The subcircuit's states as a transient begins that skips the operating point."""

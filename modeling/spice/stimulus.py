@@ -32,6 +32,8 @@ class Steps:
     """That tolerance is absolute below this state, or the simulator would stall on one that reaches zero."""
     parts: int = 8
     """The fewest time steps in that interval."""
+    adaptive: bool = True
+    """False turns VACASK's error control off."""
 
 
 USUAL_STEPS = Steps(1e-6)
@@ -45,6 +47,8 @@ STEPS = (
     Steps(1e-8, fastest=1e6),
     # Leaves such a device its speed, which matters when two of its states race.
     Steps(1e-4),
+    # Under a current source, the voltage of a nearly open device jumps, which VACASK tries to resolve.
+    Steps(1e-4, parts=64, adaptive=False),
 )
 """What `validate` tries in turn, until the simulator agrees."""
 

@@ -23,14 +23,26 @@ _SPELLED_OUT = str.maketrans({"µ": "u", "μ": "u", "Ω": "ohm", "ß": "ss", "�
 _SPICE_WORDS = """abs acos agauss asin atan aunif ceil cos cosh ddt e exp false floor freq gauss gmin gnd
     hertz i if int k limit ln log log10 m max min params pi pow pwr q sgn sin sinh sqrt tan tanh temp temper
     time true u unif v vt"""
-_VERILOG_WORDS = """aliasparam always analog analysis and assign begin branch buf case cell config connect
-    continuous cross current default design discipline discrete domain driver_update edge electrical else end
-    endcase endfunction endmodule event exclude flow for force from function genvar ground hypot idt include
-    inf initial inout input instance integer large library limexp localparam medium module nand nature nor not
-    or output parameter paramset potential real reg release repeat signed slew small specify string table task
-    thermal timer transition tri units use voltage wait while wire xor"""
+_VERILOG_WORDS = """above absdelay absdelta abstol ac_stim access acosh aliasparam always analog analysis and
+    asinh assert assign atan2 atanh automatic begin branch buf bufif0 bufif1 case casex casez cell cmos config
+    connect connectmodule connectrules continuous cross current ddt_nature ddx deassign default defparam
+    design disable discipline discrete domain driver_update edge electrical else end endcase endconfig
+    endconnectrules enddiscipline endfunction endgenerate endmodule endnature endparamset endprimitive
+    endspecify endtable endtask event exclude final_step flicker_noise flow for force forever fork from
+    function generate genvar ground highz0 highz1 hypot idt idt_nature idtmod ifnone incdir include inf
+    initial initial_step inout input instance integer join kinematic laplace_nd laplace_np laplace_zd
+    laplace_zp large last_crossing liblist library limexp localparam logic macromodule magnetic medium merged
+    module nand nature negedge net_resolution nmos noise_table noise_table_log nor noshowcancelled not notif0
+    notif1 or output parameter paramset pmos posedge potential primitive pull0 pull1 pulldown pullup rcmos
+    real realtime reg release repeat resolveto rnmos rotational rpmos rtran rtranif0 rtranif1 scalared
+    showcancelled signed slew small specify specparam split string strong0 strong1 supply0 supply1 table task
+    thermal timer tran tranif0 tranif1 transition tri tri0 tri1 triand trior trireg units unsigned use uwire
+    vectored voltage wait wand weak0 weak1 while white_noise wire wor wreal xnor xor zi_nd zi_np zi_zd
+    zi_zp"""
 _OWN_WORDS = f"te be amps element inner leak running sensed series {RATE_LIMIT} {' '.join(CIRCUIT)}"
 _RESERVED = frozenset(f"{_SPICE_WORDS} {_VERILOG_WORDS} {_OWN_WORDS}".split())
+# VACASK's testbench has modules of these names.
+_MODULES = frozenset(("isource", "memrig_source", "resistor", "vsource"))
 
 
 def number(value: float) -> str:
@@ -61,9 +73,11 @@ def identifiers(model: Model) -> dict[str, str]:
     return names
 
 
-def device_name(model: Model, name: str | None) -> str:
-    """The subcircuit's or module's name: the user's, if it is legal everywhere, or the model's."""
-    taken = _RESERVED | {each.lower() for each in identifiers(model).values()}
+def device_name(model: Model, name: str | None, *, verilog: bool = False) -> str:
+    """The subcircuit's or module's name: the user's, if it is legal, or the model's."""
+    taken = {*_SPICE_WORDS.split(), *(each.lower() for each in identifiers(model).values())}
+    if verilog:
+        taken |= _RESERVED | _MODULES
     if name is None:
         name = model.name.replace("-", "_")
         return f"{name}_device" if name in taken else name

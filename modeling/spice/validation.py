@@ -19,7 +19,7 @@ from ..model_file import load_model
 from ..simulation import simulate_runs
 from .benches import Nodes
 from .exporting import VERILOG_A, export
-from .replay import Exported, Player, open_player
+from .replay import Exported, Played, Player, open_player
 from .simulators import TIME_LIMIT, SimulationFailed, find_simulator
 from .stimulus import STEPS
 from .text import identifiers
@@ -34,8 +34,11 @@ _LEAST_STATE = 1e-7
 _LARGEST_EXPORT = 50_000_000
 
 
-def _over_peak(values: Floats, reference: Floats, least_peak: float) -> Floats:
-    return np.abs(values - reference) / max(float(np.abs(reference).max()), least_peak)
+def _peaks(run: Run) -> tuple[float, float]:
+    return (
+        max(float(np.abs(run.current).max()), _LEAST_PEAK_CURRENT),
+        max(float(np.abs(run.voltage).max()), _LEAST_PEAK_VOLTAGE),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,9 +55,10 @@ class RunCheck:
     @property
     def differences(self) -> tuple[Floats, Floats]:
         """How far the simulator's current and voltage are from Python's in each row, over their peaks."""
+        peak_current, peak_voltage = _peaks(self.python)
         return (
-            _over_peak(self.spice.current, self.python.current, _LEAST_PEAK_CURRENT),
-            _over_peak(self.spice.voltage, self.python.voltage, _LEAST_PEAK_VOLTAGE),
+            np.abs(self.spice.current - self.python.current) / peak_current,
+            np.abs(self.spice.voltage - self.python.voltage) / peak_voltage,
         )
 
     @property
@@ -167,27 +171,41 @@ def _wrong_start(model: Model, player: Player) -> str:
     return ""
 
 
+def _attempt(
+    unsolved: RunCheck, parts: Iterator[Played], give_up: bool, advance: Callable[[int], None]
+) -> tuple[RunCheck, Nodes | None]:
+    """The check with the simulator's rows, and the state that they leave. With `give_up`, rows may be NaN."""
+    python, done, state = unsolved.python, 0, None
+    voltage, current = np.full((2, len(python)), np.nan)
+    scales = np.array(_peaks(python))[:, None]
+    for part in parts:
+        rows, state = slice(done, done + len(part.current)), part.state
+        voltage[rows], current[rows], done = part.voltage, part.current, rows.stop
+        errors = np.abs([part.current - python.current[rows], part.voltage - python.voltage[rows]]) / scales
+        if give_up and (errors > TOLERANCE).any():
+            break
+        advance(done)
+    return replace(unsolved, spice=replace(unsolved.spice, voltage=voltage, current=current)), state
+
+
 def _check(
     player: Player, run: Run, python: Run, drive: Drive, state: Nodes | None, advance: Callable[[int], None]
 ) -> tuple[RunCheck, Nodes | None]:
-    """The best of the ways to stand in for ideal steps, and the state that it leaves."""
+    """The first of the simulator's settings that passes, or else that finishes, and the state at the end."""
     notes = (f"Simulated by {player.device.simulator} under the stimulus of {run.name}.",)
     absent = np.full(len(run), np.nan)
-    unsolved = replace(python, voltage=absent, current=absent, info=replace(python.info, notes=notes))
-    attempts, failures = [], []
+    spice = replace(python, voltage=absent, current=absent, info=replace(python.info, notes=notes))
+    unsolved, finished, failures = RunCheck(run, python, spice), None, []
     for steps in STEPS:
         try:
-            played = player.play(drive, steps, state, advance)
+            check, end = _attempt(unsolved, player.play(drive, steps, state), bool(finished), advance)
         except SimulationFailed as error:
             failures.append(str(error))
             continue
-        check = RunCheck(run, python, replace(unsolved, voltage=played.voltage, current=played.current))
-        attempts.append((check, played.state))
         if check.passed:
-            break
-    if not attempts:
-        return RunCheck(run, python, unsolved, failures[0]), state
-    return min(attempts, key=lambda attempt: attempt[0].error)
+            return check, end
+        finished = finished or (check, end)
+    return finished or (replace(unsolved, failure=failures[0]), state)
 
 
 def _check_all(
