@@ -36,6 +36,12 @@ def consecutive_groups(runs: Sequence[Run], consecutive: bool | None = None) -> 
     return groups
 
 
+def device_numbers(runs: Sequence[Run]) -> list[int]:
+    """Which device each run is of, counted from 0. A run that does not say is of a device of its own."""
+    numbers: dict[Hashable, int] = {}
+    return [numbers.setdefault(_device(run) or index, len(numbers)) for index, run in enumerate(runs)]
+
+
 def latest_run(runs: Sequence[Run]) -> Run:
     """The run that started last, or the last one given if the headers do not tell."""
     return max(reversed(runs), key=_started)
@@ -67,13 +73,16 @@ def drives_with_gaps(group: Sequence[Run]) -> list[Drive]:
     return drives
 
 
-def _cell(run: Run) -> Hashable:
+def _device(run: Run) -> Hashable:
     """What identifies the run's device, or None. Two simulations are two devices, whatever their names."""
     info = run.info
     device = str(info.details.get("simulated_device", ""))
-    if info.started and (device if info.simulated else info.cell):
-        return info.sample, info.cell, device
-    return None
+    return (info.sample, info.cell, device) if (device if info.simulated else info.cell) else None
+
+
+def _cell(run: Run) -> Hashable:
+    """The same, if the run can also be placed in time."""
+    return _device(run) if run.info.started else None
 
 
 def _started(run: Run) -> float:

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 from ..data.errors import MemrigError
 
+WIDEST = 10
+MOST_JUMPS = 1000
+
 
 @dataclass(frozen=True, kw_only=True)
 class Variability:
@@ -27,9 +30,11 @@ class Variability:
     def __post_init__(self) -> None:
         spreads = [("noise", self.noise), ("jump_size", self.jump_size)]
         for name, spread in (*spreads, *self.cycle_to_cycle.items(), *self.device_to_device.items()):
-            if not 0 <= spread <= 10:
-                raise MemrigError(f"{name} cannot have a spread of {spread}. Give 0 to 10; 0.1 is 10 %.")
-        if not 0 <= self.jump_rate <= 1000:
-            raise MemrigError(f"jump_rate cannot be {self.jump_rate}. Give 0 to 1000 jumps per second.")
+            if not 0 <= spread <= WIDEST:
+                raise MemrigError(
+                    f"{name} cannot have a spread of {spread}. Give 0 to {WIDEST}; 0.1 is 10 %."
+                )
+        if not 0 <= self.jump_rate <= MOST_JUMPS:
+            raise MemrigError(f"jump_rate cannot be {self.jump_rate}. Give 0 to {MOST_JUMPS} per second.")
         if not math.isfinite(self.cycle_voltage) or self.cycle_voltage == 0:
             raise MemrigError(f"cycle_voltage cannot be {self.cycle_voltage}. Give a voltage other than 0.")

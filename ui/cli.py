@@ -22,6 +22,7 @@ from .commands.report import demo, report
 from .commands.paper import paper
 from .commands.serve import serve
 from .commands.suggest import suggest
+from .commands.variability import variability
 from .console import show_messages
 
 app = typer.Typer(
@@ -34,6 +35,7 @@ app.add_typer(measure)
 app.command()(convert)
 app.command()(assess)
 app.command()(fit)
+app.command()(variability)
 app.command()(simulate)
 app.command()(models)
 app.command()(suggest)

@@ -9,6 +9,7 @@ from ...data.quantities import format_quantity
 from ..console import print_table, progress_bar
 from ..options import AsJson, Files, ModelArgument
 from ..reading import DrivingReader, reads_files
+from .variability import Consecutive
 
 
 def _limit(metavar: str, text: str) -> Any:
@@ -27,14 +28,7 @@ def suggest(
     max_voltage: Annotated[str | None, _limit("VOLTS", "The highest voltage to allow.")] = None,
     min_voltage: Annotated[str | None, _limit("VOLTS", "The lowest voltage to allow, 0 or below.")] = None,
     max_compliance: Annotated[str | None, _limit("AMPS", "The current limit to allow.")] = None,
-    consecutive: Annotated[
-        bool | None,
-        typer.Option(
-            "--consecutive/--independent",
-            help="As for the fit: whether the state carries from run to run. [default: by their headers]",
-            show_default=False,
-        ),
-    ] = None,
+    consecutive: Consecutive = None,
     as_json: AsJson = False,
     *,
     reader: DrivingReader,

@@ -1,0 +1,1 @@
+"""Estimating from runs how a device scatters between cycles, and how devices scatter."""
