@@ -16,9 +16,11 @@ from ...data.quantities import format_quantity
 from ...data.types import Bools, Floats
 
 _LARGEST_EXPONENT = 300
-_WIDTHS = {"line": 1.5, "dashes": 0.0, "dots": 3.0, "marks": 5.0}
+_WIDTHS = {"line": 1.5, "hairline": 0.0, "dashes": 0.0, "dots": 4.0, "marks": 5.5}
 """A width of 0 is Qt's hairline, which it draws far faster than any other."""
 _LONGEST_WIDE_LINE = 1000
+
+Style = Literal["line", "hairline", "dashes", "dots", "marks"]
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Stroke:
     x: Floats
     y: Floats
     colour: str
-    style: Literal["line", "dashes", "dots", "marks"] = "line"
+    style: Style = "line"
     joins: Bools | bool = True
     """Whether a line goes on from each point to the next."""
 

@@ -1,9 +1,10 @@
 """The live plots of the selected runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 
 import numpy as np
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from ...data.run import Run
@@ -16,6 +17,7 @@ from .plot import Plot
 from .sketch import CURRENT, MAGNITUDE, MOST_RUNS, RESISTANCE, Sketch, sketch
 
 _TIME_VIEWS = {"Current": CURRENT, "Current, log": MAGNITUDE, "Resistance": RESISTANCE}
+_STEP_MS = 10
 _ZOOM_TIP = "The wheel zooms, and dragging pans. Zoom in on time to see only those rows as I-V curves."
 
 
@@ -24,7 +26,10 @@ class RunPlots(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.work = Background(self)
+        self._work = Background(self)
+        self._steps: list[Callable[[], None]] = []
+        self._stepper = QTimer(self, interval=_STEP_MS)
+        self._stepper.timeout.connect(self._take_step)
         self._drawn: object = None
         self._sources: Sequence[Job | Run] = ()
         self._span: tuple[float, float] | None = None
@@ -54,9 +59,13 @@ class RunPlots(QWidget):
         top = row(self.caption, self.reading, wide=self.caption)
         self.setLayout(column(top, grid, row(self.view, self.show_all, self._key, wide=self._key), tall=grid))
 
+    @property
+    def is_drawing(self) -> bool:
+        return self._work.busy or bool(self._steps)
+
     def refresh(self, sources: Sequence[Job | Run], fitted: Mapping[Run, Run]) -> None:
         """Draw them if anything has changed. All that grows with a run's length happens in the background."""
-        if self.work.busy:
+        if self.is_drawing:
             return
         if sources != self._sources:
             self._sources = sources
@@ -73,16 +82,23 @@ class RunPlots(QWidget):
 
         def draw(prepared: tuple[list[Run], Sketch]) -> None:
             runs, strokes = prepared
-            for plot, own in zip(self._plots, strokes, strict=True):
-                plot.draw(own)
-            self._describe(runs, any(run in fitted for run in runs))
+            self._steps = [partial(plot.draw, own) for plot, own in zip(self._plots, strokes, strict=True)]
+            self._steps.append(partial(self._describe, runs, any(run in fitted for run in runs)))
+            self._stepper.start()
 
-        self.work.start(prepare, draw)
+        self._work.start(prepare, draw)
 
     def reset_zoom(self) -> None:
         self._span = None
         for plot in self._plots:
             plot.plot.enableAutoRange()
+
+    def _take_step(self) -> None:
+        """One plot is drawn in each turn, so that a click never waits for all four."""
+        if self._steps:
+            self._steps.pop(0)()
+        else:
+            self._stepper.stop()
 
     def _begin_selection(self) -> None:
         self.reset_zoom()
@@ -97,7 +113,8 @@ class RunPlots(QWidget):
             each.plot.setXRange(start, end, padding=0)
 
     def _change_view(self, name: str) -> None:
-        self.work.abandon()
+        self._work.abandon()
+        self._steps.clear()
         self._drawn = None
         self.history.set_y_axis(_TIME_VIEWS[name].axis, log=_TIME_VIEWS[name].log)
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...data.run import Run
 from ...data.types import Bools, Floats, Ints
 from ...reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, envelope
-from .plot import Stroke
+from .plot import Stroke, Style
 
 POINTS = 2400
 """About the most in one stroke. Several runs share it."""
@@ -56,18 +56,19 @@ def sketch(
     result, points = Sketch([], [], [], []), POINTS // max(len(runs), 1)
     for run, colour in zip(runs, cycle(RUN_COLOURS)):
         rows = _within(run.time, span)
-        # Readings become dots under a model, or its line would hide theirs.
         result.voltage.extend(_set_level(run.time[rows], run.set_voltage[rows], points))
-        _add(result, run, rows, view, _Pen(colour, points, dotted=run in fitted, marks_compliance=True))
+        # Readings become dots under a model, or its line would hide theirs.
+        pen = _Pen(colour, points, "dots" if run in fitted else "line", marks_compliance=True)
+        _add(result, run, rows, view, pen)
     for run in filter(fitted.__contains__, runs):
-        _add(result, fitted[run], _within(run.time, span), view, _Pen(BLACK, points))
+        _add(result, fitted[run], _within(run.time, span), view, _Pen(BLACK, points, "hairline"))
     return result
 
 
 class _Pen(NamedTuple):
     colour: str
     points: int
-    dotted: bool = False
+    style: Style
     marks_compliance: bool = False
 
     def against_time(self, time: Floats, values: Floats, limited: Bools) -> Iterator[Stroke]:
@@ -88,10 +89,10 @@ class _Pen(NamedTuple):
 
     def _trace(self, x: Floats, y: Floats, joins: Bools) -> Iterator[Stroke]:
         finite = np.isfinite(x + y)
-        joined = joins & finite & np.roll(finite, -1) & (not self.dotted)
+        joined = joins & finite & np.roll(finite, -1) & (self.style != "dots")
         joined[-1:] = False
         if joined.any():
-            yield Stroke(x, y, self.colour, joins=joined)
+            yield Stroke(x, y, self.colour, self.style, joined)
         alone = ~(joined | np.roll(joined, 1))
         yield Stroke(x[alone], y[alone], self.colour, "dots")
 
@@ -114,7 +115,7 @@ def _add(result: Sketch, whole: Run, rows: slice, view: View, pen: _Pen) -> None
 
 def _set_level(time: Floats, level: Floats, points: int) -> Iterator[Stroke]:
     kept = envelope(level, points)
-    yield Stroke(time[kept], level[kept], GREY, "dashes" if len(kept) == len(level) else "line")
+    yield Stroke(time[kept], level[kept], GREY, "dashes" if len(kept) == len(level) else "hairline")
 
 
 def _within(time: Floats, span: tuple[float, float] | None) -> slice:
