@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,16 +13,18 @@ from ...data.types import Progress
 from ..data_summary import summarize
 from ..definition import Definition
 from ..model import CIRCUIT, Model
+from ..simulation import simulate_runs
 from . import paper_method
 from .costs import cost_of
 from .descent import evaluate
 from .offsets import offsets_of
 from .problem import Problem
-from .ranking import Rank, choose
+from .ranking import NO_MEMORY, choose
 from .readings import Readings
 from .record import Outcome, recorded
 from .request import spaces_for
 from .result import FitResult
+from .scores import response_nrmse
 from .search import Candidate, Search
 from .workers import using
 
@@ -87,8 +90,7 @@ def fit(
             outcome = _by_the_paper(searches[0], report)
         elif model == "auto":
             addable = [name for name in CIRCUIT if name not in (*fix, *free)]
-            winner, ranking = choose(searches, starts, addable, report)
-            outcome = _finished(winner, ranking)
+            outcome = _by_ranking(searches, starts, addable, consecutive, report)
         else:
             outcome = _by_least_squares(searches[0], model, starts, report)
         report(1)
@@ -136,11 +138,27 @@ def _by_least_squares(search: Search, model: object, starts: int, report: Report
     return _finished(search.run(starts, lambda: report(min(search.starts / starts, 1))))
 
 
-def _finished(search: Search, ranking: Sequence[Rank] = ()) -> Outcome:
+def _by_ranking(
+    searches: Sequence[Search], starts: int, addable: Sequence[str], consecutive: bool | None, report: Report
+) -> Outcome:
+    runs = searches[0].problem.readings.runs
+
+    def error_of(model: Model) -> float:
+        return response_nrmse(simulate_runs(model, runs, consecutive=consecutive), runs)
+
+    winner, ranking = choose(searches, starts, addable, error_of, report)
+    outcome = _finished(winner)
+    # Only the winner has been polished on every row.
+    first = next((it for it in ranking if it.model != NO_MEMORY), None)
+    final = error_of(outcome.reported.model)
+    return replace(outcome, ranking=[replace(it, nrmse=final) if it is first else it for it in ranking])
+
+
+def _finished(search: Search) -> Outcome:
     finalists = search.finalists()
-    best = _solved(finalists[0].moved_to(search.problem).improved(100))
+    best = _solved(finalists[0].moved_to(search.problem).improved(100)).tidied()
     rivals = [each.moved_to(search.problem) for each in {it.cost: it for it in finalists}.values()]
-    return Outcome(best, best, rivals, search.starts, search.agreeing(), ranking)
+    return Outcome(best, best, rivals, search.starts, search.agreeing())
 
 
 def _by_the_paper(search: Search, report: Report) -> Outcome:

@@ -29,6 +29,15 @@ class NoMemory:
     def fitted(self) -> Point:
         return descend(self, evaluate(self, np.zeros_like(self.lower)), steps=60, gain=1e-4)
 
+    def nrmse(self) -> float:
+        """Of the best curve, over all readings."""
+        readings = self.cost.readings
+        predicted = self.predict(self.fitted().position)
+        # A source that is held at its limit gives no more, whatever the curve says.
+        limit = np.nan_to_num(readings.column("limit"), nan=np.inf, posinf=np.inf)
+        errors = np.clip(predicted, -limit, limit) - readings.response
+        return float(np.linalg.norm(errors) / np.linalg.norm(readings.response))
+
     def predict(self, position: Floats) -> Floats:
         readings = self.cost.readings
         curve = self._line * np.exp(self._basis @ position)

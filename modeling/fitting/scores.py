@@ -25,6 +25,12 @@ def nrmse(predictions: Sequence[Run], runs: Sequence[Run], column: str = "net_cu
     return math.sqrt(_relative_square(predicted, measured))
 
 
+def response_nrmse(predictions: Sequence[Run], runs: Sequence[Run]) -> float:
+    """The nrmse of the current, or of the voltage if every run sourced current."""
+    by_current = all(run.info.source == "current" for run in runs)
+    return nrmse(predictions, runs, "voltage" if by_current else "net_current")
+
+
 def nmse(predictions: Sequence[Run], runs: Sequence[Run]) -> tuple[float, int]:
     """The paper's error of the conductance I/V, and the number of rows near 0 V that it leaves out."""
     predicted, measured, left_out = [], [], 0

@@ -22,7 +22,7 @@ _DRAWS_PER_START = 4
 _ENOUGH_AGREEING = 3
 _SAME = 1.02
 _NEAR = 1.25
-_SKETCH_ERROR = 0.02
+_SKETCH_ERROR = 0.05
 """The rms residual that a sketch may leave even for the true parameters."""
 
 
@@ -58,6 +58,15 @@ class Candidate:
         """The same model, judged on the readings of `problem`."""
         problem = replace(problem, space=self.problem.space)
         return replace(self, problem=problem, point=evaluate(problem, problem.padded(self.coordinates)))
+
+    def tidied(self) -> "Candidate":
+        """With each parameter that has no effect back at its first guess, and not at some start's draw."""
+        problem, point = self.problem, self.point
+        guessed = problem.padded(problem.space.start)
+        for index in np.flatnonzero(~problem.jacobian(point.position, point.residuals).any(axis=0)):
+            trial = evaluate(problem, np.where(np.arange(len(guessed)) == index, guessed, point.position))
+            point = replace(point, position=trial.position) if trial.cost == point.cost else point
+        return replace(self, point=point)
 
     def is_within(self, factor: float, best: "Candidate", error: float) -> bool:
         """Whether the cost is at most `factor` times the best, give or take an rms residual of `error`."""
@@ -131,11 +140,10 @@ class Search:
 
     def _is_settled(self) -> bool:
         enough = _ENOUGH_AGREEING * (2 if self.choices else 1)
-        independent = [it for it in self._contenders() if it.independent]
-        if len(independent) < enough:
-            return False
-        # Where the fit is worse than the sketch, the sketch alone shows whether starts agree.
-        rivals = sum(it.is_within(_SAME, self.finishers[0], _SKETCH_ERROR) for it in independent)
+        # The rough sketch is quick to show that starts disagree. Only the fine one can show that they agree.
+        rivals = sum(
+            it.independent and it.is_within(_SAME, self.finishers[0], _SKETCH_ERROR) for it in self.finishers
+        )
         return rivals >= enough and self.agreeing() >= enough
 
     def _variant(self, chosen: Mapping[str, float]) -> Problem:
