@@ -1,34 +1,33 @@
 """An assessment's metrics as CSV."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..data.files import csv_text
 from ..modeling.assessment.catalogue import METRICS
 from ..modeling.assessment.result import Assessment
-from ..modeling.assessment.values import Metric
+from ..modeling.assessment.values import Metric, by_cycle
 
-Row = tuple[list[Any], dict[str, Metric]]
+Row = tuple[list[Any], Mapping[str, Metric]]
 
 
 def metrics_csv(assessments: Sequence[Assessment]) -> str:
-    """A row for each assessment, with the median over its cycles."""
-    rows = [([each.name, each.simulated, each.verdict, each.kind], dict(each.values)) for each in assessments]
-    return _table(["name", "simulated", "verdict", "kind"], rows)
+    """A row for each assessment of a run, a device or several devices, with its medians."""
+    rows = [
+        ([each.name, max(len(each.runs), 1), each.simulated, each.verdict, each.kind], each.values)
+        for each in assessments
+    ]
+    return _table(["name", "runs", "simulated", "verdict", "kind"], rows)
 
 
-def cycles_csv(assessments: Sequence[Assessment]) -> str:
+def cycles_csv(runs: Sequence[Assessment]) -> str:
     """A row for each cycle of each of these runs."""
-    return _table(["name", "simulated", "cycle"], [row for each in assessments for row in _cycle_rows(each)])
-
-
-def _cycle_rows(run: Assessment) -> Iterator[Row]:
-    cycles: dict[int, dict[str, Metric]] = {}
-    for name, series in run.distributions.items():
-        for number, metric in zip(series.index.tolist(), series, strict=True):
-            cycles.setdefault(number, {})[name] = metric
-    for number in sorted(cycles):
-        yield [run.name, run.simulated, number], cycles[number]
+    rows = [
+        ([run.name, run.simulated, number], metrics)
+        for run in runs
+        for number, metrics in by_cycle(run.distributions).items()
+    ]
+    return _table(["name", "simulated", "cycle"], rows)
 
 
 def _table(headings: list[str], rows: Sequence[Row]) -> str:

@@ -14,12 +14,13 @@ from ..data.cycles import split_branches
 from ..data.errors import MemrigError
 from ..data.run import Run
 from ..data.types import Bools, Floats
-from ..modeling.assessment.signals import Signals, roughness
+from ..modeling.assessment.signals import Signals, noise_of
 from . import style
 
 _MOST_CYCLES = 300
 _MOST_POINTS = 150_000
 _MOST_DECADES = 9
+_SHORTEST_BRANCH = 0.1
 # The palette's last yellows are too pale for a thin line on white.
 _CYCLE_COLOURS = ListedColormap(style.SEQUENCE(np.linspace(0, 0.88, 256)))
 
@@ -46,13 +47,16 @@ def _cycles(signals: Signals) -> list[slice]:
     return [slice(max(first - 1, 0), stop) for first, stop in pairwise(edges)]
 
 
-def plot_iv(runs: Run | Iterable[Run], ax: Axes | None = None, *, log: bool = False) -> Axes:
+def plot_iv(
+    runs: Run | Iterable[Run], ax: Axes | None = None, *, log: bool = False, counted: str = "Cycle"
+) -> Axes:
     """Current against voltage for every cycle, with arrows for the direction. `log` shows the magnitude.
 
-    Of more than 300 cycles, 300 evenly spaced ones are drawn, and the figure says so.
+    Of more than 300 cycles, 300 evenly spaced ones are drawn, and the figure says so. `counted` labels the
+    colour bar.
     """
     ax = style.axes_or_new(ax)
-    parts = [each.select(each.run.role != "READ") or each for each in _signals(runs)]
+    parts = [each.select(_on_the_curve(each)) or each for each in _signals(runs)]
     cycles = [(each, rows) for each in parts for rows in _cycles(each)]
     drawn = np.unique(np.linspace(0, len(cycles) - 1, _MOST_CYCLES).round().astype(int))
     least = max(np.abs(each.current).max() for each in parts) * 10.0**-_MOST_DECADES
@@ -75,12 +79,24 @@ def plot_iv(runs: Run | Iterable[Run], ax: Axes | None = None, *, log: bool = Fa
             guide(0, color=style.GREY, linewidth=0.4, zorder=0)
     _show_all(ax, np.vstack(curves))
     if len(cycles) > 1:
-        _colour_by_cycle(ax, lines, drawn + 1.0, len(cycles))
-    middle, rows = cycles[(len(cycles) - 1) // 2]
-    _add_arrows(ax, middle.run.select(rows), points(middle, rows))
+        _colour_by_cycle(ax, lines, drawn + 1.0, len(cycles), counted)
+    shown, rows = max((cycles[index] for index in drawn), key=lambda each: _area(points(*each), log))
+    _add_arrows(ax, shown.run.select(rows), points(shown, rows))
     ax.set(xlabel="Voltage (V)", ylabel="|Current| (A)" if log else "Current (A)")
     style.mark_simulated(ax, any(each.run.info.simulated for each in parts))
     return ax
+
+
+def _on_the_curve(signals: Signals) -> Bools:
+    """Not the READs between sweeps, nor the rows in which an insulator floats to the limit at 0 A."""
+    floats = signals.run.compliance & (signals.level == 0)
+    return np.asarray((signals.run.role != "READ") & ~floats)
+
+
+def _area(points: Floats, log: bool) -> float:
+    """Of the box around a curve. The arrows go on the largest, where they are clear of the others."""
+    x, y = points[np.isfinite(points).all(axis=1)].T
+    return float(np.ptp(x) * np.ptp(np.log(y) if log else y)) if len(x) else 0.0
 
 
 def _show_all(ax: Axes, points: Floats) -> None:
@@ -88,27 +104,35 @@ def _show_all(ax: Axes, points: Floats) -> None:
     ax.autoscale_view()
 
 
-def _colour_by_cycle(ax: Axes, lines: LineCollection, numbers: Floats, count: int) -> None:
+def _colour_by_cycle(ax: Axes, lines: LineCollection, numbers: Floats, count: int, counted: str) -> None:
     lines.set(color=None, array=numbers, cmap=_CYCLE_COLOURS, norm=Normalize(1, count))
     bar = ax.figure.colorbar(lines, ax=ax, pad=0.02, aspect=30, ticks=MaxNLocator(5, integer=True))
-    label = "Cycle" if len(numbers) == count else f"Cycle ({len(numbers)} of {count} drawn)"
+    label = counted if len(numbers) == count else f"{counted} ({len(numbers)} of {count} drawn)"
     bar.set_label(label, fontsize=style.FONT_SIZE)
     bar.ax.tick_params(labelsize=style.FONT_SIZE - 1)
 
 
 def _add_arrows(ax: Axes, cycle: Run, points: Floats) -> None:
+    """An arrowhead on each branch, part of the way along it as it is drawn."""
+    to_axes = ax.transScale + ax.transLimits
     for branch in split_branches(cycle)[:6]:
         own = points[branch.rows]
-        own = own[np.isfinite(own).all(axis=1)]
+        own = own[np.isfinite(own).all(axis=1) & (np.abs(own[:, 0]) > 0.05 * np.abs(own[:, 0]).max())]
         if len(own) < 5:
             continue
-        # By voltage and not by row, so that no arrow lands in a plateau of compliance.
-        reach = np.abs(own[:, 0])
-        at = int(np.abs(reach - (0.75 if branch.outward else 0.55) * reach.max()).argmin())
-        span = max(1, len(own) // 40)
-        tail, head = own[max(at - span, 0)], own[min(at + span, len(own) - 1)]
+        drawn = to_axes.transform(own)
+        # Coarse stretches, so that noise neither lengthens the branch nor turns the arrow.
+        ends = np.linspace(0, len(own) - 1, min(len(own), 40)).round().astype(int)
+        stretches = np.diff(drawn[ends], axis=0)
+        along = np.cumsum(np.hypot(*stretches.T))
+        if along[-1] < _SHORTEST_BRANCH:
+            continue
+        at = int(np.searchsorted(along, (0.75 if branch.outward else 0.45) * along[-1]))
+        row = ends[at] + int(np.argmax(np.diff(drawn[ends[at] : ends[at + 1] + 1], axis=0) @ stretches[at]))
+        tip = drawn[row : row + 2].mean(axis=0)
+        head, tail = to_axes.inverted().transform([tip, tip - stretches[at] / 100])
         arrow = {"arrowstyle": "-|>", "color": style.BLACK, "lw": 0, "shrinkA": 0, "shrinkB": 0}
-        ax.annotate("", tuple(head), tuple(tail), arrowprops=arrow, size=9).set_in_layout(False)
+        ax.annotate("", tuple(head), tuple(tail), arrowprops=arrow, size=10).set_in_layout(False)
 
 
 def _line(ax: Axes, time: Floats, values: Floats, label: str, colour: str) -> None:
@@ -128,24 +152,25 @@ def plot_signals(run: Run, ax: Axes | None = None) -> Axes:
     (signals,) = _signals(run)
     usable = _biased(signals) & ~signals.overstated & (signals.voltage != 0)
     conductance = np.divide(signals.current, signals.voltage, out=np.full(len(signals), np.nan), where=usable)
-    traces = {"u": signals.voltage, "i": signals.current, "g": conductance}
+    traces = {"voltage u": signals.voltage, "current i": signals.current, "g = i/u": conductance}
     for (label, values), colour in zip(traces.items(), style.COLOURS, strict=False):
         peak = np.max(np.abs(values), initial=0, where=np.isfinite(values))
         _line(ax, signals.run.time, values / (peak or 1.0), label, colour)
     ax.set(xlabel=_time_label([run]), ylabel="Share of the peak")
-    style.add_legend(ax)
+    style.add_legend(ax, "above")
     style.mark_simulated(ax, run.info.simulated)
     return ax
 
 
 def plot_points(ax: Axes, x: Floats, y: Floats, bounded: Bools | None, label: str, colour: str) -> None:
-    """Values as dots, and mere bounds as open grey circles."""
+    """Values as dots, and mere bounds as open circles."""
     bounded = np.zeros(len(x), dtype=bool) if bounded is None else bounded
-    size = 3.5 if len(x) <= 40 else 1.6
-    looks = (~bounded, label, colour, colour), (bounded, f"{label} (bound)".strip(), style.GREY, "none")
-    for chosen, name, edge, face in looks:
+    size = 3.0 if len(x) <= 100 else 1.8
+    looks = (~bounded, label, colour), (bounded, f"{label} bound".strip(), "none")
+    for chosen, name, face in looks:
         if chosen.any():
             rows = np.flatnonzero(chosen)[style.envelope(y[chosen], 10_000)]
+            edge = style.GREY if face == "none" and size < 3 else colour
             ax.plot(x[rows], y[rows], "o", label=name, color=edge, mfc=face, markersize=size, mew=0.5)
 
 
@@ -157,8 +182,9 @@ def plot_resistance(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
         time, values, bounded = _resistances(run)
         label = style.literal(run.name) if 1 < len(runs) <= len(style.COLOURS) else ""
         plot_points(ax, time, values, bounded, label, style.COLOURS[number % len(style.COLOURS)])
-    ax.set(xlabel=_time_label(runs), ylabel="Resistance (Ω)", yscale="log")
-    style.add_legend(ax)
+    ax.set(xlabel=_time_label(runs), ylabel="Resistance (Ω)")
+    style.use_log_if_wide(ax, from_zero=True)
+    style.add_legend(ax, "above")
     style.mark_simulated(ax, any(run.info.simulated for run in runs))
     return ax
 
@@ -169,7 +195,9 @@ def _resistances(run: Run) -> tuple[Floats, Floats, Bools | None]:
     (signals,) = _signals(run)
     rows = np.flatnonzero(_biased(signals))
     size = np.abs(signals.current)
-    floor = max(3 * roughness(signals.current[size <= np.quantile(size, 0.25)]), 1e-9 * size.max())
+    weak = size <= np.quantile(size, 0.25)
+    noise = 0.0 if signals.current_accuracy.any() else noise_of(signals.current[weak], signals.level[weak])
+    floor = max(3 * noise, 1e-9 * size.max())
     series = signals.resistance(rows, floor)
     return signals.run.time[rows], series.value, series.bound != ""
 
@@ -188,12 +216,27 @@ def plot_pulses(run: Run) -> Figure:
     """The response to pulses: the device's voltage, current and resistance above one another."""
     figure, (voltage, current, resistance) = style.new_figure(3, aspect=0.4, share_x=True)
     (signals,) = _signals(run)
-    _line(voltage, signals.run.time, signals.voltage, "", style.BLUE)
-    voltage.set_ylabel("Voltage (V)")
-    plot_current(run, current).set_xlabel("")
-    plot_resistance(run, resistance)
-    for ax in current, resistance:
-        ax.set_title("", loc="right")
+    panels = {"Voltage (V)": (voltage, signals.voltage), "Current (A)": (current, signals.current)}
+    for (label, (ax, values)), colour in zip(panels.items(), style.COLOURS, strict=False):
+        _line(ax, *_as_steps(signals.run, values), "", colour)
+        ax.set_ylabel(label)
+        style.use_prefixes(ax)
+    plot_resistance(run, resistance).set_title("", loc="right")
+    if resistance.get_legend():
+        style.add_legend(resistance)
     style.mark_simulated(voltage, run.info.simulated)
     figure.align_ylabels()
     return figure
+
+
+def _as_steps(run: Run, values: Floats) -> tuple[Floats, Floats]:
+    """Each reading held from its level's start, and zero in the gaps, if the run knows when levels began."""
+    if not np.isfinite(run.level_start).all():
+        return run.time, values
+    began = np.maximum(run.level_start, np.append(-np.inf, run.time[:-1]))
+    before, rests = np.roll(values, 1), run.gap > 0
+    rests[0], changes = False, began == run.level_start
+    times = np.column_stack([began - run.gap, began - run.gap, began, began, run.time])
+    levels = np.column_stack([before, 0 * values, np.where(rests, 0, before), values, values])
+    kept = np.column_stack([rests, rests, changes & (began > began[0]), changes, np.ones_like(rests)])
+    return times[kept], levels[kept]

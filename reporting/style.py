@@ -14,11 +14,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
 from ..data.errors import unknown_name
 from ..data.files import csv_text, refuse_existing, write_file
 from ..data.types import Floats, Ints, PathLike
+from .prefixes import PrefixedTicks, si_label
 
 logger = logging.getLogger(__name__)
 
@@ -36,6 +36,7 @@ Width = Literal["single", "double"]
 _WIDTH_MM = {"single": 85, "double": 175}
 _MARK = "simulated"
 _LONGEST_TEXT = 60
+_ROW_OF_LABELS = 42
 _SAVING: dict[Any, Any] = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "memrig"}
 _NO_STAMP: dict[str, dict[str, None]] = {
     "png": {"Software": None},
@@ -89,15 +90,35 @@ def set_title(ax: Axes, text: str) -> None:
 
 
 def add_legend(ax: Axes, loc: str = "best") -> None:
-    """Add a legend if anything is labelled. Pass a user's text through `literal` to make it a label."""
-    if ax.get_legend_handles_labels()[0]:
-        options: dict[str, Any] = {"loc": loc, "handlelength": 1.4, "labelspacing": 0.3}
+    """Add a legend if anything is labelled. Pass a user's text through `literal` to make it a label.
+
+    `loc` is one of Matplotlib's, or "above" for a row over the axes, where no mark is taken for data.
+    """
+    labels = ax.get_legend_handles_labels()[1]
+    options: dict[str, Any] = {"loc": loc, "handlelength": 1.4, "labelspacing": 0.3}
+    if loc == "above":
+        fits = sum(len(label) + 5 for label in labels) <= _ROW_OF_LABELS
+        row = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": len(labels) if fits else 1}
+        options |= row | {"borderaxespad": 0, "columnspacing": 0.8, "handletextpad": 0.3}
+    if labels:
         ax.legend(fontsize=FONT_SIZE - 1, frameon=False, **options)
 
 
 def use_prefixes(ax: Axes, which: Literal["x", "y"] = "y") -> None:
-    """Write a linear axis's ticks as `500 n` and `1 µ`, so that its label and data stay in SI units."""
-    (ax.xaxis if which == "x" else ax.yaxis).set_major_formatter(EngFormatter(sep="\N{THIN SPACE}"))
+    """Show a linear axis labelled `Current (A)` in µA, or whatever suits. Its data stay in SI units."""
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_major_formatter(PrefixedTicks(axis))
+
+
+def use_log_if_wide(ax: Axes, which: Literal["x", "y"] = "y", *, from_zero: bool = False) -> None:
+    """After plotting: a log axis if the data span over a decade, and else a linear one with prefixes."""
+    low, high = ax.dataLim.intervalx if which == "x" else ax.dataLim.intervaly
+    if 0 < 10 * low < high < np.inf:
+        ax.set(**{f"{which}scale": "log"})
+        return
+    use_prefixes(ax, which)
+    if from_zero and 0 < low <= high:
+        ax.set(**{f"{which}lim": (0, 1.15 * high)})
 
 
 def mark_simulated(ax: Axes, simulated: bool = True) -> None:
@@ -153,10 +174,10 @@ def figure_csv(figure: Figure) -> str:
         if ax.get_label() == "<colorbar>":
             continue
         shared = ax.get_shared_x_axes().get_siblings(ax)
-        x_label = next((each.get_xlabel() for each in shared if each.get_xlabel()), "x")
+        x_label = next((si_label(each.xaxis) for each in shared if each.get_xlabel()), "x")
         for label, points in _series(ax):
             names = [ax.get_title("left"), "" if label.startswith("_") else label.strip()]
-            for quantity, values in zip((x_label, ax.get_ylabel() or "y"), points.T, strict=True):
+            for quantity, values in zip((x_label, si_label(ax.yaxis) or "y"), points.T, strict=True):
                 headings.append(": ".join(filter(None, [*names, quantity])).replace(r"\$", "$"))
                 columns.append(values.tolist())
     simulated = any(ax.get_title("right") == _MARK for ax in figure.axes)

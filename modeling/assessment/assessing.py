@@ -32,10 +32,11 @@ def assess(
 ) -> Assessment:
     """Say whether the runs show a memristor, and measure it.
 
-    Runs of one sample and cell are one device, and their cycles are pooled; `separate_devices` takes each run
-    for a device of its own. `read_voltage` is where a sweep's resistances are read. By default it is 0.2 V, or
-    less in a small sweep, in the polarity that SETs; a threshold switch is read inside its loop. Readings that
-    a run took for the purpose come first.
+    Runs of one sample and cell are one device, and the cycles of those with the same settings are pooled.
+    `separate_devices` takes each run for a device of its own.
+
+    `read_voltage` is where a sweep's resistances are read. By default it is 0.2 V, or less in a small sweep,
+    in the polarity that SETs; a threshold switch is read inside its loop. A run's own READs come first.
     """
     runs = [runs] if isinstance(runs, Run) else list(runs)
     if not runs:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...data.quantities import format_quantity
 from .result import Assessment, Kind, inconclusive, not_memristive
-from .signals import SIGMAS, TINY_CURRENT, Signals, resolution, roughness
+from .signals import SIGMAS, TINY_CURRENT, Signals, noise_of, resolution, roughness
 
 _SHORT_OHMS = 20.0
 _SMALLEST_STIMULUS = 0.6
@@ -22,8 +22,7 @@ def draws_no_current(signals: Signals) -> bool:
     limited = signals.run.compliance.any() and signals.current_accuracy.any()
     if limited or not signals.by_voltage or len(current) < _FEWEST_ROWS:
         return False
-    # Pulses make neighbours in time differ, and a loop those in voltage. Only noise makes both differ.
-    noise = max(min(roughness(current), roughness(current[np.argsort(voltage)])), resolution(current))
+    noise = max(noise_of(current, voltage), resolution(current))
     if np.ptp(voltage) <= 0.1 * np.abs(voltage).max():
         return bool(abs(current.mean()) < noise and np.abs(current).max() < SIGMAS * noise)
     scatter = current - current.mean()

@@ -23,7 +23,7 @@ _SHARE_OF_LOBE, _SHARE_OF_RUN = 0.01, 0.001
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """A lobe's two ramps compared in bands of level. Each array has one median per band, from zero outwards."""
+    """A lobe's two ramps compared in bands of level. Each array has a median per band, from zero up."""
 
     lobe: Lobe
     level: Floats
@@ -181,7 +181,7 @@ class Loop:
 
     @cached_property
     def wander(self) -> float:
-        """By how much the log of a resistance that walks at random, as roughly as this one, moves in a lobe."""
+        """How far the log of a resistance that walks at random, as roughly as this one, goes in a lobe."""
         bends = np.diff(self._change, 2)
         if not len(bends):
             return math.inf

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.cycles import Branch, split_branches
 from ...data.types import Floats, Ints
-from .signals import TINY_CURRENT, Signals, typical
+from .signals import SMALLEST_CHANGE, TINY_CURRENT, Signals, typical
 
 POLARITIES = {1: "positive", -1: "negative"}
 
@@ -26,7 +26,7 @@ class Ramp:
     rows: Ints
     """All its rows."""
     passes: Ints
-    """One row for each level: the first to reach it on the way out, or the last to leave it on the way back."""
+    """A row for each level: the first to reach it on the way out, or the last to leave it going back."""
 
     @classmethod
     def of(cls, signals: Signals, *pieces: Branch) -> "Ramp":
@@ -117,7 +117,7 @@ class Lobe:
 
     @cached_property
     def split(self) -> bool:
-        """True for a sweep that starts and ends within this lobe, so that its rows are not in order of time."""
+        """True if the sweep starts and ends within this lobe, so that its rows are not in order of time."""
         return bool((np.diff(self.rows) < 0).any())
 
     @property
@@ -129,6 +129,19 @@ class Lobe:
         """From zero to the tip and back."""
         back = self.back.rows[::-1]
         return np.concatenate([self.out.rows, back[int(back[0] == self.out.rows[-1]) :]])
+
+
+def keeps_fading(back: Ramp, out: Ramp) -> bool:
+    """True if the conductance falls with time on both sides of zero. A mere curve rises on one of them."""
+    for ramp in back, out:
+        rows = np.sort(ramp.passes[: max(len(ramp.passes) // 8, 4)])
+        rows = rows[np.abs(ramp.signals.current[rows]) > 3 * ramp.current_floor]
+        if len(rows) < 4:
+            return False
+        first, second = (np.median(half) for half in np.array_split(ramp.signals.conductance(rows), 2))
+        if second >= (1 - SMALLEST_CHANGE) * first:
+            return False
+    return True
 
 
 def _swept_part(signals: Signals) -> Signals | None:

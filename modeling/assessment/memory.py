@@ -53,7 +53,8 @@ def with_forming(found: Assessment, reads: Reads) -> Assessment:
     metrics["read_voltage"] = Metric(reads.voltage if len(reads.rows) else np.nan)
     if found.kind not in ("open", "short"):
         found = replace(found, kind="unknown", reasons=())
-    curve = Trace("ramp", signals.level[ramp], np.abs(signals.current[ramp]))
+    flowing = ramp[signals.current[ramp] != 0]
+    curve = Trace("ramp", signals.level[flowing], np.abs(signals.current[flowing]), joined=True)
     response = Response("forming", "Set voltage (V)", "|Current| (A)", (curve,), log_y=True)
     return with_metrics(with_response(found, response, remark), {}, metrics)
 
@@ -88,6 +89,8 @@ def with_state_kept(found: Assessment, reads: Reads) -> Assessment:
 
 
 def with_endurance(found: Assessment, reads: Reads) -> Assessment:
+    if not len(reads.rows):
+        return found
     ends = reads.resistance.select(reads.stops - 1)
     on, off = ends.select(reads.push > 0), ends.select(reads.push < 0)
     _, of_on, of_off = np.intersect1d(on.index, off.index, return_indices=True)

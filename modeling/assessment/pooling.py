@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.run import Run
 from .catalogue import METRICS, TRAITS
-from .result import Assessment, memristive, with_metrics
+from .result import Assessment, memristive, with_metrics, with_reasons
 from .values import Metric, Series
 
 _DIGITAL_RATIO, _ANALOG_RATIO, _ANALOG_OHMS = 50.0, 500.0, 100e6
@@ -61,7 +61,7 @@ def across_runs(group: Sequence[tuple[Run, Assessment]]) -> Assessment:
     name = _device_name([run for run, _ in group])
     if len(parts) == 1:
         return replace(parts[0], name=name, runs=parts)
-    ranked = sorted(reversed(group), key=lambda pair: -_weight(pair[1]))
+    ranked = sorted(group, key=lambda pair: _weight(pair[1]))[::-1]
     lead = _lead(parts, ranked[0][1])
     alike = sum(part.verdict == lead.verdict for part in parts)
     tally = [f"{alike} of {len(parts)} runs are {lead.verdict}. From {lead.name}:"] if alike else []
@@ -78,7 +78,19 @@ def across_runs(group: Sequence[tuple[Run, Assessment]]) -> Assessment:
         runs=parts,
     )
     found = with_metrics(_with_pooled_metrics(found, ranked), {}, _rate_trend(group))
-    return graded(_with_switching(found))
+    return graded(with_reasons(_with_switching(found), *_cautions([run for run, _ in group])))
+
+
+def _settings(run: Run) -> tuple[str, frozenset[tuple[str, str]]]:
+    return run.info.procedure, frozenset(item for item in run.info.parameters.items() if item[0] != "cycles")
+
+
+def _cautions(runs: Sequence[Run]) -> list[str]:
+    if len({_settings(run) for run in runs}) > len({run.info.procedure for run in runs}):
+        return ["The runs differ in their settings, and only the cycles of equal ones are pooled."]
+    if runs[0].info.trace and not (runs[0].info.sample or runs[0].info.cell):
+        return ["The runs are taken as one device's. If each is a device, give --separate-devices."]
+    return []
 
 
 def _with_switching(found: Assessment) -> Assessment:
@@ -114,12 +126,11 @@ def _device_name(runs: Sequence[Run]) -> str:
 
 
 def _with_pooled_metrics(found: Assessment, ranked: Sequence[tuple[Run, Assessment]]) -> Assessment:
-    """Pool the cycles of runs that were measured and read alike. Of several such sets, the best gives a metric."""
+    """Pool the cycles of runs that were measured and read alike. The best such set gives each metric."""
     sets: dict[object, list[Assessment]] = {}
     for run, part in ranked:
-        settings = frozenset(item for item in run.info.parameters.items() if item[0] != "cycles")
         reading = "loop_area" in part.values, part.values.get("read_voltage")
-        sets.setdefault((_weight(part), run.info.procedure, settings, reading), []).append(part)
+        sets.setdefault((_weight(part), _settings(run), reading), []).append(part)
 
     def merit(parts: list[Assessment]) -> tuple[int, bool, bool, int]:
         values = parts[0].values
@@ -127,7 +138,9 @@ def _with_pooled_metrics(found: Assessment, ranked: Sequence[tuple[Run, Assessme
         cycles = sum(len(part.distribution("on_off")) for part in parts)
         return _weight(parts[0]), has_states, "set_voltage" in values, cycles
 
-    for parts in sorted(reversed(sets.values()), key=merit):
+    # The best set comes last, and of equal ones the latest.
+    oldest_first = list(sets.values())[::-1]
+    for parts in sorted(oldest_first, key=merit):
         parts.reverse()
         names = [name for name in METRICS if any(name in part.values for part in parts)]
         if found.verdict == "memristive" or any("r_formed" in part.values for part in found.runs):

@@ -42,7 +42,7 @@ def _relaxing(reads: Reads) -> Bools:
     # The second reading must show it too: one alone may have caught the pulse's edge.
     second = reads.conductance[np.minimum(reads.starts + 1, reads.stops - 1)]
     drift = reads.change(first, last)
-    drift *= drift == reads.change(second, last)
+    drift *= (drift == reads.change(second, last)) & (np.abs(second - last) > 0.05 * np.abs(first - last))
     # A capacitor gives its charge back, against the pulse. A memristor's extra current flows with it.
     with_the_pulse = -drift * np.sign(signals.level[reads.write_rows]) * np.sign(reads.voltage) > 0
     # A slow meter still shows the pulse's current, which is far more than the read voltage could drive.
@@ -58,9 +58,9 @@ def _judge(reads: Reads, relaxing: Bools) -> Assessment:
         return not_memristive(
             "capacitor", "After a pulse the current flows against the voltage, as a capacitor's does."
         )
-    if not _writes_conduct(reads):
+    if not _writes_agree(reads):
         return inconclusive(
-            "The reads show more conductance than any write meets, as with a capacitance or with noise. "
+            "The reads show states that the writes do not meet, as with a capacitance or with noise. "
             "Sweep the cell to tell."
         )
     compared = np.flatnonzero(reads.written[1:]) + 1
@@ -95,14 +95,19 @@ def _discharges(reads: Reads) -> bool:
     )
 
 
-def _writes_conduct(reads: Reads) -> bool:
-    """True if the writes meet the conductance that is read. Noise and a capacitor's charge mimic it in reads only."""
+def _writes_agree(reads: Reads) -> bool:
+    """True if the writes meet the states that are read. Noise or a stored charge shows in the reads alone."""
     signals = reads.signals
-    size = np.abs(signals.level)
-    rows = np.flatnonzero(reads.writing & (size > 0.5 * size.max()))
-    if signals.overstated[rows].any():
-        return True
-    return bool(len(rows) and _SUBLINEAR * signals.conductance(rows).max() >= reads.settled.max())
+    size = np.abs(signals.level) * reads.writing
+    rows = np.flatnonzero(size > 0.5 * size.max())
+    met = signals.conductance(rows)
+    if np.quantile(reads.conductance, 0.05) < -0.3 * reads.conductance.max():
+        return False
+    if _SUBLINEAR * met.max() < reads.settled.max() and not signals.overstated[rows].any():
+        return False
+    along = np.sign(signals.level[reads.write_rows[1:]] * reads.voltage) * reads.written[1:]
+    against = along * reads.change(reads.settled[:-1], reads.first[1:])
+    return bool(against.sum() >= 0 or met.max() > BEYOND_HEAT * met.min())
 
 
 def _is_undone(reads: Reads, compared: Ints, relaxing: Bools) -> bool:
@@ -127,12 +132,13 @@ def _is_reversible(reads: Reads) -> bool:
 
 
 def _leaps(reads: Reads, compared: Ints) -> bool:
-    before, at_once, after = reads.settled[compared - 1], reads.first[compared], reads.settled[compared]
-    lasting = (reads.change(before, after) != 0) & _apart(before, after, 2) & _apart(before, at_once, 2)
+    """True if some write moves the reading twofold, and further than it strays in the spells around it."""
+    before, after = reads.settled[compared - 1], reads.settled[compared]
+    values, starts = reads.conductance, reads.starts
+    stray = np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts)
+    steady = np.abs(after - before) > stray[compared - 1] + stray[compared]
     passive = np.minimum(before, after) > -2 * reads.least_conductance
-    return bool(
-        (lasting & passive & (_apart(before, after, STRONG_RATIO) | ~_apart(at_once, after, 1.25))).any()
-    )
+    return bool(((reads.change(before, after) != 0) & _apart(before, after, 2) & steady & passive).any())
 
 
 def _climbs(reads: Reads) -> bool:

@@ -79,7 +79,11 @@ class Reads:
         usable = (spell[2:] == spell[:-2]) & (current[1:-1] <= np.median(current))
         bends = np.diff(current, 2)[usable]
         noise = typical(bends) / 6**0.5 if len(bends) >= 8 else 0.0
-        return max(3 * noise, -float(np.quantile(current, 0.02)), TINY_CURRENT)
+        steps = np.diff(current)[spell[1:] == spell[:-1]]
+        # A coarse meter rests on one digit, and flickers to the next and back.
+        flickers = len(steps) and np.mean(steps == 0) > 0.25 and steps.min() < 0 < steps.max()
+        digit = float(np.abs(steps[steps != 0]).min()) if flickers else 0.0
+        return max(3 * noise, digit, -float(np.quantile(current, 0.02)), TINY_CURRENT)
 
     @cached_property
     def least_conductance(self) -> float:
@@ -101,7 +105,7 @@ class Reads:
 
     @cached_property
     def push(self) -> Ints:
-        """For each spell, +1 after a SET or else a positive write, -1 after the opposite, and 0 after none."""
+        """For each spell: +1 after a SET or else a positive write, -1 after the opposite, 0 after none."""
         role = self.signals.run.role[self.write_rows]
         sign = np.sign(self.signals.level[self.write_rows]).astype(np.int64)
         return np.where(
@@ -140,7 +144,8 @@ def _read_and_write_rows(signals: Signals) -> tuple[Bools, Bools]:
         return role == "READ", np.logical_and.reduce([level != 0, *(role != quiet for quiet in _QUIET_ROLES)])
     size = np.abs(level)
     peak = size.max()
-    live = size > max(0.002 * peak, SIGMAS * roughness(level))
+    # Pulses of a single row look like noise, which is never that large.
+    live = size > np.clip(SIGMAS * roughness(level), 0.002 * peak, 0.01 * peak)
     low = level[live & (size < 0.6 * peak)]
     if len(low) < 0.05 * np.count_nonzero(live) or not len(low):
         steady = live.mean() > 0.9 and np.ptp(level[live]) < 0.1 * peak

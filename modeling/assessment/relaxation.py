@@ -12,14 +12,19 @@ from .reads import Reads
 from .result import Assessment, Response, Trace, with_metrics
 from .values import Metric, by_name
 
+_MOST_SPELLS = 1000
 _DECISIVE = 10.0
 """How much lower its information criterion must be for a law with more parameters to win."""
 
 
 def with_relaxation(found: Assessment, reads: Reads, spells: list[int]) -> Assessment:
-    """Add each of these spells' own time, and the three laws fitted to their mean."""
+    """Add each of these spells' own time, and the three laws fitted to their mean.
+
+    Of more than 1000 spells, evenly spaced ones stand for all.
+    """
     if not spells or not reads.signals.timed:
         return found
+    spells = spells[:: (len(spells) - 1) // _MOST_SPELLS + 1]
     curves = {spell: _curve(reads, spell) for spell in spells}
     cycles = {int(reads.cycle[spell]): _spell_metrics(reads, spell, *curves[spell]) for spell in spells}
     length = int(np.bincount([len(time) for time, _ in curves.values()]).argmax())
@@ -76,12 +81,13 @@ def _with_laws(found: Assessment, time: Floats, values: Floats) -> Assessment:
     if fit := fits.get("stretched"):
         metrics |= {"tau_stretched": fit.constants[0], "stretch_exponent": fit.constants[1]}
 
-    traits = dict(found.traits)
+    traits, curves = dict(found.traits), []
     if fits:
         best = min(fits, key=lambda name: fits[name].criterion - _DECISIVE * (name == "single"))
         traits["relaxation"] = f"{best} exponential"
-    smooth = np.geomspace(time[0], time[-1], 200)
-    curves = [Trace(f"{name} exponential", smooth, fit(smooth), fitted=True) for name, fit in fits.items()]
+        smooth = np.geomspace(time[0], time[-1], 200)
+        drawn = [name for name in fits if name in ("single", best)]
+        curves = [Trace(f"{name} exponential", smooth, fits[name](smooth), fitted=True) for name in drawn]
     traces = (Trace("read", time, values), *curves)
     response = Response("relaxation", "Time after the write (s)", "Conductance (S)", traces, log_x=True)
     found = replace(found, traits=traits, responses=(*found.responses, response))

@@ -10,7 +10,7 @@ from ...data.errors import unknown_name
 from ...data.quantities import format_quantity
 from ...data.types import Bools, Floats
 from .catalogue import METRICS, TRAITS
-from .values import Metric, Series
+from .values import Metric, Series, by_cycle
 
 Verdict = Literal["memristive", "not-memristive", "inconclusive"]
 Kind = Literal[
@@ -27,6 +27,8 @@ class Trace:
     y: Floats
     bounded: Bools | None = None
     fitted: bool = False
+    joined: bool = False
+    """True for points of one ramp, which a line may join."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +100,7 @@ class Assessment:
     def to_dict(self) -> dict[str, Any]:
         """The form that `memrig assess --json` prints."""
         spread = {name: series.spread() for name, series in self.distributions.items() if len(series) > 1}
-        content = {
+        content: dict[str, Any] = {
             "name": self.name,
             "verdict": self.verdict,
             "kind": self.kind,
@@ -111,10 +113,19 @@ class Assessment:
             "units": {name: METRICS[name].unit for name in self.metrics},
             "device_to_device" if self.devices else "cycle_to_cycle": spread,
         }
-        parts = {"runs": self.runs, "devices": self.devices}
-        for key, each in parts.items():
-            if len(each) > 1:
-                content[key] = [replace(part, runs=()).to_dict() for part in each]
+        if len(self.runs) < 2:
+            content["cycles"] = [
+                {
+                    "cycle": number,
+                    "metrics": {name: metric.value for name, metric in metrics.items()},
+                    "bounds": {name: metric.bound for name, metric in metrics.items() if metric.bound},
+                }
+                for number, metrics in by_cycle(self.distributions).items()
+            ]
+        else:
+            content["runs"] = [run.to_dict() for run in self.runs]
+        if 1 < len(self.devices) < len(self.runs):
+            content["devices"] = [device.to_dict() for device in self.devices]
         return content
 
     def _spread(self, name: str) -> str:

@@ -130,6 +130,11 @@ def roughness(values: Floats) -> float:
     return typical(np.diff(values, 2)) / 6**0.5
 
 
+def noise_of(current: Floats, level: Floats) -> float:
+    """Pulses make neighbours in time differ, and a loop those in level. Only noise makes both differ."""
+    return min(roughness(current), roughness(current[np.argsort(level, kind="stable")]))
+
+
 def resolution(values: Floats) -> float:
     """The step of a coarse digitiser, which shows in few distinct values; else zero."""
     distinct = np.unique(values)

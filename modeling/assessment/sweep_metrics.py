@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from .hysteresis import Loop
-from .lobes import Lobe, Ramp
+from .lobes import Lobe, Ramp, keeps_fading
 from .signals import TINY_CURRENT
 from .switching import hold_voltage, reset_voltages, set_voltages
 from .values import Metric, Series, by_name, ratio
@@ -19,7 +19,7 @@ def resistance_at(ramp: Ramp, volts: float) -> Metric:
     """The resistance where the device's voltage passes this magnitude, by interpolating the conductance."""
     signals, rows = ramp.signals, ramp.passes
     voltage = ramp.polarity * signals.voltage[rows]
-    reached = voltage >= volts
+    reached = (voltage >= volts) & (voltage > 0)
     if not reached.any():
         # Compliance kept the voltage lower. A measured one still gives the resistance.
         limited = rows[signals.run.compliance[rows]]
@@ -116,6 +116,14 @@ def _states(loop: Loop, others: Sequence[Loop], volts: float) -> dict[str, Metri
     else:
         mirror = _mirror(on, others, volts)
         shape = shape_metrics(on, mirror, volts)
+        if mirror and mirror.outward and keeps_fading(on, mirror):
+            # The state fades between the two readings of each ratio, and the later one comes out too small.
+            sides = {"nonlinearity": "<", "rectification": "<" if lobe.polarity > 0 else ">"}
+            shape = {
+                name: Metric(v, sides[name])
+                for name, (v, bound) in shape.items()
+                if bound in ("", sides[name])
+            }
         if r_on.bound == "<" and mirror and (beyond := resistance_at(mirror, volts)).value < r_on.value:
             # A low SET compliance hides R_on, which the RESET polarity's higher one still shows.
             r_on = r_on if beyond.bound else beyond

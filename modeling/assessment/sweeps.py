@@ -9,7 +9,7 @@ from .hysteresis import Loop
 from .lobes import Ramp, pair_ramps
 from .read_voltage import default_read_voltage
 from .result import Assessment, inconclusive, memristive, not_memristive, with_metrics, with_reasons
-from .signals import SIGMAS, SMALLEST_CHANGE, Signals, resolution
+from .signals import SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, Signals, resolution
 from .sweep_metrics import cycle_metrics, pinch_metrics, static_metrics
 from .switching import abrupt_change, reset_voltages, set_voltages
 from .traits import loop_traits
@@ -23,7 +23,7 @@ _LARGEST_HIDDEN = 0.2
 
 def assess_sweep(ramps: list[Ramp], read_voltage: float | None) -> Assessment:
     signals = ramps[0].signals
-    peak, digit = float(np.abs(signals.response).max()), resolution(signals.response)
+    peak, digit = max(float(np.abs(signals.response).max()), TINY_CURRENT), resolution(signals.response)
     loops = [Loop.of(lobe, peak, digit) for lobe in pair_ramps(ramps)]
     found = _judge(signals, loops, peak) if loops else _judge_one_way(signals, ramps)
 

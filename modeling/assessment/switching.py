@@ -41,7 +41,7 @@ def _named(ramp: Ramp, voltage: Floats, rows: dict[str, int | None]) -> dict[str
 
 
 def set_voltages(ramp: Ramp, rows: Ints) -> dict[str, Metric]:
-    """For rows that begin with the outward `ramp`. They are used up to compliance, or to the largest current."""
+    """For rows that begin with the outward `ramp`. They count up to compliance or the largest current."""
     run = ramp.signals.run
     current = ramp.polarity * ramp.signals.current[rows]
     limited = _first(run.compliance[rows]) if ramp.signals.by_voltage else None
@@ -56,7 +56,7 @@ def set_voltages(ramp: Ramp, rows: Ints) -> dict[str, Metric]:
     )
     steepest = int(np.diff(current).argmax())
     jump = _first(_gain(ramp, rows)[0] >= _JUMP)
-    # A curve that is steepest where the sweep turns would give the sweep's amplitude, not the device's voltage.
+    # A curve that is steepest where the sweep turns would only give the sweep's amplitude.
     inside = voltage[steepest] < 0.95 * voltage.max() or limited is not None or jump is not None
     crossing = None if limited is None else _first(current[1:] >= _NEAR_LIMIT * current[-1])
     found = {
@@ -107,7 +107,7 @@ def hold_voltage(lobe: Lobe) -> dict[str, Metric]:
 
 
 def abrupt_change(ramp: Ramp) -> int:
-    """+1 if the conductance leaps tenfold in one step, far more than in most steps; -1 if it drops so; else 0."""
+    """+1 if the conductance leaps tenfold in a step, far more than in most; -1 if it drops so; else 0."""
     for direction, gain in zip((1, -1), _gain(ramp, ramp.rows), strict=True):
         if gain.max() >= _ABRUPT * max(1.0, float(np.median(gain))):
             return direction

@@ -1,4 +1,4 @@
-"""The protocols that test a cell as a synapse: potentiation and depression, paired pulses, and spike timing."""
+"""The protocols that test a cell as a synapse: trains of pulses, paired pulses and spike timing."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -155,8 +155,10 @@ def with_stdp(found: Assessment, reads: Reads) -> Assessment:
         moved = abs(changes[rows[0]]) > SMALLEST_CHANGE
         if moved and (fit := decay.single(sign * delays[rows], changes[rows], to_zero=True)):
             metrics[f"stdp_tau_{side}"] = Metric(fit.constants[0])
-            traces.append(_fitted(f"exponential, {side} delays", sign * delays[rows], fit, sign))
-    response = Response("stdp", "Delay, post - pre (s)", "Relative change of conductance", tuple(traces))
+            traces.append(_fitted(f"{side} fit", sign * delays[rows], fit, sign))
+    response = Response(
+        "stdp", "Delay from pre- to post-spike (s)", "Relative change of conductance", tuple(traces)
+    )
     if len(traces) > 1 and found.verdict == "inconclusive":
         reason = "A pair of spikes changes what is read, and the less so the further apart they are."
         found = replace(found, verdict="memristive", kind="memristor", reasons=(reason,))

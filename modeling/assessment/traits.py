@@ -5,8 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from .hysteresis import STRONG_RATIO, Loop
-from .lobes import POLARITIES, Ramp
-from .signals import SMALLEST_CHANGE
+from .lobes import POLARITIES, keeps_fading
 
 
 def loop_traits(loops: list[Loop], switching: list[Loop]) -> dict[str, str]:
@@ -22,6 +21,8 @@ def loop_traits(loops: list[Loop], switching: list[Loop]) -> dict[str, str]:
         for polarity, word in POLARITIES.items()
         if usual[polarity]
     ]
+    if usual[1] == usual[-1] and len(usual[1]) == 1:
+        parts = [f"{turns[usual[1][0]]} in both polarities"]
     traits = {"direction": ", ".join(parts)} if parts else {}
 
     sets = [loop for loop in switching if loop.direction > 0]
@@ -29,28 +30,20 @@ def loop_traits(loops: list[Loop], switching: list[Loop]) -> dict[str, str]:
     directions = {each for both in usual.values() for each in both}
     if directions == {1, -1}:
         traits["switching"] = "unipolar" if any(len(both) == 2 for both in usual.values()) else "bipolar"
-        traits["volatility"] = "volatile" if closing or _fades(switching) else "non-volatile"
-    elif directions == {1} and (closing or _recovers(sets)):
+        traits["volatility"] = "volatile" if closing or _fades(loops) else "non-volatile"
+    elif directions == {1} and (closing or _fades(loops) or _recovers(sets)):
         traits |= {"switching": "threshold", "volatility": "volatile"}
     return traits
 
 
-def _fades(switching: list[Loop]) -> bool:
+def _fades(loops: list[Loop]) -> bool:
     """True if the ON state mostly loses conductance at both sides of zero, long before any RESET."""
-
-    def falls(ramp: Ramp) -> bool:
-        low = slice(0, max(len(ramp.level) // 8, 4))
-        conductance = ramp.signals.conductance(ramp.passes[low])[:: 1 if ramp.outward else -1]
-        first, second = (float(np.median(half)) for half in np.array_split(conductance, 2))
-        return ramp.response[low].min() > 10 * ramp.current_floor and second < (1 - SMALLEST_CHANGE) * first
-
-    # A curved characteristic makes one side fall too, but then the other rises.
-    pairs = [(a.lobe.back, b.lobe.out) for a, b in pairwise(switching) if a.direction > 0 > b.direction]
-    return 2 * sum(falls(back) and falls(out) for back, out in pairs) > len(pairs)
+    after_sets = [(a.lobe, b.lobe) for a, b in pairwise(loops) if a.direction > 0]
+    return 2 * sum(keeps_fading(a.back, b.out) for a, b in after_sets) > len(after_sets)
 
 
 def _recovers(sets: list[Loop]) -> bool:
-    """True if, with no RESET between, a lobe mostly starts nearer to where the last one began than it ended."""
+    """True if, with no RESET between, lobes mostly start nearer where the last one began than ended."""
     votes = []
     for polarity in POLARITIES:
         for before, after in pairwise(loop for loop in sets if loop.lobe.polarity == polarity):

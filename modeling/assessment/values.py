@@ -92,6 +92,15 @@ def ratio(top: Metric, bottom: Metric) -> Metric:
     return Series.from_metrics({0: top}).over(Series.from_metrics({0: bottom})).at(0)
 
 
+def by_cycle(distributions: Mapping[str, Series]) -> dict[int, dict[str, Metric]]:
+    """Each metric's cycles, as each cycle's metrics."""
+    cycles: dict[int, dict[str, Metric]] = {}
+    for name, series in distributions.items():
+        for number, metric in zip(series.index.tolist(), series, strict=True):
+            cycles.setdefault(number, {})[name] = metric
+    return dict(sorted(cycles.items()))
+
+
 def by_name(cycles: Mapping[int, Mapping[str, Metric]]) -> dict[str, Series]:
     """Each cycle's metrics, as each metric's cycles."""
     columns: dict[str, dict[int, Metric]] = {}

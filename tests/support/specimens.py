@@ -25,7 +25,11 @@ def switch(voltage, r_on=1e4, r_off=1e6, v_set=1.21, v_reset=-1.41, v_hold=None)
     """The current of an abrupt switch: bipolar, or a threshold switch if it has a hold voltage."""
     on, states = False, []
     for level in voltage:
-        on = level >= v_reset and (on or level >= v_set) if v_hold is None else abs(level) >= (v_hold if on else v_set)
+        on = (
+            level >= v_reset and (on or level >= v_set)
+            if v_hold is None
+            else abs(level) >= (v_hold if on else v_set)
+        )
         states.append(on)
     return voltage / np.where(states, r_on, r_off)
 
@@ -125,7 +129,9 @@ def random_sweep(rng):
 def random_pulses(rng):
     top, cycles = rng.uniform(2, 8), rng.choice([1, 3, 8])
     write, read = np.full(rng.integers(2, 12), top), np.full(rng.integers(5, 150), 0.2)
-    return np.tile(np.concatenate([write, read, -write, read] if rng.random() < 0.4 else [write, read]), cycles)
+    return np.tile(
+        np.concatenate([write, read, -write, read] if rng.random() < 0.4 else [write, read]), cycles
+    )
 
 
 def specimen(law, seed, stimulus=random_sweep):
@@ -144,5 +150,23 @@ def specimen(law, seed, stimulus=random_sweep):
         digit = _log_uniform(rng, 1e-4, 2e-2)
         current = digit * np.round(current / digit)
     limit = rng.uniform(0.5, 0.9) if rng.random() < 0.2 else np.inf
-    run = run_of(voltage, np.clip(current, -limit, limit) * _log_uniform(rng, 1e-8, 1e-3), voltage_measured=False)
+    run = run_of(
+        voltage, np.clip(current, -limit, limit) * _log_uniform(rng, 1e-8, 1e-3), voltage_measured=False
+    )
     return replace(run, set_voltage=voltage, compliance=np.abs(current) >= limit)
+
+
+def noisy(values, seed=0):
+    """With the 0.2 % noise under which the documented tolerances hold."""
+    return values * (1 + 0.002 * np.random.default_rng(seed).normal(size=len(values)))
+
+
+def pulsed_run(rows, procedure="", **parameters):
+    """From rows of (cycle, role, volts, ohms), each optionally with the seconds at 0 V before it."""
+    cycle, role, volts, ohms, gap = zip(*((*row, 0.0)[:5] for row in rows), strict=True)
+    time = np.cumsum(np.add(gap, INTERVAL))
+    info = RunInfo(procedure=procedure, parameters=parameters)
+    columns = {"cycle": cycle, "role": role, "gap": gap, "level_start": time - INTERVAL}
+    return Run.of(
+        time, info, set_voltage=volts, voltage=volts, current=noisy(np.divide(volts, ohms)), **columns
+    )

@@ -33,7 +33,7 @@ def assess(
         str | None,
         typer.Option(
             metavar="VOLTS",
-            help="Where to read a sweep's resistances. [default: 0.2V, or less in a small sweep]",
+            help="Where to read a sweep's resistances. [default: chosen from the sweep]",
         ),
     ] = None,
     separate_devices: Annotated[
@@ -87,8 +87,10 @@ def _save(runs: "list[Run]", overall: "Assessment", folder: Path, format: str, f
     from ...reporting.style import save_figures
 
     figures = save_figures(figures_for(runs, overall), folder, format=format, force=force)
-    for name, table in zip(_TABLES, (metrics_csv, cycles_csv), strict=True):
-        write_file(folder / name, table(overall.runs), force=force)
+    pooled = [each for each in (*overall.devices, overall) if len(each.runs) > 1]
+    tables = metrics_csv([*overall.runs, *pooled]), cycles_csv(overall.runs)
+    for name, table in zip(_TABLES, tables, strict=True):
+        write_file(folder / name, table, force=force)
     logger.info("Saved %d figures with their data, %s and %s in %s.", len(figures), *_TABLES, folder)
 
 
@@ -97,7 +99,10 @@ def _show(title: str, found: "Assessment") -> None:
     print(f"{title}{' (simulated)' * found.simulated}: {found.verdict}{kind}")
     for reason in found.reasons:
         print(textwrap.fill(reason, 100, initial_indent="  - ", subsequent_indent="    "))
-    if rows := found.rows():
+    traits, rows = found.rows()[: len(found.traits)], found.rows()[len(found.traits) :]
+    if traits:
+        print("", *(f"{label}: {text}" for label, text, _ in traits), sep="\n")
+    if rows:
         print()
         if any(spread for _, _, spread in rows):
             print_table(["Metric", "Median", "Device to device" if found.devices else "Cycle to cycle"], rows)
