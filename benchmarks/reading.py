@@ -53,7 +53,9 @@ def main() -> None:
             peer = best_time(partial(pandas.read_csv, path, comment="#"))
             figure(f"Reading {kind} of a million rows (s)", seconds[path])
             figure("  over pandas.read_csv", seconds[path] / peer, at_most=3)
-        figure("Growth of time per row", seconds[large] / 4 / best_time(partial(read_run, small)), at_most=1.3)
+        figure(
+            "Growth of time per row", seconds[large] / 4 / best_time(partial(read_run, small)), at_most=1.3
+        )
         memory = peak_megabytes(large)
         figure("Peak memory for a million rows (MB)", memory)
         figure("Growth of memory per row", memory / 4 / peak_megabytes(small), at_most=1.3)

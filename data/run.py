@@ -125,9 +125,9 @@ class Run:
         return f"<Run {self.name}: {len(self)} rows{', simulated' if self.info.simulated else ''}>"
 
     def _repr_html_(self) -> str:
-        import html
+        from .run_display import run_html
 
-        return f"<p>{html.escape(repr(self)[1:-1])}</p>{self.to_frame().to_html(max_rows=10)}"
+        return run_html(self)
 
     @property
     def name(self) -> str:

@@ -1,5 +1,6 @@
 """The PyMeasure header of a run file, which holds all that a fit needs beside the rows."""
 
+import math
 import re
 from collections.abc import Callable, Iterable
 from datetime import datetime
@@ -14,7 +15,9 @@ FORMAT_KEY = "memrig run format"
 _PROCEDURE = re.compile(r"procedure: *<memrig\.procedures\.(\w+)>", re.IGNORECASE)
 _USER = "meta."
 # Line breaks would end the comment, and a spreadsheet would run what follows a separator as a formula.
-_UNSAFE = re.compile(r"""[\\\x00-\x1f\x7f-\x9f\u2028\u2029]|[,;](?=[\s"]*(?:[=+\-@]|$))|^\s|\s$""")
+_UNSAFE = re.compile(
+    r"""[\\\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufeff]|[,;](?=[\s"]*(?:[=+\-@]|$))|^\s|\s$"""
+)
 
 
 def _flag(text: str) -> bool:
@@ -25,6 +28,13 @@ def _source(text: str) -> str:
     return {"voltage": "voltage", "current": "current"}[text.lower()]
 
 
+def _magnitude(text: str) -> float:
+    number = float(text.replace(",", "."))
+    if not 0 <= number < math.inf:
+        raise ValueError(text)
+    return number
+
+
 _FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "Sample": ("sample", str),
     "Cell": ("cell", str),
@@ -32,8 +42,8 @@ _FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "Simulated": ("simulated", _flag),
     "Sourced": ("source", _source),
     "Voltage measured": ("voltage_measured", _flag),
-    "Series resistor (ohm)": ("series_resistor", float),
-    "Assumed interval (s)": ("assumed_interval", float),
+    "Series resistor (ohm)": ("series_resistor", _magnitude),
+    "Assumed interval (s)": ("assumed_interval", _magnitude),
 }
 
 

@@ -15,7 +15,7 @@ from .clock import DEFAULT_INTERVAL, mend_time, row_order
 from .names import Evidence
 from .options import ReadOptions
 from .parts import Part
-from .remarks import Remarks
+from .remarks import Remarks, counted
 from .scaling import arrays_of
 from .source import infer_sign, infer_source, mark_compliance, mark_programmed
 from .table import Table
@@ -39,14 +39,14 @@ def _complete_rows(arrays: dict[str, Any], trace: Trace, rows: Bools, remarks: R
     if complete.all():
         return complete
     reading = trace[needed[-1]]
-    last = np.flatnonzero(rows & reading.filled).max(initial=0)
-    lost = np.flatnonzero((rows & ~complete)[: last + 1])
+    end = np.flatnonzero(rows & reading.filled).max(initial=0) + 1
+    lost = np.flatnonzero((rows & ~complete)[: end if rows[end:].sum() > 1 else None])
     cells = [[trace[role].cells[row] for role in needed] for row in lost.tolist()]
     partial = [row for row in cells if any(cell == cell for cell in row)]
     if partial:
         odd = next((cell for row in partial for cell in row if _is_odd(cell)), None)
         example = "" if odd is None else f", such as {str(odd)[:40]!r}"
-        remarks.warn(f"Left out {len(partial)} rows with a missing or unreadable value or a marker{example}.")
+        remarks.warn(f"Left out {counted(len(partial), 'row')} with a missing or unreadable value or a marker{example}.")
     return complete
 
 
@@ -109,24 +109,24 @@ def _with_source(run: Run, trace: Trace, stated: Stated, options: ReadOptions, r
 
 
 def _warn_of_missing(trace: Trace, table: Table, remarks: Remarks) -> None:
-    missing = [role for role in ("voltage", "current") if role not in trace and "set_" + role not in trace]
-    if not missing and "time" in trace:
-        return
-    unnamed = [
-        column for column in table.columns if column.kind == Kind.NUMBER and not column.meaning.quantity
-    ]
-    unused = [str(column) for column in unnamed if column not in trace.values()]
-    for column in table.columns:
+    for column in table.text_columns:
         role = column.meaning.quantity
-        if column.kind == Kind.TEXT and column.meaning.evidence >= Evidence.NAME and role not in trace:
+        if column.meaning.evidence >= Evidence.NAME and role not in trace:
             remarks.warn(
                 f"{column} is left out, since {max(column.texts)[:40]!r} is no {role} that can be read."
             )
-    if missing and (unused or not trace.keys() & {"current", "set_current", "resistance"}):
-        cure = f", and left out {', '.join(unused[:6])}. --columns gives columns their roles" * bool(unused)
-        remarks.warn(f"Found no {' and no '.join(missing)}{cure}.")
-    elif missing:
-        remarks.note(f"It has no {' and no '.join(missing)}.")
+    missing = " and no ".join(
+        role for role in ("voltage", "current") if not trace.keys() & {role, "set_" + role}
+    )
+    if not missing:
+        return
+    unnamed = (each for each in table.columns if each.kind == Kind.NUMBER and not each.meaning.quantity)
+    if unused := ", ".join([str(column) for column in unnamed if column not in trace.values()][:6]):
+        remarks.warn(f"Found no {missing}, and left out {unused}. --columns gives columns their roles.")
+    elif trace.keys() & {"current", "resistance"}:
+        remarks.note(f"It has no {missing}.")
+    else:
+        remarks.warn(f"It has no {missing}.")
 
 
 def build_run(part: Part, options: ReadOptions) -> tuple[Run, Remarks] | None:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from enum import Enum
+from functools import lru_cache
 
 from ..errors import MemrigError
 from ..quantities import PREFIXES
@@ -69,6 +70,7 @@ def _number(cell: str) -> re.Match[str] | None:
     return match
 
 
+@lru_cache(maxsize=4096)
 def kind_of(cell: str) -> Kind:
     text = cell.strip()
     if text.lower() in _MISSING:

@@ -9,6 +9,7 @@ import pandas
 from ..quantities import format_quantity
 from ..types import Floats, Ints
 from .cells import CLOCK, DATE
+from .remarks import counted
 from .table import Column, Table
 
 DEFAULT_INTERVAL = 0.1
@@ -60,13 +61,14 @@ def stamp_seconds(column: Column, table: Table) -> Floats:
     if seconds is None:
         parts = texts.str.extract(rf"^({DATE})?[ T_,]*(?:{CLOCK})?$")
         hours, minutes, rest = (
-            pandas.to_numeric(parts[n].astype(object).str.replace("[,:]", ".", regex=True)) for n in (1, 2, 3)
+            pandas.to_numeric(parts[n].astype(object).str.replace("[,:]", ".", regex=True), errors="coerce")
+            for n in (1, 2, 3)
         )
-        # With a date in front, two numbers are hours and minutes.
+        # With a date in front, two numbers are hours and minutes, and none is midnight.
         lacks_seconds = hours.isna() & parts[0].notna()
         hours, minutes, rest = (
             hours.mask(lacks_seconds, minutes),
-            minutes.mask(lacks_seconds, rest),
+            minutes.mask(lacks_seconds, rest.fillna(0)),
             rest.mask(lacks_seconds, 0),
         )
         half = parts[4].fillna("").astype(str).str.lower()
@@ -113,7 +115,7 @@ def mend_time(time: Floats) -> tuple[Floats | None, list[str]]:
         usual = float(np.median(steps[forward]))
         time = time + np.append(0.0, np.cumsum(np.where(restarts, usual - steps, 0.0)))
         notes.append(
-            f"The time restarts {restarts.sum()} times. The segments were joined "
+            f"The time restarts {counted(restarts.sum(), 'time')}. The segments were joined "
             f"{format_quantity(usual, 's')} apart, since any pause between them is unknown."
         )
     if np.count_nonzero(steps == 0) > max(1, 0.1 * len(steps)):

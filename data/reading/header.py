@@ -15,6 +15,8 @@ _COMMENT_MARK = re.compile(r"^ *(?:#+!?|%+|//|!|\*) *")
 # Between spaces, a unit or a number belongs to the name before it.
 _SPACED_NAME = re.compile(r"\S+(?: ?[(\[][^()\[\]]*[)\]]| / ?\S+| in \S+)*")
 _UP_TO_UNIT = re.compile(r"[^\s()\[\]][^()\[\]]*[(\[][^()\[\]]*[)\]]")
+# A B1500 and LabVIEW begin their row of names so.
+_NAMES_TAG = re.compile(r'"?(DataName|X_Value)\b', re.IGNORECASE)
 _SETTING = re.compile(r"=|: ")
 
 
@@ -79,17 +81,18 @@ def _names_row(rows: list[list[str]], fewest: int) -> int | None:
 
     def merit(index: int) -> tuple[int, bool, int]:
         units = rows[index + 1] if index + 1 < len(rows) and _is_units(rows[index + 1]) else []
-        return len(_roles_in(rows[index]) | _roles_in(units)), bool(units), index
+        roles = len(_roles_in(rows[index]) | _roles_in(units))
+        # Far above the numbers, a row that names one quantity is a setting.
+        return roles if roles > 1 or index >= len(rows) - 3 else 0, bool(units), index
 
     return max(candidates, key=merit, default=None)
 
 
 def apply_header(table: Table, lines: Sequence[str]) -> None:
     """Give the columns their headings, units and labels from the lines above them."""
-    rows = [
-        _aligned(plain_text(line), table)
-        for line in [each for each in lines if re.search(r"\w", each)][-_DEEPEST:]
-    ]
+    lines = [line for line in lines if re.search(r"\w", line)][-_DEEPEST:]
+    first = next((index for index, line in enumerate(lines) if _NAMES_TAG.match(line)), 0)
+    rows = [_aligned(plain_text(line), table) for line in lines[first:]]
     used = [column for column in table.columns if column.has_values]
     at = _names_row(rows, min(2, len(used)))
     if at is None:

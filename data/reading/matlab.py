@@ -71,13 +71,14 @@ def _tables(variables: Mapping[str, Any], name: str) -> Iterator[Table]:
 
 def matlab_tables(content: bytes) -> list[Table]:
     from scipy.io import loadmat
-    from scipy.io.matlab import MatReadError
 
     if content.startswith(b"MATLAB 7.3"):
         raise MemrigError("It is a MATLAB 7.3 file. Save it again with save(name, '-v7').")
     try:
         _refuse_oversize(content)
         variables = loadmat(io.BytesIO(content), simplify_cells=True)
-    except (MatReadError, OSError, ValueError, TypeError, IndexError, MemoryError, zlib.error):
+    except MemrigError:
+        raise
+    except Exception:  # SciPy fails on a damaged file in every possible way.
         raise MemrigError("It is a damaged MATLAB file. Save it again with save(name, '-v7').") from None
     return list(_tables({key: value for key, value in variables.items() if not key.startswith("__")}, ""))

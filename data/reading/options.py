@@ -1,5 +1,6 @@
 """What the user says about a file, checked before the file is opened."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -70,13 +71,13 @@ def parse_units(**texts: str | None) -> dict[str, Unit]:
     for quantity, text in texts.items():
         if text is None:
             continue
-        unit = parse_unit(text)
-        if unit is None or unit.quantity != quantity:
+        unit = parse_unit(text) or parse_unit(re.sub(r"^[\d.]+", r"\g<0>e0", text))
+        if unit is None or unit.quantity != quantity or not unit.scale:
             symbol = SYMBOLS[quantity]
             raise MemrigError(
                 f"Cannot read --{quantity}-unit {text!r}. Write {symbol}, m{symbol}, u{symbol} or the like."
             )
-        units[quantity] = unit
+        units[quantity] = unit._replace(text=text)
     return units
 
 

@@ -18,7 +18,7 @@ from .build import with_sign
 from .cells import Kind, kind_of
 from .dialect import split_cells
 from .options import ReadOptions
-from .remarks import Remarks
+from .remarks import Remarks, counted
 from .scaling import plain_array
 from .source import mark_compliance, mark_programmed
 from .table import Table
@@ -90,7 +90,7 @@ def _arrays(table: Table, remarks: Remarks) -> dict[str, Any]:
         )
     timed = np.isfinite(arrays["time"])
     if lost := np.count_nonzero(~timed & np.isfinite(arrays.get("current", np.nan))):
-        remarks.warn(f"Left out {lost} rows with no time.")
+        remarks.warn(f"Left out {counted(int(lost), 'row')} with no time.")
     if not timed.all():
         arrays = {name: values[timed] for name, values in arrays.items()}
     if (np.diff(arrays["time"]) < 0).any():

@@ -44,7 +44,7 @@ def _piece(rows: str, separator: str, decimal: str, width: int) -> list[Cells]:
     )
     # Looking for markers in every cell takes half as long again, and few files have any.
     frame = read(io.BytesIO(content), na_values=[""])
-    if frame.select_dtypes(exclude="number").isin(MISSING).any(axis=None):
+    if any(cells.dtype.kind not in "fiu" and cells.isin(MISSING).any() for _, cells in frame.items()):
         frame = read(io.BytesIO(content), na_values=MISSING)
     return [
         series.to_numpy(dtype=float if series.dtype.kind in "fiu" else object, na_value=np.nan)[1:]

@@ -12,6 +12,10 @@ from ..run import Run
 logger = logging.getLogger(__name__)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 @dataclass
 class Remarks:
     """What the user is told about one run. A warning is about something that was changed or is missing."""

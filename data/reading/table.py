@@ -152,6 +152,10 @@ class Table:
     def __len__(self) -> int:
         return len(self.columns[0].cells)
 
+    @cached_property
+    def text_columns(self) -> list[Column]:
+        return [column for column in self.columns if column.kind == Kind.TEXT]
+
     def find(self, *headings: str) -> Column | None:
         """The first column with one of these lower-case headings."""
         return next((column for column in self.columns if column.heading.lower() in headings), None)

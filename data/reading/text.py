@@ -10,11 +10,11 @@ from .cells import Kind, decimal_mark
 from .dialect import SPACES, find_separator, sample_lines, split_cells
 from .header import apply_header
 from .parsing import parse_columns
+from .remarks import counted
 from .table import Column, Table
 from .tidying import tidied, transposed
 
 _B1500_ROW = re.compile(r'\n"?DataValue\b', re.IGNORECASE)
-_B1500_NAMES = re.compile(r'"?(DataName|Units?)\b', re.IGNORECASE)
 
 
 def _drop_short_rows(table: Table) -> None:
@@ -22,7 +22,7 @@ def _drop_short_rows(table: Table) -> None:
     usual = [column for column in table.columns if column.has_values and column.filled[0]]
     short = ~usual[-1].filled if usual else np.zeros(0, dtype=bool)
     if short.any():
-        table.warnings.append(f"Left out {short.sum()} rows with too few cells.")
+        table.warnings.append(f"Left out {counted(short.sum(), 'row')} with too few cells.")
         table.columns = [
             Column(each.position, each.cells[~short], decimal=each.decimal) for each in table.columns
         ]
@@ -56,7 +56,7 @@ def _table(block: Block, header: list[str], separator: str, decimal: str | None)
     apply_header(table, header)
     _refuse_long_rows(table, body)
     if skipped := [line for line in block.skipped if re.search(r"\w", line)]:
-        table.warnings.append(f"Skipped {len(skipped)} lines that are no rows, such as {skipped[0][:60]!r}.")
+        table.warnings.append(f"Skipped {counted(len(skipped), 'line')} among the rows, such as {skipped[0][:60]!r}.")
     return table
 
 
@@ -102,8 +102,7 @@ def text_tables(text: str, decimal: str | None = None) -> list[Table]:
     for number, block in enumerate(blocks, start=1):
         if block.is_named or block.value_columns != source.value_columns:
             source = block
-        header = list(filter(_B1500_NAMES.match, source.above)) if is_b1500 else source.above
-        table = _table(block, header, separator, decimal)
+        table = _table(block, source.above, separator, decimal)
         if turned:
             table.warnings.append("Read each line as a column, since there are few and they are long.")
         if len(blocks) > 1:

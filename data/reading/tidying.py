@@ -11,6 +11,7 @@ TORN = "Its last row was cut off, and is left out."
 _MOST_LINES_IN_CELL = 10
 _OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 _ONE_QUOTED_CELL = re.compile(r'^"((?:[^"\n]|"")*+)"$', re.MULTILINE)
+_PADDED_ROW = re.compile(r"(?=.*\.)[^;,]*+,[^;]*+;++")
 _DECIMAL_COMMAS = re.compile(r"\s*[-+\deE]+,[-+\deE]+(?:, +[-+\deE]+(?:,[-+\deE]+)?)+\s*")
 _TOUCHING_MINUS = re.compile(r"(?<=\d[eEdD][-+]\d\d)-(?=\d*[.,]\d)")
 _WHOLE_POWER = re.compile(r"[eE][-+]\d\d|^[-+]?0[.,]")
@@ -63,7 +64,9 @@ def tidied(text: str) -> str:
     lines = [line for line in sample_lines(text) if line]
     if '"' in text:
         text = _one_line_per_row(text)
-    # A spreadsheet that expected another separator keeps each row in one cell.
+    # A spreadsheet that expected another separator keeps each row in one cell, which it pads or quotes.
+    if _most_match(_PADDED_ROW, lines[-3:]):
+        text = "\n".join(line.rstrip(";") for line in text.split("\n"))
     if _most_match(_ONE_QUOTED_CELL, lines):
         text = _ONE_QUOTED_CELL.sub(lambda row: row[1].replace('""', '"'), text)
     if _most_match(_DECIMAL_COMMAS, lines):

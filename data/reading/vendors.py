@@ -19,6 +19,7 @@ _LIMIT = re.compile(
 _VOLTAGE_MODE = re.compile(r"voltage|measure v|measure voltage")
 _FUNCTION = re.compile(r"function|source|source function|source mode|forcing function|operation mode")
 _TERMINAL_NAMES = re.compile(r"name|channel vname")
+_WIDEST_SETTING = 60
 _KEY_AND_VALUE = re.compile(r"([^:=]+)[:=](.+)|(.*?[^\d\s])\s+([-+.\d].*)")
 
 
@@ -34,7 +35,7 @@ class Stated:
 
 def _setting_rows(table: Table) -> Iterator[Sequence[str]]:
     names: Sequence[str] = ()
-    for row in table.settings:
+    for row in (row[:_WIDEST_SETTING] for row in table.settings):
         # A B1500 tags its rows, and an application test has one row of names over one of values.
         tags = [cell.lower() for cell in row[:2]]
         if tags == ["testparameter", "name"]:
@@ -43,14 +44,6 @@ def _setting_rows(table: Table) -> Iterator[Sequence[str]]:
             yield from zip(names, row[2:], strict=False)
         else:
             yield row[1:] if tags[:1] == ["testparameter"] else row
-    for column in table.columns:
-        if (
-            "comp" in column.heading.lower()
-            and column.has_values
-            and column.is_constant
-            and not column.holds_flags
-        ):
-            yield column.heading, column.texts[0]
 
 
 def _settings(table: Table) -> Iterator[tuple[str, str, list[str]]]:
@@ -136,6 +129,14 @@ def _unit_settings(table: Table) -> None:
                     column.meaning = replace(column.meaning, unit=unit)
 
 
+def _limit_columns(table: Table) -> None:
+    """A column that repeats the compliance in every row is a setting."""
+    for column in table.columns:
+        is_limit = re.search("comp|limit", column.heading.lower()) and column.kind == Kind.NUMBER
+        if is_limit and column.is_constant and not column.holds_flags:
+            table.settings.append([column.heading, f"{np.nanmax(column.numbers):e}"])
+
+
 def _keithley_buffer(table: Table) -> None:
     """`Reading` is measured and `Value` sourced. Their columns of units say what each is."""
     reading, value = table.find("reading"), table.find("value")
@@ -179,6 +180,7 @@ def apply_vendor_layouts(table: Table) -> None:
     _b1500_channels(table)
     _labview_channels(table)
     _unit_settings(table)
+    _limit_columns(table)
 
 
 def oldest_first(tables: list[Table]) -> list[Table]:

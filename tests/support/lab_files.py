@@ -15,6 +15,7 @@ _IS_ON = (TIME >= 1.5) & (TIME < 7)
 _FREE = np.where(_IS_ON, 3.1e-4, 1.27e-5) * np.sinh(VOLTAGE) + 2e-9 * np.cos(7 * TIME)
 CURRENT = np.array([float(f"{each:.5e}") for each in np.minimum(_FREE, LIMIT)])
 AT_LIMIT = CURRENT == LIMIT
+PAIRS = list(zip(VOLTAGE.tolist(), CURRENT.tolist(), strict=True))
 
 
 def rows(form, end="\n"):
@@ -83,7 +84,8 @@ def buffer_2450(*, relative=False, sourced="Volt DC", measured="Amp DC"):
 
     return (
         "Style,Standard\nAppend Mode,1\nFill Mode,0\nCapacity,100000\nCount,41\n"
-        "Base Time Seconds,1741079700\nBase Time Fractional,.000000000\nBase Time,03/04/2025 09:15:00.000000000\n"
+        "Base Time Seconds,1741079700\nBase Time Fractional,.000000000\n"
+        "Base Time,03/04/2025 09:15:00.000000000\n"
         "Index,Reading,Unit,Range Digits,Disp Digits,Math,Start Group,Limit1 High,Limit1 Low,Limit2 High,"
         "Limit2 Low,Terminal,Questionable,Origin,Value,Unit,Digits,Output,Sense,Source Limit,Overtemp,"
         f"{'Relative Time' if relative else 'Date,Time,Fractional Seconds'}\n{rows(row)}"
@@ -140,7 +142,9 @@ def clarius(settings=_SETTINGS_4200):
 
 
 def kite():
-    settings = [[cell if cell != "Measure Voltage" else "Measure V" for cell in row] for row in _SETTINGS_4200]
+    settings = [
+        [cell if cell != "Measure Voltage" else "Measure V" for cell in row] for row in _SETTINGS_4200
+    ]
     return xls(Data=_sheet_4200(), Calc=[], Settings=settings)
 
 
