@@ -8,7 +8,6 @@ import numpy as np
 
 from ..data.types import Source
 from .model import CIRCUIT, Model
-from .solver import kernel
 from .solver.solution import Solver, unsolvable
 
 _NO_STEP_LIMIT = 2**62
@@ -113,7 +112,7 @@ class Device:
         self._interval[:, 0] = duration, level, limit
         self._w["by_current"] = source == "current"
         self._w["gain"] = gain
-        if not kernel.play(self._space, *self._arguments):
+        if not self._solver.kernel(self._space, *self._arguments):
             raise unsolvable(self.model, f"at a level of {level:g} {'V' if source == 'voltage' else 'A'}")
         voltage, current, compliance = self._row[:3, 0].tolist()
         return Reading(voltage, current, compliance == 1)

@@ -18,24 +18,14 @@ from ..equations import MAX_CONSTANTS
 from ..symbolic import SPICE_SAFE, symbolic
 from .workspace import CURRENT, PREPARE, RATES, SLOPES
 
-_HEAD = """\
+_HEAD = f"""\
 import math
 
-from numba import njit
+from {__package__}.elementary import cosh, power, power_slope, sinh
+from {__package__}.workspace import callback
 
 
-@njit(error_model="numpy")
-def power(base, exponent):
-    if exponent == 1:
-        return base
-    return base * base if exponent == 2 else max(base, 0.0) ** exponent
-
-
-@njit(error_model="numpy")
-def power_slope(base, exponent):
-    return exponent * power(base, exponent - 1) if base > 0 or exponent == 1 else 0.0
-
-
+@callback
 def evaluate(task, c, x, u, i, out):
 """
 
@@ -72,7 +62,9 @@ _OPERATIONS = {
 _CALLS = {
     "power": "power(float({}), float({}))",
     "power_slope": "power_slope(float({}), float({}))",
-    "larger": "max({}, {})",
+    "sinh": "sinh(float({}))",
+    "cosh": "cosh(float({}))",
+    "larger": "max(float({}), float({}))",
     "above": "(1.0 if {} > {} else 0.0)",
     "sigmoid": "(1 / (1 + math.exp(-({}))))",
 }

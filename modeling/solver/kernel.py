@@ -1,23 +1,45 @@
-"""The compiled entry points. They serve every model, so they are compiled once and cached on disk."""
+"""Playing a drive's arrays. This serves every model, so it is compiled once."""
 
-import hashlib
 import math
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import from_dtype, types
 
 from ...data.types import Bools, Floats
+from .cache import compiled_module
 from .operating_point import reading, set_source, settle
 from .stepping import advance
-from .workspace import PREPARE, Workspace, compiled, evaluate
+from .workspace import PREPARE, WORKSPACE, Workspace, evaluate, inlined
+
+_NUMBERS, _FLAGS = (types.Array(kind, 1, "A", readonly=True) for kind in (types.float64, types.bool_))
+SIGNATURE = types.int64(
+    from_dtype(WORKSPACE)[::1], types.float64, _NUMBERS, _NUMBERS, _NUMBERS, _FLAGS, types.float64[:, ::1]
+)
+
+_ENTRY_POINT = f"""\
+from numba import njit
+from {__name__} import SIGNATURE, play_drive
 
 
-@compiled
-def _play(
+@njit(SIGNATURE, cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+def play(space, start, end, level, limit, sampled, rows):
+    return play_drive(space[0], start, end, level, limit, sampled, rows)
+"""
+
+
+def entry_point() -> Any:
+    """`play_drive` for Python to call, with the workspace in an array of one."""
+    return compiled_module("kernel", lambda: _ENTRY_POINT).play
+
+
+@inlined
+def play_drive(
     w: Workspace, start: float, end: Floats, level: Floats, limit: Floats, sampled: Bools, rows: Any
 ) -> int:
+    """Play the intervals, with `w.gain` on each reading. Returns how many it finished.
+
+    `rows` gets a column per sample: voltage, current, compliance and the states.
+    """
     noise, w.gain = w.gain, 1.0
     evaluate(w, PREPARE, w.x, 0.0, 0.0)
     row = 0
@@ -41,21 +63,3 @@ def _play(
             rows[3 + state, row] = w.x[state]
         row += 1
     return len(end)
-
-
-def _entry_point() -> Callable[..., int]:
-    # Numba checks only this file for changes, but the values in a closure are part of its cache key.
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    version = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-    def play(w: Any, start: float, end: Any, level: Any, limit: Any, sampled: Any, rows: Any) -> int:
-        """Play a drive's arrays, with `w.gain` on each reading. Returns how many intervals it finished.
-
-        `rows` gets a column per sample: voltage, current, compliance and the states.
-        """
-        return _play(w[0], start, end, level, limit, sampled, rows) if version else 0
-
-    return njit(cache=True, nogil=True)(play)
-
-
-play = _entry_point()

@@ -10,8 +10,8 @@ from ...data.errors import MemrigError
 from ...data.types import Bools, Floats
 from ..definition import Definition
 from ..model import Model
-from . import kernel
-from .model_function import model_function
+from . import kernel, matrix_phi
+from .cache import compiled_module
 from .workspace import WORKSPACE
 
 TOLERANCE = 1e-6
@@ -38,12 +38,15 @@ class Solver:
     """Plays drives on one definition. Calls are cheap, release the GIL, and may come from several threads."""
 
     def __init__(self, definition: Definition) -> None:
-        function = model_function(definition)
         states = definition.states
+        identity = repr((definition.equations, definition.names, [state.name for state in states]))
+        equations = compiled_module(identity, lambda: _source(definition))
+        self.kernel = kernel.entry_point()
         self._initial = [definition.names.index(state.initial) for state in states]
         self._blank = np.zeros(1, WORKSPACE)
-        self._blank["function"] = function.callback.address
-        self._blank["implicit"] = function.implicit
+        self._blank["function"] = equations.evaluate.address
+        self._blank["matrix_phi"] = matrix_phi.address() if len(states) > 1 else 0
+        self._blank["implicit"] = equations.IMPLICIT
         self._blank["n"] = len(states)
         self._blank["gain"] = 1
         self._blank["low"][0, : len(states)] = [state.low for state in states]
@@ -78,10 +81,17 @@ class Solver:
         w["by_current"] = drive.source == "current"
         w["steps_left"] = effort * (len(drive.end) + _SPARE_INTERVALS)
         rows = np.full((3 + n, np.count_nonzero(drive.sampled)), np.nan)
-        # Any other type or layout would be compiled anew.
-        end, level, limit = (np.array(each, np.float64) for each in (drive.end, drive.level, drive.limit))
-        done = kernel.play(space, float(drive.start), end, level, limit, np.array(drive.sampled, bool), rows)
+        end, level, limit = (np.asarray(each, np.float64) for each in (drive.end, drive.level, drive.limit))
+        done = self.kernel(
+            space, float(drive.start), end, level, limit, np.asarray(drive.sampled, bool), rows
+        )
         return Solution(rows[0], rows[1], rows[2] == 1, rows[3:].T, w["x"][:n].copy(), done == len(end))
+
+
+def _source(definition: Definition) -> str:
+    from .codegen import function_source  # SymPy is slow to import.
+
+    return function_source(definition)
 
 
 def solve(

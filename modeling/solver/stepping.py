@@ -7,11 +7,13 @@ The method is pexprb43 of Luan and Ostermann, of order 4 with an embedded order 
 
 import math
 
+import numpy as np
+
 from .operating_point import settle
 from .phi import fill_phi
-from .workspace import RATES, SLOPES, Workspace, compiled, evaluate
+from .workspace import RATES, SLOPES, Workspace, compiled, evaluate, inlined
 
-_WHOLE, _HALF = 0, 1
+_WHOLE, _HALF = map(np.int64, range(2))
 _MOST_STEPS = 20_000
 # Closer to a bound than this, a state's error is absolute and no longer relative.
 _FLOOR = 1e-6
@@ -19,7 +21,7 @@ _FLOOR = 1e-6
 _STIFF = 6.0
 
 
-@compiled
+@inlined
 def advance(w: Workspace, duration: float) -> bool:
     """Move a settled workspace on by `duration`, and settle it again. False if the work ran out."""
     remaining = h = duration
@@ -69,7 +71,7 @@ def _points_outward(w: Workspace, k: int, rate: float) -> bool:
     return bool((rate < 0 and w.x[k] <= w.low[k]) or (rate > 0 and w.x[k] >= w.high[k]))
 
 
-@compiled
+@inlined
 def _attempt(w: Workspace, h: float, last: bool) -> float:
     """Put the state after `h` in `w.trial`. Returns the error as a multiple of what is allowed."""
     _stage(w, _WHOLE, h)
@@ -101,7 +103,7 @@ def _attempt(w: Workspace, h: float, last: bool) -> float:
 
 
 @compiled
-def _stage(w: Workspace, part: int, h: float) -> None:
+def _stage(w: Workspace, part: np.int64, h: float) -> None:
     """Follow the linearised equations for `h`, and find the defect there."""
     fill_phi(w, part, h)
     for row in range(w.n):

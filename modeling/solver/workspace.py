@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import cfunc, njit, types
 from numba.extending import intrinsic
 
 from ..equations import MAX_CONSTANTS, MAX_STATES
 
 # What a model's function is asked for; codegen.py lists what each task puts out.
-PREPARE, CURRENT, RATES, SLOPES = range(4)
+# Numba would compile a function anew for each plain int that it is called with.
+PREPARE, CURRENT, RATES, SLOPES = map(np.int64, range(4))
 
 _VECTOR = (np.float64, MAX_STATES)
 _MATRIX = (np.float64, (MAX_STATES, MAX_STATES))
@@ -22,6 +23,7 @@ WORKSPACE = np.dtype(
     [
         # The model.
         ("function", np.intp),
+        ("matrix_phi", np.intp),
         ("n", np.int64),
         ("implicit", np.int64),
         ("constants", np.float64, MAX_CONSTANTS),
@@ -68,10 +70,20 @@ Workspace = Any
 # Division by zero gives infinity or NaN, which the step control rejects. Nothing allocates, so nothing needs
 # reference counts (_nrt).
 compiled = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# Each level of calls compiles all the code beneath it once more, so some functions join their one caller.
+inlined = njit(error_model="numpy", inline="always")
+
+_ARRAY = types.CPointer(types.float64)
+callback = cfunc(
+    types.void(types.int64, _ARRAY, _ARRAY, types.float64, types.float64, _ARRAY),
+    cache=True,
+    error_model="numpy",
+)
+"""Compiles a function that `call` can reach by its address."""
 
 
 @intrinsic
-def _call(_: Any, address: Any, task: Any, constants: Any, x: Any, u: Any, i: Any, out: Any) -> Any:
+def call(_: Any, address: Any, task: Any, constants: Any, x: Any, u: Any, i: Any, out: Any) -> Any:
     """Call a C function by its address. Unlike a function argument, that lets Numba cache the caller."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -86,6 +98,6 @@ def _call(_: Any, address: Any, task: Any, constants: Any, x: Any, u: Any, i: An
 
 
 @compiled
-def evaluate(w: Workspace, task: int, x: Any, u: float, i: float) -> None:
+def evaluate(w: Workspace, task: np.int64, x: Any, u: float, i: float) -> None:
     """Run one task of the model's function. The results are in `w.out`."""
-    _call(w.function, np.int64(task), w.constants, x, u, i, w.out)
+    call(w.function, task, w.constants, x, u, i, w.out)
