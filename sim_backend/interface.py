@@ -70,6 +70,10 @@ class Interface:
     def disconnect(self, link: Link) -> None:
         link.closed = True
         self._links.discard(link)
+        # The next client's command may have come before this hang-up was noticed.
+        if any(job.link.watched and not job.link.closed for job in self._queue):
+            self.catch_up()
+            self._give_way()
 
     def break_links(self) -> None:
         for link in list(self._links):
@@ -161,11 +165,15 @@ class Interface:
         link.broken = True
         self.disconnect(link)
 
-    def _enqueue(self, job: _Job) -> None:
-        now = self.clock.now()
-        if self.instrument.assume.hang_up_frees_queue and job.link.watched:
-            while self._queue and self._queue[0].link.closed and self._queue[0].due <= now:
+    def _give_way(self) -> None:
+        """Drop the commands with which departed clients hold up the queue."""
+        if self.instrument.assume.hang_up_frees_queue:
+            while self._queue and self._queue[0].link.closed and self._queue[0].due <= self.clock.now():
                 self.forget(self._queue[0].link)
+
+    def _enqueue(self, job: _Job) -> None:
+        if job.link.watched:
+            self._give_way()
         if len(self._queue) >= _LONGEST_QUEUE:
             self.instrument.smu.log(events.OVERRUN)
         else:

@@ -128,6 +128,17 @@ def test_it_survives_rubbish_and_vanishing_clients(unit, server):
         assert ask(steady, ":ABOR; :OUTP?") == "0"
 
 
+def test_a_hang_up_frees_a_command_that_already_waits(unit, server):
+    endless = "\n".join([*scpi_runs.model("BRAN:ALW 1"), ":INIT", "*OPC?", ""]).encode()
+    with connect(server) as second:
+        with connect(server) as first:
+            first.sendall(endless)
+            wait_until(lambda: "*OPC?" in unit.record.commands)
+            second.sendall(b":ABOR; :OUTP?\n")
+            wait_until(lambda: ":ABOR; :OUTP?" in unit.record.commands)
+        assert second.recv(100) == b"0\n"
+
+
 def test_a_client_that_closes_its_sending_side_is_still_answered(server):
     with connect(server) as client:
         client.sendall(b":READ?\n")
