@@ -56,7 +56,9 @@ def read_currents(circuit: str, size: int) -> Floats:
     with open_session("ngspice", {}, 600) as session:
         vectors = session.transient(circuit, 2 * size * SLOT)
     moments = (size + np.arange(size) + 0.5) * SLOT
-    return np.column_stack([np.interp(moments, vectors["time"], vectors[f"i(vcolumn{k})"]) for k in range(size)])
+    return np.column_stack(
+        [np.interp(moments, vectors["time"], vectors[f"i(vcolumn{k})"]) for k in range(size)]
+    )
 
 
 def main() -> None:

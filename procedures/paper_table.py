@@ -51,7 +51,7 @@ class Comparison:
 
 
 def _played(model: Model, protocol: str) -> tuple[Floats, Floats, Solution]:
-    """Time from the first row, set voltage and noise-free answer. The simulator's defaults are the paper's."""
+    """Time from the first row, set voltage and exact answer. The simulator's defaults are the paper's."""
     drive = find_protocol(protocol).from_values({}, simulated=True).waveform().drive()
     time = drive.end[drive.sampled]
     return time - time[0], drive.level[drive.sampled], solve(model, drive)

@@ -14,6 +14,7 @@ from . import style
 FILES = ("neuron.png", "neuron.data.csv", "neuron.cir", "neuron.json", "traces.csv")
 
 _MOST_SPIKES_DRAWN = 40
+_MOST_ROWS = 100_000
 
 
 def _trace(ax: Axes, time: Floats, values: Floats, label: str, colour: str) -> None:
@@ -59,15 +60,16 @@ def plot_neuron(neuron: Neuron) -> Figure:
 def save_neuron(neuron: Neuron, folder: PathLike, *, force: bool = False) -> list[Path]:
     """Write a neuron's figure, netlist, numbers and traces to `folder`, and return the files.
 
-    If one of them exists, none is written without `force`.
+    Traces are thinned to about 100,000 rows. If one of the files exists, none is written without `force`.
     """
     picture, _, netlist, numbers, traces = paths = [Path(folder, name) for name in FILES]
     for path in paths:
         refuse_existing(path, force)
     headings = "Time (s)", "Input (A)", "Membrane (V)", "Device current (A)", "Output (V)"
     columns = neuron.time, neuron.input, neuron.membrane, neuron.current, neuron.output
+    rows = np.column_stack(columns)[style.envelope(neuron.current, _MOST_ROWS)]
     write_file(netlist, neuron.netlist, force=force)
     write_file(numbers, json_text(neuron.to_dict()), force=force)
-    write_file(traces, "# Simulated data\n" + csv_text([headings, *np.column_stack(columns).tolist()]), force=force)
+    write_file(traces, "# Simulated data\n" + csv_text([headings, *rows.tolist()]), force=force)
     style.save_figure(plot_neuron(neuron), picture, force=force)
     return paths

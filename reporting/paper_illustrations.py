@@ -89,7 +89,9 @@ def pulses(model: Model) -> Figure:
     time = 0.01 * np.arange(len(voltage))
     answer = _answer(model, time, voltage)
     traces = {"Voltage (V)": answer.voltage, "Current (A)": answer.current, "State x": answer.states[:, 0]}
-    for ax, (label, values), colour in zip((drive, current, state), traces.items(), style.COLOURS, strict=False):
+    for ax, (label, values), colour in zip(
+        (drive, current, state), traces.items(), style.COLOURS, strict=False
+    ):
         ax.plot(time, values, color=colour, linewidth=0.9)
         ax.set_ylabel(label)
     state.set_xlabel("Time (s)")

@@ -15,8 +15,9 @@ from ..model import Model
 from ..symbolic import SPICE_SAFE, Operations, symbolic
 from .text import RATE_LIMIT, number
 
+_ABSURD_CURRENT = 1e3
 # Newton's method comes down an exponential by one e-fold a step, and SPICE allows it 100 steps.
-_STRAIGHT_FROM = 80
+_STRAIGHT_FROM = (20, 80)
 _LARGEST_EXPONENT = 200
 _SMALLEST_BASE = 1e-30
 
@@ -59,18 +60,28 @@ def _nested(function: Any, first: sympy.Expr, *others: sympy.Expr) -> sympy.Expr
     return _nested(function, function(first, others[0]), *others[1:]) if others else first
 
 
-def _operations(values: Mapping[str, float], straight: bool) -> Operations:
+def _absurd_exponent(model: Model) -> int:
+    """The exponent by which even the smallest current scale has grown absurd.
+
+    A stray step of Newton's method much further leaves a conductance so large that the matrix is singular.
+    """
+    amperes = (abs(model.parameters[each.name]) for each in model.definition.parameters if each.unit == "A")
+    smallest, (low, high) = min(filter(None, amperes), default=None), _STRAIGHT_FROM
+    return round(min(max(math.log(_ABSURD_CURRENT / smallest), low), high)) if smallest else high
+
+
+def _operations(values: Mapping[str, float], straight_from: int | None) -> Operations:
     """The grammar in forms that stay finite wherever Newton's method strays.
 
-    With `straight`, exponentials go on as straight lines, so that a current never loses its slope.
+    Beyond `straight_from`, exponentials go on as straight lines, so that a current never loses its slope.
     """
-    top = _STRAIGHT_FROM if straight else _LARGEST_EXPONENT
+    straight, top = straight_from is not None, straight_from or _LARGEST_EXPONENT
 
     def is_constant(z: sympy.Expr) -> bool:
         return all(symbol.name in values for symbol in z.free_symbols)
 
     def exp(z: sympy.Expr) -> sympy.Expr:
-        if is_constant(z):
+        if not {"u", "i"} & {symbol.name for symbol in z.free_symbols}:
             return _exp(_min(z, _LARGEST_EXPONENT))
         return _exp(_min(z, top)) * (_max(z - (top - 1), 1) if straight else 1)
 
@@ -136,14 +147,14 @@ class Formulas:
 
     def __init__(self, model: Model) -> None:
         definition, values, fixed = model.definition, model.parameters, built_in(model)
-        smooth = symbolic(definition, fixed, _operations(values, straight=True))
+        smooth = symbolic(definition, fixed, _operations(values, _absurd_exponent(model)))
         self._current = smooth.current.xreplace(
             {
                 symbol: _clip(symbol, state.low, state.high)
                 for symbol, state in zip(smooth.states, definition.states, strict=True)
             }
         )
-        rates = symbolic(definition, fixed, _operations(values, straight=False)).rates
+        rates = symbolic(definition, fixed, _operations(values, None)).rates
         self._rates = list(map(_bounded, rates, smooth.states, definition.states))
         self.needs_current = any(each.has(smooth.i) for each in (self._current, *self._rates))
 

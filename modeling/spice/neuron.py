@@ -14,6 +14,7 @@ from ...data.types import Floats, PathLike, Progress
 from ..model import Model
 from ..model_file import load_model
 from ..validity import warn_outside_range
+from .devices import DIALECTS
 from .exporting import export
 from .simulators import TIME_LIMIT, Session, SimulationFailed, open_session
 from .spikes import Spikes, find_spikes
@@ -25,7 +26,8 @@ _CURVE_FACTORS = 2.0 ** np.arange(-3, 2.5, 0.5)
 # A fast oscillator shows its rate long before the whole duration, which would be slow to simulate.
 _CURVE_SPANS = (0.25, 2, 16)
 _ENOUGH_SPIKES = 8
-_OPTIONS = ".options method=gear reltol=1e-5 chgtol=1e-10 abstol=1e-15 vntol=1e-9 itl4=200"
+# With looser tolerances a long step can jump onto a switch's ON branch, and the neuron fires too fast.
+_OPTIONS = DIALECTS["ngspice"].options.format(reltol=1e-6, chgtol=1e-10)
 _LONGEST_RUN = 100_000
 """In the circuit's shortest time scale."""
 
@@ -201,12 +203,13 @@ class _Bench:
 
 def _checked_duration(circuit: NeuronCircuit, duration: float | None) -> float:
     if duration is None:
-        duration = rounded(max(60 * circuit.time_constant, 0 if circuit.constant else 10 * circuit.period))
+        usual = 30 * circuit.time_constant
+        duration = rounded(usual if circuit.constant else max(2 * usual, 10 * circuit.period))
     longest = _LONGEST_RUN * _time_scale(circuit)
     if not 0 < duration <= longest:
         raise MemrigError(
-            f"This circuit cannot run for {duration:g} s. Give a --duration above 0 and up to {longest:.3g} s, "
-            f"which is {_LONGEST_RUN:,} times the shortest of RC, the pulse and the pause."
+            f"This circuit cannot run for {duration:g} s. Give a --duration above 0 and up to "
+            f"{longest:.3g} s, which is {_LONGEST_RUN:,} times the shortest of RC, the pulse and the pause."
         )
     return duration
 
@@ -222,10 +225,10 @@ def simulate_neuron(
 ) -> Neuron:
     """Run a leaky integrate-and-fire neuron around the model's subcircuit in ngspice.
 
-    The circuit starts at rest and runs for `duration` seconds: by default 60 RC, and at least ten pulses.
-    Each of the constant `inputs`, in amperes, then gives a point of the curve of firing rate: by default
-    eleven, from an eighth to four times the circuit's own. Each analysis may take `time_limit` seconds.
-    `SimulatorMissing` is raised if ngspice is not installed.
+    The circuit starts at rest and runs for `duration` seconds: by default 30 RC under a constant input, and
+    else 60 RC or ten pulses if that is longer. Each of the constant `inputs`, in amperes, then gives a point
+    of the curve of firing rate: by default eleven, from an eighth to four times the circuit's own. Each
+    analysis may take `time_limit` seconds. `SimulatorMissing` is raised if ngspice is not installed.
     """
     model, circuit = load_model(model), circuit or NeuronCircuit()
     duration = _checked_duration(circuit, duration)

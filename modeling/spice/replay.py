@@ -22,7 +22,9 @@ _DEVICE = {
     "vacask": re.compile(r"^[ \t]*module[ \t]+(\w+)", re.MULTILINE | re.ASCII),
 }
 # Comments, continuations, passive elements and sources, and definitions.
-_DEVICE_STATEMENT = re.compile(r"$|\*(?!#)|[+bcefghilrvx]|\.(subckt|ends|param|func|ic|nodeset)\b", re.IGNORECASE)
+_DEVICE_STATEMENT = re.compile(
+    r"$|\*(?!#)|[+bcefghilrvx]|\.(subckt|ends|param|func|ic|nodeset)\b", re.IGNORECASE
+)
 _VERILOG_TASK = re.compile(r'\$\w+|`(?!include "(?:disciplines|constants)\.vams")\w+')
 _NO_TIME = 1e-20
 

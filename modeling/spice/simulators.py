@@ -56,7 +56,7 @@ def _vacask_command() -> list[str]:
     except ImportError:
         program = shutil.which("vacask")
     if program is None:
-        raise SimulatorMissing("VACASK was not found. Install it with: pip install \"memrig[vacask]\"")
+        raise SimulatorMissing('VACASK was not found. Install it with: pip install "memrig[vacask]"')
     return [str(Path(program).absolute()), "--quiet-progress", "--skip-postprocess"]
 
 

@@ -45,4 +45,6 @@ def find_spikes(time: Floats, voltage: Floats, current: Floats) -> Spikes:
     edges = [0, *peaks, len(size)]
     troughs = [first + size[first:stop].argmin() for first, stop in zip(edges, edges[1:], strict=False)]
     taken = cumulative_trapezoid(voltage * current, time, initial=0)
-    return Spikes(time[peaks], size[peaks], np.diff(taken[troughs]), _rate(time[peaks], size[peaks], time[-1]))
+    return Spikes(
+        time[peaks], size[peaks], np.diff(taken[troughs]), _rate(time[peaks], size[peaks], time[-1])
+    )

@@ -142,7 +142,12 @@ class Validation:
             | {name: getattr(check, name) for name in figures}
             for check in self.checks
         ]
-        verdict = {"passed": self.passed, "error": self.error, "tolerance": TOLERANCE, "summary": self.summary}
+        verdict = {
+            "passed": self.passed,
+            "error": self.error,
+            "tolerance": TOLERANCE,
+            "summary": self.summary,
+        }
         return {"simulator": self.simulator, **verdict, "runs": runs}
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ...data.errors import MemrigError
+from ...data.errors import MemrigError, unknown_name
 from ...data.files import json_text, refuse_existing
 from ...data.quantities import parse_quantity
 from ..console import print_table, progress_bar
@@ -65,6 +65,14 @@ def _print_checks(validation: "Validation") -> None:
         print(validation.summary)
 
 
+def _check_figure(path: Path, force: bool) -> None:
+    from ...reporting.style import FORMATS
+
+    if (format := path.suffix.lower().removeprefix(".")) not in FORMATS:
+        raise unknown_name("figure format", format, FORMATS)
+    refuse_existing(path, force)
+
+
 @reads_files
 def validate(
     model: ModelArgument,
@@ -91,7 +99,7 @@ def validate(
     from ...modeling.spice import validation
 
     if plot:
-        refuse_existing(plot, force)
+        _check_figure(plot, force)
     seconds = parse_quantity(time_limit, "s", "--time-limit")
     runs = reader.read_all(files)
     with progress_bar("Simulating") as progress:

@@ -52,7 +52,7 @@ def neuron(
     on_time: Annotated[str, _option("TIME", "The length of an input pulse.")] = "17ms",
     period: Annotated[str, _option("TIME", "The time from one input pulse to the next.")] = "28ms",
     constant: Annotated[bool, typer.Option("--constant", help="Keep the input on, with no pulses.")] = False,
-    duration: Annotated[str | None, _option("TIME", "[default: 60 RC, and at least ten pulses]")] = None,
+    duration: Annotated[str | None, _option("TIME", "How long to run; else from RC and the period.")] = None,
     time_limit: Annotated[str, _option("TIME", "How long ngspice may take for one analysis.")] = "60s",
     as_json: AsJson = False,
     force: Force = False,
