@@ -152,6 +152,18 @@ def threshold_switch(m):
     )
 
 
+def thermal_switch(m):
+    def current(u, core, bulk):
+        heat = core + m.share * (bulk - core)
+        return u / (m.Ron + m.Roff * (1 - expit((heat - 1) / m.w)) / exp(m.activation * heat))
+
+    def rates(u, i, core, bulk):
+        steady = u * i / m.P_switch
+        return [(steady - core) / m.tau_core, (steady - bulk) / m.tau_bulk]
+
+    return current, rates
+
+
 def forming_wear(m):
     def current(u, formed, x, wear):
         off = (1 - x) * (1 - wear**8)

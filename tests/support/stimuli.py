@@ -45,6 +45,7 @@ STIMULI = {
     "wox-synapse": Stimulus(1.2, -1, 0.3, 1e-5, 0.1),
     "two-state-synapse": Stimulus(2, -2, 0.3, 2e-5, 0.2),
     "polymer-film": Stimulus(2.5, -2.5, 0.3, 2e-5, 0.2),
+    "vo2-channel": Stimulus(5.5, -5.5, 0.5, 2e-2, 2e-3),
     "ag-hfo2-selector": Stimulus(0.5, -0.5, 0.05, 4e-4, 1e-7),
     "pristine-cell": Stimulus(3.5, -1.5, 0.2, 2e-4, 0.05, 1e-2),
     "formed-cell": Stimulus(1.5, -1.5, 0.2, 2e-4, 0.05, 1e-2),
@@ -61,6 +62,7 @@ ONE_PER_MODEL = [
     "wox-synapse",
     "two-state-synapse",
     "polymer-film",
+    "vo2-channel",
     "ag-hfo2-selector",
     "pristine-cell",
 ]
