@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...data.cycles import source_level, turning_points
 from ...data.quantities import format_quantity
 from ...data.run import Run
 from .intervals import WIDEST_RATIO, Combination, Estimate
@@ -65,6 +66,8 @@ def about_data(runs: Sequence[Run], chained: bool, correlation_length: float) ->
         yield "The data are simulated."
     if chained:
         yield "The state carries over between consecutive runs."
+    elif len(runs) > 1:
+        yield "Each run starts from the initial state. If they follow each other on one cell, add --consecutive."
     if correlation_length > _CORRELATED:
         yield (
             f"The residuals are correlated over about {correlation_length:.0f} rows, so the model misses some "
@@ -100,6 +103,20 @@ def cautions(
         yield (
             f"The model misses the data by {_percent(error)} (rms), so its parameters mean little. "
             "Look at the fit, and try another model or cost."
+        )
+
+
+def about_ramp(runs: Sequence[Run]) -> Iterator[str]:
+    """A caution if the data are one ramp, which any curve can follow."""
+    level = source_level(runs[0])
+    if (
+        len(runs) == 1
+        and not turning_points(level)
+        and np.mean(np.diff(level) * (level[-1] - level[0]) > 0) > 0.8
+    ):
+        yield (
+            "A one-way ramp cannot tell a moving state from a bent curve. "
+            "Measure the way back too, or fit this run with the cell's others."
         )
 
 

@@ -147,7 +147,7 @@ def _by_ranking(
         return response_nrmse(simulate_runs(model, runs, consecutive=consecutive), runs)
 
     winner, ranking = choose(searches, starts, addable, error_of, report)
-    outcome = _finished(winner)
+    outcome = _finished(winner.run(starts))
     # Only the winner has been polished on every row.
     first = next((it for it in ranking if it.model != NO_MEMORY), None)
     final = error_of(outcome.reported.model)

@@ -58,7 +58,9 @@ def choose(
         score = judge.score(objective, point) if math.isfinite(point.cost + error) else math.inf
         return Rank(name, len(point.position), error, score, bool(judge.folds))
 
-    ranks = list(each(lambda it: rank(_title(it.problem), it.problem, it.point, _or_inf(error_of, it.model)), fits))
+    ranks = list(
+        each(lambda it: rank(_title(it.problem), it.problem, it.point, _or_inf(error_of, it.model)), fits)
+    )
     winner = min(range(len(field)), key=lambda k: ranks[k].score, default=None)
     ranks.append(rank(NO_MEMORY, plain, plain_point, NoMemory(searches[0].problem.cost).nrmse()))
     table = sorted((it for it in ranks if math.isfinite(it.score)), key=lambda it: it.score)

@@ -54,8 +54,8 @@ class Readings:
         for run, rows in zip(runs, usable, strict=True):
             if not rows.any():
                 raise MemrigError(
-                    f"{run.name} has no row with both a voltage and a current, so it cannot be fitted. "
-                    "Name its columns with --columns, or leave it out."
+                    f"{run.name} has no {_lacking(run)}, so it cannot be fitted. If the file does hold "
+                    "both a voltage and a current, name its columns with --columns."
                 )
         rows = np.flatnonzero(np.concatenate(usable))
         # Copies, so that a run that is given twice is told apart.
@@ -152,6 +152,12 @@ def _has_reading(run: Run) -> Bools:
     if run.info.source == "current":
         return np.isfinite(run.voltage) & (np.isfinite(run.current) | np.isfinite(run.set_current))
     return np.isfinite(run.current) & (np.isfinite(run.voltage) | np.isfinite(run.set_voltage))
+
+
+def _lacking(run: Run) -> str:
+    columns = {"voltage": (run.voltage, run.set_voltage), "current": (run.current, run.set_current)}
+    absent = [name for name, arrays in columns.items() if not np.isfinite(arrays).any()]
+    return " and no ".join(absent) or "row with both a voltage and a current"
 
 
 def _is_measured(run: Run) -> Bools:

@@ -54,6 +54,7 @@ def recorded(outcome: Outcome, runs: Sequence[Run], settings: Mapping[str, Any],
         ],
         "warnings": [
             *findings.cautions(estimates, error, outcome.starts, outcome.agreeing, best.point.converged),
+            *findings.about_ramp(runs),
             *findings.about_ranking([(it.model, it.score) for it in outcome.ranking], NO_MEMORY),
         ],
         "simulated": any(run.info.simulated for run in runs),
