@@ -145,7 +145,8 @@ def _response(run: Run) -> Floats:
 def _compare(
     ax: Axes, run: Run, prediction: Run, x: Callable[[Run], Floats], y: Callable[[Run], Floats]
 ) -> None:
-    for each, style, colour, label in (run, ".", GREY, "measured"), (prediction, "-", RED, "model"):
+    data = "simulated data" if run.info.simulated else "measured"
+    for each, style, colour, label in (run, ".", GREY, data), (prediction, "-", RED, "model"):
         rows = envelope(y(each), _MOST_POINTS)
         ax.plot(x(each)[rows], y(each)[rows], style, color=colour, markersize=2, linewidth=0.8, label=label)
 
@@ -161,6 +162,8 @@ def _time_label(run: Run) -> str:
 
 def _over_time(ax: Axes, run: Run, prediction: Run, band: Floats) -> None:
     _compare(ax, run, prediction, lambda it: it.time, _response)
+    # The data set the scale, however wide the band is.
+    ax.set_ylim(ax.get_ylim())
     rows = envelope(_response(prediction), _MOST_POINTS)
     centre, half = _response(prediction)[rows], band[rows]
     ax.fill_between(

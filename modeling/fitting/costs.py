@@ -19,7 +19,7 @@ _MAD_TO_DEVIATION = 1.4826
 
 @dataclass(frozen=True, eq=False)
 class Cost:
-    """The residual of a prediction is `weight * soften(shape(prediction / scale) - shape(reading / scale))`."""
+    """A residual is `weight * soften(shape(prediction / scale) - shape(reading / scale))`."""
 
     name: str
     readings: Readings

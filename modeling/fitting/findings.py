@@ -67,11 +67,11 @@ def about_data(runs: Sequence[Run], chained: bool, correlation_length: float) ->
     if chained:
         yield "The state carries over between consecutive runs."
     elif len(runs) > 1:
-        yield "Each run starts from the initial state. If they follow each other on one cell, add --consecutive."
+        yield "Each run starts from the initial state. If one followed the other on a cell, add --consecutive."
     if correlation_length > _CORRELATED:
         yield (
-            f"The residuals are correlated over about {correlation_length:.0f} rows, so the model misses some "
-            f"of the behaviour. The intervals are {math.sqrt(correlation_length):.1f} times wider for it."
+            f"The residuals are correlated over about {correlation_length:.0f} rows, so the model misses "
+            f"some of the behaviour. The intervals are {math.sqrt(correlation_length):.1f} times wider for it."
         )
     for interval in sorted({run.info.assumed_interval for run in runs if run.info.assumed_interval}):
         yield (

@@ -13,6 +13,8 @@ from ..definition import Guess
 from ..model import Model
 from .costs import cost_of
 from .covariance import Spread, spread_of
+from .descent import descend
+from .offsets import offsets_of
 from .problem import Problem
 from .readings import Readings
 from .search import Candidate
@@ -53,13 +55,6 @@ class Linearization:
         with np.errstate(all="ignore"):
             return Linearization(self.candidate.improved(steps))
 
-    def on(self, runs: Sequence[Run], consecutive: bool | None = None) -> "Linearization":
-        """The same model in the same coordinates, on other runs."""
-        problem = self.candidate.problem
-        cost = cost_of(problem.cost.name, Readings.of(runs, consecutive))
-        with np.errstate(all="ignore"):
-            return Linearization(Candidate.at(replace(problem, cost=cost), self.model))
-
 
 def linearize(
     model: Model,
@@ -69,7 +64,10 @@ def linearize(
     cost: str = "log",
     consecutive: bool | None = None,
 ) -> Linearization:
-    """`model` on `runs`. By default, the parameters that its fit had free are free, or else all that can be."""
+    """`model` on `runs`, with the instrument's offsets fitted.
+
+    By default, the parameters that its fit had free are free, or else all that can be.
+    """
     values = values_of(model)
     space = Space.of(model.definition, summarize(runs), values)
     if free is None:
@@ -77,9 +75,13 @@ def linearize(
             name for name in model.definition.names if name in space.guesses and _is_on(space, name)
         ]
     space = replace(space, guesses={name: _reaching(it, values[name]) for name, it in space.guesses.items()})
-    problem = Problem(space.freeing(free), cost_of(cost, Readings.of(runs, consecutive)))
+    readings = Readings.of(runs, consecutive)
+    problem = Problem(space.freeing(free), cost_of(cost, readings), offsets_of(readings))
+    is_parameter = np.arange(len(problem.lower)) < len(problem.space.names)
     with np.errstate(all="ignore"):
-        return Linearization(Candidate.at(problem, model))
+        point = Candidate.at(problem, model).point
+        point = descend(problem, point, 3 if problem.offsets else 0, held=is_parameter)
+    return Linearization(Candidate(problem, replace(point, converged=False)))
 
 
 def _is_on(space: Space, name: str) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ...data.files import sha256
-from ...data.run import Run
+from ...data.run import Run, RunInfo
 from ...data.types import Floats
 from ..model import Model
 from ..simulation import simulate_runs
@@ -60,7 +60,7 @@ def recorded(outcome: Outcome, runs: Sequence[Run], settings: Mapping[str, Any],
         "simulated": any(run.info.simulated for run in runs),
         "assumed_interval": next(filter(None, (run.info.assumed_interval for run in runs)), None),
         "range": range_of(runs),
-        "inputs": _inputs(runs),
+        "inputs": inputs_of(runs),
         "settings": dict(settings),
         "starts": {"tried": outcome.starts, "agreeing": outcome.agreeing},
         "correlation_length": spread.correlation_length,
@@ -90,19 +90,20 @@ def _scores(model: Model, runs: Sequence[Run], consecutive: bool | None) -> dict
     return scores
 
 
-def _inputs(runs: Sequence[Run]) -> list[dict[str, Any]]:
-    # A run that was measured in this session has a file, but was not read from it.
-    paths = {
-        run.info.path for run in runs if run.info.path and not run.info.sha256 and run.info.path.is_file()
-    }
-    hashes = {path: sha256(path) for path in paths}
+def inputs_of(runs: Sequence[Run]) -> list[dict[str, Any]]:
+    """What identifies each run in a model file."""
     return [
         {
             "name": run.name,
-            "sha256": run.info.sha256 or (hashes.get(run.info.path) if run.info.path else None),
+            "sha256": _hash_of(run.info),
             "simulated": run.info.simulated,
             "rows": len(run),
             "notes": list(run.info.notes),
         }
         for run in runs
     ]
+
+
+def _hash_of(info: RunInfo) -> str | None:
+    """A run that has just been measured may have a file, but was not read from it."""
+    return info.sha256 or (sha256(info.path) if info.path and info.path.is_file() else None)

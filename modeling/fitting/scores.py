@@ -44,7 +44,7 @@ def nmse(predictions: Sequence[Run], runs: Sequence[Run]) -> tuple[float, int]:
 
 
 def conductance_noise(problem: Problem, position: Floats) -> float:
-    """The relative scatter from reading to reading, where the reading is well above the instrument's noise."""
+    """The relative scatter from reading to reading, among those well above the instrument's noise."""
     readings = problem.readings
     predicted = problem.predict(position)
     size = np.abs(predicted)

@@ -1,4 +1,7 @@
-"""A device that its own Joule heat switches, as in VO2 and NbO2. Heat is 0 at ambient and 1 at the transition."""
+"""A device that its own Joule heat switches, as in VO2 and NbO2.
+
+The heat is 0 at ambient temperature and 1 at the transition.
+"""
 
 from ..data_summary import DataSummary
 from ..definition import Definition, Guess, Parameter, State
