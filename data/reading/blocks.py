@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice, takewhile
 
+import numpy as np
+
 from ..errors import MemrigError
 from .cells import MISSING, VALUES, Kind, kind_of
 from .dialect import SPACES, split_cells
@@ -26,7 +28,6 @@ _ABOUT_COLUMNS = re.compile(
 _LOOK_AHEAD = 4
 # Settings look like rows with a label in front, but never so many alike.
 _MOST_SETTINGS_ALIKE = 30
-_NUMERIC_BYTES = b"0123456789+-.,;eE \t\n"
 _STRIDE = 200_000
 
 Places = tuple[int, ...]
@@ -37,15 +38,15 @@ Places = tuple[int, ...]
 class Block:
     above: list[str]
     """The lines since the block before."""
-    parts: list[str]
-    """The rows, in the pieces that stray lines left."""
+    spans: list[slice]
+    """Where the rows are in the text, in the pieces that stray lines left."""
     value_columns: Places
     is_named: bool
     skipped: list[str] = field(default_factory=list)
 
     @property
     def size(self) -> int:
-        return sum(map(len, self.parts))
+        return sum(span.stop - span.start for span in self.spans)
 
 
 def _lines(text: str, start: int) -> Iterator[tuple[int, str]]:
@@ -140,14 +141,15 @@ class _Scanner:
         plain = "" if anchor else r"-?\d|"
         return re.compile(rf"\n(?!{plain}{row}|[ \t,;]*(?:\n|\Z))")
 
-    def _is_numeric(self, start: int) -> bool:
-        return not self.text[start : start + _STRIDE].encode(errors="replace").translate(None, _NUMERIC_BYTES)
+    def _has_no_words(self, start: int) -> bool:
+        codes = np.frombuffer(self.text[start : start + _STRIDE].encode(errors="replace"), np.uint8)
+        return not ((codes > ord(";")) & (codes != ord("e")) & (codes != ord("E"))).any()
 
     def end_of_rows(self, start: int, anchor: int) -> int:
         """Where the rows from `start` end, before any totals under them."""
-        # A stretch without a letter holds no heading, and is passed much faster than line by line.
+        # A stretch without words holds no heading, and is passed much faster than line by line.
         place = start
-        while place + _STRIDE < len(self.text) and self._is_numeric(place):
+        while place + _STRIDE < len(self.text) and self._has_no_words(place):
             place += _STRIDE
         other = self._other_line(anchor).search(self.text, max(start, self.text.rfind("\n", 0, place)))
         end = other.start() + 1 if other else len(self.text)
@@ -181,12 +183,15 @@ def find_blocks(text: str, separator: str, tag: str = "") -> list[Block]:
         end = scanner.end_of_rows(start, values[0])
         named = bool(tag) or scanner.is_named(above)
         if blocks and not named and values == blocks[-1].value_columns and all(map(scanner.is_stray, above)):
-            blocks[-1].parts.append(text[start:end])
+            blocks[-1].spans.append(slice(start, end))
             blocks[-1].skipped += above
         else:
             first = len(above) - scanner.damaged_rows(above, values)
-            parts = [*(row + "\n" for row in above[first:]), text[start:end]]
-            blocks.append(Block(above[:first], parts, values, named or scanner.is_named(above[:first])))
+            for row in reversed(above[first:]):
+                start = text.rindex(row, 0, start)
+            blocks.append(
+                Block(above[:first], [slice(start, end)], values, named or scanner.is_named(above[:first]))
+            )
         above, lines, stretches = [], _lines(text, end), stretches + 1
         if stretches > MOST_TABLES:
             raise MemrigError(f"It has more than {MOST_TABLES} blocks of rows. Split the file.")

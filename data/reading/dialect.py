@@ -43,12 +43,13 @@ def split_cells(line: str, separator: str) -> list[str]:
         return [line]
 
 
-def sample_lines(text: str) -> list[str]:
-    """Some lines from every part of a text."""
-    if len(text) < 200 * _SAMPLE_LINES:
-        lines = text.split("\n")
+def sample_lines(text: str, span: slice = slice(None)) -> list[str]:
+    """Some lines from every part of a text, or of the whole lines in `span`."""
+    first, end, _ = span.indices(len(text))
+    if end - first < 200 * _SAMPLE_LINES:
+        lines = text[span].split("\n")
         return lines[:: len(lines) // (3 * _SAMPLE_LINES) + 1]
-    places = range(0, len(text), len(text) // _SAMPLE_LINES)
+    places = range(first, end, (end - first) // _SAMPLE_LINES)
     starts = dict.fromkeys(text.rfind("\n", 0, place) + 1 for place in places)
     return [text[start : start + 2000].partition("\n")[0] for start in starts]
 

@@ -26,7 +26,8 @@ def columns_option(table: Table, roles: Mapping[Column, str]) -> str:
 
 def _likely_roles(table: Table) -> dict[Column, str]:
     """An example that suits the numbers. It is only ever shown, for the user to confirm."""
-    roles, rest = {}, []
+    roles: dict[Column, str] = {}
+    rest = []
     for column in (column for column in table.columns if column.has_values and not column.counts_rows):
         steps = np.diff(column.numbers)
         is_count = (column.numbers == np.round(column.numbers)).all() and np.isin(steps, (0, 1)).all()

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import MemrigError
 from ..files import decode_text, read_bytes
 from ..notes import with_info
+from ..quantities import format_quantity
 from ..run import COLUMNS, Run, RunInfo
 from ..run_file import sidecar_path
 from ..run_header import FORMAT_KEY, parse_header
@@ -90,7 +91,7 @@ def _arrays(table: Table, remarks: Remarks) -> dict[str, Any]:
         )
     timed = np.isfinite(arrays["time"])
     if lost := np.count_nonzero(~timed & np.isfinite(arrays.get("current", np.nan))):
-        remarks.warn(f"Left out {counted(int(lost), 'row')} with no time.")
+        remarks.warn(f"Left out {counted(lost, 'row')} with no time.")
     if not timed.all():
         arrays = {name: values[timed] for name, values in arrays.items()}
     if (np.diff(arrays["time"]) < 0).any():
@@ -109,6 +110,9 @@ def _with_options(run: Run, options: ReadOptions, remarks: Remarks) -> Run:
         remarks.note(f"Rows are now taken as {options.interval:g} s apart, as given.")
     if options.series_resistor is not None:
         run = with_info(run, series_resistor=options.series_resistor)
+        remarks.note(
+            f"The series resistor is now {format_quantity(options.series_resistor, 'ohm')}, as given."
+        )
     if options.compliance is not None and not run.info.procedure:
         run, note = mark_compliance(
             replace(run, limit=np.full(len(run), np.nan)), Stated(), options.compliance, False

@@ -25,8 +25,11 @@ _MOST_THREADS = 8
 Cells = NDArray[Any]
 
 
-def _refuse_oversize(body: str, width: int) -> None:
-    if width > MOST_COLUMNS or (width * len(body) > MOST_CELLS and width * body.count("\n") > MOST_CELLS):
+def _refuse_oversize(text: str, span: slice, width: int) -> None:
+    may_be_too_many = width * (span.stop - span.start) > MOST_CELLS
+    if width > MOST_COLUMNS or (
+        may_be_too_many and width * text.count("\n", span.start, span.stop) > MOST_CELLS
+    ):
         raise MemrigError(f"It has more than {MOST_COLUMNS} columns or {MOST_CELLS:,} cells. Split the file.")
 
 
@@ -52,23 +55,25 @@ def _piece(rows: str, separator: str, decimal: str, width: int) -> list[Cells]:
     ]
 
 
-def _columns(body: str, separator: str, decimal: str, width: int) -> list[Cells]:
-    _refuse_oversize(body, width)
-    if len(body) < 2 * _PIECE:
-        return _piece(body, separator, decimal, width)
-    cuts = sorted({len(body), *(body.rfind("\n", 0, place) + 1 for place in range(0, len(body), _PIECE))})
+def _columns(text: str, span: slice, separator: str, decimal: str, width: int) -> list[Cells]:
+    _refuse_oversize(text, span, width)
+    if span.stop - span.start < 2 * _PIECE:
+        return _piece(text[span], separator, decimal, width)
+    cuts = {text.rfind("\n", 0, place) + 1 for place in range(span.start, span.stop, _PIECE)} | {span.stop}
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
-        pieces = pool.map(lambda ends: _piece(body[slice(*ends)], separator, decimal, width), pairwise(cuts))
+        pieces = pool.map(
+            lambda ends: _piece(text[slice(*ends)], separator, decimal, width), pairwise(sorted(cuts))
+        )
         return [np.concatenate(parts) for parts in zip(*pieces, strict=True)]
 
 
-def parse_columns(body: str, separator: str, decimal: str, width: int) -> list[Cells]:
-    """The cells of each column, as floats where they are plain numbers. Rows may be wider than `width`."""
+def parse_columns(text: str, span: slice, separator: str, decimal: str, width: int) -> list[Cells]:
+    """The columns of the rows in `span`, as floats where they are plain numbers. Rows may exceed `width`."""
     try:
-        return _columns(body, separator, decimal, width)
+        return _columns(text, span, separator, decimal, width)
     except pandas.errors.ParserError:
-        width = max(len(split_cells(line, separator)) for line in body.split("\n"))
+        width = max(len(split_cells(line, separator)) for line in text[span].split("\n"))
     try:
-        return _columns(body, separator, decimal, width)
+        return _columns(text, span, separator, decimal, width)
     except pandas.errors.ParserError as error:
         raise MemrigError(f"Its rows cannot be split into cells ({error}). Save it again as CSV.") from None

@@ -13,7 +13,7 @@ logger = logging.getLogger(__name__)
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass

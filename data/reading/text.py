@@ -28,11 +28,11 @@ def _drop_short_rows(table: Table) -> None:
         ]
 
 
-def _refuse_long_rows(table: Table, body: str) -> None:
+def _refuse_long_rows(table: Table, text: str, span: slice) -> None:
     """A decimal comma typed into a comma-separated row shifts its cells, and would be misread."""
     last = table.columns[-1]
     if table.separator == "," and last.kind == Kind.NUMBER and not last.heading and not last.filled[0]:
-        lines = body.split("\n")
+        lines = text[span].split("\n")
         usual = len(split_cells(lines[0], ","))
         if long := next((line for line in lines if len(split_cells(line.rstrip(", "), ",")) > usual), None):
             raise MemrigError(
@@ -41,26 +41,31 @@ def _refuse_long_rows(table: Table, body: str) -> None:
             )
 
 
-def _table(block: Block, header: list[str], separator: str, decimal: str | None) -> Table:
-    body = "".join(block.parts)
-    first_lines = body[:LONGEST_LINE].split("\n", 5)[:5]
-    rows = [split_cells(line, separator) for line in (*first_lines, *sample_lines(body))]
+def _table(text: str, block: Block, header: list[str], separator: str, decimal: str | None) -> Table:
+    # Rows in one piece are read where they are, since copying a large file takes time and memory.
+    span = block.spans[0]
+    if len(block.spans) > 1:
+        text, span = "".join(text[each] for each in block.spans), slice(0, block.size)
+    first_lines = text[span.start : min(span.stop, span.start + LONGEST_LINE)].split("\n", 5)[:5]
+    rows = [split_cells(line, separator) for line in (*first_lines, *sample_lines(text, span))]
     width = max(map(len, rows[: len(first_lines)]))
     decimal = decimal or decimal_mark(cell for row in rows for cell in row[:40])
-    cells = parse_columns(body, separator, decimal, width)
+    cells = parse_columns(text, span, separator, decimal, width)
     columns = [Column(index + 1, each, decimal=decimal) for index, each in enumerate(cells)]
     settings = [split_cells(line, separator) if separator != SPACES else [line] for line in block.above]
     table = Table(columns, above=block.above, separator=separator, settings=settings)
     if separator == SPACES:
         _drop_short_rows(table)
     apply_header(table, header)
-    _refuse_long_rows(table, body)
+    _refuse_long_rows(table, text, span)
     if skipped := [line for line in block.skipped if re.search(r"\w", line)]:
-        table.warnings.append(f"Skipped {counted(len(skipped), 'line')} among the rows, such as {skipped[0][:60]!r}.")
+        table.warnings.append(
+            f"Skipped {counted(len(skipped), 'line')} among the rows, such as {skipped[0][:60]!r}."
+        )
     return table
 
 
-def _without_settings(blocks: list[Block]) -> list[Block]:
+def _without_settings(text: str, blocks: list[Block]) -> list[Block]:
     """Take a few stray numbers above or below the real table for the text that they are."""
     main = max(blocks, key=lambda block: (block.is_named, block.size))
     kept: list[Block] = []
@@ -74,7 +79,7 @@ def _without_settings(blocks: list[Block]) -> list[Block]:
             kept.append(block)
             carried = []
         else:
-            carried += block.above + "".join(block.parts).splitlines()
+            carried += block.above + [line for span in block.spans for line in text[span].splitlines()]
     return kept
 
 
@@ -96,13 +101,13 @@ def text_tables(text: str, decimal: str | None = None) -> list[Table]:
     blocks = find_blocks(text, separator, "datavalue" if is_b1500 else "")
     if not blocks:
         return []
-    blocks = _without_settings(blocks)
+    blocks = _without_settings(text, blocks)
     tables = []
     source = blocks[0]
     for number, block in enumerate(blocks, start=1):
         if block.is_named or block.value_columns != source.value_columns:
             source = block
-        table = _table(block, source.above, separator, decimal)
+        table = _table(text, block, source.above, separator, decimal)
         if turned:
             table.warnings.append("Read each line as a column, since there are few and they are long.")
         if len(blocks) > 1:
