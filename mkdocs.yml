@@ -39,6 +39,7 @@ nav:
       - Commands: commands.md
       - Python API: api.md
       - Models: models.md
+      - Variability: variability.md
       - Run files: run-files.md
       - Limits: limits.md
       - Benchmarks: benchmarks.md

@@ -78,7 +78,10 @@ class TomlFile:
             fault = error.errors()[0]
             key = [fault["ctx"]["key"]] if fault["type"] == "unknown_key" else []
             cause = fault["msg"].removeprefix("Value error, ")
-            cause = "This key is missing. Add it." if fault["type"] == "missing" else cause
+            if fault["type"] == "missing":
+                cause = "This key is missing. Add it."
+            elif fault["type"] == "literal_error" and (words := re.findall("'(.+?)'", cause)):
+                cause = str(unknown_name("value", str(fault["input"]), words))
             raise self.error([*place, *fault["loc"], *key], cause) from None
 
     def refuse_unknown(

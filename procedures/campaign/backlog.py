@@ -8,14 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...data.errors import MemrigError
-from ...data.reading.reader import read_run
 from ...data.run import Run
 from ...modeling.model import Model
 from ...modeling.registry import definitions
 from ...reporting.campaign.results import DeviceResult, Source
 from .analysis import Job, Outcome, failed, values_of
 from .devices import Device, Files, Simulated
-from .folder import DeviceFolder
+from .folder import DeviceFolder, read_back
 from .plan import Plan
 from .pools import Pool
 from .visit import Visited
@@ -60,7 +59,7 @@ class Backlog:
     def _submit(self, device: Device, visited: Visited) -> None:
         try:
             runs = (
-                device.read() if isinstance(device, Files) else [read_run(path) for _, path in visited.runs]
+                device.read() if isinstance(device, Files) else [read_back(path) for _, path in visited.runs]
             )
         except Exception as error:
             self.add_failed(device, visited, error)

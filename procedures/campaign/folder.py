@@ -13,6 +13,8 @@ from filelock import FileLock, Timeout
 
 from ...data.errors import MemrigError
 from ...data.files import json_text, read_json, write_error, write_file
+from ...data.reading.reader import read_run
+from ...data.run import Run
 from ...data.run_file import sidecar_path
 from ...data.types import PathLike
 from ...reporting.campaign.page import campaign_html
@@ -67,6 +69,17 @@ class DeviceFolder:
         yield self.path / f"{label}.csv"
         for attempt in itertools.count(2):
             yield self.path / f"{label}.try-{attempt}.csv"
+
+
+def read_back(path: Path) -> Run:
+    """One of the campaign's own runs, without the reader's line on what it took the file for."""
+    reader = logging.getLogger("memrig.data")
+    level = reader.level
+    reader.setLevel(logging.WARNING)
+    try:
+        return read_run(path)
+    finally:
+        reader.setLevel(level)
 
 
 def _was_begun(run: Path) -> bool:

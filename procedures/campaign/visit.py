@@ -9,7 +9,6 @@ from pathlib import Path
 
 from ...data.errors import MemrigError
 from ...data.files import json_text, read_json, write_file
-from ...data.reading.reader import read_run
 from ...data.run import Run
 from ...modeling.assessment.assessing import assess
 from ...modeling.fitting.result import FitResult
@@ -19,7 +18,7 @@ from ..suggesting import suggest
 from .analysis import fitted
 from .conditions import holds
 from .devices import Device, Simulated
-from .folder import DeviceFolder
+from .folder import DeviceFolder, read_back
 from .plan import Plan
 from .schema import Condition
 from .steps import Measurement, MeasureStep, SuggestStep
@@ -70,7 +69,7 @@ class Visit:
         return False
 
     def _meets(self, condition: Condition, step: str, voltage: float = 0.0, cut: Sequence[Path] = ()) -> bool:
-        runs = [*(read_run(path) for _, path in self.visited.runs), *filter(None, map(_rows_so_far, cut))]
+        runs = [*(read_back(path) for _, path in self.visited.runs), *filter(None, map(_rows_so_far, cut))]
         if holds(
             condition, assess(runs, read_voltage=self._plan.analysis.assess.read_voltage), runs, voltage
         ):
@@ -133,7 +132,7 @@ class Visit:
         options, fit = step.options, self._plan.analysis.fit
         assert fit
         runs = [
-            read_run(path) for measurement, path in self.visited.runs if measurement.step in (fit.runs or ())
+            read_back(path) for measurement, path in self.visited.runs if measurement.step in (fit.runs or ())
         ]
         result = fitted(runs, fit, self._plan.seed, workers=None)
         widths = _half_widths(result, options.parameters)
@@ -170,6 +169,6 @@ def _half_widths(result: FitResult, names: Sequence[str]) -> dict[str, float]:
 
 def _rows_so_far(path: Path) -> Run | None:
     try:
-        return read_run(path)
+        return read_back(path)
     except MemrigError:  # It was cut off before its first row.
         return None

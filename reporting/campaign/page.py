@@ -150,7 +150,7 @@ def _spread(series: Series, unit: str) -> list[str]:
     if "median" not in spread:
         return [f"bounds on {spread['bounds']}" * bool(spread["bounds"]), ""]
     quartiles = (format_quantity(spread[key], unit) for key in ("lower_quartile", "upper_quartile"))
-    return [" to ".join(quartiles), _percent(spread.get("cv"))]
+    return [" to ".join(dict.fromkeys(quartiles)), _percent(spread.get("cv"))]
 
 
 def _percent(share: float | None) -> str:

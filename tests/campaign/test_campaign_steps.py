@@ -35,10 +35,10 @@ def test_the_wafer_gives_its_statuses_and_each_devices_own_parameters(memrig, tm
         assert [run.info.sha256 for run in runs] == [each["sha256"] for each in inputs]
 
 
-def test_a_workbook_gives_a_device_for_each_sheet(shared, tmp_path):
+def test_a_workbook_gives_a_device_for_each_sheet(in_process, shared, tmp_path):
     book = shared / "real/mos2-ag/iv_47_devices.xlsx"
     plan = write_plan(tmp_path, f"[[device]]\nfiles = '{book}'\nsplit = 'run'", step("assess"))
-    campaign = run_campaign(plan, tmp_path / "out", workers=1)
+    campaign = run_campaign(plan, tmp_path / "out")
     frame = campaign.to_frame().set_index("device")
     assert len(frame) == len(table(tmp_path / "out/summary.csv")) == 47
     assert campaign.counts["ok"] >= 40 and campaign.counts["failed"] == 0
@@ -51,7 +51,7 @@ def test_a_workbook_gives_a_device_for_each_sheet(shared, tmp_path):
         assert "Simulated" not in seen.text
 
 
-def test_conditions_form_only_the_pristine_and_never_take_it_for_open(tmp_path):
+def test_conditions_form_only_the_pristine_and_never_take_it_for_open(in_process, tmp_path):
     plan = write_plan(
         tmp_path,
         *(
@@ -63,7 +63,7 @@ def test_conditions_form_only_the_pristine_and_never_take_it_for_open(tmp_path):
         step("measure", "protocol = 'forming'\nonly_if = 'pristine'\nmax_voltage = 5\ncompliance = '100 uA'"),
         SWEEP + "only_if = 'connected'\nhigh = 1.5\nlow = -1.5\n" + LIMITS,
     )
-    devices = run_campaign(plan, tmp_path / "out", workers=1).devices
+    devices = run_campaign(plan, tmp_path / "out").devices
     assert {it.device: (it.status, [run.file.split("/")[2][:2] for run in it.runs]) for it in devices} == {
         "pristine-cell": ("ok", ["01", "02", "03", "04"]),
         "formed-cell": ("ok", ["01", "02", "04"]),
@@ -73,7 +73,7 @@ def test_conditions_form_only_the_pristine_and_never_take_it_for_open(tmp_path):
     }
 
 
-def test_series_names_and_a_failed_device_in_one_campaign(memrig, tmp_path):
+def test_series_names_and_a_failed_device_in_one_campaign(in_process, memrig, tmp_path):
     names = ["<script>alert(1)</script>", "=cmd|x", "../../escape"]
     (tmp_path / "broken.csv").write_text("nothing to read\n", encoding="utf-8")
     write_run(measure("sweep", duration=24, interval=0.2), tmp_path / "earlier.csv")
@@ -85,7 +85,7 @@ def test_series_names_and_a_failed_device_in_one_campaign(memrig, tmp_path):
         SWEEP + "series = { high = [4, 5, 6], low = [-4, -5, -6] }",
     )
     before = set(tmp_path.iterdir())
-    done = memrig("campaign", plan, "--out", "out", "--workers", 1)
+    done = memrig("campaign", plan, "--out", "out")
     assert done.code == 1 and "4 ok, 1 failed" in done.out
     assert set(tmp_path.iterdir()) - before == {tmp_path / "out"}
     rows = table(tmp_path / "out/summary.csv")
@@ -106,11 +106,11 @@ def test_series_names_and_a_failed_device_in_one_campaign(memrig, tmp_path):
             assert text in seen.text
 
 
-def test_suggestions_go_on_until_the_target_or_the_budget(tmp_path):
+def test_suggestions_go_on_until_the_target_or_the_budget(in_process, tmp_path):
     def follow(target):
         suggest = f"budget = 120\nrounds = 2\nparameters = 'tau'\ntarget = {target}"
         plan = write_plan(tmp_path, CELL, SWEEP, step("fit"), step("suggest", suggest))
-        return run_campaign(plan, tmp_path / str(target), workers=1).devices[0]
+        return run_campaign(plan, tmp_path / str(target)).devices[0]
 
     device = follow(0)
     runs = [read_run(tmp_path / "0" / run.file) for run in device.runs]
@@ -123,7 +123,7 @@ def test_suggestions_go_on_until_the_target_or_the_budget(tmp_path):
     assert len(follow(round(0.9 * before, 6)).runs) == 2
 
 
-def test_a_dry_run_gives_the_duration_and_leaves_nothing(memrig, tmp_path):
+def test_a_dry_run_gives_the_duration_and_leaves_nothing(in_process, memrig, tmp_path):
     places = "".join(f"[[device]]\nname = 'A{n}'\n" for n in range(5))
     levels = "high = 6\nlow = -6\ncompliance = '1 uA'\n"
     plan = write_plan(tmp_path, places, SWEEP + levels, SWEEP + levels + "wait = 100\nonly_if = 'memristive'")
@@ -136,10 +136,10 @@ def test_a_dry_run_gives_the_duration_and_leaves_nothing(memrig, tmp_path):
     assert list(tmp_path.iterdir()) == [plan]
 
 
-def test_a_missing_ngspice_is_said_and_made_up_for_later(memrig, tmp_path, monkeypatch):
+def test_a_missing_ngspice_is_said_and_made_up_for_later(in_process, memrig, tmp_path, monkeypatch):
     plan = write_plan(tmp_path, CELL, SWEEP, step("fit"), step("validate"))
     with monkeypatch.context() as patch:
         patch.setenv("PATH", str(tmp_path))
-        done = memrig("campaign", plan, "--out", "out", "--workers", 1)
+        done = memrig("campaign", plan, "--out", "out")
     assert done.code == 0 and "NOT checked" in done.out
-    assert run_campaign(plan, tmp_path / "out", workers=1).devices[0].spice == "agrees"
+    assert run_campaign(plan, tmp_path / "out").devices[0].spice == "agrees"

@@ -1,4 +1,5 @@
 import socket
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -44,8 +45,9 @@ def test_a_local_worker_that_dies_costs_only_its_own_devices(tmp_path):
 
     def kill_the_worker(done, total):
         for child in set(psutil.Process().children()) - earlier if done == 1 else ():
-            if "LokyProcess" in " ".join(child.cmdline()):
-                child.kill()
+            with suppress(psutil.NoSuchProcess):
+                if "LokyProcess" in " ".join(child.cmdline()):
+                    child.kill()
 
     counts = run_campaign(plan, tmp_path / "out", workers=1, progress=kill_the_worker).counts
     assert 1 <= counts["failed"] <= 2 and counts["ok"] == 6 - counts["failed"]

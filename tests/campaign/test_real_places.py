@@ -12,6 +12,8 @@ from memrig.sim_backend import Simulated2450, serve
 
 PLACES = "".join(f"[[device]]\nname = 'R{n}'\nplace = '{n}e3'\n" for n in (1, 2, 3))
 
+pytestmark = pytest.mark.usefixtures("in_process")
+
 
 @pytest.fixture
 def bench():
@@ -35,7 +37,7 @@ def test_the_prober_moves_with_the_output_off(bench, tmp_path):
     simulator.write(":OUTP ON")
     moves = []
     plan = write_plan(tmp_path, prober_that(simulator, moves), PLACES, QUICK_READ)
-    campaign = run_campaign(plan, tmp_path / "out", instrument=resource, workers=1)
+    campaign = run_campaign(plan, tmp_path / "out", instrument=resource)
     assert moves == [("1e3", False), ("2e3", False), ("3e3", False)]
     assert [it.metrics["resistance"] for it in campaign.devices] == pytest.approx([1e3, 2e3, 3e3], rel=0.01)
     assert not simulator.record.output_on
@@ -54,11 +56,11 @@ def test_a_fault_of_the_bench_stops_all_and_the_same_call_resumes(bench, tmp_pat
 
     plan = write_plan(tmp_path, prober_that(simulator, moves, fault), PLACES, QUICK_READ)
     with pytest.raises(InstrumentError, match="same command to resume"):
-        run_campaign(plan, tmp_path / "out", instrument=resource, workers=1)
+        run_campaign(plan, tmp_path / "out", instrument=resource)
     assert len(moves) == 2 and not simulator.record.output_on
     first = run_hashes(tmp_path / "out")
 
-    assert len(run_campaign(plan, tmp_path / "out", instrument=resource, workers=1).devices) == 3
+    assert len(run_campaign(plan, tmp_path / "out", instrument=resource).devices) == 3
     assert [place for place, _ in moves] == ["1e3", "2e3", "2e3", "3e3"]
     assert len(first) == 1 and first.items() <= run_hashes(tmp_path / "out").items()
 
@@ -80,16 +82,19 @@ def test_a_cell_that_formed_in_a_cut_run_is_not_formed_again(bench, tmp_path):
     simulator.attach("pristine-cell")
     forming = "protocol = 'forming'\nonly_if = 'pristine'\nmax_voltage = 5\nstep = 0.5\nread_voltage = 0.2\n"
     plan = write_plan(
-        tmp_path, "[[device]]\nname = 'A'", QUICK_READ, step("measure", forming + "compliance = '100 uA'")
+        tmp_path,
+        "[[device]]\nname = 'A'",
+        QUICK_READ.replace("mA", "uA"),
+        step("measure", forming + "compliance = '100 uA'"),
     )
-    run_campaign(plan, tmp_path / "out", instrument=resource, workers=1)
+    run_campaign(plan, tmp_path / "out", instrument=resource)
     folder = tmp_path / "out/devices/A"
     (folder / "result.json").unlink()
     sidecar = folder / "02-forming.run.json"
     sidecar.write_text(sidecar.read_text("utf-8").replace('"stopped"', '"incomplete"'), "utf-8")
     simulator.clear_record()
 
-    device = run_campaign(plan, tmp_path / "out", instrument=resource, workers=1).devices[0]
+    device = run_campaign(plan, tmp_path / "out", instrument=resource).devices[0]
     assert device.cut_runs == ["devices/A/02-forming.csv"]
     assert simulator.record.on_intervals == []
 

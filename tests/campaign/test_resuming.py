@@ -12,6 +12,8 @@ from memrig.procedures import load_campaign, run_campaign
 
 SWITCHING = "high = 1.5\nlow = -1.5\ncompliance = '100 uA'\nnegative_compliance = '5 mA'\n"
 
+pytestmark = pytest.mark.usefixtures("in_process")
+
 
 def finished_hashes(folder):
     hashes = run_hashes(folder).items()
@@ -31,10 +33,10 @@ def test_killed_at_twenty_moments_it_ends_like_an_unbroken_campaign(tmp_path):
     )
     # A fork server imports memrig once for all twenty.
     context = multiprocessing.get_context(multiprocessing.get_all_start_methods()[-1])
-    context.set_forkserver_preload(["plans", "memrig.modeling.solver.kernel"])
+    context.set_forkserver_preload(["memrig.procedures.campaign.running", "memrig.sim_backend.visa"])
     out, moments, finished = tmp_path / "broken", random.Random(7), {}
     for _ in range(20):
-        process = context.Process(target=run_until_killed, args=(plan, out, moments.randint(1, 12)))
+        process = context.Process(target=run_until_killed, args=(plan, out, moments.randint(1, 40)))
         process.start()
         process.join()
         assert process.exitcode not in (0, 1)
@@ -43,7 +45,7 @@ def test_killed_at_twenty_moments_it_ends_like_an_unbroken_campaign(tmp_path):
     cut = run_hashes(out).items() - finished.items()
     assert len(finished) > 5 and len(cut) > 5
 
-    resumed, unbroken = (run_campaign(plan, folder, workers=1) for folder in (out, tmp_path / "unbroken"))
+    resumed, unbroken = (run_campaign(plan, folder) for folder in (out, tmp_path / "unbroken"))
     assert finished.items() | cut <= run_hashes(out).items()
     assert resumed.counts == {"ok": 4, "open": 1, "short": 0, "no-switching": 0, "failed": 0}
     assert {path for path, _ in cut} <= {out / name for it in resumed.devices for name in it.cut_runs}
@@ -58,7 +60,7 @@ def test_killed_at_twenty_moments_it_ends_like_an_unbroken_campaign(tmp_path):
 @pytest.fixture
 def finished(tmp_path):
     plan = write_plan(tmp_path, CELL, SWEEP)
-    return plan, run_campaign(plan, tmp_path / "out", workers=1)
+    return plan, run_campaign(plan, tmp_path / "out")
 
 
 def test_a_finished_campaign_is_left_alone_whatever_the_plans_layout(finished, tmp_path):
@@ -82,14 +84,14 @@ def test_a_changed_plan_is_refused_and_force_loses_nothing(finished, memrig, tmp
     assert refused.code == 1 and "(step 1 duration differs)" in refused.err
     assert run_hashes(campaign.folder) == before
 
-    assert run_campaign(plan, campaign.folder, force=True, workers=1).devices[0].runs[0].rows == 61
+    assert run_campaign(plan, campaign.folder, force=True).devices[0].runs[0].rows == 61
     assert list(run_hashes(campaign.folder / "replaced-1").values()) == list(before.values())
 
 
 def test_a_changed_input_file_is_noticed(tmp_path):
     (tmp_path / "iv.csv").write_text("Voltage (V),Current (A)\n0,0\n1,0.001\n2,0.002\n", encoding="utf-8")
     plan = write_plan(tmp_path, "[[device]]\nfiles = 'iv.csv'", step("assess"))
-    run_campaign(plan, tmp_path / "out", workers=1)
+    run_campaign(plan, tmp_path / "out")
     (tmp_path / "iv.csv").write_text("Voltage (V),Current (A)\n0,0\n1,0.002\n2,0.004\n", encoding="utf-8")
     with pytest.raises(MemrigError, match="iv.csv differs"):
         run_campaign(plan, tmp_path / "out")
