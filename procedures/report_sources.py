@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..data.errors import MemrigError
-from ..data.files import refuse_existing, write_file
+from ..data.files import read_json, refuse_existing, write_file
 from ..data.reading.reader import read_runs
 from ..data.run import Run
 from ..data.types import PathLike, Progress
@@ -80,7 +80,7 @@ class _Sources:
         for path in _files_in(folder):
             name = f"/{path.name.lower()}"
             try:
-                if name.endswith(".json") and not name.endswith(".run.json"):
+                if name.endswith(".json") and not name.endswith(".run.json") and _is_model(path):
                     load_model(path)
                     self.found_models.append(path)
                 elif not name.endswith(_NO_MEASUREMENTS):
@@ -89,6 +89,11 @@ class _Sources:
                 log.warning("Left out %s", error)
                 self.left_out.append(path.name)
         self.runs[first:] = sorted(self.runs[first:], key=_started)
+
+
+def _is_model(path: Path) -> bool:
+    """Whether a JSON file means to be a model, and is not one of the results that lie beside them."""
+    return {"format", "model"} <= read_json(path).keys()
 
 
 def _started(run: Run) -> float:

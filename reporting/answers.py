@@ -9,7 +9,7 @@ from ..modeling.assessment.catalogue import METRICS
 from ..modeling.assessment.result import Assessment
 from ..modeling.fitting.findings import listed
 from ..modeling.fitting.result import FitResult
-from ..modeling.fitting.scores import nrmse
+from ..modeling.fitting.scores import response_nrmse
 from ..modeling.spice.validation import Validation
 from .page import Answer, Tone
 from .provenance import Provenance, some_of
@@ -34,9 +34,9 @@ def response_error(predictions: Sequence[Run], runs: Sequence[Run]) -> float:
     Of runs of both kinds, it is the worse of the two.
     """
     errors = []
-    for source, response in ("voltage", "net_current"), ("current", "voltage"):
+    for source in "voltage", "current":
         if own := [place for place, run in enumerate(runs) if run.info.source == source]:
-            errors.append(nrmse([predictions[k] for k in own], [runs[k] for k in own], response))
+            errors.append(response_nrmse([predictions[k] for k in own], [runs[k] for k in own]))
     return max(errors)
 
 

@@ -97,11 +97,11 @@ def _subtitle(runs: Sequence[Run]) -> str:
 def _about_runs(runs: Sequence[Run], assessment: Assessment) -> dict[str, Any]:
     parts = assessment.devices or assessment.runs
     verdicts = [(part.name, f"{part.verdict.capitalize()}. {' '.join(part.reasons)}") for part in parts]
-    told = {reason for part in parts for reason in part.reasons} if len(parts) > 1 else set()
+    told = tuple(reason for part in parts for reason in part.reasons) if len(parts) > 1 else ()
     rows, traits = assessment.rows(), len(assessment.traits)
     return {
         "run_pictures": report_pictures.of_runs(runs, assessment),
-        "reasons": [reason for reason in assessment.reasons if reason not in told],
+        "reasons": [reason for reason in assessment.reasons if not reason.endswith(told)],
         "verdicts": verdicts if told else [],
         "traits": [f"{label}: {word}" for label, word, _ in rows[:traits]],
         "metrics": rows[traits:],

@@ -1,4 +1,4 @@
-"""The parts of a model's `fit` record that a report reads. A user may have edited them."""
+"""The entries within a model's `fit` record that a report reads. `load_model` checks only its outline."""
 
 from typing import Any
 
@@ -26,16 +26,11 @@ class _FitSettings(pydantic.BaseModel):
 class _FitRecord(pydantic.BaseModel):
     nrmse: pydantic.StrictFloat | None = None
     voltage_nrmse: float | None = None
-    intervals: dict[str, tuple[float, float]] = {}
     undetermined: list[str] = []
     inseparable: list[_Pair] = []
-    findings: list[str] = []
-    warnings: list[str] = []
     inputs: list[_FitInput] = []
     settings: _FitSettings = _FitSettings()
-    starts: dict[str, int] = {}
     ranking: list[dict[str, Any]] = []
-    profiles: dict[str, Any] = {}
 
 
 def check_record(model: Model, name: str) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -30,11 +29,6 @@ class Provenance:
     runs: Sequence[Run]
     model: Model | None
 
-    @cached_property
-    def hashes(self) -> dict[Path | None, str]:
-        paths = {run.info.path for run in self.runs}
-        return {path: sha256(path) for path in paths if path and path.is_file()}
-
     @property
     def inputs(self) -> list[Mapping[str, Any]]:
         """What the model's fit recorded of each of its runs."""
@@ -42,11 +36,10 @@ class Provenance:
 
     def place_in_fit(self, run: Run) -> int | None:
         """Which of the fit's inputs this run is. A file is known by its content, whatever its name."""
-        own_hash = self.hashes.get(run.info.path)
         for place, each in enumerate(self.inputs):
-            if own_hash:
+            if run.info.sha256:
                 same_trace = not run.info.trace or each["name"].endswith(f"[{run.info.trace}]")
-                if each.get("sha256") == own_hash and same_trace:
+                if each.get("sha256") == run.info.sha256 and same_trace:
                     return place
             elif (each.get("sha256"), each["name"], each.get("rows")) == (None, run.name, len(run)):
                 return place
@@ -89,7 +82,7 @@ class Provenance:
         started = info.started.isoformat(" ", "seconds") if info.started else ""
         setups = details.get("settings")
         return [
-            ("SHA-256", self.hashes.get(info.path, "")),
+            ("SHA-256", info.sha256),
             ("Content", f"{len(run)} {'simulated ' * info.simulated}rows"),
             ("Sample and cell", ", ".join(filter(None, [info.sample, info.cell]))),
             ("Started", started and f"{started}; {info.status}"),

@@ -20,6 +20,15 @@ _CAPTIONS = {
     "resistance": "Resistance in time. An open circle is only a bound.",
     "pulses": "The response to pulses.",
     "current": "Current in time.",
+    "states": "The ON and OFF resistances in each cycle.",
+    "forming": "The forming ramp.",
+    "read": "The readings at a steady bias.",
+    "endurance": "The resistance after each SET and each RESET.",
+    "retention": "The resistance as it is left alone.",
+    "potentiation": "The conductance after each pulse of the two trains.",
+    "paired-pulse": "The second pulse's current over the first's, against the gap between them.",
+    "stdp": "The change of the weight against the delay between the spikes.",
+    "write-verify": "The resistance on its way to the target.",
     "relaxation": "Relaxation after a write, with the laws that were fitted to it.",
     "resistance-distribution": "The spread of the ON and OFF resistances.",
     "voltage-distribution": "The spread of the switching voltages.",
@@ -31,7 +40,7 @@ _CAPTIONS = {
 def of_runs(runs: Sequence[Run], assessment: Assessment) -> Iterator[Picture]:
     for name, figure in figures_for(runs, assessment).items():
         kind = re.sub(r"-\d+$", "", name)
-        yield picture(figure, _CAPTIONS.get(kind, f"The result of the {kind} protocol."))
+        yield picture(figure, _CAPTIONS.get(kind, f"{kind.replace('-', ' ').capitalize()}."))
 
 
 def of_fit(fit: FitResult, *, on_its_inputs: bool) -> Iterator[Picture]:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -15,7 +15,7 @@ Sign = Literal["above zero", "zero or above", "zero or below", "other than zero"
 MAX_COUNT = 10**9
 
 _UNIT_NAMES = {"V": "VOLTS", "A": "AMPS", "s": "TIME", "ohm": "OHMS", "": "NUMBER"}
-_HAS_SIGN = {
+_HAS_SIGN: dict[Sign, Callable[[float], bool]] = {
     "above zero": lambda value: value > 0,
     "zero or above": lambda value: value >= 0,
     "zero or below": lambda value: value <= 0,

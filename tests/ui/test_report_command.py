@@ -46,7 +46,7 @@ def test_the_demo_goes_from_the_simulator_to_a_checked_model_and_its_report(memr
     with visit(folder / "report.html") as seen:
         seen.assert_sound()
         plots = " ".join(seen.page.evaluate("[...document.images].map(it => it.alt)"))
-        for plot in "of Current (A) against Voltage", "|Current|", "pulses", "Residual", "ngspice − Python":
+        for plot in "against Voltage", "|Current|", "pulses", "Residual", "ngspice − Python":
             assert plot in plots
         assert "Simulated data" in seen.text
         assert hashlib.sha256((folder / "sweep.csv").read_bytes()).hexdigest() in seen.text
@@ -115,6 +115,7 @@ class TestSources:
         load_model("tio2-volatile").save("runs/model.json")
         for name in "notes.txt", "photo.png", "other.json", "~$open.xlsx":
             Path("runs", name).write_text("nothing of use")
+        Path("runs/assessment.json").write_text('{"verdict": "memristive"}')
         assert memrig("report", "runs", "runs/a.csv", "--no-spice").code == 0
         assert "1 run, 73 rows" in words()
         assert "Which model? yakopcic-leakage" in words()
@@ -155,7 +156,7 @@ class TestSources:
     [
         (("missing.csv",), "does not exist"),
         (("empty",), "no run and no model"),
-        (("damaged.json",), "intervals.tau"),
+        (("damaged.json",), "inputs.0.name"),
         (("tio2-volatile", "--out", "old.html"), "--force"),
         (("tio2-volatile", "--out", "damaged.json", "--force"), "no name for a web page"),
     ],
@@ -163,7 +164,7 @@ class TestSources:
 def test_bad_input_gives_one_message_and_no_file(memrig, arguments, message):
     Path("empty").mkdir()
     Path("old.html").write_text("precious")
-    model = load_model("tio2-volatile").to_dict() | {"fit": {"intervals": {"tau": 4}}}
+    model = load_model("tio2-volatile").to_dict() | {"fit": {"inputs": [{"rows": 4}]}}
     Path("damaged.json").write_text(json.dumps(model))
     result = memrig("report", *arguments)
     assert (result.code, result.err.count("Error: "), message in result.err) == (1, 1, True)
