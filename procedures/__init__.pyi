@@ -32,3 +32,5 @@ from .pymeasure_procedures import Sweep as Sweep
 from .pymeasure_procedures import WriteVerify as WriteVerify
 from .pymeasure_procedures import procedure_class as procedure_class
 from .rehearsal import rehearse as rehearse
+from .suggesting import Suggestion as Suggestion
+from .suggesting import suggest as suggest
