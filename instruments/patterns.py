@@ -28,10 +28,15 @@ class Loop:
 Part = Pattern | Loop
 
 
+def _shape(step: Step) -> object:
+    # Durations that come from a file's time column differ in their last digits.
+    return round(step.duration, 7), step.limit, step.samples, step.stop, step.floating
+
+
 def fold(steps: Sequence[Step]) -> Iterator[Pattern]:
     """These steps as few patterns, in order."""
-    # Durations that come from a file's time column differ in their last digits.
-    shapes = [(round(step.duration, 7), step.limit, step.samples, step.stop, step.floating) for step in steps]
+    numbers: dict[object, int] = {}  # A million shapes take far less memory as numbers.
+    shapes = [numbers.setdefault(_shape(step), len(numbers)) for step in steps]
     start = 0
     while start < len(steps):
         length, period = 1, 1

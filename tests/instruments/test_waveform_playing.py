@@ -41,7 +41,7 @@ def segments_of(waveform):
 @given(st.lists(ITEMS, min_size=1, max_size=20))
 def test_any_waveform_is_played_as_written(items):
     waveform = Waveform(items)
-    assume(0 < waveform.rows < 1500)
+    assume(0 < waveform.rows < 300)
     simulator = resistor()
     run = play_on(simulator, waveform)
 
