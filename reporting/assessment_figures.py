@@ -82,7 +82,7 @@ def plot_cycles(assessment: Assessment, names: str | Sequence[str], ax: Axes | N
     """Metrics of one unit against the cycle, or against the device if there are several."""
     series, label, unit = _of_one_unit(assessment, names)
     traces = tuple(
-        Trace(name, each.index * 1.0, each.value, each.bound != "") for name, each in series.items()
+        Trace(name, each.index.astype(float), each.value, each.bound != "") for name, each in series.items()
     )
     count = "Device" if assessment.devices else "Cycle"
     return _draw(Response("", count, label, traces, log_y=unit == "ohm"), ax, assessment.simulated)

@@ -143,7 +143,7 @@ def _line(ax: Axes, time: Floats, values: Floats, label: str, colour: str) -> No
 def _biased(signals: Signals) -> Bools:
     """The rows whose voltage is far enough from zero to divide by."""
     size = np.abs(signals.level)
-    return (size > 0.01 * size.max()) | (signals.run.role == "READ")
+    return np.asarray((size > 0.01 * size.max()) | (signals.run.role == "READ"))
 
 
 def plot_signals(run: Run, ax: Axes | None = None) -> Axes:

@@ -109,7 +109,7 @@ def _with_resistance(found: Assessment, signals: Signals) -> Assessment:
     """The resistance at the highest level, for an open or a short. Mostly it is a bound."""
     size = np.abs(signals.level)
     finest = signals.select(size >= 0.99 * size.max())
-    row = finest.current_accuracy.argmin(keepdims=True)
+    row = finest.current_accuracy.argmin(axis=0, keepdims=True)
     on_its_range = signals.current_accuracy == finest.current_accuracy[row]
     floor = 0.0 if found.kind == "short" else 1.001 * float(np.abs(signals.current[on_its_range]).max())
     return with_metrics(found, {}, {"resistance": finest.resistance(row, floor).at(0)})

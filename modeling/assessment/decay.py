@@ -98,7 +98,10 @@ def _fit(
     information = best.jac.T @ best.jac
     if np.isclose(best.x, limits, rtol=0, atol=0.01).any() or not np.linalg.det(information) > 1e-20:
         return None
-    errors = np.sqrt(variance * np.abs(np.diag(np.linalg.inv(information))))
+    inverse = np.linalg.inv(information)
+    # Noise mostly grows with the current, so each point's own residual counts too (White's estimate).
+    by_residual = np.sum((inverse @ best.jac.T * best.fun) ** 2, axis=1)
+    errors = np.sqrt(np.maximum(variance * np.abs(np.diag(inverse)), by_residual))
     if errors.max() > _LARGEST_ERROR:
         return None
     criterion = len(time) * math.log(variance) + unknowns * math.log(len(time))

@@ -31,7 +31,8 @@ def _is_reversible(loops: list[Loop], sense: int) -> bool:
         return True
     # Once or twice, a slow swing of temperature or a trap that opens and closes can do it too.
     clear = weaker >= _BEYOND_TRAPS and (repeats > 1 or all(side[0].driven for side in sides))
-    return (repeats > 2 or clear) and _beyond_wander(sides[0] + sides[1])
+    regular = repeats > 2 and 4 * sum(map(len, sides)) > 3 * len(loops)
+    return (regular or clear) and _beyond_wander(sides[0] + sides[1])
 
 
 def _is_driven(loops: list[Loop]) -> bool:

@@ -62,13 +62,14 @@ class Ramp:
 
     @cached_property
     def intercept(self) -> float:
-        """The response at level zero, by a line through the lowest levels; NaN if those are in compliance."""
+        """The response at level zero, by a line through the lowest levels; NaN if compliance hides it."""
         signals, first, count = self.signals, self.rows[0], max(3, len(self.passes) // 20)
         if not signals.by_voltage and self._starts_at_zero:
             # The voltage rises too steeply from zero for a line, and no capacitance lets it leap.
             return np.nan if signals.run.compliance[first] else self.polarity * float(signals.voltage[first])
         if signals.run.compliance[self.passes[:count]].any():
-            return np.nan
+            unpinched = self._starts_at_zero and signals.run.compliance[first]
+            return self.polarity * float(signals.response[first]) if unpinched else np.nan
         x, y = self.level[:count], self.response[:count]
         centred = x - x.mean()
         slope = (centred @ y) / (centred @ centred)

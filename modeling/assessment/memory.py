@@ -102,7 +102,7 @@ def with_endurance(found: Assessment, reads: Reads) -> Assessment:
     failed = np.count_nonzero(on_off.index > last_good) >= _parameter(reads, "failures", "", default=3)
     metrics = {
         "endurance": Metric(last_good, "" if failed else ">"),
-        "failed_cycles": Metric(np.count_nonzero(~works)),
+        "failed_cycles": Metric(int(np.count_nonzero(~works))),
     }
     traces = (
         _trace("after SET", on.index.astype(float), on),

@@ -144,7 +144,7 @@ def _with_pooled_metrics(found: Assessment, ranked: Sequence[tuple[Run, Assessme
         parts.reverse()
         names = [name for name in METRICS if any(name in part.values for part in parts)]
         if found.verdict == "memristive" or any("r_formed" in part.values for part in found.runs):
-            names = [name for name in names if name != "resistance"]
+            names = [name for name in names if name not in ("resistance", "rectification_peak")]
         cycles = {name: _chained([part.distribution(name) for part in parts]) for name in names}
         once = {name: _over_parts(parts, name).median() for name in names if not len(cycles[name])}
         stale = {name: series for name, series in found.distributions.items() if name not in once}

@@ -72,7 +72,7 @@ def _with_laws(found: Assessment, time: Floats, values: Floats) -> Assessment:
         and fits["double"].criterion > fits["single"].criterion - _DECISIVE
     ):
         del fits["double"]
-    metrics = {}
+    metrics: dict[str, float] = {}
     if fit := fits.get("single"):
         metrics |= {"tau": fit.constants[0], "tau_error": fit.constants[0] * fit.errors[0]}
     if fit := fits.get("double"):

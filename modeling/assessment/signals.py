@@ -139,7 +139,9 @@ def resolution(values: Floats) -> float:
     """The step of a coarse digitiser, which shows in few distinct values; else zero."""
     distinct = np.unique(values)
     steps = np.diff(distinct)
-    if not 0 < len(steps) < len(values) / 4:
-        return 0.0
-    # A noise-free sweep repeats its values too, but rests on none of them.
-    return float(steps.min()) if np.mean(np.diff(values) == 0) > 0.25 and np.ptp(steps) < steps.min() else 0.0
+    moves = np.mean(np.diff(values) != 0) if len(steps) else 0.0
+    # A noise-free sweep repeats its values but rests on none, and an ideal capacitor seldom moves.
+    rests = moves < 0.9 and (len(steps) > 2 or moves > 0.1)
+    if rests and len(steps) < len(values) / 4 and np.median(steps) < 1.5 * steps.min():
+        return float(steps.min())
+    return 0.0

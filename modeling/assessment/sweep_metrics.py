@@ -13,6 +13,8 @@ from .switching import hold_voltage, reset_voltages, set_voltages
 from .values import Metric, Series, by_name, ratio
 
 _UNKNOWN = Metric(math.nan)
+_LONGEST_STEP = 10.0
+"""In mean steps. A longer time between two rows means that rows were left out, and their energy too."""
 
 
 def resistance_at(ramp: Ramp, volts: float) -> Metric:
@@ -46,6 +48,9 @@ def _energy(lobe: Lobe) -> Metric:
     signals, rows = lobe.out.signals, lobe.rows[1:]
     if not signals.timed or lobe.split:
         return _UNKNOWN
+    steps = np.diff(signals.run.time[lobe.rows]) - signals.run.gap[rows]
+    if steps.max() > _LONGEST_STEP * steps.mean():
+        return _UNKNOWN
     energy = float(np.sum(signals.voltage[rows] * signals.current[rows] * signals.held[rows]))
     return Metric(energy, "<" if signals.overstated[rows].any() else "")
 
@@ -56,7 +61,7 @@ def _window(loop: Loop) -> Metric:
     upper, lower = loop.upper[loop.remembers], loop.lower[loop.remembers]
     faint = (lower < floor) & out.signals.by_voltage
     ratios = upper / np.where(faint | (lower <= 0), np.maximum(lower, 0) + floor, lower)
-    return Metric(float(ratios.max()), ">" if faint.any() else "")
+    return Metric(float(ratios.max()), ">" if faint[ratios.argmax()] else "")
 
 
 def _rectification(forward: Ramp, reverse: Ramp, volts: float) -> Metric:

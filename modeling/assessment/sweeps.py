@@ -72,6 +72,8 @@ def _judge(signals: Signals, loops: list[Loop], peak: float) -> Assessment:
     if 2 * len(opened) >= len(loops):
         if not all(loop.reaches_zero for loop in opened):
             return inconclusive("There is a loop, but the sweep stays too far from zero to show a pinch.")
+        if np.median([abs(loop.gap[0]) / np.abs(loop.gap).max() for loop in opened]) < 0.2:
+            return inconclusive("There is a loop, but the readings near zero are too rough to show a pinch.")
         return _judge_capacitor(signals, opened)
     return _judge_static(signals, loops, peak)
 
@@ -125,8 +127,8 @@ def _judge_static(signals: Signals, loops: list[Loop], peak: float) -> Assessmen
             "The device may be a short; a higher compliance would tell."
         )
     noise = float(np.median([np.median(loop.noise) for loop in loops]))
-    widest = float(np.median([np.abs(loop.gap).max() for loop in loops]))
-    if (hidden := max(SIGMAS * noise, 1.5 * widest) / peak) > _LARGEST_HIDDEN:
+    widest = max(float(np.abs(loop.gap).max()) for loop in loops)
+    if (hidden := max(SIGMAS * noise, widest) / peak) > _LARGEST_HIDDEN:
         return inconclusive(
             f"No loop shows, but noise would hide one of {100 * hidden:.0f} % of the peak. "
             "Measure more points, on a lower range, or with a longer NPLC."

@@ -123,6 +123,22 @@ def test_a_programmed_voltage_in_compliance_is_not_taken_for_the_devices(negativ
     assert found.bounds["set_energy"] == "<"
 
 
+def test_rows_that_were_left_out_give_no_energy():
+    found = assess(run_of(SWEEP, cell()).select(SWEEP < 1.5))
+    assert ("set_energy" in found.metrics, "reset_energy" in found.metrics) == (False, True)
+
+
+def test_a_real_cell_behind_a_resistor_measures_like_the_cell_alone(shared):
+    stem, options = (
+        shared / "real/knowm/5k_0.8V_10Hz_M2",
+        {"columns": "voltage,current", "current_unit": "uA"},
+    )
+    alone = assess(read_runs(f"{stem}_device.csv", **options))
+    behind = assess(read_runs(f"{stem}_total.csv", series_resistor="5k", **options))
+    for name in "r_on", "set_voltage", "reset_voltage", "loop_area":
+        assert behind.metrics[name] == pytest.approx(alone.metrics[name], rel=0.02)
+
+
 def test_a_file_without_time_gives_no_rate_or_energy():
     found = assess(run_of(SWEEP, cell(), assumed_interval=INTERVAL))
     assert not found.metrics.keys() & {"sweep_rate", "set_energy", "reset_energy"}
