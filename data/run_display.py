@@ -14,7 +14,9 @@ _UNITS = {"time": "s", "voltage": "V", "current": "A", "resistance": "ohm"}
 
 
 def _span(name: str, values: Floats) -> str:
-    return f"{name} " + " to ".join(format_quantity(end, _UNITS[name]) for end in (values.min(), values.max()))
+    return f"{name} " + " to ".join(
+        format_quantity(end, _UNITS[name]) for end in (values.min(), values.max())
+    )
 
 
 def _outline(y: Floats) -> slice | list[int]:

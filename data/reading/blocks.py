@@ -21,8 +21,9 @@ LONGEST_LINE = 1_000_000
 _FILLED_LINE = re.compile(r"^[,; \t\"]*+[^\n].*", re.MULTILINE)
 # With one of these labels in front, numbers describe the columns and are no readings.
 _ABOUT_COLUMNS = re.compile(
-    r"[\s\",;|]*+(?:comments?|units?|long name|samples|x0|delta_x|dimension\d?|count|mean|average|avg|median"
-    r"|std|stdev|min|minimum|max|maximum|sum|summe|total|mittelwert)[\s\":]*?[\s,;|]",
+    r"[\s\",;|]*+(?:comments?|units?|long name|samples|x0|delta_x|channels|(?:date|time)(?=[\t,])"
+    r"|dimension\d?|count|mean|average|avg|median|std\.?|stdev|standard|cv|min|minimum|max|maximum|sum|summe"
+    r"|total|mittelwert)[\s\":]*?[\s,;|]",
     re.IGNORECASE,
 )
 _LOOK_AHEAD = 4

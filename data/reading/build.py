@@ -46,9 +46,7 @@ def _complete_rows(arrays: dict[str, Any], trace: Trace, rows: Bools, remarks: R
     if partial:
         odd = next((cell for row in partial for cell in row if _is_odd(cell)), None)
         example = "" if odd is None else f", such as {str(odd)[:40]!r}"
-        remarks.warn(
-            f"Left out {counted(len(partial), 'row')} with a missing or unreadable value{example}."
-        )
+        remarks.warn(f"Left out {counted(len(partial), 'row')} with a missing or unreadable value{example}.")
     return complete
 
 

@@ -17,6 +17,7 @@ _SPACED_NAME = re.compile(r"\S+(?: ?[(\[][^()\[\]]*[)\]]| / ?\S+| in \S+)*")
 _UP_TO_UNIT = re.compile(r"[^\s()\[\]][^()\[\]]*[(\[][^()\[\]]*[)\]]")
 # A B1500 and LabVIEW begin their row of names so.
 _NAMES_TAG = re.compile(r'"?(DataName|X_Value)\b', re.IGNORECASE)
+_ORIGIN_MICRO = r"\g(m)"
 _SETTING = re.compile(r"=|: ")
 
 
@@ -35,6 +36,7 @@ def _other_splits(line: str) -> list[list[str]]:
 def _aligned(line: str, table: Table) -> list[str]:
     """A line's cells, one for each column. A header is often split in another way than its rows."""
     line = _COMMENT_MARK.sub("", line) if not line.startswith("#" + table.separator) else line
+    line = line.replace(_ORIGIN_MICRO, "μ")
     width = len(table.columns)
     used = [index for index, column in enumerate(table.columns) if column.kind != Kind.EMPTY]
     own = split_cells(line, table.separator)
@@ -88,6 +90,23 @@ def _names_row(rows: list[list[str]], fewest: int) -> int | None:
     return max(candidates, key=merit, default=None)
 
 
+def _under_groups(names: list[str], groups: list[str]) -> tuple[list[str], list[str]]:
+    """Headings and labels, where one `Current (A)` stands over names such as `Device 1` and `Device 2`."""
+    headings, labels = [], []
+    group = ""
+    for name, over in zip(names, groups, strict=True):
+        group = over or group
+        meaning = meaning_of(group)
+        is_quantity = meaning.evidence >= Evidence.NAME and meaning.unit and not meaning.stem
+        if is_quantity and re.search(r"\d", name) and meaning_of(name).evidence < Evidence.UNIT:
+            headings.append(group)
+            labels.append(name)
+        else:
+            headings.append(name)
+            labels.append("")
+    return headings, labels
+
+
 def apply_header(table: Table, lines: Sequence[str]) -> None:
     """Give the columns their headings, units and labels from the lines above them."""
     lines = [line for line in lines if re.search(r"\w", line)][-_DEEPEST:]
@@ -99,14 +118,20 @@ def apply_header(table: Table, lines: Sequence[str]) -> None:
         return
     names, below = rows[at], rows[at + 1 :]
     over = [row for row in rows[:at][-1:] if len(row) == len(names)]
-    units = next((row for row in (*below, names, *over) if _is_units(row)), [])
-    labels = [row for row in (*below, *(row for row in over if len(_filled(row)) > 1)) if row is not units]
+    units = next((row for row in (*below, *over) if _is_units(row)), [])
+    names, conditions = _under_groups(names, over[0]) if over else (names, [])
+    labels = [conditions] + [
+        row for row in (*below, *(row for row in over if len(_filled(row)) > 1)) if row is not units
+    ]
 
     for index, column in enumerate(table.columns):
         column.heading, column.unit, *texts = (
             row[index] if index < len(row) else "" for row in (names, units, *labels)
         )
         column.label = next(filter(None, texts), "")
+        # A unit counts even in a row whose other cells are no units.
+        if not column.unit and (unit := parse_unit(column.label)):
+            column.unit = column.label if unit.quantity == meaning_of(column.heading).quantity else ""
     too_many = table.separator == SPACES and len(names) > len(table.columns)
     if used and len(names) < used[-1].position or too_many:
         table.problem = f"its header has {len(names)} names but its rows have {len(table.columns)} cells"

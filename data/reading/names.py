@@ -48,7 +48,7 @@ _WORDS = {
     "time": r"time|times|timestamps?|datetime|elapsed|\w*zeit|zeitstempel|temps|tiempo|tempo|tijd|czas"
     r"|время|时间|時間|시간",
     "resistance": r"resistance|résistance|res|widerstand|resistencia|сопротивление|电阻|電阻|抵抗|저항",
-    "current": r"\w*currents?|curr|amperage|\w*strom|stromstärke|courant|intensité|corriente|corrente|stroom"
+    "current": r"\w*currents?|curr?|amperage|\w*strom|stromstärke|courant|intensité|corriente|corrente|stroom"
     r"|prąd|ток|电流|電流|전류",
     "voltage": r"\w*voltages?|volt|potential|\w*spannung|tensi[oó]ne?|tensão|voltaje|spanning|napięcie"
     r"|напряжение|电压|電壓|電圧|전압",
@@ -73,23 +73,27 @@ _GLUED_UNIT = re.compile(
     re.IGNORECASE,
 )
 # Taking one of these for SI would be wrong by a factor: a power of ten, or a prefix that is not known.
-_FACTOR = re.compile(r"[x×*/] ?1(?:0 ?\^|e|000)[-+]?\d*|\(e[-+]?\d+\)", re.IGNORECASE)
-_ODD_PREFIX = re.compile(r"[(\[] *((?:[^\s\d()\[\]]{1,2}|\\g\(m\))[AV]|[㎀-㎃㎰-㎷]) *[)\]]")
+_FACTOR = re.compile(r"(?<!\d)[x×*/] ?1(?:0 ?\^|e|000)[-+]?\d*|\(e[-+]?\d+\)", re.IGNORECASE)
+_ODD_PREFIX = re.compile(r"[(\[] *([^\s\dA-Z()\[\]]{1,2}[AV]|[㎀-㎃㎰-㎷]) *[)\]]")
 _DENSITY = re.compile(r"(abs ?)?\W*(j\d*|current[ _]?density)\b.*", re.IGNORECASE)
 _ODD_UNIT = re.compile(
     r"\w?[av] ?(/|.?c?m\W*2).*|a\.? ?u\.?|arb.*|%|counts|[x×*]? ?1[0e]\W*-\d+", re.IGNORECASE
 )
+_CONDITION = re.compile(r"\d ?[^\W\d_]")
 _TOKENS = re.compile(r"[A-Z]+(?![^\W\dA-Z_])|[^\W\d_][^\W\dA-Z_]*|\d+")
 
 
 def _split_unit(heading: str) -> tuple[str, str]:
     """The name, and the part of the heading that may be its unit."""
     for bracket in reversed(list(_BRACKETS.finditer(heading))):
-        name = heading[: bracket.start()] + " " + heading[bracket.end() :]
+        # After the unit may come a condition, as in `Current (A) at a rate of 2 V/s`.
+        after = heading[bracket.end() :]
+        name = heading[: bracket.start()] + " " + (after if not _CONDITION.search(after) else "")
         if (parse_unit(bracket[1]) or _ODD_UNIT.fullmatch(bracket[1])) and name.strip().lower() != "abs":
             return name, bracket[1]
     name, slash, rest = heading.partition("/")
-    if slash and (parse_unit(rest) or _ODD_UNIT.fullmatch(rest.strip())):
+    is_ratio = re.fullmatch(r"i ?/ ?v", heading, re.IGNORECASE)
+    if slash and not is_ratio and (parse_unit(rest) or _ODD_UNIT.fullmatch(rest.strip())):
         return name, rest.strip()
     return heading, ""
 

@@ -27,6 +27,9 @@ def repeat_headings(table: Table) -> None:
     group, rest = used[:count], used[count:]
     if count < 2 or not all(each.meaning.quantity for each in group):
         return
+    # One more column with nothing over it could be anything.
+    if len(rest) == 1 and not rest[0].label:
+        return
     if any(column.heading not in ("", *(each.heading for each in group)) for column in rest):
         return
     sizes = {column: np.log10(peak(column.numbers) or 1e-300) for column in used}
@@ -37,7 +40,7 @@ def repeat_headings(table: Table) -> None:
 
     for pattern in group, group[-1:]:
         models = pattern * (len(rest) // len(pattern))
-        if len(models) == len(rest) > 1 and all(map(resembles, rest, models)):
+        if len(models) == len(rest) and all(map(resembles, rest, models)):
             for column, model in zip(rest, models, strict=True):
                 table.columns[column.position - 1] = replace(column, heading=model.heading, unit=model.unit)
             table.warnings.append(
@@ -101,7 +104,10 @@ def _split_set_values(found: Found) -> None:
 
 
 def _drop_settings(found: Found) -> None:
-    """Beside a time or voltage that moves, a constant or a few stray cells are a setting or a result."""
+    """Beside a column that moves, a constant or a few stray cells are a setting or a result."""
+    if len(found["current"]) > 1 and len(found["voltage"]) == 1:
+        readings = [each for each in found["current"] if each.meaning.is_set_value or np.ptp(each.numbers)]
+        found["current"] = readings or found["current"]
     if len(found["current"]) != 1:
         return
     (current,) = found["current"]

@@ -1,6 +1,7 @@
 """The tables in a text, whether it came from a text file or from a sheet."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .dialect import SPACES, find_separator, sample_lines, split_cells
 from .header import apply_header
 from .parsing import parse_columns
 from .remarks import counted
-from .table import Column, Table
+from .table import Column, Table, peak
 from .tidying import tidied, transposed
 
 _B1500_ROW = re.compile(r'\n"?DataValue\b', re.IGNORECASE)
@@ -23,9 +24,15 @@ def _drop_short_rows(table: Table) -> None:
     short = ~usual[-1].filled if usual else np.zeros(0, dtype=bool)
     if short.any():
         table.warnings.append(f"Left out {counted(short.sum(), 'row')} with too few cells.")
-        table.columns = [
-            Column(each.position, each.cells[~short], decimal=each.decimal) for each in table.columns
-        ]
+        table.columns = [replace(each, cells=each.cells[~short]) for each in table.columns]
+
+
+def _starts_with_labels(table: Table) -> bool:
+    """Whether the first row numbers the traces: whole numbers, far larger than two columns' readings."""
+    numeric = [column.numbers for column in table.columns if column.kind == Kind.NUMBER]
+    if len(table) < 5 or any(values[0] % 1 > 0 for values in numeric):
+        return False
+    return sum(values[0] >= 1 and values[0] > 100 * peak(values[1:]) > 0 for values in numeric) > 1
 
 
 def _refuse_long_rows(table: Table, text: str, span: slice) -> None:
@@ -56,6 +63,10 @@ def _table(text: str, block: Block, header: list[str], separator: str, decimal: 
     table = Table(columns, above=block.above, separator=separator, settings=settings)
     if separator == SPACES:
         _drop_short_rows(table)
+    if header and _starts_with_labels(table):
+        header = [*header, first_lines[0]]
+        table.columns = [replace(column, cells=column.cells[1:]) for column in table.columns]
+        table.warnings.append(f"Took the row {first_lines[0][:40]!r} for labels, and not for readings.")
     apply_header(table, header)
     _refuse_long_rows(table, text, span)
     if skipped := [line for line in block.skipped if re.search(r"\w", line)]:

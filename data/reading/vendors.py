@@ -19,6 +19,7 @@ _LIMIT = re.compile(
 _VOLTAGE_MODE = re.compile(r"voltage|measure v|measure voltage")
 _FUNCTION = re.compile(r"function|source|source function|source mode|forcing function|operation mode")
 _TERMINAL_NAMES = re.compile(r"name|channel vname")
+_CHANNEL_HEADING = re.compile(r"(.+) ((?:Time|Voltage|Current|Resistance) \(\w+\))")
 _WIDEST_SETTING = 60
 _KEY_AND_VALUE = re.compile(r"([^:=]+)[:=](.+)|(.*?[^\d\s])\s+([-+.\d].*)")
 
@@ -146,6 +147,25 @@ def _keithley_buffer(table: Table) -> None:
             value.meaning = replace(value.meaning, stem=("set",))
 
 
+def _kickstart_channels(table: Table) -> None:
+    """Each heading starts with the user's name for the channel, which may be any words."""
+    headings = {column.heading for column in table.columns}
+    for column in table.columns:
+        match = _CHANNEL_HEADING.fullmatch(column.heading)
+        if match and {f"{match[1]} Time (s)", f"{match[1]} Current (A)"} <= headings:
+            column.meaning = replace(meaning_of(match[2]), stem=("channel " + match[1],))
+
+
+def _4200_terminals(table: Table) -> None:
+    """A terminal's columns are its name with I and with V."""
+    headings = {column.heading for column in table.columns}
+    for column in table.columns:
+        name = column.heading[:-1]
+        pair = {name + "I": "current", name + "V": "voltage"}
+        if column.heading in pair and pair.keys() <= headings and column.meaning.evidence <= Evidence.INITIAL:
+            column.meaning = Meaning(pair[column.heading], Evidence.INITIAL, stem=(name,))
+
+
 def _b1500_channels(table: Table) -> None:
     """The user names the columns, and two settings list those names channel by channel."""
     for name, _, values in _settings(table):
@@ -177,6 +197,8 @@ def apply_vendor_layouts(table: Table) -> None:
     """Each layout recognises itself by names, and leaves any other table alone."""
     _unit_columns(table)
     _keithley_buffer(table)
+    _kickstart_channels(table)
+    _4200_terminals(table)
     _b1500_channels(table)
     _labview_channels(table)
     _unit_settings(table)

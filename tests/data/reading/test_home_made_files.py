@@ -28,6 +28,10 @@ def cases(**contents):
         "Zeit,Spannung,Strom",
         "Seconds,Volts,Amps",
         "s,V,A",
+        "t,V,Imeas",
+        "Time,TEV,TEI",
+        "Temp Time (s),Temp Voltage (V),Temp Current (A)",
+        "t,V,Current (A) at a rate of 50 mV/s",
         "time,V(a),I(V)",
         "Time,TopV,TopI",
         "TimeOutput,VMeasCh1,IMeasCh1",
@@ -68,6 +72,7 @@ def test_units_in_headings(read, heading):
     units_in_columns="t,Voltage,Unit,Current,Unit\n" + rows("{t},{v},V,{mA},mA"),
     changing_units="t,V,I,I unit\n"
     + rows(lambda t, v, mA, uA, **_: f"{t},{v}," + (f"{mA},mA" if v < 0 else f"{uA},µA")),
+    unit_among_words="Time,Voltage,Current\nelapsed,top to bottom voltage,mA\n" + rows("{t},{v},{mA}"),
     units_over_names="s,V,mA\nTime,Voltage,Current\n" + rows("{t},{v},{mA}"),
     unit_as_setting="Current unit: mA\nTime,Voltage,Current\n" + rows("{t},{v},{mA}"),
     printed_lists="t,V,I\n" + rows("{t},[{v}],np.float64({i})"),
@@ -80,6 +85,9 @@ def test_units_in_headings(read, heading):
     unmeasured_columns="Voltage,Current,Resistance,Time,Status\n"
     + rows("{v:+E},{i:+E},+9.91E+37,{t:+E},+2.1E+04"),
     magnitude_beside="t,V,abs(I),I,log(I),J (A/cm2),R\n" + rows("{t},{v},{abs},{i},-5,{mA},{r}"),
+    ratios_beside="t,V,I,I/V,dI/dV,Ilim\n" + rows("{t},{v},{i},{r},{r},0.1"),
+    statistics_on_top="Index,t,V,I\nMean,5,0,1e-6\nStd. Deviation,1,1,1e-5\n" + rows("{n},{t},{v},{i}"),
+    origin_markup="t\tV\tI\ns\tV\t\\g(m)A\n" + rows("{t}\t{v}\t{uA}"),
     grounded_terminal="t,V1,I2,I1\n" + rows("{t},{v},{minus},{i}"),
     transistor_gate="t,Vg,Ig,Vd,Id\n" + rows("{t},2,1.{n}e-12,{v},{i}"),
     settings_as_columns="Time (s),Pulse time (s),Voltage,Read voltage,Current\n"

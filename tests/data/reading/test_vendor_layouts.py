@@ -117,6 +117,20 @@ def test_one_voltage_serves_a_column_per_cycle(read):
     np.testing.assert_allclose([run.current for run in runs], [CURRENT, CURRENT / 2])
 
 
+@pytest.mark.parametrize(
+    "heads",
+    [
+        [["Voltage (V)", "Current (A)"], [None, 1, 2]],
+        [["Voltage (V)", "Current (A)"], [None, "1st", "2nd"]],
+        [[None, "Current (A)"], ["Voltage (V)", "Device 1", "Device 2"]],
+    ],
+    ids=["numbered", "named", "heading on top"],
+)
+def test_one_heading_over_several_traces(read, heads):
+    runs = read(lab.xlsx(Figure=[*heads, *lab.cells(VOLTAGE, CURRENT, CURRENT / 2)]))
+    np.testing.assert_allclose([run.current for run in runs], [CURRENT, CURRENT / 2])
+
+
 def test_a_long_table_of_devices(read):
     runs = read("Device,V,I\n" + rows("A1,{v},{i}") + rows("B2,{v},{i}"))
     assert [run.info.trace for run in runs] == ["Device A1", "Device B2"]
@@ -126,6 +140,11 @@ def test_a_long_table_of_devices(read):
 def test_labview_with_time_only_as_a_step(read):
     (run,) = read(lab.labview())
     assert_is_the_sweep(run)
+
+
+def test_labview_segments(read):
+    for run in read(lab.labview() + lab.labview().partition("***End_of_Header***")[2]):
+        assert_is_the_sweep(run)
 
 
 def test_pymeasure_never_imports_the_named_class(read, tmp_path, monkeypatch):
