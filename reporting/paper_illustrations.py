@@ -26,7 +26,7 @@ _WINDOW_EXPONENTS = (1, 2, 5, 10)
 _TAUS = (1, 2, 4.2, 10)
 
 
-def _answer(model: Model, time: Floats, voltage: ArrayLike) -> Solution:
+def _answer(model: Model, time: ArrayLike, voltage: ArrayLike) -> Solution:
     return solve(model, Run.of(time=time, set_voltage=voltage).drive())
 
 

@@ -1,6 +1,6 @@
 """The device itself: a SPICE subcircuit or a Verilog-A module with the pins TE and BE."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from ..model import CIRCUIT, Model
@@ -111,30 +111,18 @@ def _contribution(target: str, value: str) -> list[str]:
     return continued(f"    {target} <+ {value};", indent=" " * 8)
 
 
-def module(model: Model, name: str) -> list[str]:
-    """The lines from `module` to `endmodule`."""
-    formulas, names = Formulas(model), identifiers(model)
-    states = model.definition.states
-    node = "inner" if model.series_resistance else "TE"
-    nodes = dict.fromkeys(["TE", "BE", node, *(names[state.name] for state in states)])
-    terms = names | {state.name: f"V({names[state.name]})" for state in states}
-    terms |= {"u": "V(element)", "i": "I(element)"}
+def _analog_block(model: Model, names: Mapping[str, str], inner: str) -> list[str]:
+    formulas, states = Formulas(model), model.definition.states
+    terms = {**names, "u": "V(element)", "i": "I(element)"}
+    terms |= {state.name: f"V({names[state.name]})" for state in states}
     conductance = f"1/{_OPEN_RESISTANCE}" + (" + parallel_leak" if model.parallel_leak else "")
     lines = [
-        f"module {name}(TE, BE);",
-        "  inout TE, BE;",
-        f"  electrical {', '.join(nodes)};",
-        f"  branch ({node}, BE) element, leak;",
-        *(
-            f'  (* type="instance" *) parameter real {names[each]} = {number(value)};'
-            for each, value in settable(model).items()
-        ),
         "  analog begin",
         *_contribution("I(element)", formulas.current(terms)),
         *_contribution("I(leak)", f"({conductance})*V(leak)"),
     ]
     if model.series_resistance:
-        lines += _contribution("V(TE, inner)", "series_resistance*I(TE, inner)")
+        lines += _contribution(f"V(TE, {inner})", f"series_resistance*I(TE, {inner})")
     for state, rate in zip(states, formulas.rates(terms), strict=True):
         node, initial = names[state.name], names[state.initial]
         lines += [
@@ -144,4 +132,25 @@ def module(model: Model, name: str) -> list[str]:
                 f"I({node})", f'analysis("static") ? V({node}) - {initial} : -{CAPACITANCE}*{rate}'
             ),
         ]
-    return [*lines, "  end", "endmodule"]
+    return [*lines, "  end"]
+
+
+def modules(model: Model, devices: Mapping[str, Model]) -> Iterator[str]:
+    """For each name, a module with the equations of `model` and the values of that device."""
+    names, inner = identifiers(model), "inner" if model.series_resistance else "TE"
+    nodes = dict.fromkeys(["TE", "BE", inner, *(names[state.name] for state in model.definition.states)])
+    block = _analog_block(model, names, inner)
+    for name, device in devices.items():
+        yield from (
+            "",
+            f"module {name}(TE, BE);",
+            "  inout TE, BE;",
+            f"  electrical {', '.join(nodes)};",
+            f"  branch ({inner}, BE) element, leak;",
+            *(
+                f'  (* type="instance" *) parameter real {names[each]} = {number(value)};'
+                for each, value in settable(device).items()
+            ),
+            *block,
+            "endmodule",
+        )

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..device import draw_device
 from ..model import Model
 from ..model_file import load_model
 from .benches import DEVICE_FILE, SOURCE_FILE, source_module, spice_bench, vacask_bench
-from .devices import DIALECTS, assignments, module, settable, subcircuit
+from .devices import DIALECTS, assignments, modules, settable, subcircuit
 from .header import header
 from .stimulus import stimulus
 from .text import comment_lines, continued, device_name, identifiers
@@ -76,18 +76,14 @@ def _drawn(model: Model, count: int, seed: int) -> list[Model]:
     return [draw_device(model, int(each)) for each in np.random.SeedSequence(seed).generate_state(count)]
 
 
-def _instances(model: Model, name: str, drawn: list[Model], format: str) -> Iterator[str]:
+def _instances(model: Model, name: str, devices: Mapping[str, Model]) -> Iterator[str]:
+    """For each device, a subcircuit that passes its own values to the nominal one."""
     nominal, names = settable(model), identifiers(model)
-    for count, device in enumerate(drawn, 1):
-        yield ""
-        if format == VERILOG_A:
-            # OpenVAF has no hierarchy, so each is a whole module.
-            yield from module(device, f"{name}_{count}")
-            continue
+    for own_name, device in devices.items():
         own = {each: value for each, value in settable(device).items() if value != nominal[each]}
-        yield f".subckt {name}_{count} TE BE"
+        yield from ("", f".subckt {own_name} TE BE")
         yield from continued(f"X1 TE BE {name}" + (f" params: {assignments(own, names)}" if own else ""))
-        yield f".ends {name}_{count}"
+        yield f".ends {own_name}"
 
 
 def export(
@@ -108,7 +104,8 @@ def export(
     if format not in FORMATS:
         raise unknown_name("format", format, FORMATS)
     model = load_model(model)
-    name, drawn = device_name(model, name, verilog=format == VERILOG_A), _drawn(model, monte_carlo, seed)
+    name = device_name(model, name, verilog=format == VERILOG_A)
+    drawn = {f"{name}_{count}": each for count, each in enumerate(_drawn(model, monte_carlo, seed), 1)}
     remarks = [_checked_by(format)]
     if drawn:
         remarks.append(f"Monte Carlo: {name}_1 to {name}_{len(drawn)} are devices drawn with seed {seed}.")
@@ -116,11 +113,12 @@ def export(
         remarks.append(f"Comment: {comment}")
     if format == VERILOG_A:
         opening = comment_lines(header(model, name, "Verilog-A", remarks), "//")
-        device = ['`include "disciplines.vams"', "", *module(model, name)]
+        # OpenVAF has no hierarchy, so each drawn device is a whole module.
+        devices = ['`include "disciplines.vams"', *modules(model, {name: model} | drawn)]
     else:
         opening = comment_lines(header(model, name, DIALECTS[format].title, remarks), "*")
-        device = subcircuit(model, name, DIALECTS[format])
-    return "\n".join([*opening, *device, *_instances(model, name, drawn, format)]) + "\n"
+        devices = [*subcircuit(model, name, DIALECTS[format]), *_instances(model, name, drawn)]
+    return "\n".join([*opening, *devices]) + "\n"
 
 
 def _testbench(model: Model, run: Run, format: str, name: str) -> str:

@@ -15,9 +15,10 @@ from ..model import Model
 from ..symbolic import SPICE_SAFE, Operations, symbolic
 from .text import RATE_LIMIT, number
 
-_ABSURD_CURRENT = 1e3
+# So large because a fit may multiply an exponential by a tiny state.
+_ABSURD_CURRENT = 1e9
 # Newton's method comes down an exponential by one e-fold a step, and SPICE allows it 100 steps.
-_STRAIGHT_FROM = (20, 80)
+_STRAIGHT_FROM = (30, 80)
 _LARGEST_EXPONENT = 200
 _SMALLEST_BASE = 1e-30
 

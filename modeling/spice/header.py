@@ -9,6 +9,8 @@ from ..validity import tested_range
 from .devices import settable
 from .text import RATE_LIMIT, identifiers
 
+_MOST_INPUTS = 10
+_ERRORS = {"nrmse": "Fit error (nrmse)", "voltage_nrmse": "Fit error of the voltage (nrmse)"}
 _RANGE_UNITS = {"voltage": "V", "current": "A", "time": "s"}
 _ADDED_MEANINGS = {
     "series_resistance": "(ohm): resistance in series",
@@ -29,16 +31,20 @@ def _origin(model: Model) -> Iterator[str]:
         yield f"Description: {model.description}"
     if not model.fit:
         yield "Parameters: given, not fitted. No fit error or tested range is known."
-    for each in _listed(model.fit, "inputs"):
+    inputs = _listed(model.fit, "inputs")
+    for each in inputs[:_MOST_INPUTS]:
         if isinstance(each, Mapping):
             digest = f", SHA-256 {str(each['sha256'])[:16]}" if each.get("sha256") else ""
             mark = " (SIMULATED data)" if each.get("simulated") else ""
             yield f"Fitted to: {each.get('name')}{mark}{digest}"
+    if len(inputs) > _MOST_INPUTS:
+        yield f"  and {len(inputs) - _MOST_INPUTS} more runs, which the model file lists"
 
 
 def _trust(model: Model) -> Iterator[str]:
-    if isinstance(nrmse := model.fit.get("nrmse"), int | float):
-        yield f"Fit error (nrmse): {nrmse:.3g}"
+    for key, label in _ERRORS.items():
+        if isinstance(error := model.fit.get(key), int | float):
+            yield f"{label}: {error:.3g}"
     if "undetermined" in model.fit:
         yield f"Undetermined by the data: {', '.join(map(str, _listed(model.fit, 'undetermined'))) or 'none'}"
     spans = [
@@ -47,6 +53,9 @@ def _trust(model: Model) -> Iterator[str]:
     ]
     if spans:
         yield f"Tested range: {', '.join(spans)}. Outside it the model is an extrapolation."
+    if isinstance(interval := model.fit.get("assumed_interval"), int | float):
+        yield f"Caution: the data had no time, so every rate rests on an assumed {interval:.3g} s a row."
+    yield from (f"Caution: {warning}" for warning in _listed(model.fit, "warnings"))
 
 
 def _parameters(model: Model) -> Iterator[str]:
@@ -71,7 +80,7 @@ def header(model: Model, name: str, simulator: str, remarks: list[str]) -> list[
         *remarks,
         "",
         "Pins: TE and BE. Positive current flows into TE. A transient starts from the initial state.",
-        "Operating points, DC sweeps and AC analyses hold the device in that state.",
+        "Operating points and DC sweeps hold the device in that state.",
         *_parameters(model),
         "",
     ]

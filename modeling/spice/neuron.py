@@ -152,9 +152,9 @@ def _netlist(device: str, name: str, circuit: NeuronCircuit, duration: float) ->
     scale = min(_time_scale(circuit), duration)
     edge = rounded(1e-4 * scale)
     if circuit.constant:
-        shape, values = "PWL", (0, 0, edge, circuit.current)
+        shape, values = "PWL", [0, 0, edge, circuit.current]
     else:
-        shape, values = "PULSE", (0, circuit.current, 0, edge, edge, circuit.on_time - edge, circuit.period)
+        shape, values = "PULSE", [0, circuit.current, 0, edge, edge, circuit.on_time - edge, circuit.period]
     lines = [
         "* A leaky integrate-and-fire neuron. I(Vinput) is its input, and I(Vdevice) the device's current.",
         device.rstrip(),

@@ -61,7 +61,7 @@ def neuron(
     from ...modeling.spice.neuron import NeuronCircuit, simulate_neuron
     from ...reporting.neuron_figures import FILES, save_neuron
 
-    if current and voltage:
+    if current is not None and voltage is not None:
         raise MemrigError("The input is a current or a voltage. Give one of --current and --voltage.")
     if out:
         for name in FILES:
@@ -74,9 +74,9 @@ def neuron(
         period=parse_quantity(period, "s", "--period"),
         constant=constant,
     )
-    if current:
+    if current is not None:
         circuit = replace(circuit, current=parse_quantity(current, "A", "--current"))
-    if voltage:
+    if voltage is not None:
         circuit = replace(circuit, current=parse_quantity(voltage, "V", "--voltage") / circuit.resistance)
     with progress_bar("Simulating") as progress:
         result = simulate_neuron(

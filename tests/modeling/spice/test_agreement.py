@@ -83,6 +83,12 @@ def test_a_state_that_stays_tiny(simulator):
     assert_agrees(model, STIMULI["tio2-volatile"].pulses(), simulator)
 
 
+def test_a_steep_exponential_behind_a_tiny_state():
+    model = load_model("tio2-volatile").with_values(b=4, Ap=0, An=0, x0=1e-9, x_eq=1e-9)
+    (check,) = assert_agrees(model, Run.of(time=range(7), set_voltage=range(7))).checks
+    assert check.spice.current[-1] == pytest.approx(2.6e-15 * np.sinh(24), rel=1e-3)
+
+
 @both_simulators
 @pytest.mark.parametrize("preset", ["ag-hfo2-selector", "a-si-ag", "rram-memdiode"])
 def test_a_current_sweep_under_a_voltage_limit(preset, simulator):

@@ -141,6 +141,8 @@ def test_the_symbol_leaves_out_a_file_name_that_is_not_plain(tmp_path, caplog):
 def test_the_header_tells_the_origin_the_error_and_the_limits():
     record = {
         "nrmse": 0.01234,
+        "assumed_interval": 0.1,
+        "warnings": ["No two starts agree."],
         "undetermined": ["x_eq", "x0"],
         "range": {"voltage": [-6, 2.7], "current": [-1e-6, 1e-6], "time": [0.1, 72]},
         "inputs": [{"name": "sweep.csv", "sha256": "ab" * 32, "simulated": True}],
@@ -153,6 +155,8 @@ def test_the_header_tells_the_origin_the_error_and_the_limits():
         "x_eq, x0",
         "-6 to 2.7 V",
         "wafer 7",
+        "an assumed 0.1 s a row",
+        "Caution: No two starts agree.",
     ):
         assert part in text.partition(".subckt")[0]
 
@@ -168,6 +172,7 @@ def test_no_text_changes_the_netlist(format, text):
         "nrmse": text,
         "undetermined": [text],
         "range": text,
+        "warnings": [text],
         "inputs": [{"name": text, "sha256": text}, text],
     }
     written = export(replace(plain, description=text, fit=record), format, comment=text)
