@@ -11,6 +11,8 @@ from ..data.errors import MemrigError, unknown_name
 from .data_summary import DataSummary
 from .equations import check_equations
 
+_SCALES = ("log", "linear", "signed")
+
 
 @dataclass(frozen=True)
 class Parameter:
@@ -32,6 +34,14 @@ class Parameter:
     """The values of a discrete parameter. A fit keeps it fixed unless asked to search."""
     labels: tuple[str, ...] = ()
     """A word for each choice, which users may write in its place."""
+
+    def __post_init__(self) -> None:
+        if self.scale not in _SCALES:
+            raise unknown_name(f"scale for {self.name}:", self.scale, _SCALES)
+        if self.labels and len(self.labels) != len(self.choices):
+            raise MemrigError(f"{self.name} has labels for only some of its choices. Give each one.")
+        if self.default is not None:
+            self.checked(self.default)
 
     def checked(self, value: float | str) -> float:
         """`value` as a number that this parameter can take."""

@@ -11,10 +11,8 @@ from ..data.ranges import current_range
 from ..data.run import Run, RunInfo
 from ..data.types import Floats
 from .consecutive import drives_with_gaps, latest_group
-from .fitting.linearization import Linearization, linearize
-from .fitting.offsets import offsets_of
+from .fitting.linearization import linearize
 from .fitting.readings import Readings
-from .fitting.search import Candidate
 from .model import Model
 from .solver.solution import Solution, Solver, unsolvable
 
@@ -40,8 +38,8 @@ class Forecast:
         fitted = linearize(model, runs, consecutive=consecutive)
         if not np.isfinite(fitted.residuals).all():
             raise unsolvable(model, "for these runs")
-        problem = replace(fitted.candidate.problem, offsets=offsets_of(fitted.readings))
-        fitted = Linearization(Candidate.at(problem, model)).refitted()
+        fitted = fitted.refitted()
+        problem = fitted.candidate.problem
         space, spread, position = fitted.space, fitted.spread, fitted.candidate.coordinates
         self.names = space.names
         self.deviations = spread.deviations[: len(position)]
@@ -115,7 +113,7 @@ class Forecast:
 def _differences(responses: Floats) -> Floats:
     """For each coordinate, the change over its first step or its second, whichever is smaller.
 
-    The solver's error cancels in a difference, unless the solver happens to step differently on its two sides.
+    The solver's error cancels in a difference, unless the solver steps differently on its two sides.
     That looks like a wealth of information, and a search over hundreds of designs would find it.
     """
     once, twice = np.split(responses[1:], 2)

@@ -43,7 +43,7 @@ class Designs:
 
     @classmethod
     def of(cls, runs: Sequence[Run], envelope: Envelope, duration: float | None) -> "Designs":
-        """At the pace of the runs, and wired as the latest. `duration` defaults to the time that they took."""
+        """At the pace of the runs, and wired as the latest. `duration` defaults to their own."""
         if not (envelope.peak(1) or envelope.peak(-1)):
             raise MemrigError(
                 "No voltage is left to apply. Give --max-voltage or --min-voltage another value."

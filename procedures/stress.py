@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.run import Run
+from ..data.types import Floats
 
 
 class _Stress(NamedTuple):
@@ -60,16 +61,30 @@ class Envelope:
         return max(each.amperes for each in self.stresses[1 if level > 0 else -1] if each.volts >= abs(level))
 
 
+def longest_hold(runs: Sequence[Run], level: float) -> float:
+    """The longest time for which a run stayed at this voltage or beyond."""
+    longest = 0.0
+    for run in runs:
+        reached = _applied(run) / level > 0.99
+        spacing = np.diff(run.time, prepend=np.fmin(run.time[:1], run.level_start[:1])) - run.gap
+        hold = np.cumsum(~reached | (run.gap > 0))
+        longest = max(longest, np.bincount(hold, spacing * reached).max(initial=0))
+    return longest
+
+
 def rounded_down(value: float, digits: int = 3) -> float:
     """`value` with fewer digits, and never larger. Rounding in the last bits does not count as larger."""
     return float(Context(digits, ROUND_DOWN).plus(Decimal(f"{value:.12g}")))
 
 
+def _applied(run: Run) -> Floats:
+    return np.where(np.isfinite(run.set_voltage), run.set_voltage, run.voltage)
+
+
 def _stresses(run: Run, sign: int) -> Iterator[_Stress]:
     """The farthest voltage under each limit. Where no limit is known, the largest current stands for it."""
     by_voltage = run.info.source == "voltage"
-    set_level = run.set_voltage if by_voltage else np.full(len(run), np.nan)
-    volts = sign * np.where(np.isfinite(set_level), set_level, run.voltage)
+    volts = sign * _applied(run)
     # The noise of a reading at 0 V is no use of that polarity.
     own = volts > 0.01 * np.abs(np.nan_to_num(volts)).max(initial=0)
     largest = np.abs(np.nan_to_num(run.net_current[own])).max(initial=0)

@@ -21,7 +21,7 @@ from ..modeling.model_file import load_model
 from .designs import Design, Designs
 from .protocols.parameters import Quantity, option
 from .protocols.registry import find_protocol
-from .stress import Envelope
+from .stress import Envelope, longest_hold
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +30,7 @@ _PASSES = 2
 _UNKNOWN = 1.0
 _TARGET_SHARE = 0.2
 _SMALL_GAIN = 0.9
+_MUCH_LONGER = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +110,7 @@ def suggest(
     targets = _targets(forecast.deviations, after, aimed if parameters else None)
     if (after[targets] > _SMALL_GAIN * forecast.deviations[targets]).all():
         log.warning("Little can be gained within these limits. Allow more time, voltage or compliance.")
+    _warn_of_long_holds(expected, runs)
     return Suggestion(
         protocol=design.protocol,
         values=design.values,
@@ -159,6 +161,21 @@ def _best(designs: Designs, loss: Callable[[Design | None], float], progress: Pr
     if design is None or lowest == math.inf:
         raise _nothing_fits()
     return design
+
+
+def _warn_of_long_holds(expected: Run, runs: Sequence[Run]) -> None:
+    """Time under stress can harm a cell too, and no model knows when."""
+    strongest = float(np.abs(expected.set_voltage).max())
+    for level in expected.set_voltage.max(), expected.set_voltage.min():
+        if abs(level) < strongest / 4:
+            continue
+        new, old = longest_hold([expected], level), longest_hold(runs, level)
+        if new > _MUCH_LONGER * old > 0:
+            log.warning(
+                "This holds %s for %s, and the runs stayed there or beyond for at most %s. "
+                "If the cell may not bear that, give a shorter --duration.",
+                *map(format_quantity, (level, new, old), "Vss"),
+            )
 
 
 def _nothing_fits() -> MemrigError:

@@ -1,7 +1,7 @@
 """Compiled code, kept on disk so that later runs need neither SymPy nor the compiler.
 
-Each entry is a folder with a generated Python module, beside which Numba keeps the machine code. The cache only
-saves time: where it is damaged or cannot be written, the code is compiled anew.
+Each entry is a folder with a generated Python module, beside which Numba keeps the machine code. The cache
+only saves time: where it is damaged or cannot be written, the code is compiled anew.
 """
 
 import atexit

@@ -14,7 +14,7 @@ from ...data.run import Run
 from ...data.types import PathLike, Progress
 from ..consecutive import device_numbers
 from ..fitting.readings import Readings
-from ..fitting.record import _inputs as inputs_of
+from ..fitting.record import inputs_of
 from ..fitting.space import parameter_of, values_of
 from ..model import Model
 from ..model_file import load_model
@@ -84,8 +84,8 @@ def estimate_variability(
         found: dict[str, Any] = {name: _rounded(value) for name, value in study.noise_and_jumps().items()}
     if study.noise > _NO_FIT:
         raise MemrigError(
-            f"Even cycle by cycle, {model.name} is off by a factor of {math.exp(min(study.noise, 50)):.2g}, so "
-            "its spreads would mean nothing. Find a model that fits one cycle, with memrig fit --model auto."
+            f"Even cycle by cycle, {model.name} is off by a factor of {math.exp(min(study.noise, 50)):.2g}, "
+            "so its spreads would mean nothing. Find a model that fits one cycle, with memrig fit --model auto."
         )
     if study.noise > _POOR_FIT:
         log.warning(

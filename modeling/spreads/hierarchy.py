@@ -1,4 +1,4 @@
-"""A linear model with random effects: a cycle's parameters are a centre, plus its device's part, plus its own.
+"""Random effects: a cycle's parameters are a centre, plus its device's part, plus its own.
 
 All are logarithms of factors on the model's values. The two sets of spreads are found by restricted maximum
 likelihood, which does not count the uncertainty of a cycle's fit as scatter.

@@ -30,7 +30,7 @@ VARIANTS = [
 
 
 def assert_matches_scipy(model, drive):
-    ours, theirs = solve(model, drive), scipy_solution(model, drive)
+    ours, theirs = solve(model, drive), scipy_solution(model, drive, rtol=1e-10)
     assert np.abs(ours.voltage - theirs[:, 0]).max() < 1e-5 * np.abs(theirs[:, 0]).max()
     assert np.abs(ours.current - theirs[:, 1]).max() < 1e-5 * np.abs(theirs[:, 1]).max()
     assert np.abs(ours.states - theirs[:, 2:]).max() < 1e-5
@@ -43,7 +43,9 @@ def test_every_model_and_preset_is_held_to_the_contract():
     assert sorted(STIMULI) == preset_names()
 
 
-@pytest.mark.parametrize(("preset", "changes"), [(preset, {}) for preset in ONE_PER_MODEL] + VARIANTS, ids=str)
+@pytest.mark.parametrize(
+    ("preset", "changes"), [(preset, {}) for preset in ONE_PER_MODEL] + VARIANTS, ids=str
+)
 def test_matches_scipy(preset, changes):
     model, stimulus = load_model(preset).with_values(**changes), STIMULI[preset]
     assert_matches_scipy(model, stimulus.sweep(40).drive())
@@ -85,10 +87,12 @@ def test_obeys_compliance(preset):
 def test_runs_in_the_simulated_2450(preset):
     stimulus = STIMULI[preset]
     interval = max(stimulus.interval, 0.01) * 3
-    with open_bench("sim", device=preset, ideal=True) as bench:
+    # This one would drift to 0.5 at 0 V, while the instrument is being set up.
+    model = load_model(preset).with_values(**{"x0": 0.5} if preset == "knowm" else {})
+    with open_bench("sim", device=model, ideal=True) as bench:
         levels = {"high": stimulus.high, "low": stimulus.low, "compliance": stimulus.limit}
         run = measure("sweep", bench, duration=40 * interval, interval=interval, **levels)
-    expected = simulate(preset, run)
+    expected = simulate(model, run)
     assert np.abs(run.current - expected.current).max() < 1e-3 * np.abs(expected.current).max()
     assert np.abs(run.voltage - expected.voltage).max() < 1e-3 * stimulus.high
     assert np.array_equal(run.compliance, expected.compliance)
@@ -110,7 +114,7 @@ def test_a_fit_to_its_own_noisy_runs_reaches_the_noise(preset):
     model = replace(load_model(preset), variability=Variability(noise=noise))
     stimuli = STIMULI[preset].sweep(), STIMULI[preset].pulses()
     runs = [simulate(model, stimulus, seed=seed) for seed, stimulus in enumerate(stimuli)]
-    fitted = fit(runs, model.name, workers=1).model
+    fitted = fit(runs, model.name, starts=16, workers=1).model
 
     def misfit(candidate):
         """The rms error of the conductance, relative to that or to 1 % of its peak."""

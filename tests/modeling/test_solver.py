@@ -1,14 +1,12 @@
 import math
-import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from numba import njit
 from plain_models import scipy_solution
 from scipy.linalg import expm
 from stimuli import ONE_PER_MODEL, STIMULI
@@ -16,7 +14,7 @@ from stimuli import ONE_PER_MODEL, STIMULI
 from memrig.data import MemrigError, Step, Waveform
 from memrig.data.drive import Drive
 from memrig.modeling import Definition, Model, Parameter, State, load_model
-from memrig.modeling.solver import model_function
+from memrig.modeling.solver import elementary
 from memrig.modeling.solver.solution import Solver, solve
 
 TIO2 = load_model("tio2-volatile")
@@ -46,7 +44,7 @@ def test_the_leak_pulls_the_state_towards_x_eq():
 
 def test_the_state_stops_at_its_bound_and_leaves_it_at_once():
     drive = Waveform([Step(-6, 30, math.inf), Step(0, 4.2, math.inf)]).drive()
-    assert solve(TIO2, drive).states[:, 0] == pytest.approx([1, 1 / math.e], rel=1e-13)
+    assert solve(TIO2.with_values(x0=0.1), drive).states[:, 0] == pytest.approx([1, 1 / math.e], rel=1e-13)
 
 
 @pytest.mark.parametrize("fast", [3.0, 1e4, 1e12])
@@ -86,7 +84,10 @@ def test_a_series_resistor_stalls_a_threshold_switch_half_way():
 @pytest.mark.parametrize("start", [0, 1e-40])
 def test_the_highest_voltage_on_an_open_device_ends_in_compliance(start):
     model = TIO2.with_values(x0=start)
-    by_voltage, by_current = solve(model, held(210, 0.1, 1e-6)), solve(model, held(1e-6, 0.1, 210, 1, "current"))
+    by_voltage, by_current = (
+        solve(model, held(210, 0.1, 1e-6)),
+        solve(model, held(1e-6, 0.1, 210, 1, "current")),
+    )
     expected = scipy_solution(model, held(20, 0.1, 1e-6))[0, 0]
     assert [by_voltage.voltage[0], by_current.voltage[0]] == pytest.approx([expected] * 2, rel=1e-5)
     assert by_voltage.compliance[0] and not by_current.compliance[0]
@@ -145,18 +146,35 @@ def test_threads_do_not_disturb_each_other():
     assert np.array_equal(together, [solver.play(each, drive).current for each in values])
 
 
-def test_a_warm_run_imports_no_sympy(tmp_path):
-    solve(TIO2, held(1, 1))
-    script = (
-        "import sys; from memrig.data import Run; from memrig.modeling import simulate;"
-        "simulate('tio2-volatile', Run.of([0, 1], voltage=3)); print('sympy' in sys.modules)"
+@given(st.floats(-700, 700) | st.floats(-0.2, 0.2))
+def test_sinh_and_cosh_are_those_of_the_library(z):
+    assert _hyperbolic(z) == pytest.approx((math.sinh(z), math.cosh(z)), rel=1e-14, abs=0)
+
+
+@njit
+def _hyperbolic(z):
+    return elementary.sinh(z), elementary.cosh(z)
+
+
+@settings(max_examples=40)
+@given(st.sampled_from(ONE_PER_MODEL), st.integers(0, 2**32))
+def test_cutting_the_levels_finer_changes_nothing(preset, seed):
+    """Rates up to a million times the preset's, so that most steps are stiff."""
+    model, random = load_model(preset), np.random.default_rng(seed)
+    stimulus = STIMULI[preset]
+    levels = random.uniform(stimulus.low, stimulus.high, 6)
+    lengths = stimulus.interval * 10 ** random.uniform(-1, 6, 6)
+    whole, cut = (
+        solve(
+            model,
+            Waveform([Step(*it, stimulus.limit, parts) for it in zip(levels, lengths, strict=True)]).drive(),
+        )
+        for parts in (1, 7)
     )
-    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True) == "False\n"
+    assert whole.states == pytest.approx(cut.states[6::7], abs=1e-4)
 
 
-def test_a_cache_folder_that_cannot_be_made_is_no_obstacle(tmp_path, monkeypatch):
-    (tmp_path / "file").touch()
-    monkeypatch.setitem(os.environ, model_function.CACHE_VARIABLE, str(tmp_path / "file" / "cache"))
-    fresh = replace(TIO2.definition, equations="i = a1 * u\ndx_dt = 1 / tau")
-    solution = solve(replace(TIO2, definition=fresh), held(2, 2.1))
-    assert [solution.current[0], solution.final_state[0]] == pytest.approx([5.2e-6, 0.5])
+def test_a_drive_may_hold_whole_numbers_and_views():
+    drive = Drive(0, np.arange(1, 9)[::2], np.broadcast_to(3, 4), np.broadcast_to(1e-6, 4), np.ones(4, int))
+    plain = Drive(0.0, np.array([1.0, 3, 5, 7]), np.full(4, 3.0), np.full(4, 1e-6), np.ones(4, bool))
+    assert np.array_equal(solve(TIO2, drive).states, solve(TIO2, plain).states)
