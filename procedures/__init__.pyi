@@ -32,5 +32,6 @@ from .pymeasure_procedures import Sweep as Sweep
 from .pymeasure_procedures import WriteVerify as WriteVerify
 from .pymeasure_procedures import procedure_class as procedure_class
 from .rehearsal import rehearse as rehearse
+from .report_sources import report as report
 from .suggesting import Suggestion as Suggestion
 from .suggesting import suggest as suggest
