@@ -90,7 +90,7 @@ def _arrays(table: Table, remarks: Remarks) -> dict[str, Any]:
             "Restore the headings, or delete the # lines to read it as any other table."
         )
     timed = np.isfinite(arrays["time"])
-    if lost := np.count_nonzero(~timed & np.isfinite(arrays.get("current", np.nan))):
+    if lost := (~timed & np.isfinite(arrays.get("current", np.nan))).sum():
         remarks.warn(f"Left out {counted(lost, 'row')} with no time.")
     if not timed.all():
         arrays = {name: values[timed] for name, values in arrays.items()}

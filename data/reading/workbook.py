@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections import defaultdict
 from datetime import date, time, timedelta
 from typing import Any
 
@@ -72,14 +73,14 @@ def _rows(workbook: CalamineWorkbook, name: str) -> list[list[str]]:
     return [list(map(_cell_text, row)) for row in rows]
 
 
-def _settings_for(sheet: str, rows: list[list[str]]) -> list[list[str]]:
-    """The rows of a Clarius `Settings` sheet that belong to one data sheet, if it has a section for each."""
-    section, own = "", []
+def _sections(rows: list[list[str]]) -> dict[str, list[list[str]]]:
+    """The rows of a Clarius `Settings` sheet by the data sheet that they are about; "" is for all."""
+    sections: dict[str, list[list[str]]] = defaultdict(list)
+    section = ""
     for row in rows:
-        section = next((cell for cell in row if _RUN_SHEET.fullmatch(cell)), section)
-        if section.lower() in ("", sheet.lower()):
-            own.append(row)
-    return own
+        section = next((cell.lower() for cell in row if _RUN_SHEET.fullmatch(cell)), section)
+        sections[section].append(row)
+    return sections
 
 
 def _data_sheets(names: list[str], wanted: str | None) -> list[str]:
@@ -93,13 +94,15 @@ def _data_sheets(names: list[str], wanted: str | None) -> list[str]:
 
 def _tables(workbook: CalamineWorkbook, options: ReadOptions) -> list[Table]:
     names = [sheet.name for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    settings = [row for name in names if name.lower() == "settings" for row in _rows(workbook, name)]
+    settings = _sections(
+        [row for name in names if name.lower() == "settings" for row in _rows(workbook, name)]
+    )
     tables = []
     for name in _data_sheets(names, options.sheet):
         text = "".join("\t".join(row) + "\n" for row in _rows(workbook, name))
         for table in text_tables(text, options.decimal):
             table.name = f"{name} {table.name}".strip() if len(names) > 1 else table.name
-            table.settings += _settings_for(name, settings)
+            table.settings += settings[""] + settings[name.lower()]
             tables.append(table)
     return tables
 

@@ -69,6 +69,20 @@ def test_clarius_with_empty_settings(read):
     assert_limit(run, "plateau")
 
 
+def test_clarius_settings_with_a_section_for_each_run(read):
+    settings = [
+        ["Run2"],
+        ["Name", "AV"],
+        ["Compliance", 0.01],
+        ["Run1"],
+        ["Name", "AV"],
+        ["Compliance", LIMIT],
+    ]
+    first, second = read(lab.clarius(settings))
+    assert_limit(first, "settings")
+    assert set(second.limit[VOLTAGE < 0]) == {0.01}
+
+
 def test_kite(read):
     (run,) = read(lab.kite())
     assert_is_the_sweep(run)
