@@ -22,6 +22,7 @@ from .style import (
 )
 
 _MOST_RUNS = 8
+_ROOM_FOR_LEGEND = 0.33
 _LEAST_ERROR = 1e-9
 
 
@@ -46,7 +47,9 @@ def plot_spice_overlay(check: RunCheck, ax: Axes | None = None, *, simulator: st
     use_prefixes(ax, "y")
     set_title(ax, check.measured.name)
     mark_simulated(ax, check.measured.info.simulated)
-    add_legend(ax)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + _ROOM_FOR_LEGEND * (high - low))
+    add_legend(ax, "upper right")
     return ax
 
 

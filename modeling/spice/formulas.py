@@ -3,6 +3,7 @@
 Dialects disagree on `**`, `^`, `pwr`, `log`, `limit`, `if` and the step function, so none of them is used.
 """
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +14,7 @@ from sympy.printing.str import StrPrinter
 from ..definition import State
 from ..model import Model
 from ..symbolic import SPICE_SAFE, Operations, symbolic
+from ..validity import tested_range
 from .text import RATE_LIMIT, number
 
 # So large because a fit may multiply an exponential by a tiny state.
@@ -69,6 +71,20 @@ def _absurd_exponent(model: Model) -> int:
     amperes = (abs(model.parameters[each.name]) for each in model.definition.parameters if each.unit == "A")
     smallest, (low, high) = min(filter(None, amperes), default=None), _STRAIGHT_FROM
     return round(min(max(math.log(_ABSURD_CURRENT / smallest), low), high)) if smallest else high
+
+
+def _tested_exponent(model: Model) -> int:
+    """A bound on the current's exponents to a quarter beyond the tested voltages, where it is exact."""
+    equations, states = symbolic(model.definition, model.parameters), model.definition.states
+    corners = itertools.product(
+        [1.25 * each for each in tested_range(model).get("voltage", ())],
+        [0.0],
+        *([each for each in (state.low, state.high) if math.isfinite(each)] or [0.0] for state in states),
+    )
+    points = [dict(zip((equations.u, equations.i, *equations.states), each, strict=True)) for each in corners]
+    calls = equations.current.atoms(sympy.exp, sympy.sinh)
+    exponents = (abs(call.args[0].subs(point)) for call in calls for point in points)
+    return min(math.ceil(max((each for each in exponents if each.is_finite), default=0)), _LARGEST_EXPONENT)
 
 
 def _operations(values: Mapping[str, float], straight_from: int | None) -> Operations:
@@ -148,7 +164,8 @@ class Formulas:
 
     def __init__(self, model: Model) -> None:
         definition, values, fixed = model.definition, model.parameters, built_in(model)
-        smooth = symbolic(definition, fixed, _operations(values, _absurd_exponent(model)))
+        straight_from = max(_absurd_exponent(model), _tested_exponent(model))
+        smooth = symbolic(definition, fixed, _operations(values, straight_from))
         self._current = smooth.current.xreplace(
             {
                 symbol: _clip(symbol, state.low, state.high)

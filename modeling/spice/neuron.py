@@ -129,7 +129,7 @@ class Neuron:
             "spike_count": count,
             "spike_rate": self.spikes.rate,
             "spike_current": tallest,
-            "spike_voltage": tallest * self.circuit.sense,
+            "spike_voltage": tallest * (self.circuit.sense or math.nan),
             "energy_per_spike": self.spikes.energy.mean() if count else math.nan,
             "input_energy_per_spike": self.input_energy / count if count else math.nan,
             "membrane_peak": self.membrane[np.abs(self.membrane).argmax()],

@@ -18,7 +18,9 @@ RATE_LIMIT = "rate_limit"
 _INFINITY = 1e30
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 _UNSAFE_IN_COMMENT = re.compile(r"[^A-Za-z0-9 .,:()_/=%+-]+")
-_SPELLED_OUT = str.maketrans({"µ": "u", "μ": "u", "Ω": "ohm", "ß": "ss", "−": "-", "–": "-", ";": ","})
+_SPELLED_OUT = str.maketrans(
+    {"µ": "u", "μ": "u", "Ω": "ohm", "ß": "ss", "−": "-", "–": "-", ";": ",", "'": ""}
+)
 
 _SPICE_WORDS = """abs acos agauss asin atan aunif ceil cos cosh ddt e exp false floor freq gauss gmin gnd
     hertz i if int k limit ln log log10 m max min params pi pow pwr q sgn sin sinh sqrt tan tanh temp temper

@@ -83,10 +83,11 @@ def test_a_state_that_stays_tiny(simulator):
     assert_agrees(model, STIMULI["tio2-volatile"].pulses(), simulator)
 
 
-def test_a_steep_exponential_behind_a_tiny_state():
-    model = load_model("tio2-volatile").with_values(b=4, Ap=0, An=0, x0=1e-9, x_eq=1e-9)
+@pytest.mark.parametrize(("b", "x", "record"), [(4, 1e-9, {}), (15, 1e-38, {"range": {"voltage": [0, 6]}})])
+def test_a_steep_exponential_behind_a_tiny_state(b, x, record):
+    model = replace(load_model("tio2-volatile").with_values(b=b, Ap=0, An=0, x0=x, x_eq=x), fit=record)
     (check,) = assert_agrees(model, Run.of(time=range(7), set_voltage=range(7))).checks
-    assert check.spice.current[-1] == pytest.approx(2.6e-15 * np.sinh(24), rel=1e-3)
+    assert check.spice.current[-1] == pytest.approx(2.6e-6 * x * np.sinh(6 * b), rel=1e-3)
 
 
 @both_simulators
