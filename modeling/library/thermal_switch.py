@@ -1,6 +1,6 @@
 """A device that its own Joule heat switches, as in VO2 and NbO2.
 
-The heat is 0 at ambient temperature and 1 at the transition.
+The heat is 0 at ambient temperature and 1 at the transition. Beyond that, a metallic channel widens with it.
 """
 
 from ..data_summary import DataSummary
@@ -13,40 +13,41 @@ _HOTTEST = 1000
 def guess(data: DataSummary) -> dict[str, Guess]:
     return {
         "Ron": Guess(0.6 / data.g_on, 0.1 / data.g_on, 1 / data.g_on),
-        "Roff": Guess.around(1 / data.g_off, 2),
-        "activation": Guess(0.5, 0, 2),
+        "G_cold": Guess.around(data.g_off, 1.5),
+        "G_channel": Guess.around(data.g_on / 2, 4),
+        "P_switch": Guess.around(0.7 * data.v_peak**2 * data.g_off, 2.5),
         "w": Guess.around(0.15, 4),
-        "P_switch": Guess.around(data.v_peak**2 * data.g_off, 4),
         "share": Guess(0.3, 0.05, 0.8),
-        "tau_core": Guess(data.stress_time / 10, data.interval / 10, data.stress_time),
         "tau_bulk": Guess.around(2 * data.stress_time, 5),
+        "tau": Guess(data.stress_time / 5, data.interval / 3, data.stress_time),
         "heat0": Guess(0, 0, 0.2),
     }
 
 
 DEFINITION = Definition(
     name="thermal-switch",
-    summary="Volatile switching by Joule heat, in either polarity, with a fast and a slow cooling time",
+    summary="Volatile switching by Joule heat, in either polarity, with surroundings that warm slowly",
     source="memrig's own form, not a published model",
+    # `excess` is max(heat - 1, 0) with its corner rounded, and zero when cold.
     equations="""
-        heat = (1 - share) * core + share * bulk
-        i = u / (Ron + Roff * exp(-activation * heat) * sigmoid((1 - heat) / w))
-        dcore_dt = (u * i / P_switch - core) / tau_core
-        dbulk_dt = (u * i / P_switch - bulk) / tau_bulk
+        i = u / (Ron + 1 / (G_cold + G_channel * channel))
+        power = u * i / P_switch
+        heat = (1 - share) * power + share * bulk
+        excess = (heat + sqrt((heat - 1) ** 2 + w**2) - sqrt(1 + w**2)) / 2
+        dchannel_dt = (excess - channel) / tau
+        dbulk_dt = (power - bulk) / tau_bulk
     """,
     parameters=(
-        Parameter("Ron", "ohm", "resistance when hot"),
-        Parameter("Roff", "ohm", "what the cold phase adds to that"),
-        Parameter(
-            "activation", "", "e-folds by which the cold phase falls before the transition", "linear", high=30
-        ),
-        Parameter("w", "", "width of the transition"),
+        Parameter("Ron", "ohm", "the lowest resistance, however hot"),
+        Parameter("G_cold", "S", "conductance of the cold film"),
+        Parameter("G_channel", "S", "what the channel adds for each unit of heat beyond the transition"),
         Parameter("P_switch", "W", "steady power that reaches the transition"),
+        Parameter("w", "", "width of the transition"),
         Parameter("share", "", "the surroundings' share of the steady heat", "linear", high=1),
-        Parameter("tau_core", "s", "cooling time of the channel"),
-        Parameter("tau_bulk", "s", "cooling time of its surroundings"),
-        Parameter("heat0", "", "initial heat", "linear", high=_HOTTEST, default=0),
+        Parameter("tau_bulk", "s", "cooling time of the surroundings"),
+        Parameter("tau", "s", "response time of the channel"),
+        Parameter("heat0", "", "initial value of both states", "linear", high=_HOTTEST, default=0),
     ),
-    states=(State("core", initial="heat0", high=_HOTTEST), State("bulk", initial="heat0", high=_HOTTEST)),
+    states=(State("channel", initial="heat0", high=_HOTTEST), State("bulk", initial="heat0", high=_HOTTEST)),
     guess=guess,
 )

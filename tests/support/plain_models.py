@@ -153,13 +153,17 @@ def threshold_switch(m):
 
 
 def thermal_switch(m):
-    def current(u, core, bulk):
-        heat = core + m.share * (bulk - core)
-        return u / (m.Ron + m.Roff * (1 - expit((heat - 1) / m.w)) / exp(m.activation * heat))
+    def hinge(z):
+        return (z + hypot(z, m.w)) / 2
 
-    def rates(u, i, core, bulk):
+    def current(u, channel, bulk):
+        film = m.G_cold + m.G_channel * channel
+        return u * film / (1 + m.Ron * film)
+
+    def rates(u, i, channel, bulk):
         steady = u * i / m.P_switch
-        return [(steady - core) / m.tau_core, (steady - bulk) / m.tau_bulk]
+        heat = steady + m.share * (bulk - steady)
+        return [(hinge(heat - 1) - hinge(-1) - channel) / m.tau, (steady - bulk) / m.tau_bulk]
 
     return current, rates
 
