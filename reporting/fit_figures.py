@@ -8,10 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ..data.cycles import source_level
 from ..data.errors import MemrigError
 from ..data.run import Run
 from ..data.types import Floats
 from ..modeling.fitting.band import prediction_band
+from ..modeling.fitting.intervals import INSEPARABLE
 from ..modeling.fitting.result import FitResult
 from ..modeling.fitting.space import parameter_of
 from .style import (
@@ -35,6 +37,7 @@ NAMES = ("fit", "residuals", "correlations", "profiles")
 _MOST_RUNS = 6
 _MOST_POINTS = 6000
 _PROFILE_COLUMNS = 4
+_Column = Callable[[Run], Floats]
 
 
 def plot_fit(result: FitResult) -> Figure:
@@ -45,18 +48,18 @@ def plot_fit(result: FitResult) -> Figure:
     for row, index in enumerate(shown):
         run, prediction = result.runs[index], result.predictions[index]
         loop, course, resistance = axes[3 * row : 3 * row + 3]
-        _compare(loop, run, prediction, lambda it: it.voltage, lambda it: it.net_current)
+        _compare(loop, run, prediction, lambda it: it.voltage, lambda it: it.net_current, _is_sweep(run))
         _label(loop, "Voltage (V)", "Current (A)")
         set_title(loop, run.name if len(run.name) < 30 else f"{run.name[:14]}…{run.name[-14:]}")
         _over_time(course, run, prediction, bands[index])
         _resistance_over_time(resistance, run, prediction)
         mark_simulated(resistance, run.info.simulated)
-    add_legend(axes[1])
+    add_legend(axes[1], "above")
     return figure
 
 
 def plot_residuals(result: FitResult, ax: Axes | None = None) -> Axes:
-    """Model minus measurement for each reading, in the terms of the fit's cost. A good fit leaves only noise."""
+    """Model minus measurement for each reading, in the terms of the cost. A good fit leaves only noise."""
     ax = new_figure(width="double", aspect=0.35)[1][0] if ax is None else ax
     candidate = result.linearization.candidate
     cost, readings = candidate.problem.cost, candidate.problem.readings
@@ -71,7 +74,7 @@ def plot_residuals(result: FitResult, ax: Axes | None = None) -> Axes:
     ax.axhline(0, color=BLACK, linewidth=0.6)
     ax.set_xlabel("Row, counted through all runs")
     ax.set_ylabel("Residual (%)" if cost.logarithmic else "Residual (% of rms)")
-    add_legend(ax)
+    add_legend(ax, "above")
     mark_simulated(ax, _is_simulated(result))
     return ax
 
@@ -83,9 +86,9 @@ def plot_correlations(result: FitResult, ax: Axes | None = None) -> Axes:
     matrix = result.linearization.spread.correlations[: len(names), : len(names)]
     image = ax.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1)
     bar = figure_of(ax).colorbar(image, ax=ax, shrink=0.8)
-    bar.set_label("Correlation", fontsize=FONT_SIZE)
+    bar.set_label("Correlation (dot: beyond 0.99)", fontsize=FONT_SIZE)
     bar.ax.tick_params(labelsize=FONT_SIZE - 1)
-    rows, columns = np.nonzero((np.abs(matrix) > 0.99) & ~np.eye(len(names), dtype=bool))
+    rows, columns = np.nonzero((np.abs(matrix) > INSEPARABLE) & ~np.eye(len(names), dtype=bool))
     ax.plot(columns, rows, ".", color="white", markersize=4, gid="beyond 0.99")
     ax.set_xticks(range(len(names)), list(map(literal, names)), rotation=90)
     ax.set_yticks(range(len(names)), list(map(literal, names)))
@@ -95,7 +98,7 @@ def plot_correlations(result: FitResult, ax: Axes | None = None) -> Axes:
 
 
 def plot_profiles(result: FitResult) -> Figure:
-    """How the cost rises as each profiled parameter moves. Its interval is where the curve is below the line."""
+    """How the cost rises as each profiled parameter moves. Below the dashed line is its interval."""
     profiles = result.model.fit.get("profiles")
     if not profiles:
         raise MemrigError("This fit traced no profile, as its linear intervals held. Fit with --profile.")
@@ -110,9 +113,10 @@ def plot_profiles(result: FitResult) -> Figure:
         if values.min() > 0 and values.max() > 30 * values.min():
             ax.set_xscale("log")
         else:
-            ax.xaxis.set_major_locator(MaxNLocator(3))
+            ax.xaxis.set_major_locator(MaxNLocator(2, min_n_ticks=2))
+            ax.xaxis.set_major_formatter("{x:.6g}")
     for ax in axes[::_PROFILE_COLUMNS]:
-        ax.set_ylabel("Rise in cost / 95 % level")
+        ax.set_ylabel("Cost (1 at 95 %)")
     for ax in axes[len(profiles) :]:
         ax.set_axis_off()
     mark_simulated(axes[0], _is_simulated(result))
@@ -138,17 +142,24 @@ def _shown_runs(result: FitResult) -> list[int]:
     return [round(place) for place in np.linspace(0, count - 1, min(count, _MOST_RUNS))]
 
 
+def _is_sweep(run: Run) -> bool:
+    """Whether the level moves in steps small enough to join with a line."""
+    level = source_level(run)
+    return bool(np.abs(np.diff(level)).max(initial=0) < 0.25 * np.ptp(level))
+
+
 def _response(run: Run) -> Floats:
     return run.voltage if run.info.source == "current" else run.net_current
 
 
-def _compare(
-    ax: Axes, run: Run, prediction: Run, x: Callable[[Run], Floats], y: Callable[[Run], Floats]
-) -> None:
-    data = "simulated data" if run.info.simulated else "measured"
-    for each, style, colour, label in (run, ".", GREY, data), (prediction, "-", RED, "model"):
+def _compare(ax: Axes, run: Run, prediction: Run, x: _Column, y: _Column, joined: bool = True) -> None:
+    data = "data" if run.info.simulated else "measured"
+    for each, style, colour, label in (
+        (run, ".", GREY, data),
+        (prediction, "-" if joined else "+", RED, "model"),
+    ):
         rows = envelope(y(each), _MOST_POINTS)
-        ax.plot(x(each)[rows], y(each)[rows], style, color=colour, markersize=2, linewidth=0.8, label=label)
+        ax.plot(x(each)[rows], y(each)[rows], style, color=colour, ms=2.5, lw=0.8, mew=0.5, label=label)
 
 
 def _label(ax: Axes, x: str, y: str) -> None:
@@ -173,7 +184,7 @@ def _over_time(ax: Axes, run: Run, prediction: Run, band: Floats) -> None:
 
 
 def _resistance_over_time(ax: Axes, run: Run, prediction: Run) -> None:
-    """The resistance, which shows the small currents, and the voltage that a row in compliance is judged by."""
+    """The resistance shows the small currents, and the voltage by which a row in compliance is judged."""
     size = np.abs(np.nan_to_num(run.device_voltage))
     away = size > 0.01 * size.max()
 

@@ -12,6 +12,8 @@ from .problem import Problem
 
 _UNKNOWN = 30.0
 """The standard deviation given to a coordinate about which the data say nothing."""
+_STRAIGHT = 1.5
+"""How far a coordinate can be expected to move before its slopes have changed."""
 _SOLVER_ERROR = 1e-6
 
 
@@ -39,21 +41,19 @@ class Spread:
     @cached_property
     def thresholds(self) -> Floats:
         """For each coordinate, the rise in cost that marks the ends of its interval."""
-        return self.quantile**2 * self.curvature_share * np.diag(self.covariance) / np.diag(self._inverse)
+        plain = np.sum(_inverse_root(self.jacobian, self.ridge) ** 2, axis=1)
+        return np.asarray(self.quantile**2 * self.curvature_share * np.diag(self.covariance) / plain)
 
     @cached_property
     def valleys(self) -> Floats:
         """Row k is how all coordinates move, to keep the cost lowest, when coordinate k moves by one."""
-        return self._inverse / np.diag(self._inverse)[:, None]
+        root = _inverse_root(self.jacobian, np.maximum(self.ridge, self.ridge.min() * _UNKNOWN / _STRAIGHT))
+        inverse = root @ root.T
+        return inverse / np.diag(inverse)[:, None]
 
     def seen_through(self, jacobian: Floats) -> "Spread":
         """The same uncertainty, with the thresholds and valleys of plain squares that have these slopes."""
         return replace(self, jacobian=jacobian, curvature_share=1.0)
-
-    @cached_property
-    def _inverse(self) -> Floats:
-        root = _inverse_root(self.jacobian, self.ridge)
-        return root @ root.T
 
 
 def _inverse_root(slopes: Floats, ridge: Floats) -> Floats:

@@ -15,6 +15,7 @@ FARTHEST = 8.0
 
 _FIRST_STEP = 1.0
 _CLOSE = (0.8, 1.25)
+_CLIFF = 2.0
 _MOST_ROWS = 2500
 _SKETCH_DETAIL = 4
 
@@ -35,7 +36,7 @@ class _Care:
     """A height below which the other parameters are fitted no further."""
 
 
-_FOR_THE_ENDS = _Care(points=6, first_share=1, growth=3, miss=0.15, steps=6, low_enough=0.5)
+_FOR_THE_ENDS = _Care(points=8, first_share=1, growth=3, miss=0.15, steps=6, low_enough=0.5)
 _FOR_A_FIGURE = _Care(points=12, first_share=1 / 3, growth=1.8, miss=0.02, steps=12, low_enough=0)
 
 
@@ -98,12 +99,19 @@ class Profiler:
             if height < 1:
                 direction = (point.position - position) / (distance - below[0])
                 position, below = point.position, (distance, height)
+                if height < _CLOSE[0] and _CLIFF < above[1] and above[0] < 1.3 * distance:
+                    # More likely a refit that failed than a cliff. It is tried again from here.
+                    seen.remove(above)
+                    above = (math.inf, math.inf)
             else:
                 above = (distance, height)
             if abs(height - 1) < care.miss or below[0] >= room:
                 break
             distance = _next_distance(below, above, care.growth, room)
         distances, heights = ([each[k] for each in sorted(seen)] for k in (0, 1))
+        if below[1] < _CLOSE[0] and above[1] > _CLIFF:
+            # The crossing was not found, so nothing shows that the interval is narrower than the linear one.
+            return Side(distances, heights, max(above[0], self._linear_reach(index)))
         return Side(distances, heights, _crossing(below, above))
 
     def _linear_reach(self, index: int) -> float:
@@ -123,12 +131,16 @@ class Profiler:
         threshold = self.spread.thresholds[index]
         point = min((evaluate(objective, start) for start in starts), key=lambda each: each.cost)
         point = replace(point, damping=0.1 * threshold / max(point.cost, threshold))
+        stalled = 0
         for _ in range(steps):
             before = self._height(index, point)
             if before <= low_enough or point.converged:
                 break
             point = descend(objective, point, 1, held=np.arange(len(point.position)) == index)
-            if before - self._height(index, point) < self.care.miss / 4 * max(before, 1):
+            after = self._height(index, point)
+            stalled = stalled + 1 if before - after < self.care.miss / 4 else 0
+            # To stop too high would narrow the interval, so there one small step is no proof.
+            if stalled > (after > _CLOSE[1]):
                 break
         return point
 

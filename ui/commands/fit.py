@@ -1,7 +1,7 @@
 """`memrig fit`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -43,7 +43,7 @@ def fit(
         bool | None,
         typer.Option(
             "--consecutive/--independent",
-            help="Carry the state from each run to the next, or start each afresh. [default: by their headers]",
+            help="Carry the state from each run to the next, or start each afresh. [default: by the headers]",
             show_default=False,
         ),
     ] = None,
@@ -62,6 +62,7 @@ def fit(
     figures: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Save the fit's figures and their data in this folder.")
     ] = None,
+    format: Annotated[Literal["png", "svg", "pdf"], typer.Option(help="The figures' format.")] = "png",
     as_json: AsJson = False,
     force: Force = False,
     *,
@@ -71,7 +72,7 @@ def fit(
     from ...modeling.fitting import fitter
     from ...modeling.fitting.request import fixed_values, split_names
 
-    _check_targets(files, out, figures, force)
+    _check_targets(files, out, figures, format, force)
     held = fixed_values(fix or [], model)
     runs = reader.read_all(files)
     with progress_bar("Fitting") as progress:
@@ -89,16 +90,16 @@ def fit(
             workers=workers,
             progress=progress,
         )
+    written = [result.model.save(out, force=force)] if out else []
     if as_json:
         print(json_text(result.model.to_dict()), end="")
     else:
         _show(result)
-    written = [result.model.save(out, force=force)] if out else []
     if figures:
         from ...reporting.fit_figures import fit_figures
         from ...reporting.style import save_figures
 
-        written += save_figures(fit_figures(result), figures, force=force)
+        written += save_figures(fit_figures(result), figures, format=format, force=force)
     if not as_json:
         print(
             f"\nWrote {', '.join(map(str, written))}"
@@ -107,7 +108,9 @@ def fit(
         )
 
 
-def _check_targets(files: list[Path], out: Path | None, figures: Path | None, force: bool) -> None:
+def _check_targets(
+    files: list[Path], out: Path | None, figures: Path | None, format: str, force: bool
+) -> None:
     if out:
         if out.exists() and any(path.exists() and path.samefile(out) for path in files):
             raise MemrigError(f"{out} is one of the measurements. Give --out another name.")
@@ -116,7 +119,7 @@ def _check_targets(files: list[Path], out: Path | None, figures: Path | None, fo
         from ...reporting.fit_figures import NAMES
 
         for name in NAMES:
-            refuse_existing(figures / f"{name}.png", force)
+            refuse_existing(figures / f"{name}.{format}", force)
 
 
 def _show(result: "FitResult") -> None:
