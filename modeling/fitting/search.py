@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.types import Floats
+from ...data.types import Bools, Floats
 from ..model import Model
+from .costs import scatter
 from .descent import Point, descend, evaluate
 from .problem import Problem
 from .workers import each
@@ -20,6 +21,7 @@ _HEATS = ((WAVE, 7), (5, 10), (3, 25))
 """How many starts go on, and for how many more steps."""
 _DRAWS_PER_START = 4
 _ENOUGH_AGREEING = 3
+_STARTS_FOR_A_MISFIT = 3 * WAVE
 _SAME = 1.02
 _NEAR = 1.25
 _SKETCH_ERROR = 0.05
@@ -67,6 +69,17 @@ class Candidate:
             trial = evaluate(problem, np.where(np.arange(len(guessed)) == index, guessed, point.position))
             point = replace(point, position=trial.position) if trial.cost == point.cost else point
         return replace(self, point=point)
+
+    def reaches_the_noise(self) -> bool:
+        """Whether the errors are little more than their own scatter from one reading to the next."""
+        cost = self.problem.cost
+        errors = cost.errors(self.problem.predict(self.point.position))[cost.weight > 0]
+        return bool(np.sqrt(np.mean(errors**2)) < max(2 * scatter(errors), 1e-3))
+
+    def idle(self) -> Bools:
+        """The coordinates that hardly bear on the cost, such as a threshold that the data never reach."""
+        slopes = self.problem.jacobian(self.point.position, self.point.residuals)
+        return np.asarray(np.sum(slopes**2, axis=0) < 1e-3 * self.cost)
 
     def is_within(self, factor: float, best: "Candidate", error: float) -> bool:
         """Whether the cost is at most `factor` times the best, give or take an rms residual of `error`."""
@@ -144,21 +157,31 @@ class Search:
         rivals = sum(
             it.independent and it.is_within(_SAME, self.finishers[0], _SKETCH_ERROR) for it in self.finishers
         )
-        return rivals >= enough and self.agreeing() >= enough
+        if rivals < enough or self.agreeing() < enough:
+            return False
+        # Starts also agree on a plateau, where some part of the model is switched off.
+        return self.starts >= _STARTS_FOR_A_MISFIT or self.finalists()[0].reaches_the_noise()
 
     def _variant(self, chosen: Mapping[str, float]) -> Problem:
         return replace(self._rough, space=self._rough.space.holding(chosen)) if chosen else self._rough
 
     def _wave(self, random: np.random.Generator) -> list[Candidate]:
-        """Fresh starts. After the first wave, half are the best so far with some parameters drawn anew."""
+        """Fresh starts. After the first wave, half are the best so far with some parameters drawn anew.
+
+        Those always include its idle ones, which no descent can move.
+        """
         plans = []
+        idle = self.finishers[0].idle() if self.starts else np.False_
         for number in range(WAVE):
             problem = self._variant({name: random.choice(values) for name, values in self.choices.items()})
             draws = [problem.space.draw(random) for _ in range(_DRAWS_PER_START)]
             fresh = not self.starts or number % 2 == 0
             if not fresh:
                 best = self.finishers[0]
-                draws = [np.where(random.random(len(it)) < 0.3, it, best.point.position) for it in draws[:2]]
+                share = 0.0 if number == 1 and idle.any() else 0.3
+                draws = [
+                    np.where(idle | (random.random(len(it)) < share), it, best.point.position) for it in draws
+                ]
                 problem = best.problem if number % 4 == 1 else problem
             elif self.starts + number == 0:
                 problem, draws = self._rough, [problem.space.start]
