@@ -1,7 +1,7 @@
 """The solver beside SciPy's `solve_ivp`, on the paper's sweep and pulses, at equal accuracy.
 
-Each side gets the loosest tolerance, in steps of ten, at which it matches the reference run to 1e-5 of the peak
-current and 0.1 mV. SciPy gets the fastest of its methods RK45, DOP853 and LSODA, the equations in plain
+Each side gets the loosest tolerance, in steps of ten, at which it matches the reference run to 1e-5 of the
+peak current and 0.1 mV. SciPy gets the fastest of RK45, DOP853 and LSODA, the equations in plain
 Python with the compliance solved in closed form, and one call for each stretch of constant level. Times are
 those of a warm call. Scaling is taken on the sweep, repeated to 72,000 and 720,000 rows. The first use is
 that of a new process with an empty cache, less the same with a full one.
@@ -23,7 +23,7 @@ from memrig.data.drive import Drive
 from memrig.data.types import Floats
 from memrig.modeling import load_model
 from memrig.modeling.solver.cache import CACHE_VARIABLE
-from memrig.modeling.solver.solution import Solver
+from memrig.modeling.solver.solution import TOLERANCE, Solver
 
 LIMIT = 1e-6
 MODEL = load_model("tio2-volatile")
@@ -109,7 +109,7 @@ def main() -> None:
     )
 
     drives = (repeated(reference("sweep")[0], times) for times in (100, 1000))
-    short, long = (best_time(partial(by_memrig, drive, 1e-6), 5) for drive in drives)
+    short, long = (best_time(partial(by_memrig, drive, TOLERANCE), 5) for drive in drives)
     figure("Solver: million rows per second", 0.72 / long)
     figure("Solver: cost of ten times the rows", long / short, at_most=12)
 

@@ -14,7 +14,7 @@ from . import kernel, matrix_phi
 from .cache import compiled_module
 from .workspace import WORKSPACE
 
-TOLERANCE = 1e-6
+TOLERANCE = 1e-7
 EFFORT = 2000.0
 # On top of the effort per interval, for the fast transients that even a short drive has.
 _SPARE_INTERVALS = 100

@@ -19,6 +19,10 @@ _MOST_STEPS = 20_000
 _FLOOR = 1e-6
 # A step of more time constants than this has both its stages at the end of its path.
 _STIFF = 6.0
+# A state that moves further than this in one step may pass a place where it should have stalled.
+_STRIDE = 1 / 16
+# After this many steps, a state is chattering about a threshold that is nearer than the tolerance.
+_CHATTER = 1000
 
 
 @inlined
@@ -26,9 +30,12 @@ def advance(w: Workspace, duration: float) -> bool:
     """Move a settled workspace on by `duration`, and settle it again. False if the work ran out."""
     remaining = h = duration
     stale, growth = True, 10.0
-    for _ in range(_MOST_STEPS):
+    w.step_tolerance = w.tolerance
+    for count in range(_MOST_STEPS):
         if remaining <= 0 or (stale and not _linearise(w)):
             return True
+        if count == _CHATTER:
+            w.step_tolerance /= 100
         w.steps_left -= 1
         if w.steps_left < 0 or h == 0:
             break
@@ -77,8 +84,9 @@ def _attempt(w: Workspace, h: float, last: bool) -> float:
     _stage(w, _WHOLE, h)
     for row in range(w.n):
         time_constants = -h * w.jacobian[row, row]
-        if time_constants > _STIFF and not _path_is_clear(w, row):
-            return float(time_constants / _STIFF) ** 4
+        excess = max(time_constants / _STIFF, abs(w.trial[row] - w.x[row]) / _STRIDE)
+        if excess > 1 and not _path_is_clear(w, row, h):
+            return max(time_constants / _STIFF, 2.0) ** 4
     if last:
         # Most levels barely bend the path, and then the method of order 3 does without the middle stage.
         for row in range(w.n):
@@ -98,7 +106,8 @@ def _attempt(w: Workspace, h: float, last: bool) -> float:
             third += h * w.phi[_WHOLE, 3, row, k] * (16 * middle - 2 * end)
             fourth += h * w.phi[_WHOLE, 4, row, k] * (12 * end - 48 * middle)
         w.trial[row] = w.x[row] + w.move[_WHOLE, row] + third + fourth
-        w.error[row] = fourth
+        # The stages follow the linear path, so they miss what the correction would do to the defect.
+        w.error[row] = abs(fourth) + third * third / (abs(w.move[_WHOLE, row]) + abs(third) + 1e-300)
     return _judge(w, h)
 
 
@@ -123,20 +132,21 @@ def _stage(w: Workspace, part: np.int64, h: float) -> None:
 
 
 @compiled
-def _path_is_clear(w: Workspace, k: int) -> bool:
+def _path_is_clear(w: Workspace, k: int, h: float) -> bool:
     """Whether state k's rate keeps its slope on the way to `w.trial`. A compliance may stall it half way."""
     end = w.trial[k]
     move = end - w.x[k]
-    if abs(move) <= w.tolerance * (_clearance(w, k, w.x[k]) + _FLOOR):
+    if abs(move) <= w.step_tolerance * (_clearance(w, k, w.x[k]) + _FLOOR):
         return True
     rate_at_end, clear = w.rate_at_end[k], True
-    probes = 1 + int(8 * min(abs(move), 1.0))
+    probes = 1 + int(min(abs(move), 1.0) / _STRIDE)
+    slope = w.jacobian[k, k]
     for probe in range(probes):
         back = move * max(probe / probes, 1e-3)
         w.trial[k] = end - back
         settle(w, w.trial)
         evaluate(w, RATES, w.trial, w.u, w.i)
-        clear &= abs((rate_at_end - w.out[k]) / (back * w.jacobian[k, k]) - 1) < 0.5
+        clear &= abs((rate_at_end - w.out[k]) / back - slope) < 0.5 * max(abs(slope), 1 / h)
     w.trial[k] = end
     return clear
 
@@ -158,5 +168,5 @@ def _judge(w: Workspace, h: float) -> float:
         # A stiff step is a Newton step: while it still multiplies a tiny state, it is far from its goal.
         escaping = after > 1.001 * before and h * w.jacobian[k, k] < -1
         scale = max(before, after) + (0.0 if escaping else _FLOOR)
-        worst = max(worst, abs(w.error[k]) / (w.tolerance * scale + 1e-15 * abs(w.x[k]) + 1e-300))
+        worst = max(worst, abs(w.error[k]) / (w.step_tolerance * scale + 1e-15 * abs(w.x[k]) + 1e-300))
     return worst

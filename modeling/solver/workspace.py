@@ -47,6 +47,7 @@ WORKSPACE = np.dtype(
         ("stiffness", np.float64),
         # The integration. A pair holds one entry for the whole step and one for its first half.
         ("tolerance", np.float64),
+        ("step_tolerance", np.float64),
         ("steps_left", np.int64),
         ("x", *_VECTOR),
         ("rate", *_VECTOR),

@@ -85,7 +85,7 @@ def estimate_variability(
     if study.noise > _NO_FIT:
         raise MemrigError(
             f"Even cycle by cycle, {model.name} is off by a factor of {math.exp(min(study.noise, 50)):.2g}, "
-            "so its spreads would mean nothing. Find a model that fits one cycle, with memrig fit --model auto."
+            "so its spreads would mean nothing. Find one that fits a cycle, with memrig fit --model auto."
         )
     if study.noise > _POOR_FIT:
         log.warning(

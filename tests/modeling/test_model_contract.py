@@ -30,7 +30,7 @@ VARIANTS = [
 
 
 def assert_matches_scipy(model, drive):
-    ours, theirs = solve(model, drive), scipy_solution(model, drive, rtol=1e-10)
+    ours, theirs = solve(model, drive), scipy_solution(model, drive)
     assert np.abs(ours.voltage - theirs[:, 0]).max() < 1e-5 * np.abs(theirs[:, 0]).max()
     assert np.abs(ours.current - theirs[:, 1]).max() < 1e-5 * np.abs(theirs[:, 1]).max()
     assert np.abs(ours.states - theirs[:, 2:]).max() < 1e-5

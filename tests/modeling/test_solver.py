@@ -81,6 +81,29 @@ def test_a_series_resistor_stalls_a_threshold_switch_half_way():
     assert solve(model, drive).final_state == pytest.approx([expected], rel=1e-5)
 
 
+def test_a_compliance_stalls_a_switch_within_a_step_that_is_not_stiff():
+    model = load_model("ag-hfo2-selector").with_values(Ron=243, Vth=0.37, Vh=0.0175, w=6e-4, tau=4.8e-7)
+    drive = replace(held(0.555, 8.5e-7, 4e-4), series_resistor=1250)
+    expected = scipy_solution(model, drive)[0, 2]
+    assert 0.1 < expected < 0.2
+    assert solve(model, drive).final_state == pytest.approx([expected], rel=1e-5)
+
+
+def test_a_rate_that_starts_flat_does_not_fool_the_error_estimate():
+    """Under a steady current, Biolek's window gives dx/dt = k i (1 - x²)."""
+    model = load_model("hp-tio2").with_values(k=4000, p=1, x0=0)
+    solution = solve(model, held(2e-4, 0.9, 20, source="current"))
+    assert solution.final_state == pytest.approx([math.tanh(0.72)], rel=1e-6)
+
+
+def test_a_state_that_rests_a_hair_beyond_its_threshold_does_not_chatter_for_ever():
+    model = TIO2.with_values(
+        a1=6.521203e-6, b=3.856642, Vp=3.337144, Ap=0.022636, tau=5.589274, x0=7.046888e-7
+    )
+    drive = replace(held(3.883768, 2e5, 1e-6), series_resistor=6e6)
+    assert solve(model, drive).current == pytest.approx([(3.883768 - 3.337144) / 6e6], rel=1e-5)
+
+
 @pytest.mark.parametrize("start", [0, 1e-40])
 def test_the_highest_voltage_on_an_open_device_ends_in_compliance(start):
     model = TIO2.with_values(x0=start)

@@ -55,7 +55,7 @@ def test_an_installed_model_works_on_the_command_line(memrig, install, tmp_path)
     device = {"format": 1, "model": "filling", "parameters": TRUTH}
     (tmp_path / "device.json").write_text(json.dumps(device), encoding="utf-8")
     for command in (
-        "measure sweep --device device.json --ideal --high 3 --low -3 --duration 12 --compliance 10uA --out run.csv",
+        "measure sweep --device device.json --ideal --duration 12 --compliance 10uA --out run.csv",
         "fit run.csv --model filling --out model.json",
         "simulate model.json --like run.csv --out simulated.csv",
         "export model.json --out filling.cir",

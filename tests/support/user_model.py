@@ -1,4 +1,4 @@
-"""A model as a user would write it, with an exact solution: a state that fills at a rate set by the voltage."""
+"""A model as a user would write it. It has an exact solution."""
 
 from memrig.modeling import Definition, Guess, Parameter, State
 
