@@ -19,7 +19,7 @@ from ..modeling.assessment.values import Series
 from . import style
 from .run_figures import plot_current, plot_iv, plot_points, plot_pulses, plot_resistance, plot_signals
 
-_QUANTITIES = {"ohm": "Resistance (Ω)", "V": "Voltage (V)", "s": "Time (s)", "J": "Energy (J)"}
+_QUANTITIES = {"ohm": "Resistance", "V": "Voltage", "s": "Time", "J": "Energy", "W": "Area"}
 _SYMBOLS = {
     "r_on": "ON",
     "r_off": "OFF",
@@ -61,11 +61,16 @@ def plot_cumulative(ax: Axes | None, series: Mapping[str, Series], quantity_labe
     return ax
 
 
-def axis_label(name: str) -> str:
-    """A metric's label with its unit."""
-    label, unit = METRICS[name]
-    label = label.replace(" (", ", ").removesuffix(")")
+def axis_label(*names: str) -> str:
+    """The label and unit of an axis for one metric, or for several of one unit."""
+    label, unit = METRICS[names[0]]
+    label = _QUANTITIES.get(unit, "Value") if names[1:] else label.replace(" (", ", ").removesuffix(")")
     return f"{label} ({unit.replace('ohm', 'Ω')})" if unit else label
+
+
+def series_label(name: str) -> str:
+    """What a legend calls a metric."""
+    return _SYMBOLS.get(name, METRICS[name].label)
 
 
 def plot_response(assessment: Assessment, ax: Axes | None = None, *, name: str | None = None) -> Axes:
@@ -95,10 +100,7 @@ def _of_one_unit(assessment: Assessment, names: str | Sequence[str]) -> tuple[di
     units = {METRICS[name].unit for name in names}
     if len(units) != 1:
         raise MemrigError(f"Cannot plot [{', '.join(names)}] on one axis. Name metrics that share a unit.")
-    unit = units.pop()
-    shared = _QUANTITIES.get(unit, f"Value ({unit})" if unit else "Value")
-    labels = (_SYMBOLS.get(name, METRICS[name].label) for name in names)
-    return dict(zip(labels, series, strict=True)), shared if names[1:] else axis_label(names[0]), unit
+    return dict(zip(map(series_label, names), series, strict=True)), axis_label(*names), units.pop()
 
 
 def _draw(response: Response, ax: Axes | None, simulated: bool) -> Axes:

@@ -11,14 +11,28 @@ from .signals import BEYOND_HEAT
 
 _BEYOND_TRAPS = 1.25
 _BEYOND_DRIFT = 2.0
+_BEYOND_NOISE = 25.0
 _WANDER_SIGMAS = 4.0
+_MANY_LOBES = 10
 
 
 def shows_memory(loops: list[Loop]) -> bool:
     """The smaller the loop, the more it must show to count."""
+    if any(loop.ratio >= _BEYOND_NOISE for loop in loops):
+        return True
+    if not _returns_to_one_point(loops):
+        return False
     if any(loop.strong for loop in loops):
         return True
     return any(_is_reversible(loops, sense) for sense in (1, -1)) or _is_driven(loops)
+
+
+def _returns_to_one_point(loops: list[Loop]) -> bool:
+    """False if the ramps scatter at zero by half the widest gap: slow noise pinches once by chance."""
+    ramps = (ramp for loop in loops if loop.reaches_zero for ramp in (loop.lobe.out, loop.lobe.back))
+    at_zero = [ramp.polarity * ramp.intercept for ramp in ramps if math.isfinite(ramp.intercept)]
+    widest = max(abs(loop.gap[loop.widest]) for loop in loops if loop.direction)
+    return bool(2 * np.ptp(np.quantile(at_zero or [0.0], [0.1, 0.9])) < widest)
 
 
 def _is_reversible(loops: list[Loop], sense: int) -> bool:
@@ -31,7 +45,9 @@ def _is_reversible(loops: list[Loop], sense: int) -> bool:
         return True
     # Once or twice, a slow swing of temperature or a trap that opens and closes can do it too.
     clear = weaker >= _BEYOND_TRAPS and (repeats > 1 or all(side[0].driven for side in sides))
-    regular = repeats > 2 and 4 * sum(map(len, sides)) > 3 * len(loops)
+    agreeing = sum(map(len, sides))
+    unopposed = _MANY_LOBES <= agreeing == sum(loop.direction != 0 for loop in loops)
+    regular = repeats > 2 and (unopposed or 4 * agreeing > 3 * len(loops))
     return (regular or clear) and _beyond_wander(sides[0] + sides[1])
 
 

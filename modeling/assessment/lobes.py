@@ -88,8 +88,9 @@ class Ramp:
     @property
     def _passes_through_zero(self) -> bool:
         """False where the sweep starts or turns at zero, since a capacitance's current is in flux there."""
-        level, row = self.signals.level, self.rows[0]
-        return self._starts_at_zero and 0 < row < len(level) - 1 and level[row - 1] * level[row + 1] < 0
+        # Two joined sweeps each have a row at zero.
+        around = self.polarity * self.signals.level[max(self.rows[0] - 2, 0) : self.rows[0] + 3]
+        return self._starts_at_zero and bool(around.min() < -self.level[0] / 4)
 
     @cached_property
     def current_floor(self) -> float:

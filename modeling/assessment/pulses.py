@@ -113,7 +113,8 @@ def _writes_agree(reads: Reads) -> bool:
 def _is_undone(reads: Reads, compared: Ints, relaxing: Bools) -> bool:
     """Drift goes one way only, but the next write undoes a relaxation. With no next one, it must be large."""
     if not len(compared):
-        return bool(_apart(reads.first, reads.settled, STRONG_RATIO)[relaxing].any())
+        large = _apart(reads.first, reads.settled, STRONG_RATIO)[relaxing].any()
+        return bool(large and np.isfinite(reads.noise))
     jumps = reads.change(reads.settled[compared - 1], reads.first[compared])
     return _mostly(jumps * np.sign(reads.settled - reads.first)[compared] < 0)
 

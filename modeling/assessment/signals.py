@@ -136,12 +136,11 @@ def noise_of(current: Floats, level: Floats) -> float:
 
 
 def resolution(values: Floats) -> float:
-    """The step of a coarse digitiser, which shows in few distinct values; else zero."""
-    distinct = np.unique(values)
-    steps = np.diff(distinct)
+    """The step of a coarse digitiser, whose values lie on a grid and often repeat; else zero."""
+    steps = np.diff(np.unique(values))
     moves = np.mean(np.diff(values) != 0) if len(steps) else 0.0
-    # A noise-free sweep repeats its values but rests on none, and an ideal capacitor seldom moves.
-    rests = moves < 0.9 and (len(steps) > 2 or moves > 0.1)
-    if rests and len(steps) < len(values) / 4 and np.median(steps) < 1.5 * steps.min():
-        return float(steps.min())
-    return 0.0
+    # A noise-free sweep lies on a grid too but never rests, and an ideal capacitor seldom moves.
+    if moves >= 0.9 or (len(steps) <= 2 and moves <= 0.1):
+        return 0.0
+    digits = steps / steps.min()
+    return float(steps.min()) if np.quantile(np.abs(digits - digits.round()), 0.9) < 0.05 else 0.0

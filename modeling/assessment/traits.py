@@ -53,4 +53,5 @@ def _recovers(sets: list[Loop]) -> bool:
     if votes:
         return 2 * sum(votes) > len(votes)
     # In a single cycle: the second lobe could not SET as strongly had the first one's state lasted.
-    return len(sets) == 2 and min(loop.ratio for loop in sets) >= STRONG_RATIO
+    starts_off = len(sets) == 2 and sets[1].out[0] < STRONG_RATIO * abs(sets[1].back[0])
+    return starts_off and min(loop.ratio for loop in sets) >= STRONG_RATIO

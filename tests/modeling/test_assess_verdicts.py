@@ -71,6 +71,8 @@ def test_47_real_devices_give_a_spread_over_devices(shared):
     found = assess(read_runs(shared / "real/mos2-ag/iv_47_devices.xlsx"), separate_devices=True)
     assert [device.verdict for device in found.devices] == ["memristive"] * 47
     assert len(found.distribution("set_voltage")) == len(found.distribution("r_off")) == 47
+    assert len(found.distribution("reset_voltage")) >= 40
+    assert "volatile" not in [device.traits.get("volatility") for device in found.devices]
     assert BIPOLAR.items() <= found.traits.items()
 
 

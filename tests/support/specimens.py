@@ -123,7 +123,9 @@ def random_sweep(rng):
     top, steps, cycles = rng.uniform(1, 8), int(_log_uniform(rng, 8, 200)), rng.choice([1, 1, 2, 5])
     if rng.random() < 0.3:
         return top * np.sin(np.pi / 2 * np.arange(4 * steps * cycles + 1) / steps)
-    return triangle(top, -top * rng.choice([0, 1, 1, 1]), steps, cycles)
+    voltage = triangle(top, -top * rng.choice([0, 1, 1, 1]), steps, cycles)
+    joined_at_zero = rng.random() < 0.3
+    return np.repeat(voltage, 1 + joined_at_zero * (voltage == 0))
 
 
 def random_pulses(rng):
