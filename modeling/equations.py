@@ -62,6 +62,7 @@ def _check_names(names: Sequence[str]) -> None:
 
 
 def _check_expression(node: ast.expr, known: Collection[str]) -> None:
+    parts: Sequence[ast.expr]
     match node:
         case ast.Constant(value=int() | float()):
             parts = []

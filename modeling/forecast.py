@@ -38,6 +38,8 @@ class Forecast:
         fitted = linearize(model, runs, consecutive=consecutive)
         if not np.isfinite(fitted.residuals).all():
             raise unsolvable(model, "for these runs")
+        self.misfit = float(np.sqrt(np.mean(fitted.residuals**2)))
+        """Roughly the relative error of the model as given."""
         fitted = fitted.refitted()
         problem = fitted.candidate.problem
         space, spread, position = fitted.space, fitted.spread, fitted.candidate.coordinates

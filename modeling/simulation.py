@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..data.drive import Drive
 from ..data.errors import MemrigError
@@ -62,7 +64,7 @@ def _drawn(device: Device, drives: Sequence[Drive]) -> Iterator[_Readings]:
         device.connect(drive.series_resistor)
         intervals = zip(drive.level, drive.limit, np.diff(drive.end, prepend=drive.start), strict=True)
         readings = (device.hold(*interval, drive.source) for interval in intervals)
-        rows = np.fromiter(readings, np.dtype((float, 3)))[drive.sampled]
+        rows: NDArray[Any] = np.fromiter(readings, np.dtype((float, 3)))[drive.sampled]
         yield rows[:, 0], rows[:, 1], rows[:, 2] == 1
 
 

@@ -31,6 +31,7 @@ _UNKNOWN = 1.0
 _TARGET_SHARE = 0.2
 _SMALL_GAIN = 0.9
 _MUCH_LONGER = 3
+_POOR_FIT = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +95,8 @@ def suggest(
     aimed = _aimed_at(forecast.names, [parameters] if isinstance(parameters, str) else parameters)
     if any(run.info.assumed_interval for run in runs):
         log.warning("The runs have no time of their own, so these times are right only if --interval is.")
+    if forecast.misfit > _POOR_FIT:
+        log.warning("The model does not describe these runs, so the gain is a guess. Fit it to them first.")
 
     def loss(design: Design | None) -> float:
         run = design and forecast.expected_run(designs.sketch(design))
@@ -165,9 +168,9 @@ def _best(designs: Designs, loss: Callable[[Design | None], float], progress: Pr
 
 def _warn_of_long_holds(expected: Run, runs: Sequence[Run]) -> None:
     """Time under stress can harm a cell too, and no model knows when."""
-    strongest = float(np.abs(expected.set_voltage).max())
-    for level in expected.set_voltage.max(), expected.set_voltage.min():
-        if abs(level) < strongest / 4:
+    levels, counts = np.unique(expected.set_voltage, return_counts=True)
+    for level in levels[counts.argmax()], levels[-1], levels[0]:
+        if abs(level) < np.abs(levels).max() / 4:
             continue
         new, old = longest_hold([expected], level), longest_hold(runs, level)
         if new > _MUCH_LONGER * old > 0:
@@ -176,6 +179,7 @@ def _warn_of_long_holds(expected: Run, runs: Sequence[Run]) -> None:
                 "If the cell may not bear that, give a shorter --duration.",
                 *map(format_quantity, (level, new, old), "Vss"),
             )
+            return
 
 
 def _nothing_fits() -> MemrigError:

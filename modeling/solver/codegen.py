@@ -15,7 +15,7 @@ from sympy.printing.pycode import PythonCodePrinter
 from ...data.errors import MemrigError
 from ..definition import Definition
 from ..equations import MAX_CONSTANTS
-from ..symbolic import SPICE_SAFE, symbolic
+from ..symbolic import SPICE_SAFE, Operations, symbolic
 from .workspace import CURRENT, PREPARE, RATES, SLOPES
 
 _HEAD = f"""\
@@ -50,7 +50,7 @@ class sigmoid(sympy.Function):  # type: ignore[misc]
         return self * (1 - self)
 
 
-_OPERATIONS = {
+_OPERATIONS: Operations = {
     **SPICE_SAFE,
     "Pow": lambda base, exponent: base**exponent if exponent.is_Integer else power(base, exponent),
     "sqrt": lambda z: power(z, 0.5),

@@ -3,10 +3,11 @@
 All that a solve needs is in one NumPy record, which compiled functions pass as a single pointer.
 """
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import ir  # type: ignore[import-untyped]
 from numba import cfunc, njit, types
 from numba.extending import intrinsic
 
@@ -68,11 +69,26 @@ WORKSPACE = np.dtype(
 Workspace = Any
 """A record of type WORKSPACE."""
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 # Division by zero gives infinity or NaN, which the step control rejects. Nothing allocates, so nothing needs
 # reference counts (_nrt).
-compiled = njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-# Each level of calls compiles all the code beneath it once more, so some functions join their one caller.
-inlined = njit(error_model="numpy", inline="always")
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
+
+
+def compiled(function: _Function) -> _Function:
+    """For functions that only compiled code calls."""
+    return cast(_Function, njit(**_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Each level of calls compiles all the code beneath it once more, so some join their one caller."""
+    return cast(_Function, njit(**_OPTIONS, inline="always")(function))
+
 
 _ARRAY = types.CPointer(types.float64)
 callback = cfunc(
@@ -83,8 +99,7 @@ callback = cfunc(
 """Compiles a function that `call` can reach by its address."""
 
 
-@intrinsic
-def call(_: Any, address: Any, task: Any, constants: Any, x: Any, u: Any, i: Any, out: Any) -> Any:
+def _call(_: Any, address: Any, task: Any, constants: Any, x: Any, u: Any, i: Any, out: Any) -> Any:
     """Call a C function by its address. Unlike a function argument, that lets Numba cache the caller."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -96,6 +111,9 @@ def call(_: Any, address: Any, task: Any, constants: Any, x: Any, u: Any, i: Any
         builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
 
     return types.void(types.intp, types.int64, constants, x, types.float64, types.float64, out), generate
+
+
+call: Callable[..., None] = intrinsic(_call)
 
 
 @compiled

@@ -125,7 +125,7 @@ class CycleProblem:
         clearance = np.minimum(
             self.state - self.factors.lowest_state, self.factors.highest_state - self.state
         )
-        return _STATE_DOUBT * clearance.clip(0, 1) + _LEAST_DOUBT
+        return np.asarray(_STATE_DOUBT * clearance.clip(0, 1) + _LEAST_DOUBT)
 
     @cached_property
     def _all_widths(self) -> Floats:
@@ -140,7 +140,7 @@ class CycleProblem:
         """The drives, cut at the jumps, and whether one comes before each."""
         pieces, first = [], 0
         for drive in self.cycle.drives:
-            last = first + np.count_nonzero(drive.sampled)
+            last = first + int(drive.sampled.sum())
             cuts = self.jumps[(first < self.jumps) & (self.jumps < last)] - first
             pieces += [(part, k > 0 or first in self.jumps) for k, part in enumerate(split(drive, cuts))]
             first = last

@@ -71,7 +71,7 @@ def estimate_variability(
     }
     if max(levels.values()) < FEWEST:
         raise MemrigError(
-            f"{study.cycle_count} cycles of {study.device_count} devices are too few for a spread. Give at "
+            f"There are too few cycles for a spread ({study.cycle_count}). Give at "
             f"least {FEWEST + 1} cycles of one device or {FEWEST} devices, or check --cycle-voltage."
         )
     # Two devices give no spread to report, but their difference must not pass for one between cycles.
@@ -98,7 +98,7 @@ def estimate_variability(
     intervals = {}
     for row, level in (CYCLE, "cycle_to_cycle"), (DEVICE, "device_to_device"):
         if levels[level] >= FEWEST:
-            kept = np.flatnonzero(estimate.spreads[row])
+            kept = np.flatnonzero(estimate.spreads[row]).tolist()
             found[level] = {names[k]: _rounded(estimate.spreads[row, k]) for k in kept}
             intervals[level] = {names[k]: [*map(_rounded, estimate.interval(row, k))] for k in kept}
     typical = dict(zip(values_of(model), study.factors.values(estimate.centre).tolist(), strict=True))

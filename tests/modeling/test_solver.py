@@ -130,13 +130,17 @@ def test_the_error_follows_the_tolerance():
 
 
 def test_small_differences_give_the_derivative():
+    """As in a fit, whose step is far below its tolerance."""
     drive = STIMULI["tio2-volatile"].sweep().drive()
 
-    def slope(step):
-        up, down = (solve(TIO2.with_values(Ap=0.0055 * (1 + s)), drive).states for s in (step, -step))
+    def slope(step, **options):
+        up, down = (
+            solve(TIO2.with_values(Ap=0.0055 * (1 + s)), drive, **options).states for s in (step, -step)
+        )
         return (up - down) / (2 * step)
 
-    assert np.abs(slope(1e-8) - slope(1e-3)).max() < 1e-4 * np.abs(slope(1e-3)).max()
+    exact = slope(1e-3, tolerance=1e-11)
+    assert np.abs(slope(1e-7, tolerance=1e-5) - exact).max() < 1e-3 * np.abs(exact).max()
 
 
 @given(st.sampled_from(ONE_PER_MODEL), st.integers(0, 2**32))

@@ -126,3 +126,8 @@ def test_a_long_time_is_searched_as_quickly_and_a_long_hold_is_pointed_out(memri
 def test_impossible_requests_are_refused(options, message):
     with pytest.raises(MemrigError, match=message):
         suggest("tio2-volatile", noisy("tio2-volatile", STIMULI["tio2-volatile"].sweep()), **options)
+
+
+def test_a_model_of_another_device_is_pointed_out(caplog):
+    suggest("knowm", noisy("tio2-volatile", STIMULI["tio2-volatile"].sweep(24)))
+    assert "does not describe these runs" in caplog.text
