@@ -8,7 +8,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..data.files import csv_text, refuse_existing, write_file
+from ..data.files import refuse_existing, write_file
 from ..data.run import Run
 from ..data.types import PathLike, Progress
 from ..modeling.fitting.fitter import fit
@@ -23,7 +23,7 @@ from ..reporting.neuron_figures import plot_neuron
 from ..reporting.style import save_figure
 from .bench import simulated_bench
 from .measuring import measure
-from .paper_table import HEADINGS, Comparison, device_rows, neuron_rows
+from .paper_table import Comparison, device_rows, neuron_rows, table_csv, table_markdown
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ _FIGURES = {
     13: "neuron",
 }
 """By their numbers in the paper, whose 9 to 11 are a listing and two schematics."""
-_TABLE, _LISTING = "table.csv", "figure09_subcircuit.cir"
+_TEXTS = ("table.csv", "table.md", "figure09_subcircuit.cir")
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def reproduce_paper(
     """
     paths = {number: Path(folder, f"figure{number:02}_{name}.png") for number, name in _FIGURES.items()}
     data = (path.with_suffix(".data.csv") for path in paths.values())
-    for path in *paths.values(), *data, Path(folder, _TABLE), Path(folder, _LISTING):
+    for path in *paths.values(), *data, *(Path(folder, name) for name in _TEXTS):
         refuse_existing(path, force)
     model, illustration = load_model("tio2-volatile"), load_model("tio2-illustration")
     sweep, pulses = runs = [_measured(protocol, model, seed) for protocol in ("sweep", "pulses")]
@@ -98,10 +98,8 @@ def reproduce_paper(
         **circuit_figures,
     }
     table, written = [*device_rows(model), *circuit_rows], []
-    cells = csv_text([HEADINGS, *(row.cells() for row in table)])
-    # With the mark, Excel reads the units' letters as UTF-8.
-    write_file(Path(folder, _TABLE), cells.encode("utf-8-sig"), force=force)
-    write_file(Path(folder, _LISTING), export(model), force=force)
+    for name, text in zip(_TEXTS, (table_csv(table), table_markdown(table), export(model)), strict=True):
+        write_file(Path(folder, name), text, force=force)
     for number, draw in drawings.items():
         written.append(save_figure(draw(), paths[number], force=force))
         if progress:

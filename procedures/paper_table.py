@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..data.files import csv_text
 from ..data.quantities import format_quantity
 from ..data.types import Floats
 from ..modeling.model import Model
@@ -48,6 +49,22 @@ class Comparison:
     def _text(self, values: Sequence[float]) -> str:
         words = ("unbounded" if math.isinf(each) else format_quantity(each, self.unit) for each in values)
         return " to ".join(words) or "not given"
+
+
+def table_csv(rows: Sequence[Comparison]) -> str:
+    """The table as numbers in SI units. A single value is in the first column of its pair."""
+
+    def pair(values: Sequence[float]) -> list[float | None]:
+        return [*values, None, None][:2]
+
+    headings = "Quantity", "Unit", "Paper", "Paper to", "Simulated", "Simulated to", "Verdict", "Remark"
+    lines = ([it.quantity, it.unit, *pair(it.paper), *pair(it.ours), it.verdict, it.remark] for it in rows)
+    return csv_text([headings, *lines])
+
+
+def table_markdown(rows: Sequence[Comparison]) -> str:
+    lines = HEADINGS, ["---"] * len(HEADINGS), *(row.cells() for row in rows)
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 
 def _played(model: Model, protocol: str) -> tuple[Floats, Floats, Solution]:

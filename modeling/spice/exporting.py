@@ -26,6 +26,7 @@ VERILOG_A = "verilog-a"
 FORMATS = (*DIALECTS, VERILOG_A)
 
 _MOST_INSTANCES = 10_000
+_MANY_ROWS = 10_000
 _SYMBOL = """\
 Version 4
 SymbolType CELL
@@ -124,6 +125,10 @@ def export(
 def _testbench(model: Model, run: Run, format: str, name: str) -> str:
     """One netlist that holds the device and replays `run` on it. For Verilog-A it is VACASK's."""
     device, drive = export(model, format, name=name), run.drive()
+    if len(run) > _MANY_ROWS:
+        logger.warning(
+            "A testbench of %d rows will be slow. Choose fewer with memrig convert --cycles.", len(run)
+        )
     if format != VERILOG_A:
         return spice_bench(device.splitlines(), name, stimulus(drive), DIALECTS[format], {})
     files = {DEVICE_FILE: device, SOURCE_FILE: source_module(drive)}

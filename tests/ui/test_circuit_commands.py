@@ -1,6 +1,7 @@
 """`memrig export`, `validate`, `neuron` and `paper`."""
 
 import json
+import math
 import subprocess
 from pathlib import Path
 
@@ -122,23 +123,12 @@ def test_paper(memrig):
         with Image.open(path) as picture:
             assert picture.width > 1000
         assert path.with_suffix(".data.csv").read_text(encoding="utf-8").startswith("# Simulated data")
-    table = pd.read_csv("paper/table.csv", index_col=0).fillna("")
-    assert table.iloc[:14][["Simulated", "Verdict"]].to_numpy().tolist() == [
-        ["210", ""],
-        ["8.3 s to 29.2 s", ""],
-        ["2.73 V to 2.26 V", ""],
-        ["0.115", ""],
-        ["'-934 nA", ""],
-        ["55.7 s", ""],
-        ["2.26 MΩ to unbounded", "differs"],
-        ["3.56 V to 2.56 V", "differs"],
-        ["2.56 MΩ", "differs"],
-        ["5.21 MΩ", ""],
-        ["181 MΩ", "differs"],
-        ["70.7", "differs"],
-        ["34.7", ""],
-        ["3.52 s", "differs"],
-    ]
+    table = pd.read_csv("paper/table.csv", index_col=0)
+    values = table[["Simulated", "Simulated to"]].iloc[:14].to_numpy()
+    of_sweep = [210, 8.3, 29.2, 2.73, 2.26, 0.1155, -0.934e-6, 55.7, 2.26e6, math.inf]
+    of_pulses = [3.56, 2.56, 2.56e6, 5.21e6, 181e6, 70.7, 34.7, 3.52]
+    assert values[~pd.isna(values)].tolist() == pytest.approx(of_sweep + of_pulses, rel=3e-3)
+    assert "| 3.3 MΩ | 2.56 MΩ | differs |" in Path("paper/table.md").read_text(encoding="utf-8")
     assert table.loc["Neuron: spikes without the leak", "Verdict"] == "differs"
     assert_refused(memrig("paper", "--out", "paper"), "--force")
 
