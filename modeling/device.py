@@ -90,6 +90,8 @@ class Device:
         """All that this device remembers, in JSON's types."""
         return {
             "state": self.state,
+            # The next search starts here, which decides its last digit.
+            "operating_point": [float(self._w["u"]), float(self._w["i"])],
             "cycle": {name: str(value) for name, value in self._cycle_values().items()},
             "in_cycle": self._in_cycle,
             "until_jump": str(self._until_jump),
@@ -101,6 +103,7 @@ class Device:
         """Continue from the snapshot of a device with the same model and seed."""
         values = {name: float(value) for name, value in snapshot["cycle"].items()}
         self._use(self.model.with_values(**values), snapshot["state"])
+        self._w["u"], self._w["i"] = snapshot["operating_point"]
         self._in_cycle = snapshot["in_cycle"]
         self._until_jump = float(snapshot["until_jump"])
         self._events.bit_generator.state = snapshot["events"]
