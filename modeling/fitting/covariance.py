@@ -84,7 +84,9 @@ def spread_of(problem: Problem, point: Point) -> Spread:
     slopes, residuals = jacobian[counted], point.residuals[counted]
     rows = max(len(residuals), 1)
     length = correlation_length(residuals)
-    mean_square = max(point.cost / rows, _SOLVER_ERROR**2)
+    squares = np.append(residuals**2, _SOLVER_ERROR**2)
+    # An outlier has its own say through its own row, and must not set the noise of all the others.
+    mean_square = max(np.minimum(squares, np.quantile(squares, 0.98)).mean(), _SOLVER_ERROR**2)
 
     prior = np.append(np.full(len(problem.space.names), _UNKNOWN), np.ones(len(problem.offsets)))
     ridge = np.sqrt(mean_square * length) / prior

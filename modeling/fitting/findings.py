@@ -89,7 +89,7 @@ def cautions(
     for each in estimates:
         if each.at_bound:
             yield (
-                f"{each.name} is at its bound, {_amount(each, each.value)}. "
+                f"{each.name} is at its bound, {format_quantity(each.value, each.parameter.unit, digits=3)}. "
                 f"If that is no surprise, hold it there with --fix {each.name}={each.value:.3g}."
             )
     if starts and agreeing < 2:

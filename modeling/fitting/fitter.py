@@ -16,7 +16,6 @@ from ..model import CIRCUIT, Model
 from ..simulation import simulate_runs
 from . import paper_method
 from .costs import cost_of
-from .descent import evaluate
 from .offsets import offsets_of
 from .problem import Problem
 from .ranking import NO_MEMORY, choose
@@ -87,7 +86,7 @@ def fit(
         searches = [Search(Problem(space, judge, offsets), seed, choices) for space, choices in spaces]
         searches = _determinable(searches)
         if method == "paper":
-            outcome = _by_the_paper(searches[0], report)
+            outcome = _by_the_paper(searches[0], model, report)
         elif model == "auto":
             addable = [name for name in CIRCUIT if name not in (*fix, *free)]
             outcome = _by_ranking(searches, starts, addable, consecutive, report)
@@ -161,13 +160,16 @@ def _finished(search: Search) -> Outcome:
     return Outcome(best, best, rivals, search.starts, search.agreeing())
 
 
-def _by_the_paper(search: Search, report: Report) -> Outcome:
+def _by_the_paper(search: Search, model: object, report: Report) -> Outcome:
     if search.choices:
         raise MemrigError("The paper's method does not search discrete parameters. Set them with --fix.")
     problem = search.problem
-    found = _solved(
-        paper_method.coordinate_descent(Candidate(problem, evaluate(problem, problem.space.start)), report)
+    start = (
+        Candidate.at(problem, model)
+        if isinstance(model, Model)
+        else paper_method.chosen_start(problem, search.seed)
     )
+    found = _solved(paper_method.coordinate_descent(start, report=report))
     # Coordinate descent stops short of the minimum, and intervals mean something only there.
     return Outcome(found, found.improved(200))
 

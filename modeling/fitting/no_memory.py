@@ -9,7 +9,8 @@ from ...data.types import Floats
 from .costs import Cost
 from .descent import Point, descend, evaluate
 
-_KNOTS = 7
+KNOTS = (2, 5, 12)
+"""From a nearly straight line, which noise cannot lead astray, to a curve that can follow a diode."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,7 @@ class NoMemory:
     """The logarithm of response / stimulus is a broken line in the stimulus, for each polarity."""
 
     cost: Cost
+    knots: int
 
     @cached_property
     def lower(self) -> Floats:
@@ -67,6 +69,6 @@ class NoMemory:
         size = np.abs(readings.stimulus)
         columns = []
         for own in (side == each for each in np.unique(side)):
-            place = size / (size[own].max() or 1) * (_KNOTS - 1)
-            columns += [own * np.maximum(1 - np.abs(place - knot), 0) for knot in range(_KNOTS)]
+            place = size / (size[own].max() or 1) * (self.knots - 1)
+            columns += [own * np.maximum(1 - np.abs(place - knot), 0) for knot in range(self.knots)]
         return np.column_stack([column for column in columns if column.any()])

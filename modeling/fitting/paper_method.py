@@ -7,35 +7,53 @@ import numpy as np
 from ...data.cleaning import drop_compliance, low_pass
 from ...data.run import Run
 from .descent import evaluate
-from .search import Candidate
+from .problem import Problem
+from .search import WAVE, Candidate
+from .workers import each
 
 # The paper gives no values for these.
 _CUTOFF_PER_SAMPLE_RATE = 0.1
 _SCAN = np.array([-1, -0.6, -0.3, -0.1, 0.1, 0.3, 0.6, 1])
 _CYCLES = 200
 _TOLERANCE = 1e-4
+_TRIAL_CYCLES = 6
 
 
 def cleaned(run: Run) -> Run:
     """The run without its readings in compliance, and low-pass filtered."""
     steps = np.diff(run.time)
     run = drop_compliance(run, keep_drive=True)
+    if not (steps > 0).any():
+        return run
     return low_pass(run, _CUTOFF_PER_SAMPLE_RATE / float(np.median(steps[steps > 0])))
 
 
-def coordinate_descent(start: Candidate, report: Callable[[float], None]) -> Candidate:
+def chosen_start(problem: Problem, seed: int) -> Candidate:
+    """In place of a start chosen by eye, the best of several after a few cycles on a sketch."""
+    sketch = problem.on(problem.readings.sketch(detail=1), tolerance=1e-3)
+    random = np.random.default_rng(seed)
+    positions = [problem.space.start, *(problem.space.draw(random) for _ in range(2 * WAVE - 1))]
+    trials = each(
+        lambda it: coordinate_descent(Candidate(sketch, evaluate(sketch, it)), _TRIAL_CYCLES), positions
+    )
+    return min(trials, key=lambda it: it.cost).moved_to(problem)
+
+
+def coordinate_descent(
+    start: Candidate, cycles: int = _CYCLES, report: Callable[[float], None] = lambda share: None
+) -> Candidate:
     """Scan each parameter in turn and keep its best value, until a full cycle gains less than a tolerance."""
     problem = start.problem
     point = start.point
     spans = np.ones(len(point.position))
-    for cycle in range(_CYCLES):
+    for cycle in range(cycles):
         before = point.cost
         for index, axis in enumerate(np.eye(len(spans))):
             scanned = [evaluate(problem, point.position + shift * axis) for shift in spans[index] * _SCAN]
-            best = min(point, *scanned, key=lambda each: each.cost)
+            best = min(point, *scanned, key=lambda it: it.cost)
             spans[index] = np.clip(3 * abs(best.position[index] - point.position[index]), spans[index] / 3, 1)
             point = best
-        report((cycle + 1) / _CYCLES)
+        report((cycle + 1) / cycles)
         if not before - point.cost > _TOLERANCE * point.cost and spans.max() < 0.1:
             break
     return Candidate(problem, point)

@@ -16,6 +16,7 @@ FARTHEST = 8.0
 _FIRST_STEP = 1.0
 _CLOSE = (0.8, 1.25)
 _CLIFF = 2.0
+_SHORT = 0.05
 _MOST_ROWS = 2500
 _SKETCH_DETAIL = 4
 
@@ -81,7 +82,9 @@ class Profiler:
         start = self.best.position + sign * distance * self.spread.valleys[index]
         expected = distance / reach
         point = self._refit(chord, index, [start], steps=3, low_enough=1.1 * expected)
-        return _CLOSE[0] < self._height(index, point) / expected < _CLOSE[1]
+        # Over a short way, only another parameter's bound makes the cost steeper. That one may well be at
+        # its bound by chance, so the wider linear interval is the honest one.
+        return _CLOSE[0] < self._height(index, point) / expected < (math.inf if reach < _SHORT else _CLOSE[1])
 
     def trace(self, index: int, sign: int) -> Side:
         """Walk outwards until the height passes 1, and then close in on the crossing."""

@@ -11,10 +11,10 @@ from ...data.types import Bools
 from ..model import CIRCUIT, Model
 from .covariance import correlation_length
 from .descent import Point, descend, evaluate
-from .no_memory import NoMemory
+from .no_memory import KNOTS, NoMemory
 from .problem import Problem
 from .readings import Readings
-from .search import WAVE, Search
+from .search import WAVE, Candidate, Search
 from .workers import each
 
 NO_MEMORY = "no memory"
@@ -49,20 +49,22 @@ def choose(
     field = _searched(searches, most_starts, addable, report)
     fits = list(each(lambda search: search.finalists(most=1)[0], field))
     report(0.9)
-    plain = NoMemory(searches[0].fine.cost)
-    plain_point = plain.fitted()
-    closest = min([plain_point, *(it.point for it in fits)], key=lambda point: point.cost)
-    judge = _Judge(_folds(plain.cost.readings), correlation_length(closest.residuals))
+    sketch, whole = searches[0].fine.cost, searches[0].problem.cost
+    curves = {curve: curve.fitted() for curve in (NoMemory(sketch, knots) for knots in KNOTS)}
+    closest = min([*curves.values(), *(it.point for it in fits)], key=lambda point: point.cost)
+    judge = _Judge(_folds(sketch.readings), correlation_length(closest.residuals))
 
     def rank(name: str, objective: Problem | NoMemory, point: Point, error: float) -> Rank:
         score = judge.score(objective, point) if math.isfinite(point.cost + error) else math.inf
         return Rank(name, len(point.position), error, score, bool(judge.folds))
 
-    ranks = list(
-        each(lambda it: rank(_title(it.problem), it.problem, it.point, _or_inf(error_of, it.model)), fits)
-    )
+    def of_model(fitted: Candidate) -> Rank:
+        return rank(_title(fitted.problem), fitted.problem, fitted.point, _or_inf(error_of, fitted.model))
+
+    ranks = list(each(of_model, fits))
     winner = min(range(len(field)), key=lambda k: ranks[k].score, default=None)
-    ranks.append(rank(NO_MEMORY, plain, plain_point, NoMemory(searches[0].problem.cost).nrmse()))
+    plain = min(curves, key=lambda curve: judge.score(curve, curves[curve]))
+    ranks.append(rank(NO_MEMORY, plain, curves[plain], replace(plain, cost=whole).nrmse()))
     table = sorted((it for it in ranks if math.isfinite(it.score)), key=lambda it: it.score)
     return searches[0] if winner is None else field[winner], table
 

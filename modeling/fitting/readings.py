@@ -148,9 +148,15 @@ class Readings:
         return np.cumsum([0, *(len(run) for run in self.runs)])
 
 
+def is_floating(run: Run) -> Bools:
+    """The rows that source no current. There the source's offset sets the voltage, and not the device."""
+    return np.asarray(run.set_current == 0)
+
+
 def _has_reading(run: Run) -> Bools:
     if run.info.source == "current":
-        return np.isfinite(run.voltage) & (np.isfinite(run.current) | np.isfinite(run.set_current))
+        known = np.isfinite(run.voltage) & (np.isfinite(run.current) | np.isfinite(run.set_current))
+        return known & ~is_floating(run)
     return np.isfinite(run.current) & (np.isfinite(run.voltage) | np.isfinite(run.set_voltage))
 
 

@@ -126,7 +126,8 @@ class FitResult:
 def _rounded(number: float, value: float, width: float) -> str:
     """With the digits that an interval of this width about `value` can tell apart."""
     resolved = abs(value) / width if 0 < width < math.inf else 0
-    return f"{number:.{min(3 + max(math.floor(math.log10(resolved or 1)), 0), 8)}g}"
+    digits = min(3 + max(math.floor(math.log10(resolved or 1)), 0), 8)
+    return f"{number:#.{digits}g}".removesuffix(".") if number else "0"
 
 
 def _html_table(headings: list[str], rows: list[list[str]]) -> str:

@@ -9,6 +9,7 @@ from ...data.run import Run
 from ...data.types import Floats
 from .costs import NEAR_ZERO, scatter
 from .problem import Problem
+from .readings import is_floating
 
 _LEAST_NOISE = 1e-4
 
@@ -22,7 +23,8 @@ def _relative_square(predicted: Floats, measured: Floats) -> float:
 def nrmse(predictions: Sequence[Run], runs: Sequence[Run], column: str = "net_current") -> float:
     """rms(model - measured) / rms(measured), over every row that has a reading."""
     predicted, measured = (np.concatenate([getattr(run, column) for run in it]) for it in (predictions, runs))
-    return math.sqrt(_relative_square(predicted, measured))
+    kept = ~np.concatenate([is_floating(run) for run in runs])
+    return math.sqrt(_relative_square(predicted[kept], measured[kept]))
 
 
 def response_nrmse(predictions: Sequence[Run], runs: Sequence[Run]) -> float:
