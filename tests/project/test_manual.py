@@ -39,7 +39,7 @@ def has_examples(page):
     return any(language in ("sh", "python") for language, _, _ in BLOCK.findall(page.read_text("utf-8")))
 
 
-@pytest.mark.parametrize("page", filter(has_examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(has_examples, PAGES)], ids=lambda page: page.name)
 def test_the_examples_run(page, demo_files, memrig, tmp_path):
     shutil.copytree(demo_files, tmp_path, dirs_exist_ok=True)
     text, variables = page.read_text("utf-8"), {"__name__": "__main__"}
