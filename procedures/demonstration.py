@@ -12,7 +12,7 @@ from ..data.reading.reader import read_run
 from ..data.run import Run
 from ..data.run_file import sidecar_path
 from ..data.types import PathLike, Progress
-from ..modeling.fitting.findings import listed
+from ..data.words import listed
 from ..modeling.fitting.fitter import fit
 from ..modeling.fitting.result import FitResult
 from ..modeling.fitting.scores import nrmse

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from ..data.quantities import format_quantity
 from ..data.run import Run
+from ..data.words import listed
 from ..modeling.assessment.catalogue import METRICS
 from ..modeling.assessment.result import Assessment
-from ..modeling.fitting.findings import listed
 from ..modeling.fitting.result import FitResult
 from ..modeling.fitting.scores import response_nrmse
 from ..modeling.spice.validation import Validation

@@ -8,9 +8,9 @@ from typing import Any
 from ..data.errors import MemrigError
 from ..data.run import Run
 from ..data.types import PathLike
+from ..data.words import listed
 from ..modeling.assessment.assessing import assess
 from ..modeling.assessment.result import Assessment
-from ..modeling.fitting.findings import listed
 from ..modeling.fitting.result import FitResult, Table
 from ..modeling.spice.validation import Validation
 from . import report_pictures

@@ -3,16 +3,19 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from importlib.metadata import version
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..data.quantities import format_quantity
 from ..data.run import Run
 from ..data.types import Floats
+from ..data.words import listed
 from ..modeling.assessment.result import Assessment
-from ..modeling.fitting.findings import listed
 from ..modeling.model import Model
-from ..modeling.spice.validation import Validation
+
+if TYPE_CHECKING:
+    from ..modeling.spice.validation import Validation
 
 _MOST_STIMULI = 12
 _NEAR_ZERO = 2e-3
@@ -124,7 +127,7 @@ def _corrections(run: Run) -> Iterator[str]:
 
 
 def analysis_paragraph(
-    assessment: Assessment | None, model: Model | None, validation: Validation | None
+    assessment: Assessment | None, model: Model | None, validation: "Validation | None"
 ) -> str:
     """How the numbers were found from the runs."""
     sentences = []

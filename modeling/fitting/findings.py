@@ -8,15 +8,12 @@ import numpy as np
 from ...data.cycles import source_level, turning_points
 from ...data.quantities import format_quantity
 from ...data.run import Run
+from ...data.words import listed
 from .intervals import WIDEST_RATIO, Combination, Estimate
 
 _WELL_DETERMINED = 0.05
 _POOR_FIT = 0.25
 _CORRELATED = 3.0
-
-
-def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _percent(fraction: float) -> str:
