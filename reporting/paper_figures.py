@@ -35,6 +35,7 @@ def sweep(run: Run) -> Figure:
     figure, (loop, signals) = two_panels("I-V characteristic", "Normalised signals")
     plot_iv(run, loop)
     plot_signals(run, signals)
+    style.add_legend(signals, "lower left")  # Above the axes, it would cover the title.
     return figure
 
 

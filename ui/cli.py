@@ -8,18 +8,18 @@ from typing import Annotated
 import typer
 
 from ..data.errors import MemrigError
-from .commands import circuits
 from .commands.assess import assess
 from .commands.bench import doctor, off
 from .commands.campaign import campaign
+from .commands.circuits import export, validate
 from .commands.convert import convert
 from .commands.fit import fit
 from .commands.gui import gui
 from .commands.measure import measure
 from .commands.models import models, simulate
 from .commands.neuron import neuron
-from .commands.report import demo, report
 from .commands.paper import paper
+from .commands.report import demo, report
 from .commands.serve import serve
 from .commands.suggest import suggest
 from .commands.variability import variability
@@ -29,26 +29,13 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-
-app.command()(demo)
 app.add_typer(measure)
-app.command()(convert)
-app.command()(assess)
-app.command()(fit)
-app.command()(variability)
-app.command()(simulate)
-app.command()(models)
-app.command()(suggest)
-app.command()(circuits.export)
-app.command()(circuits.validate)
-app.command()(neuron)
-app.command()(paper)
-app.command()(campaign)
-app.command()(report)
-app.command()(serve)
-app.command()(doctor)
-app.command()(off)
-app.command()(gui)
+for command in (
+    *(demo, convert, assess, fit, variability, suggest, simulate, models),
+    *(export, validate, neuron, paper, campaign, report, serve, doctor, off, gui),
+):
+    # Left alone, the list of commands would cut each summary off at the end of its line.
+    app.command(short_help=str(command.__doc__).partition("\n")[0])(command)
 
 
 def _print_version(wanted: bool) -> None:

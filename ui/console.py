@@ -36,7 +36,10 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         table.add_column(Text(heading), overflow="fold")
     for row in rows:
         table.add_row(*map(Text, row))
-    Console(width=None if sys.stdout.isatty() else 200).print(table)
+    console = Console(width=None if sys.stdout.isatty() else 200)
+    with console.capture() as padded:
+        console.print(table)
+    print(*(line.rstrip() for line in padded.get().splitlines()), sep="\n")
 
 
 @contextmanager

@@ -10,30 +10,26 @@ from ...data.errors import MemrigError, unknown_name
 from ...data.files import json_text, refuse_existing
 from ...data.quantities import parse_quantity
 from ..console import print_table, progress_bar
-from ..options import AsJson, Files, Force, ModelArgument
+from ..options import AsJson, Consecutive, Files, Force, ModelArgument, option
 from ..reading import DrivingReader, Reader, reads_files
 
 if TYPE_CHECKING:
     from ...modeling.spice.validation import Validation
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 @reads_files
 def export(
     model: ModelArgument,
     reader: Reader,
-    out: Annotated[Path | None, _option("FILE", "The file to write. Without it the text is printed.")] = None,
-    format: Annotated[str, _option("NAME", "ngspice, ltspice, pspice, xyce or verilog-a.")] = "ngspice",
-    name: Annotated[str | None, _option("SUBCKT", "The subcircuit's name; the model's if left out.")] = None,
-    comment: Annotated[str, _option("TEXT", "A remark for the file's header.")] = "",
+    out: Annotated[Path | None, option("FILE", "The file to write. Without it the text is printed.")] = None,
+    format: Annotated[str, option("NAME", "ngspice, ltspice, pspice, xyce or verilog-a.")] = "ngspice",
+    name: Annotated[str | None, option("SUBCKT", "The subcircuit's name; the model's if left out.")] = None,
+    comment: Annotated[str, option("TEXT", "A remark for the file's header.")] = "",
     testbench: Annotated[
-        Path | None, _option("FILE", "Also write a testbench that replays this measurement file.")
+        Path | None, option("FILE", "Also write a testbench that replays this measurement file.")
     ] = None,
-    monte_carlo: Annotated[int, _option("N", "Add N devices drawn from the model's variability.")] = 0,
-    seed: Annotated[int, _option("N", "Seeds those devices.")] = 0,
+    monte_carlo: Annotated[int, option("N", "Add N devices drawn from the model's variability.")] = 0,
+    seed: Annotated[int, option("N", "Seeds those devices.")] = 0,
     force: Force = False,
 ) -> None:
     """Write a model as a SPICE subcircuit or a Verilog-A module, with the pins TE and BE."""
@@ -79,19 +75,14 @@ def validate(
     files: Files,
     reader: DrivingReader,
     simulator: Annotated[
-        str | None, _option("ngspice|vacask", "ngspice runs the subcircuit, and vacask the Verilog-A.")
+        str | None, option("ngspice|vacask", "ngspice runs the subcircuit, and vacask the Verilog-A.")
     ] = None,
     exported: Annotated[
         Path | None, typer.Option("--export", metavar="FILE", help="Check this export, not a fresh one.")
     ] = None,
-    consecutive: Annotated[
-        bool | None,
-        typer.Option(
-            "--consecutive/--separate", help="Carry the state from run to run, or not. Else by the headers."
-        ),
-    ] = None,
-    time_limit: Annotated[str, _option("TIME", "How long the simulator may take for 250 rows.")] = "60s",
-    plot: Annotated[Path | None, _option("FILE", "Save the overlay as PNG, SVG or PDF.")] = None,
+    consecutive: Consecutive = None,
+    time_limit: Annotated[str, option("TIME", "How long the simulator may take for 250 rows.")] = "60s",
+    plot: Annotated[Path | None, option("FILE", "Save the overlay as PNG, SVG or PDF.")] = None,
     as_json: AsJson = False,
     force: Force = False,
 ) -> None:

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ...data.errors import unknown_name
-from ...data.files import refuse_existing
 from ..console import print_table
-from ..options import Force, ModelArgument
+from ..options import Force, ModelArgument, check_out
 from ..reading import DrivingReader, reads_files
 
 if TYPE_CHECKING:
@@ -34,7 +33,7 @@ def simulate(
     from ...modeling import simulation
     from ...modeling.model_file import load_model
 
-    refuse_existing(out, force)
+    check_out(out, [like], force)
     run = simulation.simulate(load_model(model), reader.read_one(like), seed=seed)
     print(f"Wrote {len(run)} simulated rows to {write_run(run, out, force=force)}")
 

@@ -12,7 +12,7 @@ from ...data.errors import MemrigError
 from ...data.files import json_text, refuse_existing
 from ...data.quantities import format_quantity, parse_quantity
 from ..console import print_table, progress_bar
-from ..options import AsJson, Force, ModelArgument
+from ..options import AsJson, Force, ModelArgument, option
 
 logger = logging.getLogger(__name__)
 
@@ -27,10 +27,6 @@ _FIGURES = {
 }
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 def _print_figures(found: dict[str, Any]) -> None:
     rows = [
         (label, format_quantity(found[key], unit, 4))
@@ -43,17 +39,17 @@ def _print_figures(found: dict[str, Any]) -> None:
 
 def neuron(
     model: ModelArgument,
-    out: Annotated[Path | None, _option("DIR", "Write the netlist, traces, numbers and figure here.")] = None,
-    resistance: Annotated[str, _option("OHMS", "The membrane's resistor.")] = "50kohm",
-    capacitance: Annotated[str, _option("FARADS", "The membrane's capacitor.")] = "100nF",
-    sense: Annotated[str, _option("OHMS", "The resistor below the device; 0 for none.")] = "250ohm",
-    current: Annotated[str | None, _option("CURRENT", "The input current. [default: 70uA]")] = None,
-    voltage: Annotated[str | None, _option("VOLTAGE", "Or an input voltage behind the resistor.")] = None,
-    on_time: Annotated[str, _option("TIME", "The length of an input pulse.")] = "17ms",
-    period: Annotated[str, _option("TIME", "The time from one input pulse to the next.")] = "28ms",
+    out: Annotated[Path | None, option("DIR", "Write the netlist, traces, numbers and figure here.")] = None,
+    resistance: Annotated[str, option("OHMS", "The membrane's resistor.")] = "50kohm",
+    capacitance: Annotated[str, option("FARADS", "The membrane's capacitor.")] = "100nF",
+    sense: Annotated[str, option("OHMS", "The resistor below the device; 0 for none.")] = "250ohm",
+    current: Annotated[str | None, option("CURRENT", "The input current. [default: 70uA]")] = None,
+    voltage: Annotated[str | None, option("VOLTAGE", "Or an input voltage behind the resistor.")] = None,
+    on_time: Annotated[str, option("TIME", "The length of an input pulse.")] = "17ms",
+    period: Annotated[str, option("TIME", "The time from one input pulse to the next.")] = "28ms",
     constant: Annotated[bool, typer.Option("--constant", help="Keep the input on, with no pulses.")] = False,
-    duration: Annotated[str | None, _option("TIME", "How long to run; else from RC and the period.")] = None,
-    time_limit: Annotated[str, _option("TIME", "How long ngspice may take for one analysis.")] = "60s",
+    duration: Annotated[str | None, option("TIME", "How long to run; else from RC and the period.")] = None,
+    time_limit: Annotated[str, option("TIME", "How long ngspice may take for one analysis.")] = "60s",
     as_json: AsJson = False,
     force: Force = False,
 ) -> None:

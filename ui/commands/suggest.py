@@ -7,9 +7,8 @@ import typer
 from ...data.files import json_text
 from ...data.quantities import format_quantity
 from ..console import print_table, progress_bar
-from ..options import AsJson, Files, ModelArgument
+from ..options import AsJson, Consecutive, Files, ModelArgument
 from ..reading import DrivingReader, reads_files
-from .variability import Consecutive
 
 
 def _limit(metavar: str, text: str) -> Any:

@@ -6,24 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ...data.errors import MemrigError
-from ...data.files import json_text, refuse_existing
+from ...data.files import json_text
 from ...data.quantities import format_quantity
 from ..console import print_table, progress_bar
-from ..options import AsJson, Files, Force, ModelArgument
+from ..options import AsJson, Consecutive, Files, Force, ModelArgument, check_out
 from ..reading import DrivingReader, reads_files
 
 if TYPE_CHECKING:
     from ...modeling.model import Model
-
-Consecutive = Annotated[
-    bool | None,
-    typer.Option(
-        "--consecutive/--independent",
-        help="Carry the state from each run to the next, or start each afresh. [default: by their headers]",
-        show_default=False,
-    ),
-]
 
 
 @reads_files
@@ -57,10 +47,7 @@ def variability(
     from ...modeling.model_file import load_model
     from ...modeling.spreads.estimating import estimate_variability
 
-    if out:
-        if out.exists() and any(path.exists() and path.samefile(out) for path in files):
-            raise MemrigError(f"{out} is one of the measurements. Give --out another name.")
-        refuse_existing(out, force)
+    check_out(out, files, force)
     loaded, runs = load_model(model), reader.read_all(files)
     with progress_bar("Fitting each cycle") as progress:
         typical = estimate_variability(
