@@ -12,6 +12,7 @@ from ..run import Run, RunInfo
 from ..types import Bools
 from .cells import Kind, kind_of
 from .clock import DEFAULT_INTERVAL, mend_time, row_order
+from .given_roles import likely_option
 from .names import Evidence
 from .options import ReadOptions
 from .parts import Part
@@ -120,9 +121,14 @@ def _warn_of_missing(trace: Trace, table: Table, remarks: Remarks) -> None:
     )
     if not missing:
         return
-    unnamed = (each for each in table.columns if each.kind == Kind.NUMBER and not each.meaning.quantity)
-    if unused := ", ".join([str(column) for column in unnamed if column not in trace.values()][:6]):
-        remarks.warn(f"Found no {missing}, and left out {unused}. --columns gives columns their roles.")
+    taken = {column.meaning.quantity for column in trace.values()} - {""}
+    unused = [c for c in table.columns if c.kind != Kind.EMPTY and c.meaning.quantity not in taken]
+    unused = [c for c in unused if (c.kind == Kind.NUMBER or c.meaning.quantity) and c not in trace.values()]
+    if unused:
+        remarks.warn(
+            f"Found no {missing}, and left out {', '.join(map(str, unused[:6]))}. "
+            f"If it is among them, give each column's role, as in {likely_option(table)}."
+        )
     elif trace.keys() & {"current", "resistance"}:
         remarks.note(f"It has no {missing}.")
     else:

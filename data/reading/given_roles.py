@@ -36,11 +36,16 @@ def _likely_roles(table: Table) -> dict[Column, str]:
         else:
             rest.append(column)
     clocks = [c for c in rest if c.kind == Kind.STAMP or (len(rest) > 2 and (np.diff(c.numbers) > 0).all())]
-    pair = [column for column in rest if column not in clocks[:1] and column.kind != Kind.STAMP][:2]
+    moving = [c for c in rest if c not in clocks[:1] and c.kind != Kind.STAMP]
+    pair = sorted(moving, key=lambda column: column.is_constant)[:2]
     if len(pair) == 2 and peak(pair[0].numbers) < min(0.01, 0.01 * peak(pair[1].numbers)):
         pair.reverse()
     roles |= dict.fromkeys(clocks[:1], "time") | dict(zip(pair[::-1], ("current", "voltage"), strict=False))
     return roles if pair else {table.columns[-1]: "current"}
+
+
+def likely_option(table: Table) -> str:
+    return columns_option(table, _likely_roles(table))
 
 
 def _preview(column: Column) -> str:
@@ -56,7 +61,7 @@ def ask_for_columns(table: Table, cause: str) -> MemrigError:
     shown = "; ".join(f"{column.position}: {_preview(column)}" for column in first)
     return MemrigError(
         f"{cause[0].upper()}{cause[1:]}. Give each column's role in order, with - to skip one, as in "
-        f"{columns_option(table, _likely_roles(table))}, and add --current-unit unless the current is in A. "
+        f"{likely_option(table)}, and add --current-unit unless the current is in A. "
         f"The columns hold {shown}."
     )
 

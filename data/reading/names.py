@@ -54,7 +54,9 @@ _WORDS = {
     r"|напряжение|电压|電壓|電圧|전압",
 }
 _SYMBOLS = {"v": "voltage", "u": "voltage", "i": "current", "t": "time", "r": "resistance"}
-_SET_WORD = re.compile(r"set|setpoint|sourced?|src|prog|programmed|applied|command(ed)?|target|forced?|soll")
+_SET_WORD = re.compile(
+    r"set|setpoint|sourced?|src|prog|programmed|applied|command(ed)?|control|target|forced?|soll"
+)
 # A heading with one of these words tells of something else, whatever other words it has.
 _OTHER_WORD = re.compile(
     r"range|limit|compliance|delay|width|duration|integration|offset|rate|slope|ratio|power|charge"
@@ -63,9 +65,12 @@ _OTHER_WORD = re.compile(
 )
 # These only happen to start with V, U, I or t.
 _COMMON_WORD = re.compile(
-    r"values?|valid|version|unnamed|untitled|user|info|input|type|test|trial|trigger|terminal|target|total"
+    r"values?|valid|var|variable|variance|version|unnamed|untitled|user|info|input|interval|intensity"
+    r"|illumination|irradiance|impedance|type|test|trial|trigger|terminal|target|total"
 )
 _TERMINAL = re.compile(r"(a|b|anode|cathode|drain|gate|bulk|top|bot|bottom)([vi])(\(\d+\))?", re.IGNORECASE)
+# SPICE names a current after the element or the pin that carries it.
+_SPICE_CURRENT = re.compile(r"ix\(.+\)|.+#branch|@.+\[i\]", re.IGNORECASE)
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]<>]*)[)\]}>]")
 _PIECE = re.compile(r"(?<=[\s/,;:_.(\[-])(?:in )?([^\s/,;:_.()\[\]-]+)")
 _GLUED_UNIT = re.compile(
@@ -173,6 +178,8 @@ def _without_unit(name: str, unit_text: str) -> Meaning:
 @lru_cache(maxsize=4096)
 def meaning_of(heading: str, stated_unit: str = "") -> Meaning:
     """Read a heading, with the unit that the file gives for it elsewhere."""
+    if _SPICE_CURRENT.fullmatch(heading[:200]) and not _split_unit(heading[:200])[1]:
+        return Meaning("current", Evidence.NAME, stem=(heading.lower(),))
     name, unit_text = _split_unit(" ".join(heading[:200].split()))
     if re.fullmatch(r"[-+]?[\d.,]+ ?\w{0,3}", name):
         name = ""

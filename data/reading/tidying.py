@@ -5,6 +5,7 @@ from itertools import zip_longest
 
 from .cells import Kind, kind_of, parse_numbers
 from .dialect import find_separator, sample_lines, split_cells
+from .printed import as_table
 
 TORN = "Its last row was cut off, and is left out."
 
@@ -13,6 +14,7 @@ _OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 _ONE_QUOTED_CELL = re.compile(r'^"((?:[^"\n]|"")*+)"$', re.MULTILINE)
 _PADDED_ROW = re.compile(r"(?=.*\.)[^;,]*+,[^;]*+;++")
 _DECIMAL_COMMAS = re.compile(r"\s*[-+\deE]+,[-+\deE]+(?:, +[-+\deE]+(?:,[-+\deE]+)?)+\s*")
+_BRACKETED_ROW = re.compile(r"^ *[(\[]+([^()\[\]\n]*+)[)\]]+,? *$", re.MULTILINE)
 _TOUCHING_MINUS = re.compile(r"(?<=\d[eEdD][-+]\d\d)-(?=\d*[.,]\d)")
 _WHOLE_POWER = re.compile(r"[eE][-+]\d\d|^[-+]?0[.,]")
 _MOST_TRACES_AS_ROWS = 12
@@ -62,6 +64,10 @@ def _most_match(pattern: re.Pattern[str], lines: list[str]) -> bool:
 def tidied(text: str) -> str:
     """`text` with its quotes closed, and with nothing but a separator between two cells."""
     lines = [line for line in sample_lines(text) if line]
+    if table := as_table(text, lines):
+        return table
+    if _most_match(_BRACKETED_ROW, lines):
+        text = _BRACKETED_ROW.sub(r"\1", text)
     if '"' in text:
         text = _one_line_per_row(text)
     # A spreadsheet that expected another separator keeps each row in one cell, which it pads or quotes.

@@ -34,6 +34,9 @@ def cases(**contents):
         "t,V,Current (A) at a rate of 50 mV/s",
         "time,V(a),I(V)",
         "Time,TopV,TopI",
+        "time,V(n001),Ix(u1:TE)",
+        "time,v(te),v1#branch",
+        "Smu1.Time[1][1],Smu1.V[1][1],Smu1.I[1][1]",
         "TimeOutput,VMeasCh1,IMeasCh1",
         "Time (s),Applied Voltage (V),Measured Current (A)",
         "Time (s),WE(1).Potential (V),WE(1).Current (A)",
@@ -76,6 +79,14 @@ def test_units_in_headings(read, heading):
     units_over_names="s,V,mA\nTime,Voltage,Current\n" + rows("{t},{v},{mA}"),
     unit_as_setting="Current unit: mA\nTime,Voltage,Current\n" + rows("{t},{v},{mA}"),
     printed_lists="t,V,I\n" + rows("{t},[{v}],np.float64({i})"),
+    printed_tuples="(t, V, I)\n" + rows("({t}, {v}, {i})"),
+    printed_names="Starting\n" + rows("t={ms} ms, V={v} V, I = {uA}uA") + "Done\n",
+    printed_words=rows("Step {n}: Time (s): {t}  Bias Voltage: {v} V\tCurrent: {i} A"),
+    printed_commas=with_commas(rows("t={t} U={v} I={i}")),
+    python_logging=rows(
+        lambda t, v, i, **_: f"2025-03-04 09:15:{t:06.3f}".replace(".", ",") + f" V={v} I={i}"
+    ),
+    potentiostat="time/s\tcontrol/V\tEwe/V\t<I>/mA\tI Range\n" + rows("{t}\t{v}\t{v}\t{mA}\t41"),
     a_row_per_quantity="".join(
         f"{name},{','.join(map(str, values))}\n"
         for name, values in [("t", TIME), ("V", VOLTAGE), ("I", CURRENT)]
@@ -110,6 +121,14 @@ def test_units_in_headings(read, heading):
 def test_layouts(read, content):
     (run,) = read(content)
     assert_is_the_sweep(run)
+
+
+@pytest.mark.parametrize("heading", ["VAR2,Point,Time,Source,Current", "Repeat,Index,Time,Source,Reading"])
+def test_columns_that_name_no_quantity_get_an_option_that_works(read, caplog, heading):
+    content = f"{heading}\n" + rows("1,{n},{t},{v},{i}")
+    assert np.isnan(read(content)[0].voltage).all()
+    assert "--columns -,-,time,voltage,current." in caplog.text
+    assert_is_the_sweep(read(content, columns="-,-,time,voltage,current")[0])
 
 
 def beside(notes, on_left):
