@@ -37,8 +37,8 @@ class PrefixedTicks(Formatter):
         if power > 0 and self.si_label(labelled[0].get_label_text()).endswith("(s)"):
             power = 0
         self._power = power
-        step = f"{(locs[1] - locs[0]) / 10.0**power:.9f}".rstrip("0")
-        self._decimals = len(step.partition(".")[2])
+        digits, _, exponent = f"{(locs[1] - locs[0]) / 10.0**power:.1e}".partition("e")
+        self._decimals = max(0, (not digits.endswith("0")) - int(exponent))
         self._relabel(labelled, EngFormatter.ENG_PREFIXES[power])
 
     def __call__(self, x: float, pos: int | None = None) -> str:

@@ -119,6 +119,9 @@ def use_log_if_wide(ax: Axes, which: Literal["x", "y"] = "y", *, from_zero: bool
     use_prefixes(ax, which)
     if from_zero and 0 < low <= high:
         ax.set(**{f"{which}lim": (0, 1.15 * high)})
+    elif 0 <= high - low < 1e-4 * abs(high):
+        # Values that differ only by rounding must not look like a spread.
+        ax.set(**{f"{which}lim": sorted((0.99 * high, 1.01 * high))})
 
 
 def mark_simulated(ax: Axes, simulated: bool = True) -> None:

@@ -146,3 +146,15 @@ def test_a_runs_name_stays_text():
 def test_what_cannot_be_drawn_is_refused(draw, message):
     with pytest.raises(MemrigError, match=message):
         draw()
+
+
+@pytest.mark.parametrize("spread", [0, 1e-11, 3e-4, 0.1])
+def test_ticks_differ_however_narrow_a_distribution_is(spread):
+    ax = Figure().subplots()
+    ax.plot(4.2 + spread * np.arange(3), [1, 2, 3])
+    ax.set_xlabel("Time (s)")
+    style.use_log_if_wide(ax, "x")
+    texts = [label.get_text() for label in ax.get_xticklabels()]
+    assert list(map(float, texts)) == pytest.approx(ax.get_xticks(), rel=1e-9)
+    assert len(set(texts)) == len(texts)
+    assert max(map(len, texts)) < 8
