@@ -27,7 +27,8 @@ class CustomWaveform(Protocol):
         return self._waveform
 
     def in_words(self) -> str:
-        return self.fill("The voltages of {file} were played" + " {cycles} times" * (self.cycles > 1) + ".")
+        repeats = " {cycles} times" if self.cycles > 1 else ""
+        return self.fill("The voltages of {file} were played" + repeats + ".")
 
     @cached_property
     def _waveform(self) -> Waveform:

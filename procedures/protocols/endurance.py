@@ -24,7 +24,7 @@ class Endurance(Switching):
         return self._until_failure() if self.min_ratio else self.waveform()
 
     def in_words(self) -> str:
-        end = ", until ON/OFF was below {min_ratio} in {failures} cycles in a row" * bool(self.min_ratio)
+        end = ", until ON/OFF was below {min_ratio} in {failures} cycles in a row" if self.min_ratio else ""
         return self.fill(
             "The cell was cycled up to {cycles} times by a SET of {set_voltage} for {set_time} and a RESET "
             "of {reset_voltage} for {reset_time}, and read at {read_voltage} after every pulse" + end + "."

@@ -25,6 +25,5 @@ class Potentiation(Switching):
         return self.fill(
             repeats + " cell was given {pulses} pulses of {set_voltage} for {set_time}, then as many of "
             "{reset_voltage} for {reset_time}, and was read at {read_voltage} "
-            + "{rest} " * bool(self.rest)
-            + "after each."
+            + ("{rest} after each." if self.rest else "after each.")
         )

@@ -109,7 +109,8 @@ class Protocol(ABC):
         """What the cell was given, as a sentence for the methods of a paper. Override it with `fill`."""
         own = (name for name in self.texts() if name not in Protocol.parameters())
         values = ", ".join(f"{name.replace('_', ' ')} {{{name}}}" for name in own)
-        return self.fill(f"The {self.name()} protocol was run" + f" with {values}" * bool(values) + ".")
+        lead = f"The {self.name()} protocol was run"
+        return self.fill(f"{lead} with {values}." if values else f"{lead}.")
 
     def fill(self, template: str) -> str:
         """`template`, with each `{name}` replaced by that parameter's value and unit."""
@@ -120,7 +121,9 @@ class Protocol(ABC):
         """What a run records for its report: `in_words`, and the limits."""
         others = {"negative_compliance": "at negative levels", "read_compliance": "in READs"}
         given = [f"{{{name}}} {where}" for name, where in others.items() if name in self.texts()]
-        limits = "The compliance was {compliance}" + f" ({', '.join(given)})" * bool(given)
+        limits = "The compliance was {compliance}"
+        if given:
+            limits += f" ({', '.join(given)})"
         return f"{self.in_words()} {self.fill(limits)}."
 
     def limit_for(self, level: float) -> float:

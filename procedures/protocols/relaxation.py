@@ -17,4 +17,5 @@ class Relaxation(Decay):
         return Waveform([Repeat([self.read(), write, *self.spaced_reads()], self.cycles)])
 
     def in_words(self) -> str:
-        return super().in_words() + f" This was done {self.cycles} times." * (self.cycles > 1)
+        once = super().in_words()
+        return f"{once} This was done {self.cycles} times." if self.cycles > 1 else once

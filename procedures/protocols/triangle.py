@@ -45,11 +45,12 @@ class Triangle(Protocol):
             self.duration = self.interval * travel / self.step if self.step else DEFAULT_DURATION
 
     def in_words(self) -> str:
-        vertices = ["{high}"] * bool(self.high) + ["{low}"] * bool(self.low)
+        vertices = [field for field, level in (("{high}", self.high), ("{low}", self.low)) if level]
         path = " to ".join(vertices if self.first == "positive" else reversed(vertices))
-        repeats = f", {self.cycles} times" + " with {rest} at zero between" * bool(self.rest)
         sweep = f"The source was swept from zero to {path} and back in {{duration}}"
-        return self.fill(sweep + repeats * (self.cycles > 1) + ", with a reading every {interval}.")
+        if self.cycles > 1:
+            sweep += ", {cycles} times with {rest} at zero between" if self.rest else ", {cycles} times"
+        return self.fill(sweep + ", with a reading every {interval}.")
 
     def cycles_of(self, after_half: list[Step]) -> list[Step | Repeat]:
         """A first row at zero, then the cycles, with `after_half` following each polarity."""

@@ -59,7 +59,7 @@ class AnalysisTab(QWidget):
 def heading(title: str, runs: Sequence[Run]) -> str:
     """Rich text that names a result and its runs, since the selection may have changed meanwhile."""
     names = ", ".join(run.name for run in runs) if len(runs) <= _MOST_NAMES else f"{len(runs)} runs"
-    simulated = "<b>SIMULATED</b> " * any(run.info.simulated for run in runs)
+    simulated = "<b>SIMULATED</b> " if any(run.info.simulated for run in runs) else ""
     return f"<p><big><b>{html.escape(title)}</b></big><br>{simulated}{html.escape(names)}</p>"
 
 

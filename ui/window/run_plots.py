@@ -120,11 +120,13 @@ class RunPlots(QWidget):
 
     def _describe(self, runs: Sequence[Run], fitted: bool) -> None:
         what = runs[0].name if len(runs) == 1 else f"{len(runs)} runs"
-        what += f" of {len(self._sources)}" * (len(runs) < len(self._sources))
-        simulated = "SIMULATED: " * any(run.info.simulated for run in runs)
+        if len(runs) < len(self._sources):
+            what += f" of {len(self._sources)}"
+        simulated = "SIMULATED: " if any(run.info.simulated for run in runs) else ""
         part = f", shown from {self._span[0]:.6g} s to {self._span[1]:.6g} s" if self._span else ""
         caption = f"{simulated}{what}, {sum(map(len, runs))} rows{part}"
-        caption += ", with no current or voltage" * (not any(plot.strokes for plot in self._plots))
+        if not any(plot.strokes for plot in self._plots):
+            caption += ", with no current or voltage"
         self.caption.setText(caption if any(runs) else "Measure, or open a file")
         is_live = len(runs) == 1 and any(runs) and isinstance(job := self._sources[0], Job) and job.is_pending
         latest = reading_values(runs[0].select(slice(-1, None)), 0) if is_live else ()
