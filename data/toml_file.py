@@ -1,5 +1,6 @@
 """Reading a hand-written TOML file into a Pydantic model, with errors that point at the line."""
 
+import difflib
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Sequence
@@ -92,6 +93,13 @@ class TomlFile:
         for key in keys:
             if key not in known:
                 raise self.error([*place, key], unknown_name("key", key, known))
+
+    def missing_key(self, key: str, keys: Iterable[str], place: Place, example: str) -> MemrigError:
+        """The error for a table that lacks `key`, which may be there under a wrong spelling."""
+        given = {each.lower(): each for each in keys}
+        if near := difflib.get_close_matches(key, given, n=1):
+            return self.error([*place, given[near[0]]], unknown_name("key", given[near[0]], [key]))
+        return self.error(place, f"The key {key} is missing. Add it, {example}.")
 
     @contextmanager
     def located(self, place: Place) -> Iterator[None]:

@@ -23,7 +23,8 @@ from ..reporting.campaign.page import campaign_html
 from ..reporting.device_report import report_html
 from ..reporting.fit_record import check_record
 from ..reporting.provenance import Provenance, some_of
-from .campaign.folder import RECORD, load_campaign
+from .campaign.folder import load_campaign
+from .campaign.layout import RECORD
 
 log = logging.getLogger(__name__)
 

@@ -10,6 +10,7 @@ from .runner import Settings as Settings
 from .runner import check_waveform as check_waveform
 from .runner import play as play
 from .stopping import SIGNALS as SIGNALS
+from .stopping import signals_like_ctrl_c as signals_like_ctrl_c
 from .stopping import stop_runs as stop_runs
 from .stopping import stop_runs_on_signals as stop_runs_on_signals
 from .transcript_replay import replay as replay

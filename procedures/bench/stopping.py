@@ -65,6 +65,20 @@ def _stop_and_pass_on(handler: object, number: int, frame: FrameType | None) -> 
 
 
 @contextmanager
+def signals_like_ctrl_c() -> Iterator[None]:
+    """In this block, a signal that would end the program outright raises KeyboardInterrupt."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    fatal = [number for number in SIGNALS if in_main_thread and signal.getsignal(number) is signal.SIG_DFL]
+    for number in fatal:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in fatal:
+            signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
 def _handling_signals(received: list[int]) -> Iterator[None]:
     def handle(number: int, _: FrameType | None) -> None:
         received.append(number)

@@ -1,36 +1,44 @@
-"""One device's analysis. It takes runs and returns files' contents, so it can run on any machine."""
+"""One device's analysis. It takes runs and returns files' contents, so it can run on any machine.
+
+Each step imports what it needs, so that a worker loads no solver, SymPy or Matplotlib that the plan has no
+use for.
+"""
 
 import logging
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...data.cycles import split_cycles
 from ...data.errors import MemrigError
 from ...data.files import json_text
+from ...data.notes import with_info
 from ...data.run import Run
 from ...modeling.assessment.assessing import assess
 from ...modeling.assessment.result import Assessment
+from ...modeling.assessment.signals import Signals
 from ...modeling.definition import Definition
-from ...modeling.fitting.fitter import fit
-from ...modeling.fitting.result import FitResult
 from ...modeling.model import Model
-from ...modeling.registry import definitions, register
-from ...modeling.spice.exporting import save_export
-from ...modeling.spice.simulators import SimulatorMissing
-from ...modeling.spice.validation import Validation, validate
-from ...reporting.campaign.figures import typical_curve
+from ...modeling.registry import register
 from ...reporting.campaign.results import DeviceResult, SeriesPoint
-from ...reporting.device_report import report_html
 from ...reporting.methods import methods_paragraph
 from .conditions import holds, status_of
 from .schema import Export, Fit
 from .steps import Analysis, Measurement
 
+if TYPE_CHECKING:
+    from ...modeling.fitting.result import FitResult
+    from ...modeling.spice.validation import Validation
+
 _SUFFIXES = {"ngspice": ".cir", "ltspice": ".sub", "pspice": ".lib", "xyce": ".sub", "verilog-a": ".va"}
+_CURVE_POINTS = 160
+_SILENCE = logging.NullHandler()
 
 Outcome = tuple[DeviceResult, dict[str, bytes]]
 """A device's result, and the files that go into its folder."""
@@ -50,7 +58,9 @@ class Job:
     threads: int | None
 
 
-def fitted(runs: Sequence[Run], step: Fit, seed: int, workers: int | None) -> FitResult:
+def fitted(runs: Sequence[Run], step: Fit, seed: int, workers: int | None) -> "FitResult":
+    from ...modeling.fitting.fitter import fit
+
     options = step.model_dump(include={"cost", "fix", "free", "consecutive"})
     return fit(runs, step.model, **options, seed=seed, workers=workers)
 
@@ -60,7 +70,7 @@ def analyse(job: Job) -> Outcome:
     # Warnings are kept with the result, where they carry the device's name.
     logging.getLogger("memrig").addHandler(_SILENCE)
     for definition in job.models:
-        if definitions().get(definition.name) is None:
+        with suppress(MemrigError):  # A bundled model is known already.
             register(definition)
     work = _Work(job)
     try:
@@ -68,9 +78,6 @@ def analyse(job: Job) -> Outcome:
     except Exception as error:
         work.result = failed(work.result, error)
     return work.result, work.files
-
-
-_SILENCE = logging.NullHandler()
 
 
 def failed(result: DeviceResult, error: BaseException) -> DeviceResult:
@@ -95,6 +102,8 @@ class _Work:
             if steps.validate:
                 validation = self._validate(result, steps.validate.simulator)
         if steps.report:
+            from ...reporting.device_report import report_html
+
             page = report_html(
                 job.runs, assessment=found, fit=result, validation=validation, title=job.known.device
             )
@@ -103,7 +112,7 @@ class _Work:
 
     def _assess(self) -> Assessment:
         runs = self._job.runs
-        found = assess(runs, read_voltage=self._job.steps.assess.read_voltage)
+        found = assess(self._as_one_device(), read_voltage=self._job.steps.assess.read_voltage)
         self.files["assessment.json"] = json_text(found.to_dict()).encode()
         self.result = replace(
             self.result,
@@ -120,23 +129,33 @@ class _Work:
             series=list(self._series(found)),
             methods=methods_paragraph(runs),
             limits=_current_limits(runs),
-            curve=typical_curve(runs, found),
+            curve=_typical_curve(runs, found),
         )
         return found
+
+    def _as_one_device(self) -> Sequence[Run]:
+        """The plan says that these runs are one device's, whatever their headers say."""
+        runs = self._job.runs
+        if len({(run.info.sample, run.info.cell) for run in runs}) == 1:
+            return runs
+        self._note("Its files name different cells, and were taken as one. If they are not, give split.")
+        return [with_info(run, sample="", cell=self.result.device) for run in runs]
+
+    def _note(self, *notes: str) -> None:
+        self.result = replace(self.result, notes=[*self.result.notes, *notes])
 
     def _series(self, found: Assessment) -> Iterator[SeriesPoint]:
         for measurement, run, own in zip(self._job.measurements, self._job.runs, found.runs, strict=False):
             if measurement.varied:
                 yield SeriesPoint(measurement.step, *measurement.varied, run.name, own.metrics, own.bounds)
 
-    def _fit(self, step: Fit) -> FitResult:
-        job = self._job
-        unwanted = [
-            run
-            for run, it in zip(job.runs, job.measurements, strict=False)
-            if it.step not in (step.runs or ())
-        ]
-        result = fitted([run for run in job.runs if run not in unwanted], step, job.seed, job.threads)
+    def _fit(self, step: Fit) -> "FitResult":
+        job, runs = self._job, self._job.runs
+        if job.measurements:
+            measured = zip(runs, job.measurements, strict=True)
+            runs = [run for run, each in measured if each.step in job.steps.fitted_steps]
+        result = fitted(runs, step, job.seed, job.threads)
+        self._note(*result.warnings)
         self.files["model.json"] = json_text(result.model.to_dict()).encode()
         self.result = replace(
             self.result,
@@ -145,11 +164,12 @@ class _Work:
             parameters=values_of(result.model),
             intervals=result.intervals,
             undetermined=result.undetermined,
-            notes=[*self.result.notes, *result.warnings],
         )
         return result
 
     def _export(self, model: Model, step: Export) -> None:
+        from ...modeling.spice.exporting import save_export
+
         # Its own name, so that all the devices of a campaign can share a netlist.
         name = "mem_" + re.sub(r"\W", "_", self.result.folder[-56:], flags=re.ASCII)
         with tempfile.TemporaryDirectory() as scratch:
@@ -158,22 +178,40 @@ class _Work:
                 for path in save_export(model, target, format, name=name, force=True):
                     self.files[path.name] = path.read_bytes()
 
-    def _validate(self, result: FitResult, simulator: str) -> Validation | None:
+    def _validate(self, result: "FitResult", simulator: str) -> "Validation | None":
+        from ...modeling.spice.simulators import SimulatorMissing
+        from ...modeling.spice.validation import validate
+
         consecutive = result.model.fit["settings"]["consecutive"]
         try:
             validation = validate(result.model, result.runs, simulator=simulator, consecutive=consecutive)
         except SimulatorMissing as error:
-            self.result = replace(self.result, spice="not checked", notes=[*self.result.notes, str(error)])
+            self.result = replace(self.result, spice="not checked")
+            self._note(str(error))
             return None
         self.files["validation.json"] = json_text(validation.to_dict()).encode()
-        notes = [] if validation.passed else [validation.summary]
         self.result = replace(
-            self.result,
-            spice="agrees" if validation.passed else "disagrees",
-            spice_error=validation.error,
-            notes=[*self.result.notes, *notes],
+            self.result, spice="agrees" if validation.passed else "disagrees", spice_error=validation.error
         )
+        if not validation.passed:
+            self._note(validation.summary)
         return validation
+
+
+def _typical_curve(runs: Sequence[Run], found: Assessment) -> list[list[float]]:
+    """The voltages and currents in the middle cycle of the last sweep, or of the last that switches."""
+    sweeps = [
+        (run, own)
+        for run, own in zip(runs, found.runs, strict=True)
+        if "loop_area" in own.metrics and run.info.procedure != "Forming"
+    ]
+    if not sweeps:
+        return []
+    run, _ = max(reversed(sweeps), key=lambda pair: pair[1].verdict == "memristive")
+    cycles = split_cycles(run.select(run.role != "READ"))
+    signals = Signals.of(cycles[len(cycles) // 2])
+    kept = np.unique(np.linspace(0, len(signals) - 1, _CURVE_POINTS).round().astype(int))
+    return [[float(f"{it:.4g}") for it in each[kept]] for each in (signals.voltage, signals.current)]
 
 
 def values_of(model: Model) -> dict[str, float]:

@@ -12,7 +12,7 @@ from ...data.run import Run
 from ...modeling.model import Model
 from ...modeling.registry import definitions
 from ...reporting.campaign.results import DeviceResult, Source
-from .analysis import Job, Outcome, failed, values_of
+from .analysis import Job, Outcome, analyse, failed, values_of
 from .devices import Device, Files, Simulated
 from .folder import DeviceFolder, read_back
 from .plan import Plan
@@ -32,6 +32,9 @@ class Backlog:
         self._waiting: deque[tuple[Device, Visited]] = deque()
         self._under_way: dict[Future[Outcome], DeviceResult] = {}
 
+    def __len__(self) -> int:
+        return len(self._waiting) + len(self._under_way)
+
     def add(self, device: Device, visited: Visited) -> None:
         self._waiting.append((device, visited))
         self._advance(timeout=0)
@@ -40,7 +43,7 @@ class Backlog:
         self._save(failed(self._known(device, visited), error), {})
 
     def finish(self) -> None:
-        while self._waiting or self._under_way:
+        while self:
             self._advance(timeout=1)  # Windows delivers Ctrl-C only between waits.
 
     def _advance(self, timeout: float) -> None:
@@ -64,17 +67,22 @@ class Backlog:
         except Exception as error:
             self.add_failed(device, visited, error)
             return
-        known = replace(self._known(device, visited), runs=[self._source(device, run) for run in runs])
+        assumed = dict.fromkeys(note for run in runs for note in run.info.notes)
+        known = replace(
+            self._known(device, visited),
+            runs=[self._source(device, run) for run in runs],
+            notes=[*visited.notes, *assumed],
+        )
         job = Job(
             known=known,
             runs=runs,
             measurements=[measurement for measurement, _ in visited.runs],
             steps=self._plan.analysis,
             seed=self._plan.seed,
-            models=list(definitions().values()),
+            models=list(definitions().values()) if self._plan.analysis.fit else [],
             threads=None if len(self._plan.devices) == 1 else 1,
         )
-        self._under_way[self._pool.submit(job)] = known
+        self._under_way[self._pool.submit(analyse, job)] = known
 
     def _known(self, device: Device, visited: Visited) -> DeviceResult:
         drawn = device.drawn() if isinstance(device, Simulated) else None

@@ -4,7 +4,9 @@ import functools
 import glob
 import hashlib
 import inspect
-from collections.abc import Iterator, Mapping
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,7 @@ from ...modeling.device import draw_device
 from ...modeling.model import Model
 from ...modeling.model_file import load_model, preset_names
 from ..bench import simulated_bench
+from .layout import RECORD, RESULTS, SET_ASIDE
 from .schema import MOST_DEVICES, FilesTable, PlaceTable, SimulatedTable
 
 _LONGEST_NAME = 200
@@ -76,7 +79,7 @@ def _digest(text: str) -> bytes:
     return hashlib.sha256(text.encode()).digest()
 
 
-def devices_of(file: TomlFile, tables: list[dict[str, Any]], seed: int) -> list[Device]:
+def devices_of(file: TomlFile, tables: list[dict[str, Any]], seed: int, out: Path | None) -> list[Device]:
     devices: dict[str, Device] = {}
     folder = Path(file.path).parent
     for index, values in enumerate(tables):
@@ -89,7 +92,7 @@ def devices_of(file: TomlFile, tables: list[dict[str, Any]], seed: int) -> list[
         if "simulate" in values:
             found = _simulated(file.parse(SimulatedTable, values, place), folder, seed)
         elif "files" in values:
-            found = _from_files(file.parse(FilesTable, values, place), folder)
+            found = _from_files(file.parse(FilesTable, values, place), folder, out)
         else:
             table = file.parse(PlaceTable, values, place)
             found = iter([Place(table.name, table.place or table.name)])
@@ -133,34 +136,68 @@ def _simulated(table: SimulatedTable, folder: Path, seed: int) -> Iterator[Simul
         yield Simulated(name, load, int.from_bytes(_digest(f"{seed} {name}")[:4]), path)
 
 
-def _from_files(table: FilesTable, folder: Path) -> Iterator[Files]:
+def _from_files(table: FilesTable, folder: Path, out: Path | None) -> Iterator[Files]:
     known = list(inspect.signature(read_runs).parameters)[1:]
-    for key in table.read.keys() - known:
-        raise unknown_name("key of read", key, known)
+    for key in table.read:
+        if key not in known:
+            raise unknown_name("key of read", key, known)
     options = tuple((key, tuple(it) if isinstance(it, list) else it) for key, it in table.read.items())
-    paths = tuple(dict.fromkeys(path for pattern in table.files for path in _matching(pattern, folder)))
+    paths = tuple(dict.fromkeys(path for pattern in table.files for path in _matching(pattern, folder, out)))
     if table.split is None:
         yield Files(table.name or paths[0].stem, paths, options)
         return
-    for path in paths:
-        whole = Files(f"{table.name} {path.stem}".lstrip(), (path,), options)
-        try:
-            runs = whole.read() if table.split == "run" else []
-        except MemrigError:  # It fails again when its turn comes, as one device among the others.
-            runs = []
-        if len(runs) < 2:
+    for path, name in zip(paths, _distinct_names(paths), strict=True):
+        whole = Files(f"{table.name} {name}".lstrip(), (path,), options)
+        if table.split == "file":
             yield whole
-            continue
-        prefix = whole.name if len(paths) > 1 else table.name
-        for number, run in enumerate(runs):
-            yield replace(whole, name=f"{prefix} {run.info.trace or number + 1}".lstrip(), run=number)
+        else:
+            yield from _one_per_run(whole, prefix=whole.name if len(paths) > 1 else table.name)
 
 
-def _matching(pattern: str, folder: Path) -> list[Path]:
+def _one_per_run(whole: Files, prefix: str) -> list[Files]:
+    try:
+        runs = whole.read()
+    except MemrigError:  # It fails again when its turn comes, as one device among the others.
+        return [whole]
+    if len(runs) == 1:
+        return [whole]
+    return [
+        replace(whole, name=f"{prefix} {run.info.trace or number + 1}".lstrip(), run=number)
+        for number, run in enumerate(runs)
+    ]
+
+
+def _distinct_names(paths: Sequence[Path]) -> list[str]:
+    """The files' stems, or if two are alike, their paths from the folder that they share."""
+    stems = [path.stem for path in paths]
+    if len({stem.casefold() for stem in stems}) == len(paths):
+        return stems
+    shared = os.path.commonpath(paths)
+    return [path.relative_to(shared).as_posix() for path in paths]
+
+
+def _matching(pattern: str, folder: Path, out: Path | None) -> list[Path]:
     if (folder / pattern).is_file():
         return [folder / pattern]
     found = (folder / name for name in glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
-    # Excel keeps a lock file, ~$NAME, beside each open workbook.
-    if paths := sorted(path for path in found if path.is_file() and not path.name.startswith("~$")):
-        return paths
+    if paths := [path for path in found if _may_hold_runs(path) and not _is_result(path, out)]:
+        return sorted(paths, key=_counting_order)
     raise MemrigError(f"No file matches {folder / pattern}. Paths count from the plan's own folder.")
+
+
+def _may_hold_runs(path: Path) -> bool:
+    """Excel keeps a lock file, ~$NAME, beside each open workbook, and memrig a JSON file beside each run."""
+    return path.is_file() and not path.name.startswith("~$") and not path.name.endswith(".run.json")
+
+
+def _is_result(path: Path, out: Path | None) -> bool:
+    """Whether this campaign wrote the file. Were it taken for input, the campaign could not resume."""
+    if out is None or not (out / RECORD).exists() or not path.resolve().is_relative_to(out.resolve()):
+        return False
+    top = path.resolve().relative_to(out.resolve()).parts[0]
+    return top in RESULTS or top.startswith(SET_ASIDE)
+
+
+def _counting_order(path: Path) -> str:
+    """So that cycle-2 comes before cycle-10."""
+    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), path.as_posix())

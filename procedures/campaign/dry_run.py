@@ -2,6 +2,7 @@
 
 import tempfile
 from collections import Counter
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -76,12 +77,19 @@ def rehearse_campaign(
 def _rehearse(plan: Plan, device: Device, count: int, stand_in: PathLike | None) -> RehearsedDevice:
     load, seed = (device.drawn(), device.seed) if isinstance(device, Simulated) else (stand_in, plan.seed)
     with tempfile.TemporaryDirectory() as scratch, simulated_bench(load, seed=seed) as bench:
-        start = bench.now()
-        visit = Visit(plan, device, DeviceFolder(Path(scratch), device.folder), lambda: bench)
-        visit.run()
         assert bench.simulator
+        if not isinstance(device, Simulated):
+            bench.simulator.series_resistor = plan.bench_file.series_resistor
+        start = bench.now()
+        visit = Visit(plan, device, DeviceFolder(Path(scratch), device.folder), nullcontext(bench))
+        visit.run()
         felt, visited = bench.simulator.record, visit.visited
         seconds = (bench.now() - start).total_seconds()
+    name = (
+        device.name
+        if isinstance(device, Simulated)
+        else f"{device.name} as {stand_in or 'the default device'}"
+    )
     return RehearsedDevice(
-        device.name, count, len(visited.runs), seconds, felt.peak_voltage, felt.peak_current, visited.notes
+        name, count, len(visited.runs), seconds, felt.peak_voltage, felt.peak_current, visited.notes
     )

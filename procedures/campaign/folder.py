@@ -12,25 +12,21 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...data.errors import MemrigError
-from ...data.files import json_text, read_json, write_error, write_file
+from ...data.files import WriteError, json_text, read_json, write_error, write_file
 from ...data.reading.reader import read_run
 from ...data.run import Run
 from ...data.run_file import sidecar_path
 from ...data.types import PathLike
-from ...reporting.campaign.page import campaign_html
 from ...reporting.campaign.results import Campaign, DeviceResult
 from ...reporting.campaign.tables import series_csv, summary_csv
+from .layout import PLAN_COPY, RECORD, RESULTS, SET_ASIDE
 from .plan import Plan
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
-RECORD = "campaign.json"
 
-_PLAN_COPY = "plan-as-run.toml"
 _RESULT = "result.json"
-# The record goes last, so that a folder that is half set aside is still known by its old plan.
-_OWN = ("devices", "summary.csv", "series.csv", "report.html", _PLAN_COPY, RECORD)
 
 
 class DeviceFolder:
@@ -47,13 +43,8 @@ class DeviceFolder:
         return next(itertools.dropwhile(_was_begun, self._names(label)))
 
     def finished(self, label: str) -> Path | None:
-        for path in self.attempts(label)[-1:]:
-            if sidecar_path(path).exists() and read_json(sidecar_path(path))["status"] in (
-                "complete",
-                "stopped",
-            ):
-                return path
-        return None
+        attempts = self.attempts(label)
+        return attempts[-1] if attempts and _has_ended(attempts[-1]) else None
 
     def result(self) -> DeviceResult | None:
         path = self.path / _RESULT
@@ -86,6 +77,11 @@ def _was_begun(run: Path) -> bool:
     return run.exists() or sidecar_path(run).exists()
 
 
+def _has_ended(run: Path) -> bool:
+    sidecar = sidecar_path(run)
+    return sidecar.exists() and read_json(sidecar).get("status") in ("complete", "stopped")
+
+
 @contextmanager
 def claimed(folder: Path, plan: Plan, force: bool) -> Iterator[None]:
     """Keep other programs out of the folder, and see that it holds this plan's campaign or none."""
@@ -106,16 +102,7 @@ def claimed(folder: Path, plan: Plan, force: bool) -> Iterator[None]:
 
 def _begin(folder: Path, plan: Plan, force: bool) -> None:
     identity = {"plan": plan.values, "files": plan.file_hashes()}
-    if (folder / RECORD).exists():
-        record = _record(folder)
-        change = _difference({key: record[key] for key in identity}, identity, [])
-        obstacle = change and (
-            f"The plan has changed since the campaign in {folder} began ({change}). "
-            f"To resume, put it back as in {folder / _PLAN_COPY}."
-        )
-    else:
-        taken = next((name for name in _OWN if (folder / name).exists()), "")
-        obstacle = taken and f"{folder / taken} already exists, and belongs to no campaign."
+    obstacle = _obstacle(folder, identity)
     if obstacle and not force:
         raise MemrigError(
             f"{obstacle} To start afresh, name another folder, or add --force to move the old aside."
@@ -133,8 +120,27 @@ def _begin(folder: Path, plan: Plan, force: bool) -> None:
             "devices": [device.folder for device in plan.devices],
         }
         write_file(folder / RECORD, json_text(record | identity))
-    if not (folder / _PLAN_COPY).exists():
-        write_file(folder / _PLAN_COPY, plan.path.read_bytes())
+    if not (folder / PLAN_COPY).exists():
+        write_file(folder / PLAN_COPY, plan.path.read_bytes())
+
+
+def _obstacle(folder: Path, identity: Mapping[str, Any]) -> str:
+    """Why this plan cannot begin or go on in the folder. Empty if it can."""
+    if not (folder / RECORD).exists():
+        taken = [folder / name for name in RESULTS if (folder / name).exists()]
+        return f"{taken[0]} already exists, and belongs to no campaign." if taken else ""
+    record = _record(folder)
+    if change := _difference(record.get("plan"), identity["plan"], []):
+        return (
+            f"The plan has changed since the campaign in {folder} began ({change} differs). "
+            f"To resume, put it back as in {folder / PLAN_COPY}."
+        )
+    if change := _difference(record.get("files"), identity["files"], []):
+        return (
+            f"The plan's files have changed since the campaign in {folder} began ({change} is new, gone or "
+            "edited). To resume, put them back as they were."
+        )
+    return ""
 
 
 def _difference(old: Any, new: Any, place: list[str]) -> str:
@@ -142,16 +148,16 @@ def _difference(old: Any, new: Any, place: list[str]) -> str:
     if isinstance(old, list) and isinstance(new, list):
         old, new = dict(enumerate(old, 1)), dict(enumerate(new, 1))
     if not (isinstance(old, dict) and isinstance(new, dict)):
-        return "" if old == new else f"{' '.join(place[1:])} differs"
+        return "" if old == new else " ".join(place) or "everything"
     found = (_difference(old.get(key), new.get(key), [*place, str(key)]) for key in old | new)
     return next(filter(None, found), "")
 
 
 def _set_aside(folder: Path) -> None:
-    aside = next(path for n in itertools.count(1) if not (path := folder / f"replaced-{n}").exists())
+    aside = next(path for n in itertools.count(1) if not (path := folder / f"{SET_ASIDE}{n}").exists())
     try:
         aside.mkdir()
-        for name in _OWN:
+        for name in RESULTS:
             if (folder / name).exists():
                 (folder / name).rename(aside / name)
     except OSError as error:
@@ -190,7 +196,17 @@ def load_campaign(folder: PathLike) -> Campaign:
 
 
 def write_summaries(campaign: Campaign) -> None:
-    write_file(campaign.folder / "summary.csv", summary_csv(campaign), force=True)
+    """A file that is open in a spreadsheet does not keep the others from being written."""
+    from ...reporting.campaign.page import campaign_html  # Matplotlib is not needed until now.
+
+    contents = {"summary.csv": summary_csv(campaign), "report.html": campaign_html(campaign, campaign.folder)}
     if any(device.series for device in campaign.devices):
-        write_file(campaign.folder / "series.csv", series_csv(campaign), force=True)
-    write_file(campaign.folder / "report.html", campaign_html(campaign, campaign.folder), force=True)
+        contents["series.csv"] = series_csv(campaign)
+    errors = []
+    for name, content in contents.items():
+        try:
+            write_file(campaign.folder / name, content, force=True)
+        except WriteError as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]

@@ -4,6 +4,7 @@ import json
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,11 @@ from ...data.errors import MemrigError, unknown_name
 from ...data.toml_file import TomlFile
 from ...data.types import PathLike
 from ..bench import BenchFile, load_bench_file
+from .bench_steps import BenchStepReader
 from .devices import Device, Files, Place, Simulated, devices_of
 from .schema import PlanTable
-from .steps import Analysis, BenchStep, MeasureStep, StepReader
+from .step_order import read_steps
+from .steps import Analysis, BenchStep, MeasureStep
 
 _BUNDLED = Path(files.__file__).with_name("plans")
 
@@ -35,7 +38,7 @@ class Plan:
     values: Mapping[str, Any]
     """What the file says, whatever its layout and comments."""
 
-    @property
+    @cached_property
     def places(self) -> list[Place]:
         return [device for device in self.devices if isinstance(device, Place)]
 
@@ -47,11 +50,18 @@ class Plan:
                 paths.update(device.paths)
             elif isinstance(device, Simulated) and device.path:
                 paths.add(device.path)
-        return {self.name_of(path): files.sha256(path) for path in sorted(paths)}
+        return {self.name_of(path): _sha256(path) for path in sorted(paths)}
 
     def name_of(self, path: Path) -> str:
         folder = self.path.parent
         return (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+
+
+def _sha256(path: Path) -> str:
+    try:
+        return files.sha256(path)
+    except OSError as error:
+        raise MemrigError(f"Cannot read {path}: {error.strerror}. Close it in other programs.") from error
 
 
 def _path_of(plan: PathLike) -> Path:
@@ -63,15 +73,18 @@ def _path_of(plan: PathLike) -> Path:
     return _BUNDLED / f"{path.name}.toml"
 
 
-def load_plan(plan: PathLike, bench_file: PathLike | None = None) -> Plan:
-    """Read a plan file, or a bundled plan by its name."""
+def load_plan(plan: PathLike, bench_file: PathLike | None = None, out: Path | None = None) -> Plan:
+    """Read a plan file, or a bundled plan by its name. No pattern matches the results in the folder `out`."""
     file, bench = TomlFile(_path_of(plan)), load_bench_file(bench_file)
     table = file.parse(PlanTable, file.values)
-    devices = devices_of(file, table.device, table.seed)
+    devices = devices_of(file, table.device, table.seed, out)
     simulated = not any(isinstance(device, Place) for device in devices)
-    bench_steps, analysis = StepReader(file, bench, simulated=simulated).read(table.step)
-    if not bench_steps and (idle := next((it for it in devices if not isinstance(it, Files)), None)):
-        raise MemrigError(f"{file.path} never measures {idle.name!r}. Add a measure step, or give its files.")
+    bench_steps, analysis = read_steps(table.step, BenchStepReader(file, bench, simulated))
+    to_measure = [device.name for device in devices if not isinstance(device, Files)]
+    if to_measure and not bench_steps:
+        raise MemrigError(
+            f"{file.path} never measures {to_measure[0]!r}. Add a measure step, or give its files."
+        )
     return Plan(
         path=Path(file.path),
         title=table.title or Path(file.path).stem,

@@ -1,4 +1,7 @@
-"""Where analyses run: in processes on this machine, or on a Dask cluster."""
+"""Where analyses run: in processes on this machine, or on a Dask cluster.
+
+A worker imports this module before it can ignore Ctrl-C, so it must stay light.
+"""
 
 import os
 import signal
@@ -7,19 +10,22 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import loky
 import psutil
 
 from ...data.errors import MemrigError
-from .analysis import Job, Outcome, analyse
 
 _CONNECT_SECONDS = 10
+# The workers already fill the cores.
+_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 
 
 @dataclass(frozen=True)
 class Pool:
-    submit: Callable[[Job], Future[Outcome]]
+    submit: Callable[..., Future[Any]]
+    """Takes a function and its arguments."""
     size: int
 
 
@@ -35,23 +41,30 @@ def open_pool(workers: int | None, scheduler: str | None) -> AbstractContextMana
 def _local(workers: int) -> Iterator[Pool]:
     # Unlike multiprocessing, loky never runs the user's script again in a worker, where it would measure.
     def start() -> loky.ProcessPoolExecutor:
-        return loky.ProcessPoolExecutor(workers, initializer=_serve_only, initargs=(os.getpid(),))
+        return loky.ProcessPoolExecutor(
+            workers, initializer=_serve_only, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
 
+    earlier_threads = set(threading.enumerate())
     executor = start()
 
-    def submit(job: Job) -> Future[Outcome]:
+    def submit(*call: object) -> Future[Any]:
         nonlocal executor
         try:
-            future: Future[Outcome] = executor.submit(analyse, job)
+            future: Future[Any] = executor.submit(*call)
         except loky.BrokenProcessPool:  # A worker died, and the jobs that were under way have failed.
             executor = start()
-            future = executor.submit(analyse, job)
+            future = executor.submit(*call)
         return future
 
     try:
         yield Pool(submit, workers)
     finally:
         executor.shutdown(kill_workers=True)
+        # This thread of loky's frees its semaphores. If the program ends first, loky warns of a leak.
+        for thread in set(threading.enumerate()) - earlier_threads:
+            if thread.name == "QueueFeederThread":
+                thread.join(timeout=1)
 
 
 def _serve_only(campaign: int) -> None:
@@ -83,5 +96,4 @@ def _cluster(address: str) -> Iterator[Pool]:
         threads = sum(client.nthreads().values())
         if not threads:
             raise MemrigError(f"The cluster at {address} has no workers. Start some with `dask worker`.")
-        executor = client.get_executor(pure=False)
-        yield Pool(lambda job: executor.submit(analyse, job), threads)
+        yield Pool(client.get_executor(pure=False).submit, threads)

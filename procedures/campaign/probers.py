@@ -34,6 +34,22 @@ def find_prober(name: str) -> Prober:
 
 
 def ask_person(place: str) -> None:
+    _forget_typed_ahead()
     print(f"The output is off. Connect {place}, then press Enter.", file=sys.stderr, flush=True)
     if not (sys.stdin and sys.stdin.readline()):
         raise MemrigError("Nobody is there to move the probes. Run it in a terminal, or name a prober.")
+
+
+def _forget_typed_ahead() -> None:
+    """An Enter too many would send the next device's steps into the one that is still connected."""
+    if not (sys.stdin and sys.stdin.isatty()):
+        return
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)

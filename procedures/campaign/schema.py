@@ -78,7 +78,7 @@ class Fit(Section):
     fix: dict[str, float | str] = {}
     free: Names = []
     consecutive: bool | None = None
-    runs: Names | None = None
+    runs: Names = []
     only_if: Condition = "memristive"
 
 

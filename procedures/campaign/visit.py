@@ -2,7 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -20,8 +21,7 @@ from .conditions import holds
 from .devices import Device, Simulated
 from .folder import DeviceFolder, read_back
 from .plan import Plan
-from .schema import Condition
-from .steps import Measurement, MeasureStep, SuggestStep
+from .steps import BenchStep, Measurement, MeasureStep, SuggestStep
 
 log = logging.getLogger(__name__)
 
@@ -39,51 +39,68 @@ class Visited:
 class Visit:
     """Takes a device through the bench steps. What an earlier visit finished is not measured again.
 
-    `connect` gives the bench with the device on it, and is called only if something is left to measure.
+    `connection` gives the bench with the device on it, and is entered only if something is left to measure.
     """
 
     def __init__(
-        self, plan: Plan, device: Device, folder: DeviceFolder, connect: Callable[[], Bench]
+        self, plan: Plan, device: Device, folder: DeviceFolder, connection: AbstractContextManager[Bench]
     ) -> None:
-        self._plan, self._device, self._folder, self._connect = plan, device, folder, connect
+        self._plan, self._device, self._folder, self._connection = plan, device, folder, connection
+        self._connected = ExitStack()
+        self._felt: list[Path] = []
+        """The runs that made the device what it is, in order."""
         self.visited = Visited()
 
     def run(self) -> None:
-        for step in self._plan.bench_steps:
-            if isinstance(step, SuggestStep):
-                self._follow_suggestions(step)
-            elif self._is_due(step):
-                for measurement in step.measurements:
-                    self._take(measurement)
+        with self._connected:
+            for step in self._plan.bench_steps:
+                if isinstance(step, MeasureStep):
+                    self._measure(step)
+                elif isinstance(step, SuggestStep) and self._is_due(step, f"{step.label}-1"):
+                    self._follow_suggestions(step)
 
-    def _is_due(self, step: MeasureStep) -> bool:
-        label = step.measurements[0].label
-        if step.only_if is None or self._folder.finished(label):
+    def _measure(self, step: MeasureStep) -> None:
+        if self._is_due(step, step.measurements[0].label, step.voltage):
+            for measurement in step.measurements:
+                self._take(measurement)
+
+    def _is_due(self, step: BenchStep, first_run: str, voltage: float = 0.0) -> bool:
+        """A step's condition is judged until its first run has finished."""
+        if step.only_if is None or self._folder.finished(first_run):
             return True
-        # A real cell that formed just before its run was cut off must not be formed again.
-        cut = self._folder.attempts(label)
-        felt = [] if isinstance(self._device, Simulated) else cut
-        if self._meets(step.only_if, step.name, step.voltage, felt):
+        self._note_cut_runs(first_run)
+        runs = [run for path in self._felt for run in self._rows_of(path)]
+        found = assess(runs, read_voltage=self._plan.analysis.assess.read_voltage)
+        if holds(step.only_if, found, runs, voltage):
             return True
-        self.visited.cut += cut
+        self.visited.notes.append(f"Skipped {step.name}, since the device was not {step.only_if}.")
         return False
 
-    def _meets(self, condition: Condition, step: str, voltage: float = 0.0, cut: Sequence[Path] = ()) -> bool:
-        runs = [*(read_back(path) for _, path in self.visited.runs), *filter(None, map(_rows_so_far, cut))]
-        if holds(
-            condition, assess(runs, read_voltage=self._plan.analysis.assess.read_voltage), runs, voltage
-        ):
-            return True
-        self.visited.notes.append(f"Skipped {step}, since the device was not {condition}.")
-        return False
+    def _rows_of(self, path: Path) -> list[Run]:
+        try:
+            return [read_back(path)]
+        except MemrigError:
+            if path in self.visited.cut:  # It was cut off before its first row.
+                return []
+            raise
+
+    def _note_cut_runs(self, label: str) -> None:
+        """A real cell that formed in a run that was cut off stays formed. A simulated one is put back."""
+        finished = self._folder.finished(label)
+        for path in self._folder.attempts(label):
+            if path != finished and path not in self.visited.cut:
+                self.visited.cut.append(path)
+                if not isinstance(self._device, Simulated):
+                    self._felt.append(path)
 
     def _take(self, measurement: Measurement) -> None:
+        self._note_cut_runs(measurement.label)
         path = self._folder.finished(measurement.label)
-        self.visited.cut += [each for each in self._folder.attempts(measurement.label) if each != path]
         if path is None:
             path = self._folder.next_attempt(measurement.label)
             self._play(self._bench, measurement, path)
         self.visited.runs.append((measurement, path))
+        self._felt.append(path)
 
     def _play(self, bench: Bench, measurement: Measurement, out: Path | None) -> None:
         bench.wait(measurement.wait)
@@ -100,7 +117,7 @@ class Visit:
 
     @cached_property
     def _bench(self) -> Bench:
-        bench = self._connect()
+        bench = self._connected.enter_context(self._connection)
         if isinstance(self._device, Simulated):
             # Replaying the finished runs restores the device exactly, whenever the last visit was cut off.
             start = self._folder.path / "simulator-start.json"
@@ -113,8 +130,6 @@ class Visit:
 
     def _follow_suggestions(self, step: SuggestStep) -> None:
         options = step.options
-        if not self._meets(options.only_if, step.name):
-            return
         for number in range(1, options.rounds + 1):
             label = f"{step.label}-{number}"
             path = self._folder.path / f"{label}.suggestion.json"
@@ -124,19 +139,18 @@ class Visit:
             if "protocol" not in chosen:
                 self.visited.notes.append(f"The intervals met the target after {number - 1} suggested runs.")
                 return
-            self._take(Measurement(label, step.name, chosen["protocol"], chosen["values"]))
+            self._take(Measurement(label, step.label, chosen["protocol"], chosen["values"]))
         self.visited.notes.append(f"The budget of {step.name} was used up in {options.rounds} runs.")
 
     def _next_suggestion(self, step: SuggestStep) -> dict[str, object]:
         """What to measure next and why, or only the intervals if they are narrow enough."""
-        options, fit = step.options, self._plan.analysis.fit
+        options, analysis = step.options, self._plan.analysis
+        fit = analysis.fit
         assert fit
-        runs = [
-            read_back(path) for measurement, path in self.visited.runs if measurement.step in (fit.runs or ())
-        ]
+        runs = [read_back(path) for each, path in self.visited.runs if each.step in analysis.fitted_steps]
         result = fitted(runs, fit, self._plan.seed, workers=None)
         widths = _half_widths(result, options.parameters)
-        if max(widths.values(), default=0) <= options.target:
+        if max(widths.values(), default=math.inf) <= options.target:
             return {"half_widths": widths}
         chosen = suggest(
             result.model,
@@ -165,10 +179,3 @@ def _half_widths(result: FitResult, names: Sequence[str]) -> dict[str, float]:
         for name, (low, high) in result.intervals.items()
         if name in values and (name in names if names else low * high > 0)
     }
-
-
-def _rows_so_far(path: Path) -> Run | None:
-    try:
-        return read_back(path)
-    except MemrigError:  # It was cut off before its first row.
-        return None

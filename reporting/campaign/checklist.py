@@ -24,70 +24,28 @@ class Item(NamedTuple):
 def checklist(campaign: Campaign) -> list[Item]:
     devices, working = campaign.devices, campaign.working
     stated = {key.lower(): value for key, value in campaign.metadata.items()}
-    cycled = [it for it in working if it.cycle_to_cycle]
-    states = [
-        name
-        for name in ("set_voltage", "reset_voltage", "r_on", "r_off")
-        if len(metric_over(working, name)) > 1
-    ]
-    curves = sum(bool(it.curve) for it in working)
+    forming = _medians(devices, "forming_voltage")
+    switching = _medians(working, "set_voltage", "reset_voltage")
+    endurance = _medians(devices, "endurance")
+    retention = _medians(devices, "retention_time", "tau")
+    energy = _medians(working, "set_energy")
     return [
         Item("Device area", stated.get("area", ""), "Give area under [metadata]."),
         Item("Stack", stated.get("stack", ""), "Give stack under [metadata]."),
         Item("Temperature", stated.get("temperature", ""), "Give temperature under [metadata]."),
         Item("Devices tested and working", f"{len(devices)} tested, {len(working)} working.", ""),
-        Item(
-            "Forming voltage",
-            _medians(devices, "forming_voltage"),
-            "Add a forming step, or state that none is needed.",
-        ),
-        Item(
-            "Compliance, and how it was imposed",
-            _compliance(devices),
-            "Give compliance under the device's read.",
-        ),
+        Item("Forming voltage", forming, "Add a forming step, or state that none is needed."),
+        Item("Compliance, and how it was imposed", _compliance(devices), "Give it in the device's read key."),
         Item("Ramp rate", _medians(working, "sweep_rate"), "Add a sweep, or give files with a time column."),
         Item("Read voltage", _medians(working, "read_voltage"), "Add a sweep or pulses."),
-        Item(
-            "Many I-V curves overlaid on a log axis",
-            f"One sweep each of {curves} devices." * (curves > 1),
-            "Sweep several devices. A device's own report overlays its cycles.",
-        ),
-        Item(
-            "Device-to-device distributions",
-            ", ".join(METRICS[name].label for name in states) + "." * bool(states),
-            "Measure several devices.",
-        ),
-        Item(
-            "Cycle-to-cycle spread, kept apart",
-            f"On {_count(len(cycled))}." * bool(cycled),
-            "Give a sweep or pulses several cycles.",
-        ),
-        Item(
-            "Switching voltages, by a named method",
-            _medians(working, "set_voltage", "reset_voltage"),
-            "Add a sweep.",
-        ),
-        Item(
-            "Endurance under pulses, every cycle read",
-            _medians(devices, "endurance"),
-            "Add an endurance step.",
-        ),
-        Item(
-            "Retention, or relaxation if volatile",
-            _medians(devices, "retention_time", "tau"),
-            "Add a retention step for each state. Extrapolate only from several temperatures.",
-        ),
-        Item(
-            "Switching energy, at the source-measure unit's pace",
-            _medians(working, "set_energy"),
-            "Add a sweep.",
-        ),
-        Item(
-            "Switching time",
-            "",
-            "It needs a pulse generator and an oscilloscope: a source-measure unit is too slow.",
-        ),
+        Item("Many I-V curves overlaid on a log axis", _overlaid(working), "Sweep several devices."),
+        Item("Device-to-device distributions", _distributed(working), "Measure several devices."),
+        Item("Cycle-to-cycle spread, kept apart", _cycled(working), "Give a sweep or pulses several cycles."),
+        Item("Switching voltages, by a named method", switching, "Add a sweep."),
+        Item("Endurance under pulses, every cycle read", endurance, "Add an endurance step."),
+        Item("Retention, or relaxation if volatile", retention, "Add a retention step for each state."),
+        Item("Switching energy, at the instrument's pace", energy, "Add a sweep."),
+        Item("Switching time", "", "It needs a pulse generator and an oscilloscope: a 2450 is too slow."),
     ]
 
 
@@ -106,16 +64,28 @@ def _medians(devices: Sequence[DeviceResult], *names: str) -> str:
     return " ".join(sentences)
 
 
+def _overlaid(devices: Sequence[DeviceResult]) -> str:
+    swept = [device for device in devices if device.curve]
+    return f"One sweep each of {len(swept)} devices." if len(swept) > 1 else ""
+
+
+def _distributed(devices: Sequence[DeviceResult]) -> str:
+    names = "set_voltage", "reset_voltage", "r_on", "r_off"
+    labels = [METRICS[name].label for name in names if len(metric_over(devices, name)) > 1]
+    return f"{', '.join(labels)}." if labels else ""
+
+
+def _cycled(devices: Sequence[DeviceResult]) -> str:
+    cycled = [device for device in devices if device.cycle_to_cycle]
+    return f"On {_count(len(cycled))}." if cycled else ""
+
+
 def _compliance(devices: Sequence[DeviceResult]) -> str:
-    limits = [
-        format_quantity(it, "A") for it in sorted({limit for device in devices for limit in device.limits})
-    ]
-    limits = list(dict.fromkeys(limits))
+    amperes = sorted({limit for device in devices for limit in device.limits})
+    limits = list(dict.fromkeys(format_quantity(limit, "A") for limit in amperes))
     if not limits:
         return ""
     values = ", ".join(limits) if len(limits) <= _MOST_LIMITS else f"{limits[0]} to {limits[-1]}"
     if all(run.procedure for device in devices for run in device.runs):
-        return (
-            f"{values}, by the source-measure unit's limiter, which is slow: the current overshoots at SET."
-        )
+        return f"{values}, by the instrument's limiter, which is slow: the current overshoots at SET."
     return f"{values}, as the files record it or their plateaus show it. State how it was imposed."

@@ -93,8 +93,8 @@ class DeviceResult:
             "series": [SeriesPoint(**each) for each in content["series"]],
             "intervals": {name: tuple(map(float, ends)) for name, ends in content["intervals"].items()},
         }
-        for key in "parameters", "true_parameters":  # JSON holds infinity as text.
-            converted[key] = {name: float(value) for name, value in content[key].items()}
+        for key in "metrics", "parameters", "true_parameters":  # JSON holds infinity as text.
+            converted[key] = {name: float(value) for name, value in content[key].items() if value is not None}
         return cls(**{**content, **converted})
 
 

@@ -48,7 +48,8 @@ def summary_rows(campaign: Campaign) -> list[Sequence[Any]]:
         | dict(_fit_cells(devices))
         | joined("undetermined")
         | cells("spice", "spice_error", "error")
-        | joined("notes", "runs", "cut_runs")
+        | {"notes": [" ".join(it.notes) for it in devices]}
+        | joined("runs", "cut_runs")
         | {"folder": [f"devices/{it.folder}" for it in devices]},
     )
 

@@ -1,6 +1,5 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import partial
 
 import pytest
 
@@ -11,6 +10,12 @@ from memrig.procedures.campaign import pools
 def in_process(monkeypatch):
     """Analyses run in a thread, which saves each test the start of a worker process."""
     with ThreadPoolExecutor(1) as executor:
-        pool = pools.Pool(partial(executor.submit, pools.analyse), 1)
+        pool = pools.Pool(executor.submit, 1)
         monkeypatch.setattr(pools, "_local", lambda workers: nullcontext(pool))
         yield
+
+
+@pytest.fixture
+def no_page(monkeypatch):
+    """For a test that does not look at the report, whose figures take longer than all else."""
+    monkeypatch.setattr("memrig.reporting.campaign.page.campaign_html", lambda campaign, where: "page")

@@ -1,9 +1,11 @@
 import json
+import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from browser import visit
-from plans import CELL, SWEEP, simulated, step, table, write_plan
+from plans import CELL, QUICK_READ, SWEEP, simulated, step, table, write_plan
 
 from memrig.data import read_run, write_run
 from memrig.modeling import load_model
@@ -49,9 +51,11 @@ def test_a_workbook_gives_a_device_for_each_sheet(in_process, shared, tmp_path):
         assert f"{campaign.counts['ok']} of 47" in seen.text
         assert "one point per device" in seen.text
         assert "Simulated" not in seen.text
+        assert "The time restarts" in seen.text
+        assert seen.page.locator("img[alt*='against Resistance']").count() == 1
 
 
-def test_conditions_form_only_the_pristine_and_never_take_it_for_open(in_process, tmp_path):
+def test_conditions_form_only_the_pristine_and_never_take_it_for_open(in_process, no_page, tmp_path):
     plan = write_plan(
         tmp_path,
         *(
@@ -102,11 +106,11 @@ def test_series_names_and_a_failed_device_in_one_campaign(in_process, memrig, tm
     assert memrig("report", "out", "--out", "again.html").code == 0
     with visit(tmp_path / "again.html") as seen:
         seen.assert_sound()
-        for text in names[0], "<b>Title", "<i>Pt/TiO2", "Metrics against high", "4 of 5":
+        for text in names[0], "<b>Title", "<i>Pt/TiO2", "Metrics against high in step 01-sweep", "4 of 5":
             assert text in seen.text
 
 
-def test_suggestions_go_on_until_the_target_or_the_budget(in_process, tmp_path):
+def test_suggestions_go_on_until_the_target_or_the_budget(in_process, no_page, tmp_path):
     def follow(target):
         suggest = f"budget = 120\nrounds = 2\nparameters = 'tau'\ntarget = {target}"
         plan = write_plan(tmp_path, CELL, SWEEP, step("fit"), step("suggest", suggest))
@@ -123,6 +127,24 @@ def test_suggestions_go_on_until_the_target_or_the_budget(in_process, tmp_path):
     assert len(follow(round(0.9 * before, 6)).runs) == 2
 
 
+def test_a_fit_that_determines_nothing_has_not_met_the_target(in_process, tmp_path, monkeypatch):
+    loose = SimpleNamespace(model=load_model("tio2-volatile"), intervals={"tau": (0, math.inf)})
+    read = SimpleNamespace(command="", after={}, protocol="read", values={"duration": 1})
+    monkeypatch.setattr("memrig.procedures.campaign.visit.fitted", lambda *_, **__: loose)
+    monkeypatch.setattr("memrig.procedures.campaign.visit.suggest", lambda *_, **__: read)
+    plan = write_plan(
+        tmp_path, CELL, SWEEP, step("fit"), step("suggest", "budget = 9\nrounds = 1\ntarget = 0.1")
+    )
+    assert rehearse_campaign(plan).rehearsed[0].runs == 2
+
+
+def test_a_dry_run_has_the_benchs_series_resistor(tmp_path):
+    (tmp_path / "bench.toml").write_text("series_resistor = '10 kohm'", encoding="utf-8")
+    plan = write_plan(tmp_path, "[[device]]\nname = 'A'", QUICK_READ)
+    (rehearsed,) = rehearse_campaign(plan, device="short", bench_file=tmp_path / "bench.toml").rehearsed
+    assert (rehearsed.name, rehearsed.peak_current) == ("A as short", pytest.approx(20e-6, rel=0.02))
+
+
 def test_a_dry_run_gives_the_duration_and_leaves_nothing(in_process, memrig, tmp_path):
     places = "".join(f"[[device]]\nname = 'A{n}'\n" for n in range(5))
     levels = "high = 6\nlow = -6\ncompliance = '1 uA'\n"
@@ -136,7 +158,7 @@ def test_a_dry_run_gives_the_duration_and_leaves_nothing(in_process, memrig, tmp
     assert list(tmp_path.iterdir()) == [plan]
 
 
-def test_a_missing_ngspice_is_said_and_made_up_for_later(in_process, memrig, tmp_path, monkeypatch):
+def test_a_missing_ngspice_is_said_and_made_up_for_later(in_process, no_page, memrig, tmp_path, monkeypatch):
     plan = write_plan(tmp_path, CELL, SWEEP, step("fit"), step("validate"))
     with monkeypatch.context() as patch:
         patch.setenv("PATH", str(tmp_path))

@@ -44,6 +44,13 @@ MISTAKES = {
     "line 11 (step 2 modle): Unknown key 'modle'. Did you mean 'model'?": CELL
     + SWEEP
     + step("fit", "modle = 'x'"),
+    "line 6 (step 1 protocl): Unknown key 'protocl'. Did you mean 'protocol'?": CELL
+    + SWEEP.replace("protocol", "protocl"),
+    "Did you mean 'do'?": CELL + SWEEP + step("fit").replace("do", "Do"),
+    "holds tau fixed": CELL
+    + SWEEP
+    + step("fit", "fix = { tau = 4 }")
+    + step("suggest", "budget = 9\nparameters = 'tau'"),
     "Did you mean 'sweep'?": CELL + SWEEP.replace('"sweep"', '"swep"'),
     "Did you mean 'validate'?": CELL + SWEEP + step("valdate"),
     "Did you mean 'pristine'?": CELL + SWEEP + SWEEP + 'only_if = "prestine"',
@@ -123,6 +130,15 @@ def test_a_mangled_plan_is_read_or_refused(tmp_path_factory, data):
         assert load_plan(path).devices
     except MemrigError as error:
         assert str(path) in str(error)
+
+
+def test_a_fit_takes_the_steps_above_it_whatever_their_names(tmp_path):
+    fit = step("fit", "fix = { tau = '4200 ms', eta = 1, a1 = 2.5e-6 }")
+    analysis = load_plan(
+        write_plan(tmp_path, CELL, SWEEP, fit, SWEEP, step("suggest", "budget = 60"))
+    ).analysis
+    assert analysis.fitted_steps == {"01-sweep", "03-suggest"}
+    assert analysis.fit.fix == pytest.approx({"tau": 4.2, "eta": 1, "a1": 2.5e-6})
 
 
 def test_a_device_stays_the_same_when_others_are_added(tmp_path):

@@ -1,6 +1,10 @@
 """Places on a bench that memrig takes for real: a simulator on a loopback port."""
 
 import io
+import os
+import select
+import sys
+import threading
 
 import pytest
 from plans import QUICK_READ, run_hashes, step, write_plan
@@ -8,11 +12,12 @@ from plans import QUICK_READ, run_hashes, step, write_plan
 from memrig.data import MemrigError
 from memrig.instruments import InstrumentError
 from memrig.procedures import load_campaign, register_prober, run_campaign
+from memrig.procedures.campaign.probers import ask_person
 from memrig.sim_backend import Simulated2450, serve
 
 PLACES = "".join(f"[[device]]\nname = 'R{n}'\nplace = '{n}e3'\n" for n in (1, 2, 3))
 
-pytestmark = pytest.mark.usefixtures("in_process")
+pytestmark = pytest.mark.usefixtures("in_process", "no_page")
 
 
 @pytest.fixture
@@ -58,6 +63,7 @@ def test_a_fault_of_the_bench_stops_all_and_the_same_call_resumes(bench, tmp_pat
     with pytest.raises(InstrumentError, match="same command to resume"):
         run_campaign(plan, tmp_path / "out", instrument=resource)
     assert len(moves) == 2 and not simulator.record.output_on
+    assert [device.device for device in load_campaign(tmp_path / "out").devices] == ["R1"]
     first = run_hashes(tmp_path / "out")
 
     assert len(run_campaign(plan, tmp_path / "out", instrument=resource).devices) == 3
@@ -77,6 +83,25 @@ def test_without_a_prober_it_asks_and_stops_when_nobody_answers(bench, memrig, t
     assert load_campaign(tmp_path / "out").planned == 3
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_an_enter_too_many_does_not_answer_the_next_prompt(monkeypatch):
+    keyboard, terminal = os.openpty()
+    with os.fdopen(keyboard, "wb", buffering=0) as keys, os.fdopen(terminal, encoding="utf-8") as typed:
+        prompted = threading.Event()
+        monkeypatch.setattr("sys.stdin", typed)
+        monkeypatch.setattr("builtins.print", lambda *_, **__: prompted.set())
+        keys.write(b"\n")
+        select.select([typed], [], [])
+        asking = threading.Thread(target=ask_person, args=["A2"])
+        asking.start()
+        prompted.wait()
+        asking.join(0.2)
+        waited = asking.is_alive()
+        keys.write(b"\n")
+        asking.join()
+    assert waited
+
+
 def test_a_cell_that_formed_in_a_cut_run_is_not_formed_again(bench, tmp_path):
     simulator, resource = bench
     simulator.attach("pristine-cell")
@@ -86,6 +111,7 @@ def test_a_cell_that_formed_in_a_cut_run_is_not_formed_again(bench, tmp_path):
         "[[device]]\nname = 'A'",
         QUICK_READ.replace("mA", "uA"),
         step("measure", forming + "compliance = '100 uA'"),
+        step("measure", forming.replace("= 5", "= 8", 1) + "compliance = '100 uA'"),
     )
     run_campaign(plan, tmp_path / "out", instrument=resource)
     folder = tmp_path / "out/devices/A"

@@ -1,18 +1,23 @@
 import multiprocessing
+import os
 import random
+import signal
 from dataclasses import replace
+from pathlib import Path
 
+import killed_campaign
 import pytest
 from filelock import FileLock
-from plans import CELL, SWEEP, run_hashes, run_until_killed, simulated, step, write_plan
+from plans import CELL, QUICK_READ, SWEEP, run_hashes, simulated, step, write_plan
 
 from memrig.data import MemrigError, read_run
 from memrig.data.files import read_json
+from memrig.instruments import Interrupted
 from memrig.procedures import load_campaign, run_campaign
 
 SWITCHING = "high = 1.5\nlow = -1.5\ncompliance = '100 uA'\nnegative_compliance = '5 mA'\n"
 
-pytestmark = pytest.mark.usefixtures("in_process")
+pytestmark = pytest.mark.usefixtures("in_process", "no_page")
 
 
 def finished_hashes(folder):
@@ -22,7 +27,7 @@ def finished_hashes(folder):
     }
 
 
-def test_killed_at_twenty_moments_it_ends_like_an_unbroken_campaign(tmp_path):
+def test_killed_at_twenty_moments_it_ends_like_an_unbroken_campaign(tmp_path, monkeypatch):
     plan = write_plan(
         tmp_path,
         simulated("cell", "pristine-cell", "count = 4\nspread = { Ron = 0.2 }"),
@@ -31,12 +36,14 @@ def test_killed_at_twenty_moments_it_ends_like_an_unbroken_campaign(tmp_path):
         step("measure", "protocol = 'forming'\nonly_if = 'pristine'\nmax_voltage = 5\ncompliance = '100 uA'"),
         SWEEP + SWITCHING + "only_if = 'connected'\nwait = 5\nseries = { cycles = [1, 2] }",
     )
-    # A fork server imports memrig once for all twenty.
+    monkeypatch.setenv("PYTHONPATH", str(Path(killed_campaign.__file__).parent), prepend=os.pathsep)
     context = multiprocessing.get_context(multiprocessing.get_all_start_methods()[-1])
-    context.set_forkserver_preload(["memrig.procedures.campaign.running", "memrig.sim_backend.visa"])
+    context.set_forkserver_preload(["killed_campaign"])
     out, moments, finished = tmp_path / "broken", random.Random(7), {}
     for _ in range(20):
-        process = context.Process(target=run_until_killed, args=(plan, out, moments.randint(1, 40)))
+        process = context.Process(
+            target=killed_campaign.run_until_killed, args=(plan, out, moments.randint(1, 40))
+        )
         process.start()
         process.join()
         assert process.exitcode not in (0, 1)
@@ -55,6 +62,22 @@ def test_killed_at_twenty_moments_it_ends_like_an_unbroken_campaign(tmp_path):
             read_run(it.folder / own.runs[-1].file) for it, own in ((resumed, ours), (unbroken, theirs))
         )
         assert last.current.tolist() == same.current.tolist()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("phase", ["running.Visit.run", "running.Backlog.finish", "running.write_summaries"])
+def test_a_signal_between_runs_says_how_to_resume(tmp_path, monkeypatch, number, phase):
+    plan = write_plan(tmp_path, simulated("A", "open"), QUICK_READ)
+    # An earlier test's bench may have left a handler.
+    handler = signal.signal(number, signal.SIG_DFL)
+    try:
+        with monkeypatch.context() as patch, pytest.raises(Interrupted, match="same command to resume"):
+            patch.setattr(f"memrig.procedures.campaign.{phase}", lambda _: signal.raise_signal(number))
+            run_campaign(plan, tmp_path / "out")
+        assert signal.getsignal(number) is signal.SIG_DFL
+    finally:
+        signal.signal(number, handler)
+    assert len(run_campaign(plan, tmp_path / "out").devices) == 1
 
 
 @pytest.fixture
@@ -86,15 +109,6 @@ def test_a_changed_plan_is_refused_and_force_loses_nothing(finished, memrig, tmp
 
     assert run_campaign(plan, campaign.folder, force=True).devices[0].runs[0].rows == 61
     assert list(run_hashes(campaign.folder / "replaced-1").values()) == list(before.values())
-
-
-def test_a_changed_input_file_is_noticed(tmp_path):
-    (tmp_path / "iv.csv").write_text("Voltage (V),Current (A)\n0,0\n1,0.001\n2,0.002\n", encoding="utf-8")
-    plan = write_plan(tmp_path, "[[device]]\nfiles = 'iv.csv'", step("assess"))
-    run_campaign(plan, tmp_path / "out")
-    (tmp_path / "iv.csv").write_text("Voltage (V),Current (A)\n0,0\n1,0.002\n2,0.004\n", encoding="utf-8")
-    with pytest.raises(MemrigError, match="iv.csv differs"):
-        run_campaign(plan, tmp_path / "out")
 
 
 def test_files_that_are_not_a_campaigns_are_not_replaced(tmp_path):

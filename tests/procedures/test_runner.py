@@ -1,6 +1,7 @@
 """A run is right whatever came before it, and ends safely whatever happens on the PC."""
 
 import errno
+import hashlib
 import json
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -98,6 +99,11 @@ def disk_with_room_for(writes):
             raise OSError(errno.ENOSPC, "No space left on device")
 
     return fsync
+
+
+def test_a_run_just_measured_carries_its_files_hash(tmp_path):
+    run = play_on(resistor(), pulses(), out=tmp_path / "run.csv")
+    assert run.info.sha256 == hashlib.sha256((tmp_path / "run.csv").read_bytes()).hexdigest()
 
 
 def test_a_file_that_cannot_be_written_is_found_before_any_level(tmp_path):

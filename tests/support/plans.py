@@ -1,11 +1,8 @@
 """Pieces of small plans, and ways to look at what a campaign left."""
 
 import csv
-import os
-import signal
 
 from memrig.data.files import sha256
-from memrig.procedures import run_campaign
 
 CELL = '[[device]]\nname = "cell"\nsimulate = "tio2-volatile"\n'
 SWEEP = '[[step]]\ndo = "measure"\nprotocol = "sweep"\nduration = 24\ninterval = 0.2\n'
@@ -35,18 +32,3 @@ def table(path):
 
 def run_hashes(folder):
     return {path: sha256(path) for path in folder.glob("devices/*/*.csv")}
-
-
-def run_until_killed(plan, out, writes):
-    """For a child process: it is killed outright when it has put this many writes on the disk."""
-    flush = os.fsync
-
-    def counted(descriptor):
-        nonlocal writes
-        flush(descriptor)
-        writes -= 1
-        if not writes:
-            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
-
-    os.fsync = counted
-    run_campaign(plan, out, workers=1)

@@ -89,7 +89,7 @@ def _show_rehearsal(rehearsal: "CampaignRehearsal") -> None:
             for each in rehearsal.rehearsed
         )
         print_table(
-            ["Simulated as", "Devices", "Runs each", "Time each", "Peak voltage", "Peak current", ""], rows
+            ["Rehearsed", "Devices", "Runs each", "Time each", "Peak voltage", "Peak current", ""], rows
         )
     print(f"Duration: {duration_text(round(rehearsal.duration))} on the bench, without moving the probes")
     if rehearsal.longest > rehearsal.duration:
@@ -98,7 +98,8 @@ def _show_rehearsal(rehearsal: "CampaignRehearsal") -> None:
 
 def _show(done: "Campaign") -> None:
     counts = ", ".join(f"{count} {status}" for status, count in done.counts.items() if count)
-    print(f"{done.title}{' (simulated)' * any(it.simulated for it in done.devices)}: {counts}")
+    simulated = " (simulated)" if any(it.simulated for it in done.devices) else ""
+    print(f"{done.title}{simulated}: {counts}")
     print(f"Wrote {done.folder / 'summary.csv'} and {done.folder / 'report.html'}")
     if any(it.spice == "not checked" for it in done.devices):
         print("The exports were NOT checked: the simulator is missing. Install it, and run the same command.")
