@@ -11,6 +11,7 @@ _HOTTEST = 1000
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:
+    response = Guess(data.stress_time / 5, data.interval / 3, data.stress_time)
     return {
         "Ron": Guess(0.6 / data.g_on, 0.1 / data.g_on, 1 / data.g_on),
         "G_cold": Guess.around(data.g_off, 1.5),
@@ -19,7 +20,8 @@ def guess(data: DataSummary) -> dict[str, Guess]:
         "w": Guess.around(0.15, 4),
         "share": Guess(0.3, 0.05, 0.8),
         "tau_bulk": Guess.around(2 * data.stress_time, 5),
-        "tau": Guess(data.stress_time / 5, data.interval / 3, data.stress_time),
+        "tau_open": response,
+        "tau_close": response,
         "heat0": Guess(0, 0, 0.2),
     }
 
@@ -34,7 +36,7 @@ DEFINITION = Definition(
         power = u * i / P_switch
         heat = (1 - share) * power + share * bulk
         excess = (heat + sqrt((heat - 1) ** 2 + w**2) - sqrt(1 + w**2)) / 2
-        dchannel_dt = (excess - channel) / tau
+        dchannel_dt = max(excess - channel, 0) / tau_open - max(channel - excess, 0) / tau_close
         dbulk_dt = (power - bulk) / tau_bulk
     """,
     parameters=(
@@ -45,7 +47,8 @@ DEFINITION = Definition(
         Parameter("w", "", "width of the transition"),
         Parameter("share", "", "the surroundings' share of the steady heat", "linear", high=1),
         Parameter("tau_bulk", "s", "cooling time of the surroundings"),
-        Parameter("tau", "s", "response time of the channel"),
+        Parameter("tau_open", "s", "time that the channel takes to widen"),
+        Parameter("tau_close", "s", "time that it takes to narrow"),
         Parameter("heat0", "", "initial value of both states", "linear", high=_HOTTEST, default=0),
     ),
     states=(State("channel", initial="heat0", high=_HOTTEST), State("bulk", initial="heat0", high=_HOTTEST)),

@@ -163,7 +163,8 @@ def thermal_switch(m):
     def rates(u, i, channel, bulk):
         steady = u * i / m.P_switch
         heat = steady + m.share * (bulk - steady)
-        return [(hinge(heat - 1) - hinge(-1) - channel) / m.tau, (steady - bulk) / m.tau_bulk]
+        gap = hinge(heat - 1) - hinge(-1) - channel
+        return [gap / (m.tau_open if gap > 0 else m.tau_close), (steady - bulk) / m.tau_bulk]
 
     return current, rates
 
