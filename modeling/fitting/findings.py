@@ -8,12 +8,13 @@ import numpy as np
 from ...data.cycles import source_level, turning_points
 from ...data.quantities import format_quantity
 from ...data.run import Run
-from ...data.words import listed
 from .intervals import WIDEST_RATIO, Combination, Estimate
 
 _WELL_DETERMINED = 0.05
 _POOR_FIT = 0.25
 _CORRELATED = 3.0
+_CLEARLY = 1.15
+"""The best of a dozen models beats a plain curve by several percent on noise alone."""
 
 
 def _percent(fraction: float) -> str:
@@ -64,11 +65,11 @@ def about_data(runs: Sequence[Run], chained: bool, correlation_length: float) ->
     if chained:
         yield "The state carries over between consecutive runs."
     elif len(runs) > 1:
-        yield "Each run starts from the initial state. If one followed the other on a cell, add --consecutive."
+        yield "Each run starts from the initial state. If they followed on one cell, add --consecutive."
     if correlation_length > _CORRELATED:
         yield (
             f"The residuals are correlated over about {correlation_length:.0f} rows, so the model misses "
-            f"some of the behaviour. The intervals are {math.sqrt(correlation_length):.1f} times wider for it."
+            f"some of the behaviour. That widens the intervals {math.sqrt(correlation_length):.1f} times."
         )
     for interval in sorted({run.info.assumed_interval for run in runs if run.info.assumed_interval}):
         yield (
@@ -121,5 +122,5 @@ def about_ranking(table: Sequence[tuple[str, float]], no_memory: str) -> Iterato
     """A caution if no model does clearly better than the curve with no memory."""
     scores = dict(table)
     best = np.min([score for name, score in table if name != no_memory], initial=np.inf)
-    if scores.get(no_memory, np.inf) < 1.05 * best:
-        yield "A curve with no memory fits as well as any model: these data show no state. See memrig assess."
+    if scores.get(no_memory, np.inf) < _CLEARLY * best:
+        yield "A curve with no memory fits about as well: these data show no state. See memrig assess."

@@ -68,15 +68,16 @@ def estimates_of(
     count = len(space.names)
     linear = spread.quantile * spread.deviations[:count]
 
-    def sides(index: int) -> list[Side] | None:
-        if not profile_all and (
-            linear[index] > _BEYOND_RESCUE or all(profiler.is_linear(index, sign) for sign in (-1, 1))
-        ):
-            return None
+    def sides(index: int) -> list[Side]:
+        if not profile_all:
+            hopeless = linear[index] > _BEYOND_RESCUE
+            ends = [linear[index] if hopeless else profiler.linear_end(index, sign) for sign in (-1, 1)]
+            if None not in ends:
+                return [Side([], [], end) for end in ends if end is not None]
         return [profiler.trace(index, sign) for sign in (-1, 1)]
 
     profiles = list(each(sides, range(count)))
-    reach = np.array([[side.end for side in it] if it else [linear[k]] * 2 for k, it in enumerate(profiles)])
+    reach = np.array([[side.end for side in both] for both in profiles])
     reach = np.where(reach > FARTHEST, np.inf, reach).reshape(count, 2)
     centre = best.coordinates
     lows = space.free_values(np.min([centre - reach[:, 0], *covering], axis=0))
@@ -91,10 +92,10 @@ def estimates_of(
     ]
 
 
-def _curve(best: Candidate, index: int, sides: list[Side] | None) -> list[tuple[float, float]]:
-    if sides is None:
-        return []
+def _curve(best: Candidate, index: int, sides: list[Side]) -> list[tuple[float, float]]:
     left, right = sides
+    if not (left.distances or right.distances):
+        return []
     shifts = [-distance for distance in reversed(left.distances)] + [0.0] + right.distances
     values = [float(best.problem.space.free_values(best.coordinates + shift)[index]) for shift in shifts]
     return list(zip(values, [*reversed(left.heights), 0.0, *right.heights], strict=True))

@@ -72,19 +72,22 @@ class Profiler:
         jacobian = predicted.jacobian(centre.position, centre.residuals)
         return cls(predicted, centre, spread.seen_through(jacobian), _FOR_THE_ENDS)
 
-    def is_linear(self, index: int, sign: int) -> bool:
-        """Whether the cost at this end of the linear interval is what the linear estimate expects."""
+    def linear_end(self, index: int, sign: int) -> float | None:
+        """The distance to this end of the linear interval, or None if the cost there belies it."""
         reach = self._linear_reach(index)
         distance = min(reach, self._room(index, sign))
         if distance < reach / 2:
-            return True
+            return reach
         chord = _Chord(self.objective, self.spread.jacobian)
         start = self.best.position + sign * distance * self.spread.valleys[index]
         expected = distance / reach
         point = self._refit(chord, index, [start], steps=3, low_enough=1.1 * expected)
-        # Over a short way, only another parameter's bound makes the cost steeper. That one may well be at
-        # its bound by chance, so the wider linear interval is the honest one.
-        return _CLOSE[0] < self._height(index, point) / expected < (math.inf if reach < _SHORT else _CLOSE[1])
+        steepness = self._height(index, point) / expected
+        if _CLOSE[0] < steepness < _CLOSE[1]:
+            return reach
+        # Over a short way, only another parameter's bound steepens the cost. The profile is then too narrow,
+        # as noise may be what put that one at its bound, and the linear interval too wide.
+        return reach / math.sqrt(min(steepness, _CLIFF)) if steepness > 1 and reach < _SHORT else None
 
     def trace(self, index: int, sign: int) -> Side:
         """Walk outwards until the height passes 1, and then close in on the crossing."""
@@ -102,7 +105,7 @@ class Profiler:
             if height < 1:
                 direction = (point.position - position) / (distance - below[0])
                 position, below = point.position, (distance, height)
-                if height < _CLOSE[0] and _CLIFF < above[1] and above[0] < 1.3 * distance:
+                if height < _CLOSE[0] and above[1] > _CLIFF and above[0] < 1.3 * distance:
                     # More likely a refit that failed than a cliff. It is tried again from here.
                     seen.remove(above)
                     above = (math.inf, math.inf)

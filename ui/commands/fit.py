@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ...data.errors import MemrigError
 from ...data.files import json_text, refuse_existing
 from ..console import print_table, progress_bar
-from ..options import AsJson, Files, Force
+from ..options import AsJson, Consecutive, Files, Force, check_out
 from ..reading import DrivingReader, reads_files
 
 if TYPE_CHECKING:
@@ -39,14 +38,7 @@ def fit(
             "or p. May be repeated.",
         ),
     ] = None,
-    consecutive: Annotated[
-        bool | None,
-        typer.Option(
-            "--consecutive/--independent",
-            help="Carry the state from each run to the next, or start each afresh. [default: by the headers]",
-            show_default=False,
-        ),
-    ] = None,
+    consecutive: Consecutive = None,
     method: Annotated[
         str,
         typer.Option(metavar="least-squares|paper", help="paper: its cleaning and coordinate descent."),
@@ -72,7 +64,9 @@ def fit(
     from ...modeling.fitting import fitter
     from ...modeling.fitting.request import fixed_values, split_names
 
-    _check_targets(files, out, figures, format, force)
+    check_out(out, files, force)
+    if figures:
+        _check_figures(figures, format, force)
     held = fixed_values(fix or [], model)
     runs = reader.read_all(files)
     with progress_bar("Fitting") as progress:
@@ -108,18 +102,11 @@ def fit(
         )
 
 
-def _check_targets(
-    files: list[Path], out: Path | None, figures: Path | None, format: str, force: bool
-) -> None:
-    if out:
-        if out.exists() and any(path.exists() and path.samefile(out) for path in files):
-            raise MemrigError(f"{out} is one of the measurements. Give --out another name.")
-        refuse_existing(out, force)
-    if figures:
-        from ...reporting.fit_figures import NAMES
+def _check_figures(folder: Path, format: str, force: bool) -> None:
+    from ...reporting.fit_figures import NAMES
 
-        for name in NAMES:
-            refuse_existing(figures / f"{name}.{format}", force)
+    for name in NAMES:
+        refuse_existing(folder / f"{name}.{format}", force)
 
 
 def _show(result: "FitResult") -> None:
