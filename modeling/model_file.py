@@ -13,6 +13,7 @@ from ..data.errors import MemrigError, unknown_name
 from ..data.quantities import parse_quantity
 from ..data.types import PathLike
 from .definition import Definition, Parameter
+from .fit_record import check_record
 from .model import CIRCUIT, FORMAT, Model
 from .registry import definition_of, definitions
 from .variability import Variability
@@ -23,10 +24,6 @@ _PRESETS = Path(files.__file__).with_name("presets")
 _REQUIRED = ("format", "model", "parameters")
 _OPTIONAL = ("description", *CIRCUIT, "variability", "fit")
 _SPREADS = ("cycle_to_cycle", "device_to_device")
-_RECORD_SHAPES: dict[str, type] = {
-    **dict.fromkeys(("intervals", "settings", "range", "profiles", "starts"), dict),
-    **dict.fromkeys(("undetermined", "inseparable", "findings", "warnings", "inputs", "ranking"), list),
-}
 # What hand-written files get wrong. \0 marks where the parser stopped.
 _SLIPS = {
     r"\d,\0\d": "a number has a comma. Write a decimal point and no separator, as in 4.2.",
@@ -123,9 +120,7 @@ def _variability(content: Any, definition: Definition) -> Variability:
 def _record(content: Any) -> Mapping[str, Any]:
     """The fit's record, if the parts that later commands read have the shape that a fit gives them."""
     record = _table(content, '"fit"')
-    for key, kind in _RECORD_SHAPES.items():
-        if not isinstance(record.get(key, kind()), kind):
-            raise MemrigError(f'"{key}" in "fit" is not as a fit writes it. Remove it, or fit again.')
+    check_record(record)
     for name, ends in record.get("intervals", {}).items():
         if not isinstance(ends, list) or len(ends) != 2:
             raise MemrigError(f"The interval of {name} must be [low, high]. Correct it, or fit again.")

@@ -21,7 +21,6 @@ from ..modeling.spice.simulators import SimulatorMissing
 from ..modeling.spice.validation import Validation, validate
 from ..reporting.campaign.page import campaign_html
 from ..reporting.device_report import report_html
-from ..reporting.fit_record import check_record
 from ..reporting.provenance import Provenance, some_of
 from .campaign.folder import load_campaign
 from .campaign.layout import RECORD
@@ -150,7 +149,6 @@ def report(
         assessment = assess(found.runs, read_voltage=read_voltage, separate_devices=separate_devices)
     if named:
         model = load_model(named)
-        check_record(model, str(named))
         fit = FitResult(model, _to_compare(model, found.runs))
         validation, why_unchecked = check_export(fit, progress) if spice else (None, "It was switched off.")
     page = report_html(
