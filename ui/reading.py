@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..data.quantities import parse_quantity
+from .options import option
 
 if TYPE_CHECKING:
     from ..data.run import Run
@@ -21,38 +22,34 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
-
-
 @dataclass(frozen=True)
 class Reader:
     """How to read a file."""
 
-    sheet: Annotated[str | None, _option("NAME|N", "Read only this sheet of a workbook, from 1.")] = None
-    trace: Annotated[str | None, _option("NAME|N", "Read only this one of a file's runs, from 1.")] = None
+    sheet: Annotated[str | None, option("NAME|N", "Read only this sheet of a workbook, from 1.")] = None
+    trace: Annotated[str | None, option("NAME|N", "Read only this one of a file's runs, from 1.")] = None
     columns: Annotated[
         str | None,
-        _option("ROLES", "A role for each column in order, as in time,voltage,current; - skips one."),
+        option("ROLES", "A role for each column in order, as in time,voltage,current; - skips one."),
     ] = None
-    current_unit: Annotated[str | None, _option("UNIT", "The unit of the file's current, as in uA.")] = None
-    voltage_unit: Annotated[str | None, _option("UNIT", "The unit of the file's voltage, as in mV.")] = None
-    time_unit: Annotated[str | None, _option("UNIT", "The unit of the file's time, as in ms.")] = None
-    decimal: Annotated[str | None, _option("point|comma", "The file's decimal mark, if in doubt.")] = None
+    current_unit: Annotated[str | None, option("UNIT", "The unit of the file's current, as in uA.")] = None
+    voltage_unit: Annotated[str | None, option("UNIT", "The unit of the file's voltage, as in mV.")] = None
+    time_unit: Annotated[str | None, option("UNIT", "The unit of the file's time, as in ms.")] = None
+    decimal: Annotated[str | None, option("point|comma", "The file's decimal mark, if in doubt.")] = None
     interval: Annotated[
-        str | None, _option("TIME", "The time between rows, if the file has no usable time. [default: 0.1s]")
+        str | None, option("TIME", "The time between rows, if the file has no usable time. [default: 0.1s]")
     ] = None
     compliance: Annotated[
         str | None,
-        _option("LIMIT", "The limit that was set: 1mA, or 100uA,10mA for the two polarities, or none."),
+        option("LIMIT", "The limit that was set: 1mA, or 100uA,10mA for the two polarities, or none."),
     ] = None
     current_sign: Annotated[
         str | None,
-        _option("keep|invert|voltage", "Keep the current's sign, invert it, or take the voltage's."),
+        option("keep|invert|voltage", "Keep the current's sign, invert it, or take the voltage's."),
     ] = None
-    sourced: Annotated[str | None, _option("voltage|current", "What the instrument sourced.")] = None
+    sourced: Annotated[str | None, option("voltage|current", "What the instrument sourced.")] = None
     series_resistor: Annotated[
-        str | None, _option("OHMS", "A resistor in series whose drop is part of the file's voltage.")
+        str | None, option("OHMS", "A resistor in series whose drop is part of the file's voltage.")
     ] = None
 
     def read(self, path: Path) -> "list[Run]":
@@ -74,11 +71,11 @@ class Reader:
 class CleaningReader(Reader):
     """How to read a file and clean its runs."""
 
-    cycles: Annotated[str | None, _option("RANGES", "Use only these cycles, as in 2-50 or 1,4-6.")] = None
+    cycles: Annotated[str | None, option("RANGES", "Use only these cycles, as in 2-50 or 1,4-6.")] = None
     offset: Annotated[
-        str | None, _option("CURRENT|auto", "Subtract this current; auto takes the current at 0 V.")
+        str | None, option("CURRENT|auto", "Subtract this current; auto takes the current at 0 V.")
     ] = None
-    low_pass: Annotated[str | None, _option("FREQUENCY", "Smooth the readings above this, as in 2Hz.")] = None
+    low_pass: Annotated[str | None, option("FREQUENCY", "Smooth the readings above this, as in 2Hz.")] = None
     drop_compliance: Annotated[
         bool, typer.Option("--drop-compliance", help="Leave out the readings in compliance.")
     ] = False
