@@ -119,7 +119,6 @@ class _Work:
             status=status_of(found),
             verdict=found.verdict,
             reasons=list(found.reasons),
-            simulated=found.simulated,
             traits=dict(found.traits),
             metrics=found.metrics,
             bounds=found.bounds,

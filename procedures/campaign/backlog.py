@@ -71,6 +71,7 @@ class Backlog:
         known = replace(
             self._known(device, visited),
             runs=[self._source(device, run) for run in runs],
+            simulated=any(run.info.simulated for run in runs),
             notes=[*visited.notes, *assumed],
         )
         job = Job(

@@ -17,7 +17,7 @@ from ..bench import Bench
 from ..measuring import measure
 from ..suggesting import suggest
 from .analysis import fitted
-from .conditions import holds
+from .conditions import holds, status_of
 from .devices import Device, Simulated
 from .folder import DeviceFolder, read_back
 from .plan import Plan
@@ -73,7 +73,9 @@ class Visit:
         found = assess(runs, read_voltage=self._plan.analysis.assess.read_voltage)
         if holds(step.only_if, found, runs, voltage):
             return True
-        self.visited.notes.append(f"Skipped {step.name}, since the device was not {step.only_if}.")
+        status = status_of(found)
+        state = status if status in ("open", "short") else f"not {step.only_if}"
+        self.visited.notes.append(f"Skipped {step.name}, since the device was {state}.")
         return False
 
     def _rows_of(self, path: Path) -> list[Run]:

@@ -75,6 +75,8 @@ def test_conditions_form_only_the_pristine_and_never_take_it_for_open(in_process
         "short": ("short", ["01"]),
         "resistor:1e5": ("no-switching", ["01", "02", "04"]),
     }
+    assert devices[1].notes == ["Skipped forming, since the device was not pristine."]
+    assert devices[3].notes[0] == "Skipped higher, since the device was short."
 
 
 def test_series_names_and_a_failed_device_in_one_campaign(in_process, memrig, tmp_path):

@@ -69,6 +69,7 @@ def test_without_confirmation_the_doctor_only_asks(memrig, as_sim):
         assert finding in outcome.out
     assert all(part.endswith("?") for line in simulator.record.commands for part in line.split(";"))
     assert not TRANSCRIPT.exists()
+    assert "Found" not in outcome.out
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,8 @@ def doctor(
 
     file = load_bench_file(bench)
     instrument = instrument or file.instrument
-    _print_listing(visa_library or file.visa_library, lan)
+    if lan or not instrument or instrument.upper().startswith(("USB", "GPIB")):
+        _print_listing(visa_library or file.visa_library, lan)
     if not instrument:
         print("To check one, add --instrument and its address.")
         return
