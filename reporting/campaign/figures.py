@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import NullFormatter
 
 from ...data.types import Floats
 from ...modeling.assessment.catalogue import METRICS
@@ -27,6 +27,8 @@ _SMALLEST_CHANGE = 0.01
 _DISTRIBUTIONS = (*DISTRIBUTIONS.values(), ("on_off",), ("endurance",), ("retention_time",))
 # What a series most often changes, ahead of the rest of the catalogue.
 _SERIES_FIRST = ("r_on", "r_off", "on_off", "set_voltage", "reset_voltage", "loop_area", "tau")
+_NOT_IN_SERIES = ("read_voltage", "sweep_rate", "tau_error")
+"""They describe the measurement, and not the device."""
 
 
 def metric_pictures(devices: Sequence[DeviceResult]) -> Iterator[Picture]:
@@ -37,6 +39,8 @@ def metric_pictures(devices: Sequence[DeviceResult]) -> Iterator[Picture]:
         if names := [name for name in group if len(metric_over(devices, name)) >= _FEWEST_DEVICES]:
             series = {series_label(name): metric_over(devices, name) for name in names}
             ax = plot_cumulative(None, series, axis_label(*names), METRICS[names[0]].unit)
+            if ax.get_xscale() == "linear":
+                ax.locator_params("x", nbins=6)
             style.mark_simulated(ax, simulated)
             labels = ", ".join(METRICS[name].label for name in names)
             yield picture(style.figure_of(ax), f"{labels}: one point per device, its median.")
@@ -69,6 +73,10 @@ def _grid(count: int, simulated: bool) -> list[Axes]:
     return axes[:count]
 
 
+def _takes_prefix(unit: str) -> bool:
+    return unit.isalpha() or unit == "V/s"
+
+
 def _label(name: str, unit: str) -> str:
     return style.literal(f"{name} ({unit.replace('ohm', 'Ω')})" if unit else name)
 
@@ -84,7 +92,7 @@ def parameter_pictures(
         axes = _grid(len(parameters), any(device.simulated for device in devices))
         for ax, (name, series) in zip(axes, parameters.items(), strict=True):
             unit = units[model, name]
-            plot_cumulative(ax, {"": series}, _label(name, unit), unit)
+            plot_cumulative(ax, {"": series}, _label(name, unit), unit if _takes_prefix(unit) else "")
             if ax.get_xscale() == "linear":
                 ax.locator_params("x", nbins=4)
         caption = f"Parameters of {model}, on the devices whose runs determine them."
@@ -107,7 +115,9 @@ def series_pictures(devices: Sequence[DeviceResult]) -> Iterator[Picture]:
                 _plot_line(ax, line, name, colour)
             label, metric_unit = METRICS[name]
             ax.set(xlabel=_label(parameter, unit), ylabel=_label(label.partition(" (")[0], metric_unit))
-            _choose_scales(ax, numeric_x=not isinstance(lines[0][0].value, str))
+            _choose_scale(ax, "y", metric_unit)
+            if not isinstance(lines[0][0].value, str):
+                _choose_scale(ax, "x", unit)
         caption = f"Metrics against {parameter} in step {step}, a line per device. series.csv holds them all."
         yield picture_in_panels(style.figure_of(axes[0]), caption)
 
@@ -119,7 +129,7 @@ def _varying(lines: Sequence[Sequence[SeriesPoint]]) -> list[str]:
         values = [point.metrics[name] for point in line if name in point.metrics]
         return len(values) > 1 and bool(np.ptp(values) > _SMALLEST_CHANGE * np.abs(values).max())
 
-    names = dict.fromkeys([*_SERIES_FIRST, *METRICS])
+    names = [name for name in dict.fromkeys([*_SERIES_FIRST, *METRICS]) if name not in _NOT_IN_SERIES]
     return [name for name in names if any(changes(line, name) for line in lines)]
 
 
@@ -134,11 +144,12 @@ def _plot_line(ax: Axes, line: Sequence[SeriesPoint], name: str, colour: str) ->
     plot_points(ax, x, y, bounded, "", colour)
 
 
-def _choose_scales(ax: Axes, numeric_x: bool) -> None:
-    style.use_log_if_wide(ax, "y")
-    if numeric_x:
-        style.use_log_if_wide(ax, "x")
-        if ax.get_xscale() == "linear":
-            ax.locator_params("x", nbins=4)
-    for axis in ax.xaxis, ax.yaxis:
-        axis.set_minor_formatter(NullFormatter())
+def _choose_scale(ax: Axes, which: Literal["x", "y"], unit: str) -> None:
+    """A small panel needs two decades for a log axis, or it may have only one labelled tick."""
+    low, high = ax.dataLim.intervalx if which == "x" else ax.dataLim.intervaly
+    if 0 < 100 * low <= high:
+        ax.set(**{f"{which}scale": "log"})
+        return
+    ax.locator_params(which, nbins=4)
+    if _takes_prefix(unit):
+        style.use_prefixes(ax, which)

@@ -10,6 +10,8 @@ from plans import CELL, QUICK_READ, SWEEP, simulated, step, table, write_plan
 from memrig.data import read_run, write_run
 from memrig.modeling import load_model
 from memrig.procedures import measure, rehearse_campaign, run_campaign
+from memrig.reporting.campaign.figures import series_pictures
+from memrig.reporting.campaign.results import DeviceResult, SeriesPoint
 
 LIMITS = "compliance = '100 uA'\nnegative_compliance = '5 mA'\n"
 
@@ -31,6 +33,9 @@ def test_the_wafer_gives_its_statuses_and_each_devices_own_parameters(memrig, tm
         assert np.std(true / true.mean()) > 0.025
         assert fit == pytest.approx(true, rel=0.02)
     assert {row["spice"] for row in working} == {"agrees"}
+    page = (tmp_path / "wafer/report.html").read_text("utf-8")
+    for text in "18 of 20: a yield of 90 %", "Yes, on 18 of 18", "Parameters of yakopcic-leakage":
+        assert text in page
     for row in working:
         inputs = load_model(tmp_path / "wafer" / row["folder"] / "model.json").fit["inputs"]
         runs = [read_run(tmp_path / "wafer" / name) for name in row["runs"].split("; ")]
@@ -110,6 +115,15 @@ def test_series_names_and_a_failed_device_in_one_campaign(in_process, memrig, tm
         seen.assert_sound()
         for text in names[0], "<b>Title", "<i>Pt/TiO2", "Metrics against high in step 01-sweep", "4 of 5":
             assert text in seen.text
+
+
+def test_a_series_plots_what_changes_on_axes_with_prefixes():
+    points = [
+        SeriesPoint("01-sweep", "compliance", "A", limit, "", {"r_on": 0.8 / limit, "r_off": 1e6 + limit}, {})
+        for limit in (50e-6, 100e-6, 200e-6)
+    ]
+    (picture,) = series_pictures([DeviceResult(device="A", folder="A", series=points)])
+    assert [panel.alt for panel in picture.rows[0]] == ["Plot of R_on (kΩ) against compliance (µA)."]
 
 
 def test_suggestions_go_on_until_the_target_or_the_budget(in_process, no_page, tmp_path):
