@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from reference import commands, members, public_objects
+from reference import commands, is_called, members, public_objects
 
 RECORD = Path(__file__).resolve().parents[1] / "tests" / "released" / "interface.json"
 
@@ -19,7 +19,7 @@ Interface = dict[str, list[str]]
 
 
 def _parameters(target: Any) -> list[str]:
-    if not callable(target) or (inspect.isclass(target) and issubclass(target, Exception)):
+    if not is_called(target):
         return []
     marks = {"KEYWORD_ONLY": "*", "VAR_KEYWORD": "**", "VAR_POSITIONAL": "..."}
     return [

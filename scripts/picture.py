@@ -18,7 +18,9 @@ if __name__ == "__main__":
         raise SystemExit("The picture shows ngspice's replay. Install ngspice.")
     figure, (measured, *replays) = style.new_figure(1, 3, width="double", aspect=0.95)
     style.set_title(plot_iv(made.fit.runs[0], measured, log=True), "The loop")
-    for ax, check, title in zip(replays, made.validation.checks, ("Sweep, fitted", "Pulses, fitted"), strict=True):
+    for ax, check, title in zip(
+        replays, made.validation.checks, ("Sweep, fitted", "Pulses, fitted"), strict=True
+    ):
         style.set_title(plot_spice_overlay(check, ax, simulator="ngspice"), title)
     replays[1].set(yscale="log", ylim=(5e-4, 2))
     replays[1].get_legend().remove()

@@ -19,6 +19,18 @@ from memrig.ui.cli import app
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 PACKAGES = ("data", "procedures", "modeling", "reporting", "sim_backend", "instruments")
 
+RETURNED = {
+    *("Assessment", "Bench", "Branch", "Campaign", "DataSummary", "DeviceResult", "Neuron", "Record"),
+    *("RunCheck", "Suggestion", "Validation"),
+}
+"""Users receive these classes and never make one, so their constructors are not public."""
+INTERNAL = {
+    *("Bench.details", "Bench.off_requested", "Bench.reserved", "Definition.parameter", "Parameter.checked"),
+    *("DeviceResult.from_dict", "FitResult.linearization", "Model.values", "Protocol.from_values"),
+    *("Protocol.methods", "Protocol.texts", "Run.drive", "Waveform.drive", "Waveform.played_steps"),
+}
+"""Members that only memrig's own packages call."""
+
 _NOTICE = "<!-- Written by scripts/reference.py. Edit the help texts and docstrings, not this page. -->"
 _SHARED_BY = 5
 
@@ -42,11 +54,19 @@ def public_objects() -> Iterator[tuple[str, Any]]:
             yield f"memrig.{package}.{name}", getattr(module, name)
 
 
+def is_called(target: Any) -> bool:
+    """Whether users call it, so that its parameters are public."""
+    if inspect.isclass(target):
+        return target.__name__ not in RETURNED and not issubclass(target, Exception)
+    return callable(target)
+
+
 def members(owner: type) -> Iterator[tuple[str, Any]]:
     """The public methods and properties that a class of ours declares itself."""
     for name, member in vars(owner).items():
         member = getattr(member, "fget", None) or getattr(member, "func", None) or member
-        if not name.startswith("_") and inspect.isfunction(getattr(member, "__func__", member)):
+        is_public = not name.startswith("_") and f"{owner.__name__}.{name}" not in INTERNAL
+        if is_public and inspect.isfunction(getattr(member, "__func__", member)):
             yield name, getattr(owner, name)
 
 
@@ -106,14 +126,24 @@ def _class_lines(owner: type) -> Iterator[str]:
 
 
 def api_page() -> str:
-    lines = [_NOTICE, "", "# Python API", "", "Only these names are public. All numbers are in SI units.", ""]
+    lines = [
+        _NOTICE,
+        "",
+        "# Python API",
+        "",
+        "Only what this page lists is public. All numbers are in SI units.",
+        "",
+    ]
     package = ""
     for full_name, target in public_objects():
         if package != (package := full_name.rpartition(".")[0]):
             lines += [f"## {package}", ""]
         name = full_name.removeprefix(f"{package}.")
-        is_error = inspect.isclass(target) and issubclass(target, Exception)
-        lines += [f"### {name}", "", f"`{name}{'' if is_error else _signature(target)}`", ""]
+        lines += [f"### {name}", ""]
+        if is_called(target):
+            lines += [f"`{name}{_signature(target)}`", ""]
+        elif dataclasses.is_dataclass(target):
+            lines += [f"Fields: {', '.join(f'`{each.name}`' for each in dataclasses.fields(target))}.", ""]
         lines += [_description(target), ""]
         if inspect.isclass(target) and (listed := list(_class_lines(target))):
             lines += [*listed, ""]
