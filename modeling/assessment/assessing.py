@@ -12,7 +12,7 @@ from ...data.errors import MemrigError
 from ...data.quantities import parse_quantity
 from ...data.run import Run
 from .conduction import draws_no_current, is_short, judge_short, judge_silence
-from .lobes import find_ramps
+from .lobes import find_ramps, is_staircase
 from .pooling import across_devices, across_runs, graded
 from .protocols import with_protocol
 from .pulses import assess_pulses, read_states
@@ -100,6 +100,8 @@ def _assess_signals(signals: Signals, read_voltage: float | None) -> Assessment:
     elif draws_no_current(signals):
         only_read = not ramps and not (reads and reads.writing.any())
         found = _with_resistance(judge_silence(signals, only_read), signals)
+    elif not found and is_staircase(signals.level) and not (signals.run.role == "READ").any():
+        return inconclusive("The sweep has too few steps. Give it ten or more from zero to each end.")
     found = found or assess_pulses(reads or Reads.of(signals))
     insulates = _insulates(found) and not (signals.by_voltage and signals.run.compliance.any())
     return with_protocol(replace(found, pristine=insulates), reads)

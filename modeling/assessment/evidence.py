@@ -9,11 +9,13 @@ from .hysteresis import Loop
 from .lobes import POLARITIES
 from .signals import BEYOND_HEAT
 
+_BEYOND_CHANCE = 1.15
 _BEYOND_TRAPS = 1.25
 _BEYOND_DRIFT = 2.0
 _BEYOND_NOISE = 25.0
 _WANDER_SIGMAS = 4.0
 _MANY_LOBES = 10
+_MANY_LEVELS = 12
 
 
 def shows_memory(loops: list[Loop]) -> bool:
@@ -41,7 +43,7 @@ def _is_reversible(loops: list[Loop], sense: int) -> bool:
     if not all(sides):
         return False
     weaker, repeats = min(map(_median_ratio, sides)), min(map(len, sides))
-    if weaker >= _BEYOND_DRIFT:
+    if weaker >= _BEYOND_DRIFT or _retraces(sides[0], sides[1], weaker):
         return True
     # Once or twice, a slow swing of temperature or a trap that opens and closes can do it too.
     clear = weaker >= _BEYOND_TRAPS and (repeats > 1 or all(side[0].driven for side in sides))
@@ -49,6 +51,14 @@ def _is_reversible(loops: list[Loop], sense: int) -> bool:
     unopposed = _MANY_LOBES <= agreeing == sum(loop.direction != 0 for loop in loops)
     regular = repeats > 2 and (unopposed or 4 * agreeing > 3 * len(loops))
     return (regular or clear) and _beyond_wander(sides[0] + sides[1])
+
+
+def _retraces(positive: list[Loop], negative: list[Loop], ratio: float) -> bool:
+    """True if one polarity mostly undoes just what the other did. Few levels can agree by chance."""
+    if ratio < (_BEYOND_CHANCE if len(positive[0].lobe.out.level) >= _MANY_LEVELS else _BEYOND_TRAPS):
+        return False
+    undone = [one.undoes(other) for one, other in zip(positive, negative, strict=False)]
+    return 2 * sum(undone) > len(undone)
 
 
 def _is_driven(loops: list[Loop]) -> bool:

@@ -9,12 +9,12 @@ from scipy.ndimage import median_filter
 
 from ...data.types import Bools, Floats
 from .lobes import Lobe, Ramp
-from .signals import BEYOND_HEAT, SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, typical
+from .signals import BEYOND_HEAT, SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, roughness, typical
 
 STRONG_RATIO = 4.0
 """No resistor drifts or wanders by this factor within half a cycle."""
 
-_MOST_BANDS = 24
+_FEWEST_BANDS, _MOST_BANDS = 4, 24
 _CAPACITIVE_REACH = 3.0
 """A capacitor's gap is at most twice its gap at zero, which it is when it starts out empty."""
 _SHARE_OF_LOBE, _SHARE_OF_RUN = 0.01, 0.001
@@ -35,23 +35,25 @@ class Loop:
     elapsed: Floats
     """The time between passing a level on the way out and on the way back."""
     unlagged: Floats
-    """What is left of the gap if each response is taken to be one step late."""
+    """What is left of the gap if each response is taken to be as late as it may be."""
     smallest_gap: float
 
     @classmethod
-    def of(cls, lobe: Lobe, run_peak: float, digit: float) -> "Loop":
-        """`run_peak` is the run's largest response, and `digit` its resolution."""
+    def of(cls, lobe: Lobe, run_peak: float, digit: float, most_lag: float) -> "Loop":
+        """`run_peak` is the run's largest response, `digit` its resolution, and `most_lag` in steps."""
         out, back = lobe.out, lobe.back
         count = min(len(out.level), len(back.level))
         bands = count if count < _MOST_BANDS else min(count // 3, _MOST_BANDS)
         depth = max(count // bands, 1)
         low, high = max(out.level[0], back.level[0]), min(out.level[-1], back.level[-1])
         grid = np.linspace(low, high, bands * depth)
-        step = 1.1 * (high - low) / (count - 1)
 
-        def on(ramp: Ramp, values: Floats, shift: float = 0.0) -> Floats:
-            return np.interp(grid + shift, ramp.level, values)
+        def on(ramp: Ramp, values: Floats) -> Floats:
+            return np.interp(grid, ramp.level, values)
 
+        # A sine takes its longest steps near zero.
+        step = np.maximum((high - low) / (count - 1), on(back, np.gradient(back.level)))
+        lag = 1.1 * most_lag * step
         time = out.signals.run.time
         going, coming = on(out, out.response), on(back, back.response)
         scatter = median_filter(np.hypot(on(out, out.scatter), on(back, back.scatter)), max(9, 3 * depth))
@@ -62,7 +64,7 @@ class Loop:
             coming - going,
             np.maximum(1.75 * scatter / math.sqrt(depth), digit / 3),
             np.abs(on(back, time[back.passes]) - on(out, time[out.passes])),
-            on(back, back.response, -step) - on(out, out.response, step),
+            back.response_at(grid - lag) - out.response_at(grid + lag),
         )
         medians = np.median(np.reshape(columns, (len(columns), bands, depth)), axis=2)
         limited = out.signals.run.compliance[out.rows].any()
@@ -74,8 +76,8 @@ class Loop:
 
     @property
     def reaches_zero(self) -> bool:
-        out, back = self.lobe.out.level, self.lobe.back.level
-        return bool(max(out[0], back[0]) <= 0.26 * min(out[-1], back[-1]))
+        out, back = self.lobe.out, self.lobe.back
+        return bool(max(out.lowest_level, back.lowest_level) <= 0.26 * min(out.level[-1], back.level[-1]))
 
     @cached_property
     def _at_zero(self) -> tuple[float, float]:
@@ -188,6 +190,25 @@ class Loop:
         step = typical(bends) / 2**0.5
         # An estimate from few bands may be far too low.
         return step * math.sqrt(len(self.level)) * (1 + 3 / len(bends))
+
+    def undoes(self, other: "Loop") -> bool:
+        """True if this lobe takes back the other's change level by level, as a charge-driven state does."""
+        if min(self._clear.sum(), other._clear.sum()) < _FEWEST_BANDS:
+            return False
+        level = self.level[self._clear]
+        # A noise floor weighs most on the lowest levels.
+        weight = np.minimum(1, 2 * level / level[-1])
+        theirs = weight * np.interp(level, other.level[other._clear], other._change)
+        left = weight * self._change + theirs
+        size, rest, white = np.sqrt(np.mean(theirs**2)), np.sqrt(np.mean(left**2)), roughness(left)
+        return bool(rest < max(size / 10, min(2 * white, size / 4)))
+
+    @cached_property
+    def stays_on(self) -> bool:
+        """True if the way back keeps its conductance down to the lowest level."""
+        back = self.lobe.back
+        conductance = back.signals.conductance(back.passes)
+        return bool(self.open[0] and conductance[0] > 0.8 * np.median(conductance))
 
     @cached_property
     def closes(self) -> bool:

@@ -1,6 +1,6 @@
 """A sweep as ramps from zero, paired into lobes: the way out and the way back in one polarity."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,9 @@ POLARITIES = {1: "positive", -1: "negative"}
 _SWEPT_ROLES = ("", "SWEEP", "FORM")
 _FEWEST_LEVELS = 4
 _MOST_LEVELS = 500
+_FEW_LEVELS = 16
+"""In a ramp with fewer, a switch or a corner bends most of the line, and would pass for noise."""
+_SIGMA_PER_TERCILE = 2.32
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,8 @@ class Ramp:
     """All its rows."""
     passes: Ints
     """A row for each level: the first to reach it on the way out, or the last to leave it going back."""
+    most_noise: tuple[float, float] = (np.inf, 0.0)
+    """As the whole sweep shows it: a floor, and a share of the response."""
 
     @classmethod
     def of(cls, signals: Signals, *pieces: Branch) -> "Ramp":
@@ -54,7 +59,8 @@ class Ramp:
         weight = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
         distance = np.abs(y[1:-1] - (1 - weight) * y[:-2] - weight * y[2:])
         distance /= np.sqrt(1 + weight**2 + (1 - weight) ** 2)
-        return np.concatenate([distance[:1], distance, distance[-1:]])
+        floor, share = self.most_noise
+        return np.asarray(np.minimum(np.pad(distance, 1, "edge"), np.maximum(floor, share * np.abs(y))))
 
     @cached_property
     def noise_near_zero(self) -> float:
@@ -79,11 +85,37 @@ class Ramp:
         nearby = sorted([line, 0.0, y[0]])[1]
         if self._passes_through_zero:
             nearby = self.polarity * signals.response[first]
-        return float(min(max(nearby, line - doubt), line + doubt))
+        found = float(min(max(nearby, line - doubt), line + doubt))
+        if len(self.passes) >= _FEW_LEVELS:
+            return found
+        # The line runs through so much of a coarse ramp that only the readings at zero can be trusted.
+        most = signals.most_at_zero
+        return float(nearby) if self._passes_through_zero else min(max(found, -most), most)
+
+    def response_at(self, levels: Floats) -> Floats:
+        """By interpolation, down to the reading nearest zero."""
+        below = [self.rows[0]] if self.lowest_level < self.level[0] else []
+        rows = np.r_[below, self.passes].astype(np.int64)
+        known = self.polarity * self.signals.level[rows], self.polarity * self.signals.response[rows]
+        return np.asarray(np.interp(levels, *known))
+
+    @property
+    def lowest_level(self) -> float:
+        return float(self.polarity * self.signals.level[self.rows[0]])
+
+    @cached_property
+    def most_lag(self) -> float:
+        """By how many steps, up to one, a reading may be late. An ohmic curve would then miss zero."""
+        (low, high), (first, second) = self.level[:2], self.response[:2]
+        is_ohmic = first > 0 and second / high < 1.5 * first / low
+        if not is_ohmic or not self._starts_at_zero or self.signals.run.compliance[self.passes[:2]].any():
+            return 1.0
+        at_zero = abs(float(self.signals.response[self.rows[0]])) + self.noise_near_zero
+        return min(1.0, float(3 * at_zero / first))
 
     @property
     def _starts_at_zero(self) -> bool:
-        return bool(abs(self.signals.level[self.rows[0]]) < self.level[0] / 4)
+        return bool(abs(self.lowest_level) < self.level[0] / 4)
 
     @property
     def _passes_through_zero(self) -> bool:
@@ -133,6 +165,15 @@ class Lobe:
         return np.concatenate([self.out.rows, back[int(back[0] == self.out.rows[-1]) :]])
 
 
+def most_lag(lobes: list[Lobe]) -> float:
+    """By how many steps the run's readings may be late. Either polarity can show that they are not."""
+    sides = (
+        [max(lobe.out.most_lag, lobe.back.most_lag) for lobe in lobes if lobe.polarity == polarity]
+        for polarity in POLARITIES
+    )
+    return min(float(np.median(side or [1.0])) for side in sides)
+
+
 def keeps_fading(back: Ramp, out: Ramp) -> bool:
     """True if the conductance falls with time on both sides of zero. A mere curve rises on one of them."""
     for ramp in back, out:
@@ -146,6 +187,12 @@ def keeps_fading(back: Ramp, out: Ramp) -> bool:
     return True
 
 
+def is_staircase(level: Floats) -> bool:
+    """True if the level keeps moving and never leaps as a pulse does, however few values it has."""
+    steps, peak = np.abs(np.diff(level)), np.abs(level).max()
+    return bool(len(steps) > 2 and steps.max() < 0.4 * peak and np.median(steps) > 0.05 * peak)
+
+
 def _swept_part(signals: Signals) -> Signals | None:
     """The rows of a sweep, whose level passes through many values; None if the level dwells on a few."""
     signals = signals.select(np.logical_or.reduce([signals.run.role == role for role in _SWEPT_ROLES]))
@@ -154,7 +201,7 @@ def _swept_part(signals: Signals) -> Signals | None:
     if len(level) < _FEWEST_LEVELS or np.ptp(level) <= 0.1 * np.abs(level).max():
         return None
     counts = np.sort(np.histogram(level, bins=50)[0])
-    return signals if counts[-4:].sum() < 0.85 * len(level) else None
+    return signals if counts[-4:].sum() < 0.85 * len(level) or is_staircase(level) else None
 
 
 def find_ramps(signals: Signals) -> list[Ramp]:
@@ -167,7 +214,26 @@ def find_ramps(signals: Signals) -> list[Ramp]:
         # An oscilloscope's single period starts anywhere, and so cuts one branch in two.
         pieces = [*pieces[1:-1], pieces[-1] + pieces[0]]
     ramps = (Ramp.of(swept, *each) for each in pieces)
-    return [ramp for ramp in ramps if len(ramp.passes) >= _FEWEST_LEVELS]
+    return _with_shared_noise([ramp for ramp in ramps if len(ramp.passes) >= _FEWEST_LEVELS])
+
+
+def _with_shared_noise(ramps: list[Ramp]) -> list[Ramp]:
+    """Coarse ramps take their noise from the straightest stretches of them all."""
+    if len(ramps) < 2 or all(len(ramp.passes) >= _FEW_LEVELS for ramp in ramps):
+        return ramps
+    scatter = np.concatenate([ramp.scatter[1:-1] for ramp in ramps])
+    size = np.concatenate([np.abs(ramp.response[1:-1]) for ramp in ramps])
+    # A reading in compliance may be the limit itself, with no noise.
+    free = np.concatenate([~ramp.signals.run.compliance[ramp.passes[1:-1]] for ramp in ramps]) & (size > 0)
+    if free.sum() < 2:
+        return ramps
+    small, large = np.array_split(np.flatnonzero(free)[np.argsort(size[free])], 2)
+    floor = _SIGMA_PER_TERCILE * float(np.quantile(scatter[small], 1 / 3))
+    if not size.all():
+        # A meter that reads exactly zero may resolve no more than its smallest other reading.
+        floor = max(floor, float(size[free].min()))
+    share = _SIGMA_PER_TERCILE * float(np.quantile(scatter[large] / size[large], 1 / 3))
+    return [replace(r, most_noise=(floor, share)) if len(r.passes) < _FEW_LEVELS else r for r in ramps]
 
 
 def _is_one_period(signals: Signals, branches: list[Branch]) -> bool:

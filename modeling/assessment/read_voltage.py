@@ -19,12 +19,19 @@ def default_read_voltage(ramps: Sequence[Ramp], loops: Sequence[Loop]) -> float:
     rows = np.concatenate([ramp.passes for ramp in ramps if ramp.polarity == polarity])
     reach = float(np.abs(ramps[0].signals.voltage[rows]).max())
     small = 0.2 if reach > 2.1 else 0.1 if reach > 0.4 else float(f"{reach / 4:.1g}")
+    first = float(np.median([_first_voltage(ramp) for ramp in ramps if ramp.polarity == polarity]))
+    if first > 2 * small:
+        small = float(f"{first:.2g}")
     sets = [loop for loop in loops if loop.direction > 0 and loop.lobe.polarity == polarity]
     if 2 * sum(loop.direction < 0 for loop in loops) > len(sets):
         return polarity * small
     sets = sets[:: len(sets) // _MOST_CONSULTED + 1]
     inside = [volts for loop in sets if _is_off(loop, small) and (volts := _middle(loop))]
     return polarity * (float(f"{np.median(inside):.2g}") if 2 * len(inside) > len(sets) else small)
+
+
+def _first_voltage(ramp: Ramp) -> float:
+    return abs(float(ramp.signals.voltage[ramp.passes[0]]))
 
 
 def _set_polarity(loops: Sequence[Loop]) -> int:

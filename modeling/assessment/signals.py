@@ -1,6 +1,7 @@
 """What the device itself felt, and how well that is known."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -79,6 +80,13 @@ class Signals:
     def timed(self) -> bool:
         """False if the rows' times were made up, so that no time or energy may be reported."""
         return self.run.info.assumed_interval is None
+
+    @cached_property
+    def most_at_zero(self) -> float:
+        """The largest response at level zero, or infinity if fewer than two rows are there."""
+        size = np.abs(self.level)
+        at_zero = np.abs(self.response[size <= 0.01 * size.max()])
+        return float(at_zero.max()) if len(at_zero) > 1 else np.inf
 
     def select(self, rows: Bools) -> "Signals":
         if rows.all():

@@ -6,7 +6,7 @@ from ...data.quantities import format_quantity
 from .conduction import static_kind
 from .evidence import shows_memory
 from .hysteresis import Loop
-from .lobes import Ramp, pair_ramps
+from .lobes import Ramp, most_lag, pair_ramps
 from .read_voltage import default_read_voltage
 from .result import Assessment, inconclusive, memristive, not_memristive, with_metrics, with_reasons
 from .signals import SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, Signals, resolution
@@ -24,7 +24,9 @@ _LARGEST_HIDDEN = 0.2
 def assess_sweep(ramps: list[Ramp], read_voltage: float | None) -> Assessment:
     signals = ramps[0].signals
     peak, digit = max(float(np.abs(signals.response).max()), TINY_CURRENT), resolution(signals.response)
-    loops = [Loop.of(lobe, peak, digit) for lobe in pair_ramps(ramps)]
+    lobes = pair_ramps(ramps)
+    lag = most_lag(lobes)
+    loops = [Loop.of(lobe, peak, digit, lag) for lobe in lobes]
     found = _judge(signals, loops, peak) if loops else _judge_one_way(signals, ramps)
 
     if read_voltage is None:
@@ -72,10 +74,15 @@ def _judge(signals: Signals, loops: list[Loop], peak: float) -> Assessment:
     if 2 * len(opened) >= len(loops):
         if not all(loop.reaches_zero for loop in opened):
             return inconclusive("There is a loop, but the sweep stays too far from zero to show a pinch.")
-        if np.median([abs(loop.gap[0]) / np.abs(loop.gap).max() for loop in opened]) < 0.2:
+        if not any(map(_is_open_at_zero, opened)):
             return inconclusive("There is a loop, but the readings near zero are too rough to show a pinch.")
         return _judge_capacitor(signals, opened)
     return _judge_static(signals, loops, peak)
+
+
+def _is_open_at_zero(loop: Loop) -> bool:
+    gap = max(abs(loop.gap_at_zero), abs(loop.gap[0]))
+    return bool(abs(loop.gap[0]) >= 0.2 * np.abs(loop.gap).max() and gap > SIGMAS * loop.noise[0])
 
 
 def _judge_offset(loops: list[Loop], offset: float, peak: float) -> Assessment:

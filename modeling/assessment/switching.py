@@ -4,7 +4,7 @@ import numpy as np
 
 from ...data.types import Bools, Floats, Ints
 from .lobes import Lobe, Ramp
-from .signals import SIGMAS, roughness
+from .signals import SIGMAS, roughness, typical
 from .values import Metric
 
 _JUMP = 2.0
@@ -40,6 +40,16 @@ def _named(ramp: Ramp, voltage: Floats, rows: dict[str, int | None]) -> dict[str
     return {name: Metric(ramp.polarity * voltage[row]) for name, row in rows.items() if row is not None}
 
 
+def _leaving(ramp: Ramp, rows: Ints, places: dict[str, int | None]) -> dict[str, Metric]:
+    """For events that may end a compliance, in which the device had less than a programmed voltage."""
+    signals, less = ramp.signals, "<" if ramp.polarity > 0 else ">"
+    found = {name: rows[place] for name, place in places.items() if place is not None}
+    return {
+        name: Metric(float(signals.voltage[row]), less if signals.overstated[row] else "")
+        for name, row in found.items()
+    }
+
+
 def set_voltages(ramp: Ramp, rows: Ints) -> dict[str, Metric]:
     """For rows that begin with the outward `ramp`. They count up to compliance or the largest current."""
     run = ramp.signals.run
@@ -50,7 +60,7 @@ def set_voltages(ramp: Ramp, rows: Ints) -> dict[str, Metric]:
         return {}
     voltage, current, _ = _curve(ramp, rows)
     if not ramp.signals.by_voltage:
-        return _named(ramp, voltage, {"set_voltage": _peak_before_fall(voltage)})
+        return _named(ramp, voltage, {"set_voltage": _peak_before_fall(voltage, roughness(voltage))})
     below_chord = (voltage - voltage[0]) * (current[-1] - current[0]) - (current - current[0]) * (
         voltage[-1] - voltage[0]
     )
@@ -68,42 +78,49 @@ def set_voltages(ramp: Ramp, rows: Ints) -> dict[str, Metric]:
     return _named(ramp, voltage, found)
 
 
-def _peak_before_fall(values: Floats) -> int | None:
+def _last_peak(values: Floats) -> int:
+    return len(values) - 1 - int(values[::-1].argmax())
+
+
+def _peak_before_fall(values: Floats, noise: float) -> int | None:
     """The row of the largest value before the deepest fall, if any fall is beyond the noise."""
     fall = np.maximum.accumulate(values) - values
-    if fall.max() <= max(SIGMAS * roughness(values), 0.01 * values.max()):
+    if fall.max() <= max(SIGMAS * noise, 0.01 * values.max()):
         return None
-    return int(values[: fall.argmax()].argmax())
+    return _last_peak(values[: fall.argmax()])
 
 
 def reset_voltages(ramp: Ramp) -> dict[str, Metric]:
     """Nothing, if the current never falls on this outward ramp: a RESET so gradual has no one voltage."""
-    voltage, current, _ = _curve(ramp, ramp.rows)
-    peak = _peak_before_fall(current)
+    _, current, _ = _curve(ramp, ramp.rows)
+    limited = ramp.signals.run.compliance[ramp.rows]
+    if ramp.signals.by_voltage and limited.any():
+        # A plateau has no peak of its own: the cell RESETs where it ends.
+        current = np.where(limited, current[limited].max(), current)
+    noise = min(roughness(current), typical(ramp.scatter) if ramp.signals.by_voltage else np.inf)
+    peak = _peak_before_fall(current, noise)
     if peak is None:
         return {}
     highest = np.maximum.accumulate(current)
-    fallen = _first(highest - current > max(SIGMAS * roughness(current), 0.01 * current.max()))
+    fallen = _first(highest - current > max(SIGMAS * noise, 0.01 * current.max()))
     found = {
         "reset_voltage": peak,
         "reset_voltage_slope": int(np.diff(current).argmin()),
         "reset_voltage_jump": _first(_gain(ramp, ramp.rows)[1] >= _JUMP),
-        "reset_voltage_fall": int(current[:fallen].argmax()),
+        "reset_voltage_fall": _last_peak(current[:fallen]),
     }
-    return _named(ramp, voltage, found)
+    return _leaving(ramp, ramp.rows, found)
 
 
 def hold_voltage(lobe: Lobe) -> dict[str, Metric]:
     """The lowest voltage on the way back at which the ratio of the ramps keeps half of its logarithm."""
     out, back = lobe.out, lobe.back
-    voltage, _, floor = _curve(back, back.passes)
+    *_, floor = _curve(back, back.passes)
     least = floor if back.signals.by_voltage else 1e-6 * back.response.max()
     before = np.maximum(np.interp(back.level, out.level, out.response), least)
     contrast = np.abs(np.log(np.maximum(back.response, least) / before))
     still_on = int(np.argmax(contrast >= contrast.max() / 2))
-    if back.signals.overstated[back.passes[still_on]]:
-        return {}
-    return _named(back, voltage, {"hold_voltage": still_on})
+    return _leaving(back, back.passes, {"hold_voltage": still_on})
 
 
 def abrupt_change(ramp: Ramp) -> int:

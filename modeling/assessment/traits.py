@@ -31,7 +31,7 @@ def loop_traits(loops: list[Loop], switching: list[Loop]) -> dict[str, str]:
     if directions == {1, -1}:
         traits["switching"] = "unipolar" if any(len(both) == 2 for both in usual.values()) else "bipolar"
         traits["volatility"] = "volatile" if closing or _fades(loops) else "non-volatile"
-    elif directions == {1} and (closing or _fades(loops) or _recovers(sets)):
+    elif directions == {1} and (closing or _fades(loops) or _recovers(loops, sets)):
         traits |= {"switching": "threshold", "volatility": "volatile"}
     return traits
 
@@ -42,8 +42,16 @@ def _fades(loops: list[Loop]) -> bool:
     return 2 * sum(keeps_fading(a.back, b.out) for a, b in after_sets) > len(after_sets)
 
 
-def _recovers(sets: list[Loop]) -> bool:
+def _may_reset_unseen(loops: list[Loop], sets: list[Loop]) -> bool:
+    """True if the cell is ON down to zero, and the other polarity may RESET it within the first step."""
+    only_swept = {loop.lobe.polarity for loop in loops} - {loop.lobe.polarity for loop in sets}
+    return bool(only_swept) and 2 * sum(loop.stays_on for loop in sets) > len(sets)
+
+
+def _recovers(loops: list[Loop], sets: list[Loop]) -> bool:
     """True if, with no RESET between, lobes mostly start nearer where the last one began than ended."""
+    if _may_reset_unseen(loops, sets):
+        return False
     votes = []
     for polarity in POLARITIES:
         for before, after in pairwise(loop for loop in sets if loop.lobe.polarity == polarity):

@@ -66,6 +66,24 @@ def test_a_threshold_switch_is_read_inside_its_loop():
     assert found.metrics["read_voltage"] == pytest.approx(0.805, abs=STEP)
 
 
+def limited(current, limit):
+    run = run_of(SWEEP, np.clip(current, -limit, limit), voltage_measured=False)
+    return replace(run, set_voltage=SWEEP, compliance=np.abs(current) >= limit)
+
+
+def test_a_threshold_switch_that_is_on_only_in_compliance():
+    found = assess(limited(noisy(cell(v_hold=0.405)), 1e-5))
+    assert found.metrics["hold_voltage"] == pytest.approx(0.405, abs=STEP)
+    assert (found.bounds["hold_voltage"], found.bounds["on_off"]) == ("<", ">")
+    assert 10 < found.metrics["on_off"] < 100
+
+
+def test_a_reset_out_of_compliance_is_where_the_plateau_ends():
+    found = assess(limited(noisy(cell()), 5e-5))
+    assert found.metrics["reset_voltage"] == pytest.approx(V_RESET, abs=STEP)
+    assert found.bounds["reset_voltage"] == ">"
+
+
 def test_a_curved_rectifying_cell_at_a_given_read_voltage():
     shape = np.sinc(2j * SWEEP / np.pi).real * np.where(SWEEP < 0, 0.25, 1)
     found = assess(run_of(SWEEP, noisy(cell() * shape)), read_voltage="0.5V")

@@ -6,7 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from specimens import DEVICES, NON_DEVICES, noisy, random_pulses, run_of, specimen, switch, triangle
+from specimens import (
+    DEVICES,
+    NON_DEVICES,
+    coarse_sweep,
+    noisy,
+    random_pulses,
+    run_of,
+    specimen,
+    switch,
+    triangle,
+)
 
 from memrig.data import MemrigError, Run, RunInfo, read_runs
 from memrig.modeling import assess, simulate
@@ -115,6 +125,48 @@ def test_each_preset_is_recognised_in_its_sweep(preset, high, low, seconds, limi
     found = assess(simulate(preset, like, seed=0))
     assert found.verdict == "memristive"
     assert traits.items() <= found.traits.items()
+
+
+def ion_drift(points, mobility):
+    """Strukov's linear drift under one period of a sine, in closed form: M² falls with the flux."""
+    phase = np.linspace(0, 2 * np.pi, points + 1)
+    return np.sin(phase), np.sin(phase) / (1e4 * np.sqrt(1 - mobility * (1 - np.cos(phase)) / 2))
+
+
+@pytest.mark.parametrize(("points", "mobility", "noise"), [(40, 0.5, 0), (100, 0.3, 0), (400, 0.5, 0.02)])
+def test_one_period_of_a_mild_textbook_loop(points, mobility, noise):
+    voltage, current = ion_drift(points, mobility)
+    current *= 1 + noise * np.random.default_rng(0).normal(size=len(current))
+    found = assess(run_of(voltage, current))
+    assert BIPOLAR.items() <= found.traits.items()
+    assert found.metrics["on_off"] == pytest.approx((1 - mobility) ** -0.5, rel=0.01 + 2 * noise)
+
+
+@pytest.mark.parametrize("steps", [5, 6, 10])
+def test_a_coarse_sweep_is_not_taken_for_noise(steps):
+    voltage = triangle(steps=steps)
+    found = assess(run_of(voltage, noisy(switch(voltage, v_set=1.1, v_reset=-1.3))))
+    assert BIPOLAR.items() <= found.traits.items()
+    assert found.metrics["on_off"] == pytest.approx(100, rel=0.015)
+    assert found.metrics["reset_voltage"] == pytest.approx(-1.3, abs=2 / steps)
+
+
+@pytest.mark.parametrize("name", NON_DEVICES)
+def test_no_non_device_is_called_memristive_in_a_coarse_sweep(name):
+    runs = [specimen(NON_DEVICES[name], seed, coarse_sweep) for seed in (*range(1000, 1020), 5115)]
+    assert "memristive" not in [assess(run).verdict for run in runs]
+
+
+@pytest.mark.parametrize(("steps", "reason"), [(3, "too few steps"), (4, "more points")])
+def test_a_diode_in_a_few_steps_is_not_taken_for_pulses(steps, reason):
+    voltage = triangle(2, 0, steps, cycles=3)
+    assert reason in assess(run_of(voltage, 1e-9 * np.expm1(voltage))).reasons[0]
+
+
+def test_a_reset_within_the_first_step_is_not_taken_for_volatility():
+    voltage = triangle(cycles=3)
+    found = assess(run_of(voltage, noisy(switch(voltage, v_reset=-0.001))))
+    assert (found.verdict, found.traits.get("volatility")) == ("memristive", None)
 
 
 def test_an_offset_and_a_capacitance_do_not_hide_a_memristor():

@@ -119,13 +119,17 @@ def _gradual(voltage, rng):
 DEVICES = {"bipolar": _bipolar, "threshold": _threshold, "gradual": _gradual}
 
 
-def random_sweep(rng):
-    top, steps, cycles = rng.uniform(1, 8), int(_log_uniform(rng, 8, 200)), rng.choice([1, 1, 2, 5])
+def random_sweep(rng, steps_between=(8, 200)):
+    top, steps, cycles = rng.uniform(1, 8), int(_log_uniform(rng, *steps_between)), rng.choice([1, 1, 2, 5])
     if rng.random() < 0.3:
         return top * np.sin(np.pi / 2 * np.arange(4 * steps * cycles + 1) / steps)
     voltage = triangle(top, -top * rng.choice([0, 1, 1, 1]), steps, cycles)
     joined_at_zero = rng.random() < 0.3
     return np.repeat(voltage, 1 + joined_at_zero * (voltage == 0))
+
+
+def coarse_sweep(rng):
+    return random_sweep(rng, (4, 14))
 
 
 def random_pulses(rng):
