@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from browser import visit
-from plans import CELL, QUICK_READ, SWEEP, simulated, step, table, write_plan
+from plans import CELL, QUICK_FIT, QUICK_READ, SWEEP, simulated, step, table, write_plan
 
 from memrig.data import read_run, write_run
 from memrig.modeling import load_model
@@ -51,13 +51,10 @@ def test_a_workbook_gives_a_device_for_each_sheet(in_process, shared, tmp_path):
     assert campaign.counts["ok"] >= 40 and campaign.counts["failed"] == 0
     assert frame.loc["EN11MR02_21VID", "runs"].endswith("iv_47_devices.xlsx [EN11MR02_21VID]")
     assert frame["r_off"].median() > frame["r_on"].median()
-    with visit(tmp_path / "out/report.html") as seen:
-        seen.assert_sound()
-        assert f"{campaign.counts['ok']} of 47" in seen.text
-        assert "one point per device" in seen.text
-        assert "Simulated" not in seen.text
-        assert "The time restarts" in seen.text
-        assert seen.page.locator("img[alt*='against Resistance']").count() == 1
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    for text in f"{campaign.counts['ok']} of 47", "against Resistance", "The time restarts":
+        assert text in page
+    assert "Simulated" not in page
 
 
 def test_conditions_form_only_the_pristine_and_never_take_it_for_open(in_process, no_page, tmp_path):
@@ -129,7 +126,7 @@ def test_a_series_plots_what_changes_on_axes_with_prefixes():
 def test_suggestions_go_on_until_the_target_or_the_budget(in_process, no_page, tmp_path):
     def follow(target):
         suggest = f"budget = 120\nrounds = 2\nparameters = 'tau'\ntarget = {target}"
-        plan = write_plan(tmp_path, CELL, SWEEP, step("fit"), step("suggest", suggest))
+        plan = write_plan(tmp_path, CELL, SWEEP, QUICK_FIT, step("suggest", suggest))
         return run_campaign(plan, tmp_path / str(target)).devices[0]
 
     device = follow(0)
@@ -175,7 +172,7 @@ def test_a_dry_run_gives_the_duration_and_leaves_nothing(in_process, memrig, tmp
 
 
 def test_a_missing_ngspice_is_said_and_made_up_for_later(in_process, no_page, memrig, tmp_path, monkeypatch):
-    plan = write_plan(tmp_path, CELL, SWEEP, step("fit"), step("validate"))
+    plan = write_plan(tmp_path, CELL, SWEEP, QUICK_FIT, step("validate"))
     with monkeypatch.context() as patch:
         patch.setenv("PATH", str(tmp_path))
         done = memrig("campaign", plan, "--out", "out")

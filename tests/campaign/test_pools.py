@@ -6,7 +6,7 @@ from contextlib import suppress
 import psutil
 import pytest
 from distributed import LocalCluster
-from plans import CELL, SWEEP, simulated, step, write_plan
+from plans import CELL, QUICK_FIT, SWEEP, simulated, write_plan
 
 from memrig.data import MemrigError
 from memrig.procedures import run_campaign
@@ -22,7 +22,7 @@ def findings(campaign):
 
 
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(in_process, tmp_path):
-    plan = write_plan(tmp_path, CELLS, SWEEP, step("fit"))
+    plan = write_plan(tmp_path, CELLS, SWEEP, QUICK_FIT)
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,

@@ -6,6 +6,7 @@ from memrig.data.files import sha256
 
 CELL = '[[device]]\nname = "cell"\nsimulate = "tio2-volatile"\n'
 SWEEP = '[[step]]\ndo = "measure"\nprotocol = "sweep"\nduration = 24\ninterval = 0.2\n'
+QUICK_FIT = '[[step]]\ndo = "fit"\nfix = { x0 = 0, x_eq = 0 }\n'
 QUICK_READ = (
     '[[step]]\ndo = "measure"\nprotocol = "read"\nread_voltage = 0.2\ncompliance = "1 mA"\nduration = 0.2\n'
 )
