@@ -190,7 +190,9 @@ def _resistance_over_time(ax: Axes, run: Run, prediction: Run) -> None:
 
     def resistance(each: Run) -> Floats:
         usable = away & (each.device_voltage * each.net_current > 0)
-        return np.divide(each.device_voltage, each.net_current, out=np.full(len(each), np.nan), where=usable)
+        ohms = np.full(len(each), np.nan)
+        np.divide(each.device_voltage, each.net_current, out=ohms, where=usable)
+        return ohms
 
     _compare(ax, run, prediction, lambda it: it.time, resistance)
     ax.set(xlabel=_time_label(run), ylabel="Resistance (Ω)")

@@ -40,7 +40,7 @@ def _inseparable(pair: Combination, first: Estimate, second: Estimate) -> str:
     lead = f"{pair.first} and {pair.second} are inseparable (correlation {pair.correlation:.4f})"
     if pair.precision > math.log(WIDEST_RATIO) / 2:
         return f"{lead}, and no simple combination of them is determined."
-    whole = {1: "their product", -1: "their ratio"}.get(
+    whole = {1.0: "their product", -1.0: "their ratio"}.get(
         pair.power, f"{pair.first}·{pair.second}^{pair.power:g}"
     )
     if first.undetermined or second.undetermined:

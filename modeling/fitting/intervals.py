@@ -86,7 +86,12 @@ def estimates_of(
     at_bound = (centre <= space.bounds[0]) | (centre >= space.bounds[1])
     return [
         Estimate(
-            it, *map(float, (values[k], lows[k], highs[k])), bool(at_bound[k]), _curve(best, k, profiles[k])
+            it,
+            float(values[k]),
+            float(lows[k]),
+            float(highs[k]),
+            bool(at_bound[k]),
+            _curve(best, k, profiles[k]),
         )
         for k, it in enumerate(space.parameters)
     ]

@@ -69,7 +69,8 @@ class Problem:
                 break
             predicted[leg.places] = solution.current if drive.source == "voltage" else solution.voltage
             state = solution.final_state
-        return predicted + current_error
+        predicted += current_error
+        return predicted
 
     def residuals(self, position: Floats) -> Floats:
         return self.cost.residuals(self.predict(position))

@@ -51,8 +51,8 @@ class Readings:
     def of(cls, runs: Sequence[Run], consecutive: bool | None = None) -> "Readings":
         """Every row that has a reading."""
         usable = [_has_reading(run) for run in runs]
-        for run, rows in zip(runs, usable, strict=True):
-            if not rows.any():
+        for run, own in zip(runs, usable, strict=True):
+            if not own.any():
                 raise MemrigError(
                     f"{run.name} has no {_lacking(run)}, so it cannot be fitted. If the file does hold "
                     "both a voltage and a current, name its columns with --columns."
@@ -169,7 +169,7 @@ def _lacking(run: Run) -> str:
 def _is_measured(run: Run) -> Bools:
     """The rows whose stimulus is a reading, and not just the programmed value."""
     if run.info.source == "current":
-        return np.isfinite(run.current) & (run.current != run.set_current)
+        return np.asarray(np.isfinite(run.current) & (run.current != run.set_current))
     return np.isfinite(run.voltage) & run.info.voltage_measured
 
 

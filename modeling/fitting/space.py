@@ -121,7 +121,7 @@ class Space:
     def rescaled(self, position: Floats, factor: float) -> Floats:
         """The position at which the model carries `factor` times the current, going by the units."""
         powers = np.array([{"A": 1, "S": 1, "ohm": -1}.get(each.unit, 0) for each in self.parameters])
-        return np.clip(position + self.is_log * powers * math.log(factor), *self.bounds)
+        return np.asarray(np.clip(position + self.is_log * powers * math.log(factor), *self.bounds))
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
