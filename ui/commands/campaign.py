@@ -8,6 +8,7 @@ import typer
 from ...data.errors import MemrigError
 from ...data.quantities import format_quantity
 from ..console import print_table, progress_bar
+from ..options import option
 from .bench import BenchPath, Instrument
 
 if TYPE_CHECKING:
@@ -19,20 +20,18 @@ def campaign(
     plan: Annotated[
         str, typer.Argument(metavar="PLAN.toml", help="A plan file, or the bundled paper or wafer.")
     ],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The campaign's folder.")] = None,
+    out: Annotated[Path | None, option("DIR", "The campaign's folder.")] = None,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Touch no instrument: check the plan, and rehearse it.")
     ] = False,
     device: Annotated[
-        str | None, typer.Option(metavar="MODEL", help="In a dry run: what stands in for the real devices.")
+        str | None, option("MODEL", "In a dry run: what stands in for the real devices.")
     ] = None,
     instrument: Instrument = None,
     bench: BenchPath = None,
-    workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Processes that analyse; one per core by default.")
-    ] = None,
+    workers: Annotated[int | None, option("N", "Processes that analyse; one per core by default.")] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, whose cluster then analyses.")
+        str | None, option("ADDRESS", "A Dask scheduler, whose cluster then analyses.")
     ] = None,
     force: Annotated[
         bool,

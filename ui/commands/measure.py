@@ -11,7 +11,7 @@ from typer.core import TyperGroup
 from ...data.errors import MemrigError
 from ...data.files import refuse_existing
 from ..console import progress_bar
-from ..options import Force
+from ..options import Force, option
 from .bench import BenchPath, VisaLibrary
 
 if TYPE_CHECKING:
@@ -19,32 +19,28 @@ if TYPE_CHECKING:
     from ...procedures.protocols.protocol import Protocol
 
 
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
-
-
 @dataclass(frozen=True)
 class _Request:
     """The options that every protocol's command has beside its parameters."""
 
     out: Annotated[
-        str | None, _option("FILE|DIR", "The run file, or a folder in which the files are numbered.")
+        str | None, option("FILE|DIR", "The run file, or a folder in which the files are numbered.")
     ] = None
     force: Force = False
-    sample: Annotated[str, _option("NAME", "The sample's name, kept in the file.")] = ""
-    cell: Annotated[str, _option("NAME", "The cell's name, kept in the file.")] = ""
-    meta: Annotated[list[str] | None, _option("KEY=VALUE", "More to keep in the file. Repeatable.")] = None
+    sample: Annotated[str, option("NAME", "The sample's name, kept in the file.")] = ""
+    cell: Annotated[str, option("NAME", "The cell's name, kept in the file.")] = ""
+    meta: Annotated[list[str] | None, option("KEY=VALUE", "More to keep in the file. Repeatable.")] = None
     instrument: Annotated[
-        str | None, _option("sim|VISA-RESOURCE", "The instrument; the bench file's, or sim.")
+        str | None, option("sim|VISA-RESOURCE", "The instrument; the bench file's, or sim.")
     ] = None
     bench: BenchPath = None
     visa_library: VisaLibrary = None
-    transcript: Annotated[Path | None, _option("FILE", "Save every exchange with the instrument.")] = None
+    transcript: Annotated[Path | None, option("FILE", "Save every exchange with the instrument.")] = None
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Touch no instrument: show the plan, and predict for --device.")
     ] = False
     device: Annotated[
-        str | None, _option("DEVICE", "On sim: a preset, a model file, resistor:1e6, open or short.")
+        str | None, option("DEVICE", "On sim: a preset, a model file, resistor:1e6, open or short.")
     ] = None
     seed: Annotated[int, typer.Option(metavar="N", min=0, help="On sim: seeds the noise.")] = 0
     ideal: Annotated[bool, typer.Option("--ideal", help="On sim: no noise and no offsets.")] = False
@@ -111,7 +107,7 @@ def _as_option(name: str, parameter: "Parameter") -> inspect.Parameter:
         name,
         inspect.Parameter.KEYWORD_ONLY,
         default=None,
-        annotation=Annotated[str | None, _option(parameter.metavar, parameter.explanation())],
+        annotation=Annotated[str | None, option(parameter.metavar, parameter.explanation())],
     )
 
 
