@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from memrig.modeling import registry as model_registry
+from memrig.procedures.protocols import registry as protocol_registry
 from memrig.ui.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
@@ -18,6 +20,13 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the reference files in ../shared")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def own_registries(monkeypatch):
+    """A model or protocol that a test registers is gone for the next."""
+    for registry in model_registry, protocol_registry:
+        monkeypatch.setattr(registry, "_registered", dict(registry._registered))
 
 
 @dataclass

@@ -22,7 +22,7 @@ def stored(name):
 
 def test_a_run():
     run = read_run(FORMAT_1 / "run.csv")
-    table = pandas.read_csv(FORMAT_1 / "run.csv", comment="#", float_precision="round_trip")
+    table = pandas.read_csv(FORMAT_1 / "run.csv", comment="#")
     pandas.testing.assert_frame_equal(
         run.to_frame()[table.columns], table, check_dtype=False, check_exact=True
     )
