@@ -78,9 +78,7 @@ def test_stopping_a_worker_aborts_and_keeps_the_rows_so_far(tmp_path):
     assert len(read_run(tmp_path / "run.csv")) == len(procedure.run) < 720_000
 
 
-def test_a_registered_protocol_gets_a_call_a_command_and_a_procedure(memrig, monkeypatch, tmp_path):
-    monkeypatch.setattr(registry, "_registered", dict(registry._registered))
-
+def test_a_registered_protocol_gets_a_call_a_command_and_a_procedure(memrig, tmp_path):
     @register_protocol
     class SteadyStress(Protocol):
         """Hold one voltage."""
@@ -112,7 +110,6 @@ def test_a_protocol_that_cannot_work_is_refused_when_it_is_registered(name, memb
 
 
 def test_an_installed_protocol_is_found_and_a_broken_one_stops_no_other(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr(registry, "_registered", dict(registry._registered))
     (tmp_path / "lab_protocols.py").write_text(
         "from memrig.procedures.protocols.read import Read\nclass LabRead(Read): pass\n"
     )
