@@ -56,7 +56,9 @@ class Parameter:
                 listed = ", ".join(self.labels or (f"{choice:g}" for choice in self.choices))
                 raise MemrigError(f"{self.name} cannot be {value:g}. Choose from: {listed}.")
         elif value not in self.allows and not self._within_bounds(value):
-            raise MemrigError(f"{self.name} cannot be {value:g}. Give {self._range_in_words()}.")
+            raise MemrigError(
+                f"{self.name} cannot be {value:g}. Give {self._range_in_words()} ({self.meaning})."
+            )
         return float(value)
 
     def _within_bounds(self, value: float) -> bool:
@@ -121,6 +123,8 @@ class Definition:
     """A guess for each parameter that is not discrete."""
     in_auto: bool = True
     """Whether `memrig fit --model auto` tries it."""
+    conversion: str = ""
+    """Sentences on how to turn a published set of values into these parameters, where they differ."""
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[a-z][a-z0-9-]*", self.name) or self.name == "auto":

@@ -83,6 +83,6 @@ def _complete(definition: Definition, given: Mapping[str, float]) -> dict[str, f
         definition.parameter(name)
     values = {each.name: given.get(each.name, each.default) for each in definition.parameters}
     known = {name: value for name, value in values.items() if value is not None}
-    if missing := [name for name in values if name not in known]:
+    if missing := [f"{it.name} ({it.meaning})" for it in definition.parameters if it.name not in known]:
         raise MemrigError(f"{definition.name} also needs {', '.join(missing)}. Add each to the parameters.")
     return {each.name: each.checked(known[each.name]) for each in definition.parameters}

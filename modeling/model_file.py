@@ -2,9 +2,10 @@
 
 import json
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -29,8 +30,9 @@ _SLIPS = {
     r"\d,\0\d": "a number has a comma. Write a decimal point and no separator, as in 4.2.",
     r",\s*\0\s*[}\]]|\0,\s*[}\]]": "a comma follows the last entry. Remove it.",
     r"\0['“”„‘’]": 'the quotation marks are of another kind. Write them as ".',
+    r"\0[−–]": "a minus sign is of another kind. Write it as -.",
     r"\0(//|/\*|#)": 'JSON has no comments. Remove it, or move it to "description".',
-    r"(?i)\0-?inf": 'infinity needs quotation marks. Write "inf".',
+    r"(?i)\0-?(inf|∞)": 'infinity needs quotation marks. Write "inf".',
     r'[\d"}\]]\s*\0"': "a comma is missing before this entry. Add it.",
 }
 
@@ -82,18 +84,23 @@ def model_from_dict(content: Any) -> Model:
         raise MemrigError(f'The key "{missing[0]}" is missing. A model file needs {", ".join(_REQUIRED)}.')
     content = _named(given, (*_REQUIRED, *_OPTIONAL), "key")
     definition = definition_of(str(content["model"]).strip().lower())
-    given = _named(
-        _table(content["parameters"], '"parameters"'), definition.names, f"{definition.name} parameter"
-    )
-    return Model(
-        definition,
-        {name: _value(definition.parameter(name), value) for name, value in given.items()},
+    return replace(
+        _with_parameters(definition, _table(content["parameters"], '"parameters"')),
         series_resistance=_number(content.get("series_resistance", 0), "series_resistance", "ohm"),
         parallel_leak=_number(content.get("parallel_leak", 0), "parallel_leak", "S"),
         variability=_variability(content.get("variability", {}), definition),
         fit=_record(content.get("fit", {})),
         description=str(content.get("description", "")).encode(errors="replace").decode(),
     )
+
+
+def _with_parameters(definition: Definition, content: Mapping[str, Any]) -> Model:
+    try:
+        given = _named(content, definition.names, f"{definition.name} parameter")
+        return Model(definition, {name: _value(definition.parameter(name), it) for name, it in given.items()})
+    except MemrigError as error:
+        # Mending only the one value could leave a published set that loads and means something else.
+        raise MemrigError(f"{error} {definition.conversion}".rstrip()) from error
 
 
 def _value(parameter: Parameter, value: Any) -> float:
@@ -154,15 +161,23 @@ def _twice(key: str) -> MemrigError:
 
 def _named(content: Mapping[str, Any], known: Collection[str], kind: str) -> dict[str, Any]:
     """The table with each key as it is spelt in `known`. An optional key that is null is left out."""
-    spelling, table = {name.lower(): name for name in known}, {}
+    spelling, table = {_plain(name): name for name in known}, {}
     for key, value in content.items():
-        name = spelling.get(key.strip().lower())
+        name = key if key in known else spelling.get(_plain(key))
         if name is None:
             raise unknown_name(kind, key[:60], known)
         if name in table:
             raise _twice(name)
         table[name] = value
     return {name: value for name, value in table.items() if value is not None or name not in _OPTIONAL}
+
+
+def _plain(name: str) -> str:
+    """A name without its case and underscores, and with Greek letters spelt out, as papers print them."""
+    letters = unicodedata.normalize("NFKC", name).strip().lower().replace("_", "")
+    # Unicode writes lambda without its b.
+    letters = letters.replace("λ", "lambda")
+    return re.sub("[α-ω]", lambda greek: unicodedata.name(greek[0]).split()[-1].lower(), letters)
 
 
 def _table(value: Any, what: str) -> Mapping[str, Any]:
@@ -176,6 +191,6 @@ def _number(value: Any, what: str, unit: str = "") -> float:
     if isinstance(value, bool) or not isinstance(value, int | float | str):
         raise MemrigError(f"Cannot read {json.dumps(value):.40} as {what}. Write a number in SI units.")
     # By way of text, a huge integer becomes infinity and not an OverflowError.
-    if not isinstance(value, str) or re.fullmatch(r"[+-]?inf(inity)?", value.strip().lower()):
-        return float(str(value))
+    if not isinstance(value, str) or re.fullmatch(r"[+-]?(inf|infinity|∞)", value.strip().lower()):
+        return float(str(value).replace("∞", "inf"))
     return parse_quantity(value, unit, what)

@@ -61,6 +61,10 @@ def test_reads_however_an_editor_saved_it(load, encoding, line_end):
     [
         ('"Vp"', '"VP"'),
         ('"model": "yakopcic', '"Model ": "Yakopcic'),
+        ('"tau"', '"τ"'),
+        ('"a1"', '"a_1"'),
+        ('"a2"', '"a₂"'),
+        ("-0.0012", '"−0.0012"'),
         ("2.6e-6", '"2.6 µA"'),
         ("4.2", '" 4200ms"'),
         ("0.05}", '"5 %"}'),
@@ -71,7 +75,7 @@ def test_reads_other_spellings_alike(load, old, new):
     assert load(CLEAN.replace(old, new)) == load(CLEAN)
 
 
-@pytest.mark.parametrize("infinity", ['"inf"', '"Infinity"', "Infinity", "1e999"])
+@pytest.mark.parametrize("infinity", ['"inf"', '"∞"', '"Infinity"', "Infinity", "1e999"])
 def test_reads_infinity(load, infinity):
     assert load(CLEAN.replace("4.2", infinity)).parameters["tau"] == math.inf
 
@@ -84,11 +88,13 @@ def test_reads_infinity(load, infinity):
         ("4.2", "4.2,", "comma follows the last entry"),
         ("0.85,", "0.85", "line 6: a comma is missing"),
         ("4.2", "inf", 'Write "inf"'),
+        ("-0.0012", "−0.0012", "minus sign"),
         ("4.2", "4.2 // seconds", "no comments"),
         ('"b"', "“b”", "quotation marks"),
         ("}}\n}", "", "ends early"),
         ("4.2", '"4.2 V"', "as tau"),
         ("4.2", "-4.2", "tau cannot be -4.2"),
+        ('"Vn": 1', '"Vn": -1', "as a magnitude"),
         ("4.2", "NaN", "tau cannot be nan"),
         ("4.2", "true", "true as tau"),
         ("0.85", "1" + "0" * 400, "b cannot be inf"),
@@ -97,7 +103,7 @@ def test_reads_infinity(load, infinity):
         ("4.2", '4.2, "TAU": 5', "'tau' is given twice"),
         ("4.2", '4.2, "eta": 0', "Choose from: 1, -1"),
         ('"tau"', '"tua"', "Did you mean 'tau'"),
-        (', "tau": 4.2', "", "also needs tau"),
+        (', "tau": 4.2', "", "also needs tau (decay time)"),
         ("leakage", "leak", "Did you mean 'yakopcic-leakage'"),
         ("yakopcic-leakage", "os:system", "Unknown model"),
         ("4.2", "\"__import__('os')\"", "as tau"),
@@ -115,6 +121,32 @@ def test_a_mistake_is_named(load, old, new, message):
     with pytest.raises(MemrigError, match="model.json") as refusal:
         load(CLEAN.replace(old, new))
     assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("preset", "printed"),
+    [
+        (
+            "a-si-ag",
+            "a1=3.7e-7 a2=4.35e-7 b=0.7 Vp=1.5 Vn=0.5 Ap=0.005 An=0.08 xp=0.2 xn=0.5 αp=1.2 αn=3 η=1 x0=0.1",
+        ),
+        ("knowm", "Ron=500Ω Roff=1500Ω Von=0.27V Voff=0.27V τ=1e-4s"),
+        ("ag-hfo2-selector", "Vth=0.267V Vh=0.08V w=2mV τ=120ns Ron=806Ω Roff=1GΩ"),
+    ],
+)
+def test_reads_a_set_as_papers_print_it(preset, printed):
+    expected = load_model(preset)
+    parameters = dict(pair.split("=") for pair in printed.split())
+    found = model_from_dict({"format": 1, "model": expected.name, "parameters": parameters})
+    assert found.parameters == pytest.approx(expected.parameters)
+
+
+@pytest.mark.parametrize("parameters", [{"λ": 4.5}, {"τ": -1}, {}])
+def test_a_refusal_says_how_to_convert_a_published_set(monkeypatch, parameters):
+    scaled = replace(load_model("wox-synapse").definition, name="scaled", conversion="Divide tau by λ.")
+    monkeypatch.setattr("memrig.modeling.registry._registered", {"scaled": scaled})
+    with pytest.raises(MemrigError, match=r"\. Divide tau by λ\.$"):
+        model_from_dict({"format": 1, "model": "scaled", "parameters": parameters})
 
 
 def test_a_choice_may_be_given_by_its_word():
