@@ -43,7 +43,7 @@ def test_a_real_file_becomes_a_validated_ltspice_export_in_three_commands(memrig
 
 
 def test_export_prints_without_a_file(memrig):
-    assert memrig("export", "knowm", "--format", "xyce").out == export("knowm", "xyce")
+    assert memrig("export", "knowm", "--format", "Xyce").out == export("knowm", "xyce")
 
 
 def test_export_writes_nothing_if_one_of_its_files_exists(memrig, sweep):
@@ -52,6 +52,21 @@ def test_export_writes_nothing_if_one_of_its_files_exists(memrig, sweep):
     assert_refused(memrig(*command), "--force")
     assert not Path("d.sub").exists() and Path("d.asy").read_text(encoding="ascii") == "mine"
     assert memrig(*command, "--force").out.split()[1::2] == ["d.sub", "d.asy", "d_testbench.cir"]
+
+
+@pytest.mark.parametrize(
+    ("command", "kept"),
+    [
+        ("export cell.json --out cell.json", "cell.json"),
+        ("export knowm --testbench run.csv --out ./run.csv", "run.csv"),
+        ("validate knowm run.svg --plot run.svg", "run.svg"),
+        ("validate knowm run.data.csv --plot run.png", "run.data.csv"),
+    ],
+)
+def test_not_even_force_replaces_an_input(memrig, command, kept):
+    Path(kept).write_text("mine", encoding="ascii")
+    assert_refused(memrig(*command.split(), "--force"), f"{kept} is one of the")
+    assert Path(kept).read_text(encoding="ascii") == "mine"
 
 
 def test_a_testbench_prints_its_result_in_batch_mode(memrig, sweep):

@@ -44,10 +44,16 @@ def test_simulate_gives_the_reference_row_for_row(memrig, shared, name):
     assert np.abs(run.voltage - voltage).max() < 1e-4
 
 
-def test_simulate_overwrites_nothing(memrig):
-    assert memrig("measure", "sweep", "--duration", 4, "--out", "run.csv").code == 0
-    before = Path("run.csv").read_bytes()
-    assert (
-        "already exists" in memrig("simulate", "tio2-volatile", "--like", "run.csv", "--out", "run.csv").err
-    )
-    assert Path("run.csv").read_bytes() == before
+@pytest.mark.parametrize(
+    ("out", "cause"),
+    [
+        (["other.csv"], "already exists"),
+        (["run.csv", "--force"], "is one of the"),
+        (["cell.json", "--force"], "is one of the"),
+    ],
+)
+def test_simulate_overwrites_nothing(memrig, out, cause):
+    for name in "run.csv", "other.csv", "cell.json":
+        Path(name).write_text("mine", encoding="ascii")
+    assert cause in memrig("simulate", "cell.json", "--like", "run.csv", "--out", *out).err
+    assert Path(out[0]).read_text(encoding="ascii") == "mine"

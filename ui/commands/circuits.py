@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ...data.errors import MemrigError, unknown_name
-from ...data.files import json_text, refuse_existing
+from ...data.files import json_text
 from ...data.quantities import parse_quantity
 from ..console import print_table, progress_bar
-from ..options import AsJson, Consecutive, Files, Force, ModelArgument, option
+from ..options import AsJson, Consecutive, Files, Force, ModelArgument, check_out, option
 from ..reading import DrivingReader, Reader, reads_files
 
 if TYPE_CHECKING:
@@ -35,12 +35,14 @@ def export(
     """Write a model as a SPICE subcircuit or a Verilog-A module, with the pins TE and BE."""
     from ...modeling.spice import exporting
 
+    format = format.lower()
     options: dict[str, Any] = {"name": name, "comment": comment, "monte_carlo": monte_carlo, "seed": seed}
     if out is None:
         if testbench:
             raise MemrigError("A testbench is written beside the export. Name that with --out.")
         print(exporting.export(model, format, **options), end="")
         return
+    check_out(out, [Path(model), *([testbench] if testbench else [])], force)
     run = reader.read_one(testbench) if testbench else None
     for path in exporting.save_export(model, out, format, testbench=run, force=force, **options):
         print(f"Wrote {path}")
@@ -61,12 +63,14 @@ def _print_checks(validation: "Validation") -> None:
         print(validation.summary)
 
 
-def _check_figure(path: Path, force: bool) -> None:
+def _check_figure(path: Path, inputs: list[Path], force: bool) -> None:
     from ...reporting.style import FORMATS
 
     if (format := path.suffix.lower().removeprefix(".")) not in FORMATS:
         raise unknown_name("figure format", format, FORMATS)
-    refuse_existing(path, force)
+    check_out(path, inputs, force)
+    # The figure's data go beside it. An earlier format of the same figure may have left them there.
+    check_out(path.with_suffix(".data.csv"), inputs, force=True)
 
 
 @reads_files
@@ -90,7 +94,7 @@ def validate(
     from ...modeling.spice import validation
 
     if plot:
-        _check_figure(plot, force)
+        _check_figure(plot, [Path(model), *files, *([exported] if exported else [])], force)
     seconds = parse_quantity(time_limit, "s", "--time-limit")
     runs = reader.read_all(files)
     with progress_bar("Simulating") as progress:

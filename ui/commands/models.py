@@ -33,7 +33,7 @@ def simulate(
     from ...modeling import simulation
     from ...modeling.model_file import load_model
 
-    check_out(out, [like], force)
+    check_out(out, [like, Path(model)], force)
     run = simulation.simulate(load_model(model), reader.read_one(like), seed=seed)
     print(f"Wrote {len(run)} simulated rows to {write_run(run, out, force=force)}")
 
@@ -86,6 +86,8 @@ def _describe(definition: "Definition", presets: "dict[str, Model]") -> None:
             for it in definition.parameters
         ),
     )
+    if definition.conversion:
+        print(f"\n{definition.conversion}")
 
 
 def _meaning(parameter: "Parameter") -> str:
