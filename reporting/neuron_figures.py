@@ -7,18 +7,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..data.files import csv_text, json_text, refuse_existing, write_file
-from ..data.types import Floats, PathLike
+from ..data.types import Floats, Ints, PathLike
 from ..modeling.spice.neuron import Neuron
 from . import style
 
 FILES = ("neuron.png", "neuron.data.csv", "neuron.cir", "neuron.json", "traces.csv")
 
 _MOST_SPIKES_DRAWN = 40
+_MOST_ROWS_DRAWN = 8000
 _MOST_ROWS = 100_000
 
 
+def _thinned(time: Floats, values: Floats, most: int) -> Ints:
+    """About `most` rows. ngspice's points crowd around spikes, so extremes alone would lose the pauses."""
+    if len(time) <= most:
+        return np.arange(len(time))
+    evenly = np.searchsorted(time, np.linspace(time[0], time[-1], most // 4))
+    return np.union1d(style.envelope(values, most - len(evenly)), evenly)
+
+
 def _trace(ax: Axes, time: Floats, values: Floats, label: str, colour: str) -> None:
-    rows = style.envelope(values, 8000)
+    rows = _thinned(time, values, _MOST_ROWS_DRAWN)
     ax.plot(time[rows], values[rows], color=colour, linewidth=0.8)
     ax.set(xlabel="Time (s)", ylabel=label)
     style.use_prefixes(ax, "x")
@@ -67,7 +76,7 @@ def save_neuron(neuron: Neuron, folder: PathLike, *, force: bool = False) -> lis
         refuse_existing(path, force)
     headings = "Time (s)", "Input (A)", "Membrane (V)", "Device current (A)", "Output (V)"
     columns = neuron.time, neuron.input, neuron.membrane, neuron.current, neuron.output
-    rows = np.column_stack(columns)[style.envelope(neuron.current, _MOST_ROWS)]
+    rows = np.column_stack(columns)[_thinned(neuron.time, neuron.current, _MOST_ROWS)]
     write_file(netlist, neuron.netlist, force=force)
     write_file(numbers, json_text(neuron.to_dict()), force=force)
     write_file(traces, "# Simulated data\n" + csv_text([headings, *rows.tolist()]), force=force)

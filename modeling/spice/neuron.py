@@ -105,9 +105,10 @@ class Neuron:
         """Whether the device fires on its own or only follows its input, in words."""
         if self.fires:
             firing = self.rates > 0
+            idle = f" In this run, at {format_quantity(self.circuit.current, 'A')}, it did not keep firing."
             return (
                 f"This device fires on its own: a constant input of {_span(self.levels[firing], 'A')} "
-                f"gives {_span(self.rates[firing], 'Hz')}."
+                f"gives {_span(self.rates[firing], 'Hz')}.{'' if self.spikes.rate else idle}"
             )
         tried = self.levels[np.isfinite(self.rates)]
         if not len(tried):

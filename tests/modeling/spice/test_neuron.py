@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy.integrate import solve_ivp
 from memrig.data.errors import MemrigError
 from memrig.modeling import NeuronCircuit, load_model, simulate_neuron
 from memrig.modeling.spice.spikes import find_spikes
+from memrig.reporting.neuron_figures import plot_neuron
 
 
 def behind_100_kohm(volts):
@@ -53,11 +55,23 @@ def test_a_threshold_switch_fires_on_its_own():
     swing = neuron.membrane[neuron.time > 1e-3]
     assert (swing.min(), swing.max()) == pytest.approx((0.088, 0.256), rel=0.01)
     assert "fires on its own: a constant input of 10 µA to 20 µA" in neuron.summary
+    assert "did not" not in neuron.summary
 
 
 def test_a_threshold_switch_is_silent_at_half_a_volt():
-    neuron = simulate_neuron("ag-hfo2-selector", behind_100_kohm(0.5), inputs=())
+    neuron = simulate_neuron("ag-hfo2-selector", behind_100_kohm(0.5), inputs=[10e-6])
     assert len(neuron.spikes) == 0 and neuron.spikes.rate == 0
+    assert "fires on its own" in neuron.summary and "at 5 µA, it did not keep firing" in neuron.summary
+
+
+def test_a_figure_keeps_the_pauses_between_dense_bursts():
+    neuron = simulate_neuron("tio2-volatile", duration=0.01, inputs=())
+    burst, pause = np.linspace(0, 1, 200_000), np.linspace(1.001, 1.999, 20)
+    time = np.concatenate([burst, pause, burst + 2])
+    given = 1e-6 * ((time <= 1) | (time >= 2))
+    figure = plot_neuron(replace(neuron, time=time, input=given, membrane=given, current=given))
+    drawn = figure.axes[0].lines[0].get_data()
+    assert len(drawn[0]) < 10_000 and not np.interp(pause, *drawn).any()
 
 
 @pytest.mark.parametrize(
