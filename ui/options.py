@@ -29,6 +29,6 @@ def option(metavar: str, text: str) -> Any:
 def check_out(out: Path | None, inputs: list[Path], force: bool) -> None:
     """Refuse a target that exists. Even --force must not replace a measurement."""
     if out and out.exists() and any(path.exists() and path.samefile(out) for path in inputs):
-        raise MemrigError(f"{out} is one of the measurements. Give --out another name.")
+        raise MemrigError(f"{out} is one of the inputs. Give the output another name.")
     if out:
         refuse_existing(out, force)

@@ -34,4 +34,6 @@ DEFINITION = Definition(
     ),
     states=(State("x", initial="x0"),),
     guess=guess,
+    conversion="From a published set: write k = mobility * Ron / D^2, times Prodromakis's j, in place of "
+    "those factors.",
 )

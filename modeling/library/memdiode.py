@@ -65,4 +65,7 @@ DEFINITION = Definition(
     ),
     states=(State("x", initial="x0"),),
     guess=guess,
+    conversion="From a published set: etaS, VS and etaR are eta_set, V_set and eta_reset, and V_reset = "
+    "-VR. From the older form: eta_set = 1/V0s, V_set = V0s ln(T0s), eta_reset = 1/V0r and "
+    "V_reset = V0r ln(T0r).",
 )

@@ -47,4 +47,6 @@ DEFINITION = Definition(
     ),
     states=(State("x", initial="x0"),),
     guess=guess,
+    conversion="From a published set: write VT = kT/q in place of T. In place of phi, divide Ron and Roff "
+    "by it, and multiply alpha_f and alpha_r by 1 - phi.",
 )

@@ -47,4 +47,6 @@ DEFINITION = Definition(
     ),
     states=(State("x", initial="x0"),),
     guess=guess,
+    conversion="From a published set: von and kon lose their minus sign, and kon and koff are divided by "
+    "woff - won, so 80 m/s over 10 nm is 8e9. Leave out won and woff.",
 )

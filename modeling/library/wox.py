@@ -43,4 +43,5 @@ DEFINITION = Definition(
     ),
     states=(State("x", initial="x0"),),
     guess=guess,
+    conversion="From a published set: in place of lambda, multiply eta1 by it and divide tau by it.",
 )

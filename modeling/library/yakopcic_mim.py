@@ -51,4 +51,7 @@ DEFINITION = Definition(
     ),
     states=(State("x", initial="x0"),),
     guess=guess,
+    conversion="From a published set: gmax, bmax, gmin and bmin are g_on, b_on, g_off and b_off, each with "
+    "_p for positive voltage and _n for negative. Vn is a magnitude. If the falling knee is at x "
+    "= xn, write 1 - xn.",
 )

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from memrig.data import MemrigError
-from memrig.data.files import csv_text, json_text, read_bytes, safe_name, write_file
+from memrig.data.files import csv_text, json_text, read_bytes, refuse_existing, safe_name, write_file
 
 
 def test_an_existing_file_is_replaced_only_by_force(tmp_path):
@@ -59,3 +59,9 @@ def test_any_text_gives_one_plain_file_name(text):
     assert PureWindowsPath(name).parts == (name,) and len(name.encode()) < 255
     assert name.strip(". ") == name and not set(name) & set('<>:"/\\|?*')
     assert name.split(".")[0].upper() not in ("NUL", "COM1")
+
+
+def test_a_file_in_place_of_a_folder_is_refused_before_any_work(tmp_path):
+    (tmp_path / "results").write_text("mine")
+    with pytest.raises(MemrigError, match="results is a file"):
+        refuse_existing(tmp_path / "results" / "figure.png", force=True)

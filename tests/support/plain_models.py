@@ -221,7 +221,9 @@ def scipy_solution(model, drive, rtol=1e-9):
         lengths, drive.level.tolist(), drive.limit.tolist(), drive.sampled, strict=True
     ):
         if length:
-            step = solve_ivp(derivative, (0, length), state, "LSODA", args=(level, limit), rtol=rtol, atol=rtol * 1e-4)
+            step = solve_ivp(
+                derivative, (0, length), state, "LSODA", args=(level, limit), rtol=rtol, atol=rtol * 1e-4
+            )
             assert step.success and isfinite(step.y.sum()), step.message
             # Under one level, a state that has reached a bound stays there.
             state = inside(step.y[:, -1].tolist())

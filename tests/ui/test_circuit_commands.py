@@ -65,7 +65,7 @@ def test_export_writes_nothing_if_one_of_its_files_exists(memrig, sweep):
 )
 def test_not_even_force_replaces_an_input(memrig, command, kept):
     Path(kept).write_text("mine", encoding="ascii")
-    assert_refused(memrig(*command.split(), "--force"), f"{kept} is one of the")
+    assert_refused(memrig(*command.split(), "--force"), f"{kept} is one of the inputs")
     assert Path(kept).read_text(encoding="ascii") == "mine"
 
 

@@ -44,7 +44,7 @@ def test_json_is_all_that_is_printed_and_records_the_cycles(memrig, sweep):
         (["--model", "vteam", "--fix", "window=square"], "biolek"),
         (["--model", "spice"], "memdiode"),
         (["--cycles", "5"], "has no cycle 5"),
-        (["--out", "sweep.csv", "--force"], "is one of the measurements"),
+        (["--out", "sweep.csv", "--force"], "is one of the inputs"),
     ],
 )
 def test_bad_options_give_one_message(memrig, sweep, options, message):

@@ -48,8 +48,8 @@ def test_simulate_gives_the_reference_row_for_row(memrig, shared, name):
     ("out", "cause"),
     [
         (["other.csv"], "already exists"),
-        (["run.csv", "--force"], "is one of the"),
-        (["cell.json", "--force"], "is one of the"),
+        (["run.csv", "--force"], "is one of the inputs"),
+        (["cell.json", "--force"], "is one of the inputs"),
     ],
 )
 def test_simulate_overwrites_nothing(memrig, out, cause):
