@@ -2,9 +2,9 @@
 
 A seeded bipolar sweep with noise and an unrecorded compliance is saved as a lab's three-column CSV and as a
 run file. memrig finds the table, the units, the limit and the rows at it; pandas only parses, with its
-default settings. Times are the best of seven, with both libraries already imported.
-Memory is the peak that `tracemalloc` sees. Growth is
-the cost per row at a million rows over that at a quarter of a million, so 1 is linear.
+default settings. Times are the best of fifteen, taken in turns, with both libraries already imported.
+Memory is the peak that `tracemalloc` sees. Growth is the cost per row at a million rows over that at a
+quarter of a million, so 1 is linear.
 """
 
 import tempfile
@@ -19,7 +19,7 @@ from harness import best_time, figure, finish
 from memrig.data import Run, read_run, write_run
 
 ROWS = 1_000_000
-REPEATS = 7
+REPEATS = 15
 
 
 def sweep(rows: int) -> Run:
@@ -51,8 +51,12 @@ def main() -> None:
         small, large = lab_file(ROWS // 4, folder), lab_file(ROWS, folder)
         seconds = {}
         for kind, path in ("a lab's CSV", large), ("a run file", write_run(sweep(ROWS), folder / "run.csv")):
-            seconds[path] = best_time(partial(read_run, path), REPEATS)
-            peer = best_time(partial(pandas.read_csv, path, comment=None if path == large else "#"), REPEATS)
+            sides = (
+                partial(read_run, path),
+                partial(pandas.read_csv, path, comment=None if path == large else "#"),
+            )
+            turns = [[best_time(side, 1) for side in sides] for _ in range(REPEATS)]
+            seconds[path], peer = np.min(turns, axis=0)
             figure(f"Reading {kind} of a million rows (s)", seconds[path])
             figure("  over pandas.read_csv", seconds[path] / peer, at_most=3)
         figure(

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from datetime import UTC
 
 import numpy as np
 
@@ -93,4 +94,6 @@ def _gap(before: Run, run: Run) -> float:
     if not (before.info.started and run.info.started):
         return 0.0
     began = np.fmin(before.time[0], before.level_start[0])
-    return _started(run) - _started(before) - float(before.time[-1] - began)
+    # Timestamps would round, and a fit's last digits would then depend on the day.
+    apart = run.info.started.astimezone(UTC) - before.info.started.astimezone(UTC)
+    return apart.total_seconds() - float(before.time[-1] - began)

@@ -120,13 +120,12 @@ def _gather(values: Floats, firsts: Ints, lengths: Ints) -> Floats:
     return gathered
 
 
-def find_limits(voltage: Floats, current: Floats) -> tuple[Floats, Bools]:
-    """Each row's limit, NaN where none shows, and the rows that are at it.
+def find_limits(voltage: Floats, amperes: Floats) -> tuple[Floats, Bools]:
+    """Each row's limit, NaN where none shows, and the rows that are at it. `amperes` are magnitudes.
 
     Excursions from zero are grouped by polarity and peak, so a limit may differ from cycle to cycle.
     """
-    volts, amperes = np.abs(voltage), np.abs(current)
-    near_zero = 1e-3 * volts.max()
+    near_zero = 1e-3 * max(voltage.max(), -voltage.min())
     polarity = (voltage > near_zero).astype(np.int8) - (voltage < -near_zero)
     firsts, lengths = _excursions(polarity)
     peaks = np.maximum.reduceat(amperes, firsts)
@@ -142,7 +141,7 @@ def find_limits(voltage: Floats, current: Floats) -> tuple[Floats, Bools]:
             # Some of many alike show the limit as well as all of them.
             some = np.flatnonzero(group)[:: lengths[group].sum() // _ENOUGH_ROWS + 1]
             rows = firsts[some], lengths[some]
-            if found := _limit_of(_gather(volts, *rows), _gather(amperes, *rows)):
+            if found := _limit_of(np.abs(_gather(voltage, *rows)), _gather(amperes, *rows)):
                 # Excursions that stayed below a limit are taken to have had it too.
                 group |= ours & (peaks <= found[0] * (1 + found[1]))
                 limits[group], thresholds[group] = found[0], found[0] * (1 - max(found[1], 0.004))

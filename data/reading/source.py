@@ -108,10 +108,12 @@ def _is_exceeded(reading: Floats, limit: Floats | float) -> bool:
 
 def _stated_limit(stated: Stated, quantity: str, level: Floats, reading: Floats) -> Floats:
     """For each polarity, the lowest limit in the file's settings that the readings keep to."""
-    limit = np.full(len(level), np.nan)
     largest = _LARGEST_CURRENT_LIMIT if quantity == "current" else np.inf
     values = sorted(value for value, unit in stated.limits if unit in ("", quantity) and value <= largest)
-    for side in (level >= 0, level < 0) if values else ():
+    if not values:
+        return np.array(np.nan)  # It broadcasts, and costs no pass over a long file.
+    limit = np.full(len(level), np.nan)
+    for side in level >= 0, level < 0:
         limit[side] = next((value for value in values if not _is_exceeded(reading[side], value)), np.nan)
     return limit
 
@@ -134,7 +136,9 @@ def _flagged_limit(run: Run, level: Floats, reading: Floats) -> Floats:
 
 def _describe(limit: Floats, level: Floats, unit: str) -> str:
     def values(side: Bools) -> str:
-        found = np.unique(limit[side & np.isfinite(limit)])
+        side &= np.isfinite(limit)
+        side[1:] &= ~side[:-1] | (limit[1:] != limit[:-1])  # The first row of each stretch is enough.
+        found = np.unique(limit[side])
         shown = found if len(found) < 3 else found[[0, -1]]
         return (" and " if len(found) < 3 else " to ").join(format_quantity(each, unit) for each in shown)
 
@@ -163,10 +167,10 @@ def mark_compliance(
         at_limit = run.compliance | (at_limit & (given is not None))
         if np.isnan(limit).all():
             limit, origin = _flagged_limit(run, level, reading), "from the flagged rows"
-    elif given is None and by_voltage and np.isfinite(run.voltage * run.current).all():
-        found, on_plateau = find_limits(run.voltage, run.current)
+    elif given is None and by_voltage and np.isfinite(level).all() and np.isfinite(reading).all():
+        found, on_plateau = find_limits(level, reading)
         if (on_plateau & ~at_limit & ~(found >= _AT_LIMIT * limit)).any():
-            limit, at_limit = np.fmin(found, limit), at_limit | on_plateau
+            limit, at_limit = np.fmin(found, limit, out=found), at_limit | on_plateau
             origin = "read off a plateau (--compliance overrides it)"
     if np.isnan(limit).all():
         return (run if has_flags and given != () else replace(run, compliance=at_limit)), ""
