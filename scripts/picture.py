@@ -22,6 +22,6 @@ if __name__ == "__main__":
         replays, made.validation.checks, ("Sweep, fitted", "Pulses, fitted"), strict=True
     ):
         style.set_title(plot_spice_overlay(check, ax, simulator="ngspice"), title)
-    replays[1].set(yscale="log", ylim=(5e-4, 2))
+    replays[1].set(yscale="log", ylim=(5e-10, 2e-6))
     replays[1].get_legend().remove()
     PICTURE.write_bytes(style.figure_bytes(figure, dpi=200))
