@@ -65,7 +65,7 @@ def refuse_existing(path: PathLike, force: bool) -> None:
     if Path(path).is_dir():
         raise MemrigError(f"{path} is a folder. Give the name of a file.")
     if blocking := next((folder for folder in Path(path).parents if folder.is_file()), None):
-        raise MemrigError(f"{blocking} is a file, and a folder is needed here. Give another name.")
+        raise MemrigError(f"Cannot write {path}: {blocking} is a file, and no folder. Give another name.")
     if Path(path).exists() and not force:
         raise MemrigError(f"{path} already exists. Choose another name, or add --force to replace it.")
 

@@ -177,4 +177,4 @@ def test_the_command_stores_what_simulate_then_draws(memrig):
     assert (
         memrig("simulate", "variable.json", "--like", "run.csv", "--seed", 1, "--out", "drawn.csv").code == 0
     )
-    assert "measurements" in memrig("variability", "model.json", "run.csv", "--out", "run.csv", "--force").err
+    assert "inputs" in memrig("variability", "model.json", "run.csv", "--out", "run.csv", "--force").err

@@ -1,3 +1,4 @@
+import gc
 import random
 import socket
 import struct
@@ -81,9 +82,11 @@ def test_stock_pymeasure_reads_a_resistor(unit, server):
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.filterwarnings("ignore:unclosed database:ResourceWarning")
 def test_stock_qcodes_reads_and_sweeps_a_resistor(unit, server):
     from qcodes.instrument_drivers.Keithley import Keithley2450
 
+    gc.collect()  # Importing QCoDeS leaves a database open, which must not fail a later test.
     smu = Keithley2450("smu", server.resource_name, visalib="@py")
     try:
         smu.reset()
