@@ -19,9 +19,10 @@ SIGNATURE = types.int64(
 _ENTRY_POINT = f"""\
 from numba import njit
 from {__name__} import SIGNATURE, play_drive
+from {__package__}.workspace import ARITHMETIC
 
 
-@njit(SIGNATURE, cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+@njit(SIGNATURE, cache=True, nogil=True, error_model="numpy", fastmath=ARITHMETIC, no_cfunc_wrapper=True)
 def play(space, start, end, level, limit, sampled, rows):
     return play_drive(space[0], start, end, level, limit, sampled, rows)
 """
@@ -41,6 +42,7 @@ def play_drive(
     `rows` gets a column per sample: voltage, current, compliance and the states.
     """
     noise, w.gain = w.gain, 1.0
+    w.at_max_current = False  # Or the last digit would depend on a flag that no snapshot keeps.
     evaluate(w, PREPARE, w.x, 0.0, 0.0)
     row = 0
     for k in range(len(end)):

@@ -14,6 +14,7 @@ _HIGHEST_VOLTAGE = 500.0
 _HIGHEST_CURRENT = 1e9
 # Newton's method squares its error, so a step this small lands within rounding.
 _CONVERGED = 3e-8
+_INSIDE = 0.999
 
 
 @compiled
@@ -27,7 +28,7 @@ def set_source(w: Workspace, level: float, limit: float) -> None:
 def settle(w: Workspace, x: Any) -> None:
     """Find the element's voltage `w.u` and current `w.i` in the state `x`."""
     sign, voltage, current = w.sign, w.max_voltage, w.max_current
-    w.at_max_current = current == 0
+    was_at_max_current, w.at_max_current = w.at_max_current, current == 0
     if voltage == 0 or current == 0:
         w.u, w.i, w.du, w.di, w.stiffness = 0.0, 0.0, 0.0, 0.0, 1.0
         return
@@ -35,14 +36,18 @@ def settle(w: Workspace, x: Any) -> None:
     direct = w.resistance == 0 and not w.implicit
     # The corner of the load line, where the source is at both maxima.
     corner = voltage - w.resistance * current if w.resistance else voltage
-    if direct or (corner > 0 and current < math.inf):
+    has_corner = corner > 0 and current < math.inf
+    farthest = min(corner, current / w.leak)
+    # A source that was at its most current usually still is, and then the corner need not be tried.
+    if was_at_max_current and has_corner and _hold_current(w, x, farthest) < _INSIDE * farthest:
+        return
+    if direct or has_corner:
         spare = current - w.leak * corner
         evaluate(w, CURRENT, x, sign * corner, sign * spare)
         w.at_max_current = sign * w.gain * w.out[0] > spare
 
     if w.at_max_current:
-        w.du, w.di = sign, -sign * w.leak
-        _intersect(w, x, 0.0, sign * current, min(corner, current / w.leak), abs(w.u))
+        _hold_current(w, x, farthest)
     elif direct:
         w.u, w.i, w.du, w.di, w.stiffness = sign * voltage, w.gain * w.out[0], 0.0, 1.0, -1.0
     else:
@@ -50,6 +55,14 @@ def settle(w: Workspace, x: Any) -> None:
         w.du, w.di = -sign * w.resistance * divider, sign
         highest = min(voltage / w.resistance, current, _HIGHEST_CURRENT)
         _intersect(w, x, sign * voltage * divider, 0.0, highest, abs(w.i))
+
+
+@compiled
+def _hold_current(w: Workspace, x: Any, farthest: float) -> float:
+    """Settle at the source's most current. Returns the size of the element's voltage."""
+    w.at_max_current, w.du, w.di = True, w.sign, -w.sign * w.leak
+    _intersect(w, x, 0.0, w.sign * w.max_current, farthest, abs(w.u))
+    return float(abs(w.u))
 
 
 @compiled

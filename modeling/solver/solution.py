@@ -42,28 +42,30 @@ class Solver:
         identity = repr((definition.equations, definition.names, [state.name for state in states]))
         equations = compiled_module(identity, lambda: _source(definition))
         self.kernel = kernel.entry_point()
-        self._initial = [definition.names.index(state.initial) for state in states]
-        self._blank = np.zeros(1, WORKSPACE)
-        self._blank["function"] = equations.evaluate.address
-        self._blank["matrix_phi"] = matrix_phi.address() if len(states) > 1 else 0
-        self._blank["implicit"] = equations.IMPLICIT
-        self._blank["n"] = len(states)
-        self._blank["gain"] = 1
-        self._blank["low"][0, : len(states)] = [state.low for state in states]
-        self._blank["high"][0, : len(states)] = [state.high for state in states]
+        self._initial = np.array([definition.names.index(state.initial) for state in states])
+        self._low, self._high = np.array([(state.low, state.high) for state in states], float).T
+        blank = np.zeros(1, WORKSPACE)
+        blank["function"] = equations.evaluate.address
+        blank["matrix_phi"] = matrix_phi.address() if len(states) > 1 else 0
+        blank["implicit"] = equations.IMPLICIT
+        blank["n"] = len(states)
+        blank["gain"] = 1
+        blank["low"][0, : len(states)], blank["high"][0, : len(states)] = self._low, self._high
+        # Bytes are copied many times faster than a record's fields.
+        self._blank = blank.tobytes()
 
     def workspace(
         self, values: Floats, state: ArrayLike | None, series_resistor: float, tolerance: float = TOLERANCE
     ) -> NDArray[np.void]:
         """The kernel's memory for a device with these `Model.values`."""
-        space = self._blank.view(np.uint8).copy().view(WORKSPACE)
+        space = np.frombuffer(bytearray(self._blank), WORKSPACE)
         w, n = space[0], len(self._initial)
         w["constants"][: len(values) - 2] = values[:-2]
         w["resistance"] = values[-2] + series_resistor
         w["leak"] = values[-1]
         w["tolerance"] = tolerance
         start = values[self._initial] if state is None else state
-        w["x"][:n] = np.minimum(np.maximum(start, w["low"][:n]), w["high"][:n])
+        w["x"][:n] = np.minimum(np.maximum(start, self._low), self._high)
         return space
 
     def play(

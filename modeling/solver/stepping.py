@@ -28,11 +28,13 @@ _CHATTER = 1000
 @inlined
 def advance(w: Workspace, duration: float) -> bool:
     """Move a settled workspace on by `duration`, and settle it again. False if the work ran out."""
+    if duration <= 0:
+        return True
     remaining = h = duration
     stale, growth = True, 10.0
     w.step_tolerance = w.tolerance
     for count in range(_MOST_STEPS):
-        if remaining <= 0 or (stale and not _linearise(w)):
+        if stale and not _linearise(w):
             return True
         if count == _CHATTER:
             w.step_tolerance /= 100
@@ -47,6 +49,8 @@ def advance(w: Workspace, duration: float) -> bool:
             for k in range(w.n):
                 w.x[k] = w.trial[k]
             settle(w, w.x)
+            if last:
+                return True
             remaining -= h
         factor = 0.85 / math.sqrt(math.sqrt(error))
         h *= min(max(factor, 0.01), growth)
@@ -81,7 +85,9 @@ def _points_outward(w: Workspace, k: int, rate: float) -> bool:
 @inlined
 def _attempt(w: Workspace, h: float, last: bool) -> float:
     """Put the state after `h` in `w.trial`. Returns the error as a multiple of what is allowed."""
+    first_u, first_i = w.u, w.i
     _stage(w, _WHOLE, h)
+    last_u, last_i = w.u, w.i
     for row in range(w.n):
         time_constants = -h * w.jacobian[row, row]
         excess = max(time_constants / _STIFF, abs(w.trial[row] - w.x[row]) / _STRIDE)
@@ -98,7 +104,10 @@ def _attempt(w: Workspace, h: float, last: bool) -> float:
         if error <= 1:
             return error
 
+    # Each search for the operating point starts from the nearest one that is known.
+    w.u, w.i = (first_u + last_u) / 2, (first_i + last_i) / 2
     _stage(w, _HALF, h / 2)
+    w.u, w.i = last_u, last_i
     for row in range(w.n):
         third = fourth = 0.0
         for k in range(w.n):

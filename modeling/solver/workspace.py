@@ -70,10 +70,14 @@ Workspace = Any
 """A record of type WORKSPACE."""
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+# These may change a last digit, but keep infinity and NaN, which the other fast-math flags would assume away.
+ARITHMETIC = {"contract", "arcp", "nsz"}
 # Division by zero gives infinity or NaN, which the step control rejects. Nothing allocates, so nothing needs
 # reference counts (_nrt).
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
+    "fastmath": ARITHMETIC,
+    "forceinline": True,
     "_nrt": False,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
@@ -95,6 +99,7 @@ callback = cfunc(
     types.void(types.int64, _ARRAY, _ARRAY, types.float64, types.float64, _ARRAY),
     cache=True,
     error_model="numpy",
+    fastmath=ARITHMETIC,
 )
 """Compiles a function that `call` can reach by its address."""
 
