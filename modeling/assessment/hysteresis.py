@@ -107,10 +107,19 @@ class Loop:
 
     @cached_property
     def open(self) -> Bools:
-        """The bands whose gap is beyond the noise, and large enough to matter."""
-        size = np.maximum(np.abs(self.out), np.abs(self.back))
-        least = np.maximum(np.maximum(SIGMAS * self.noise, SMALLEST_CHANGE * size), self.smallest_gap)
-        return np.abs(self.gap) > least
+        """The bands whose gap is beyond the noise, in a stretch that is somewhere large enough to matter.
+
+        On a steep curve, the states differ most where the current is a tiny share of its peak.
+        """
+        width, size = np.abs(self.gap), np.maximum(np.abs(self.out), np.abs(self.back))
+        side = np.sign(self.gap) * (width > np.maximum(SIGMAS * self.noise, SMALLEST_CHANGE * size))
+        stretch = np.cumsum(np.diff(side, prepend=0) != 0)
+        return np.asarray((side != 0) & np.isin(stretch, stretch[width > self.smallest_gap]))
+
+    @cached_property
+    def _wide(self) -> Bools:
+        """The open bands whose own gap matters. Warmth that lingers after a switch opens the others too."""
+        return self.open & (np.abs(self.gap) > self.smallest_gap)
 
     @cached_property
     def pinched(self) -> Bools:
@@ -138,6 +147,13 @@ class Loop:
         if not self.remembers.any():
             return 0
         return int(np.sign(self.gap[self.widest])) * (1 if self.lobe.out.signals.by_voltage else -1)
+
+    @property
+    def discharges(self) -> bool:
+        """True if, on the way back, a current that matters beside the peak flows against the voltage."""
+        backward = self.offset - self.back
+        least = np.maximum(3 * self.noise, _SHARE_OF_LOBE * self.upper.max())
+        return bool(self.lobe.out.signals.by_voltage and np.mean(backward > least) > 0.25)
 
     @cached_property
     def _doubt(self) -> Floats:
@@ -208,7 +224,7 @@ class Loop:
         """True if the way back keeps its conductance down to the lowest level."""
         back = self.lobe.back
         conductance = back.signals.conductance(back.passes)
-        return bool(self.open[0] and conductance[0] > 0.8 * np.median(conductance))
+        return bool(self._wide[0] and conductance[0] > 0.8 * np.median(conductance))
 
     @cached_property
     def closes(self) -> bool:
@@ -217,7 +233,7 @@ class Loop:
         joined = np.abs(self.gap[below]) + 3 * self.noise[below] < 0.1 * self.lower[below] * math.log(
             self.ratio
         )
-        return bool(joined.any() and not self.open[: joined.argmax() + 1].any()) or self._drops_off()
+        return bool(joined.any() and not self._wide[: joined.argmax() + 1].any()) or self._drops_off()
 
     def _drops_off(self) -> bool:
         back = self.lobe.back
@@ -225,4 +241,4 @@ class Loop:
             return False
         floor = np.maximum(back.current_floor, back.signals.current_accuracy[back.passes])
         conductance = np.maximum(back.response, floor) / back.level
-        return bool((conductance[1:] > STRONG_RATIO * conductance[:-1]).any() and not self.open[0])
+        return bool((conductance[1:] > STRONG_RATIO * conductance[:-1]).any() and not self._wide[0])

@@ -24,6 +24,6 @@ def with_protocol(found: Assessment, reads: Reads | None) -> Assessment:
         return found
     if add := _BY_PROCEDURE.get(reads.signals.run.info.procedure):
         return add(found, reads)
-    if found.verdict == "memristive" and "loop_area" not in found.values and synapse.has_trains(reads):
+    if found.verdict == "memristive" and "loop_area" not in found.values and reads.has_trains:
         return synapse.with_potentiation(found, reads)
     return found

@@ -205,8 +205,11 @@ def _energies(reads: Reads) -> dict[str, Series]:
     each, bounded = np.diff(energy[rows], prepend=0), np.diff(doubtful[rows], prepend=0)
     push = reads.push[reads.written]
     if len(rows) and np.isin(signals.run.role[rows], ("", "SWEEP")).all():
-        # Without roles, a SET is the polarity that leaves the higher conductance.
-        push = push * push[reads.first[reads.written].argmax()]
+        # Without roles, a SET is the only polarity, or else the one that raises the conductance.
+        rise = np.diff(reads.first, prepend=reads.first[0]) @ reads.push
+        push = push * (np.sign(rise) if np.ptp(push) else push[0])
+    if reads.writing[0] and not signals.held[0]:
+        push[:1] = 0  # Nothing tells when the first write began.
     energies = {}
     for name, chosen in ("set_energy", push > 0), ("reset_energy", push < 0):
         cycles, group, counts = np.unique(

@@ -1,6 +1,6 @@
 """A pulsed run as writes, and the spells of reading between them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from .signals import SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, Signals, roughness, 
 from .values import Series
 
 LONG_SPELL = 5
+SHORTEST_TRAIN = 5
 
 _QUIET_ROLES = ("READ", "REST", "BIAS")
 _PULSE_ROLES = ("READ", "SET", "RESET", "PRE", "POST")
@@ -34,7 +35,23 @@ class Reads:
         last_write = np.maximum.accumulate(np.where(writing, np.arange(len(signals)), -1))[rows]
         after_write = np.diff(last_write, prepend=-1) != 0
         starts = np.flatnonzero(after_write | (np.diff(signals.run.cycle[rows], prepend=-1) != 0))
-        return cls(signals, rows, starts, np.where(after_write, last_write, -1)[starts], writing)
+        reads = cls(signals, rows, starts, np.where(after_write, last_write, -1)[starts], writing)
+        return reads._with_cycles_of_trains() if reads.has_trains and not signals.run.cycle.any() else reads
+
+    def _with_cycles_of_trains(self) -> "Reads":
+        """By the levels alone each pulse would be a cycle. A train of each kind makes one."""
+        rows = np.flatnonzero(self.writing)
+        sign = np.sign(self.signals.level[rows])
+        begins = np.zeros(len(self.signals), np.int64)
+        begins[rows[1:][np.diff(sign) != 0][1::2]] = 1
+        return replace(self, signals=replace(self.signals, cycle=1 + np.cumsum(begins)))
+
+    @property
+    def has_trains(self) -> bool:
+        """True if writes of each kind come in trains."""
+        kinds = self.push[self.written]
+        changes = np.count_nonzero(np.diff(kinds))
+        return bool(changes and len(kinds) >= SHORTEST_TRAIN * (changes + 1))
 
     @cached_property
     def stops(self) -> Ints:

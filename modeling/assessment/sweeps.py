@@ -104,6 +104,11 @@ def _judge_switching(loops: list[Loop], switching: list[Loop]) -> Assessment:
             "The resistance changed once and never again, as after forming, a breakdown or a probe that "
             "settles. Sweep further, or allow a RESET more current."
         )
+    if all(loop.direction < 0 and loop.discharges for loop in switching):
+        return inconclusive(
+            "The current peaks on each way out and flows backward on the way back, as when a ferroelectric "
+            "or a reaction moves a fixed charge. Sweep at another rate: such a peak grows with it."
+        )
     best = max(switching, key=lambda loop: abs(loop.gap[loop.widest]))
     unit = "A" if best.lobe.out.signals.by_voltage else "V"
     gap, noise = abs(best.gap[best.widest]), best.noise[best.widest]

@@ -9,7 +9,7 @@ from scipy.special import exprel
 
 from ...data.types import Floats, Ints
 from . import decay
-from .reads import Reads
+from .reads import SHORTEST_TRAIN, Reads
 from .result import (
     Assessment,
     Response,
@@ -24,7 +24,6 @@ from .signals import SMALLEST_CHANGE, Signals, roughness
 from .values import Metric, by_name
 
 _STEEPEST = 50.0
-_SHORTEST_TRAIN = 5
 
 
 def _update_curve(share: Floats, nonlinearity: float) -> Floats:
@@ -55,13 +54,6 @@ def _levels(train: Floats, accuracy: float) -> int:
     return count
 
 
-def has_trains(reads: Reads) -> bool:
-    """True if writes of each kind come in trains."""
-    kinds = reads.push[reads.written]
-    changes = np.count_nonzero(np.diff(kinds))
-    return bool(changes and len(kinds) >= _SHORTEST_TRAIN * (changes + 1))
-
-
 def with_potentiation(found: Assessment, reads: Reads) -> Assessment:
     if not len(reads.rows):
         return found
@@ -71,7 +63,7 @@ def with_potentiation(found: Assessment, reads: Reads) -> Assessment:
     for number, (first, stop) in enumerate(pairwise(edges)):
         train, metrics = values[first - 1 : stop], cycles.setdefault(1 + number // 2, {})
         sense = reads.change(train[:1], train[-1:])[0]
-        if sense and len(train) >= _SHORTEST_TRAIN:
+        if sense and len(train) >= SHORTEST_TRAIN:
             name = "potentiation" if sense > 0 else "depression"
             metrics[f"{name}_nonlinearity"] = Metric(_nonlinearity(train))
         if sense > 0:

@@ -311,6 +311,19 @@ def test_trains_are_found_in_a_file_without_roles():
     assert_metrics(found, potentiation_nonlinearity=2, depression_nonlinearity=4)
 
 
+@pytest.mark.parametrize("set_polarity", [1, -1])
+def test_a_pair_of_trains_is_one_cycle_in_a_file_without_roles(set_polarity):
+    """The file starts in its first pulse, and the first RESET happens to leave the highest conductance."""
+    up = np.linspace(1, 10, 31)[1:]
+    siemens = 1e-6 * np.tile(np.concatenate([up, np.linspace(10.1, 1, 30)]), 3)
+    writes = set_polarity * np.tile(np.repeat([2.0, -1.0], 30), 3)
+    voltage = np.column_stack([writes, np.full(len(writes), 0.2)]).ravel()
+    found = assess(run_of(voltage, noisy(voltage * np.repeat(siemens, 2))))
+    assert len(found.distribution("on_off")) == 3
+    assert_metrics(found, on_off=10.1, r_off=1e6)
+    assert_metrics(found, set_energy=4e-6 * up.mean() * INTERVAL, reset_energy=5.55e-6 * INTERVAL)
+
+
 def test_paired_pulses():
     rows = []
     for cycle, gap in enumerate([0.1, 0.2, 0.5, 1, 2, 5, 10], start=1):

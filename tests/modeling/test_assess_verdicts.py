@@ -142,6 +142,26 @@ def test_one_period_of_a_mild_textbook_loop(points, mobility, noise):
     assert found.metrics["on_off"] == pytest.approx((1 - mobility) ** -0.5, rel=0.01 + 2 * noise)
 
 
+@pytest.mark.parametrize("start", [0, 100])
+def test_a_steep_cell_shows_its_states_far_below_its_peak_current(start):
+    """As at a Schottky interface, whose states draw together at the largest currents."""
+    voltage = np.roll(triangle(1, -1)[1:], -start)
+    on = np.roll((np.arange(400) >= 99) & (np.arange(400) < 299), -start)
+    ratio = 1 + 1.3 * np.exp(-((voltage / 0.6) ** 4))
+    current = 1e-7 * np.where(on, ratio, 1) * np.sinh(12 * voltage)
+    found = assess(run_of(voltage, noisy(current)))
+    assert (found.verdict, found.traits["switching"]) == ("memristive", "bipolar")
+    assert found.metrics["on_off"] == pytest.approx(2.3, rel=0.015)
+
+
+@pytest.mark.parametrize(("background", "verdict"), [(0.05, "inconclusive"), (1e-4, "memristive")])
+def test_a_ferroelectrics_peaks_are_not_taken_for_a_complementary_switch(background, verdict):
+    voltage = triangle(3, -3, cycles=3)
+    way = np.sign(np.gradient(voltage))
+    peaks = way * (background + np.exp(-(((voltage - 1.5 * way) / 0.3) ** 2)))
+    assert assess(run_of(voltage, noisy(1e-7 * (peaks + 0.003 * voltage)))).verdict == verdict
+
+
 @pytest.mark.parametrize("steps", [5, 6, 10])
 def test_a_coarse_sweep_is_not_taken_for_noise(steps):
     voltage = triangle(steps=steps)
