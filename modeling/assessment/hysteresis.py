@@ -17,6 +17,7 @@ STRONG_RATIO = 4.0
 _FEWEST_BANDS, _MOST_BANDS = 4, 24
 _CAPACITIVE_REACH = 3.0
 """A capacitor's gap is at most twice its gap at zero, which it is when it starts out empty."""
+_FAR_ABOVE_DOUBT = 3.0
 _SHARE_OF_LOBE, _SHARE_OF_RUN = 0.01, 0.001
 """Gaps below these shares of the peak response come from range changes and from traps in any insulator."""
 
@@ -114,7 +115,8 @@ class Loop:
         width, size = np.abs(self.gap), np.maximum(np.abs(self.out), np.abs(self.back))
         side = np.sign(self.gap) * (width > np.maximum(SIGMAS * self.noise, SMALLEST_CHANGE * size))
         stretch = np.cumsum(np.diff(side, prepend=0) != 0)
-        return np.asarray((side != 0) & np.isin(stretch, stretch[width > self.smallest_gap]))
+        distinct = (self.upper > BEYOND_HEAT * self.lower) & (self.lower > _FAR_ABOVE_DOUBT * self._doubt)
+        return np.asarray((side != 0) & np.isin(stretch, stretch[distinct | (width > self.smallest_gap)]))
 
     @cached_property
     def _wide(self) -> Bools:
