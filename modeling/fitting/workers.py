@@ -16,9 +16,9 @@ from ...data.errors import MemrigError
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-# A new thread starts without it, so work within a worker stays in that worker and cannot deadlock.
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
 _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+"""Set in the workers alone."""
 
 
 class _SerialBlas:
@@ -55,7 +55,13 @@ def using(workers: int | None) -> Iterator[None]:
         raise MemrigError(f"A fit cannot run on {workers} workers. Give 1 or more.")
     count = workers or os.cpu_count() or 1
     abandoned = threading.Event()
-    pool = ThreadPoolExecutor(count, initializer=_start_worker, initargs=(abandoned,)) if count > 1 else None
+
+    def start_worker() -> None:
+        _pool.set(pool)
+        _abandoned.set(abandoned)
+        np.seterr(all="ignore")
+
+    pool = ThreadPoolExecutor(count, initializer=start_worker) if count > 1 else None
     token = _pool.set(pool)
     try:
         # Trial parameters overflow often. That gives an infinite cost, which every caller expects.
@@ -71,7 +77,18 @@ def using(workers: int | None) -> Iterator[None]:
 def each(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
     """The outcomes in the order of the items, however many threads there are."""
     pool = _pool.get()
-    return pool.map(work, items) if pool else map(work, items)
+    if pool is None:
+        return map(work, items)
+    return _shared(pool, work, items) if _abandoned.get() else pool.map(work, items)
+
+
+def _shared(
+    pool: ThreadPoolExecutor, work: Callable[[Item], Outcome], items: Iterable[Item]
+) -> Iterator[Outcome]:
+    """A worker does all that no idle one has begun. It waits only for work under way, so never for itself."""
+    offers = [(item, pool.submit(work, item)) for item in items]
+    own = {offer: work(item) for item, offer in offers if offer.cancel()}
+    return (own[offer] if offer in own else offer.result() for _, offer in offers)
 
 
 def stop_if_abandoned() -> None:
@@ -79,8 +96,3 @@ def stop_if_abandoned() -> None:
     abandoned = _abandoned.get()
     if abandoned and abandoned.is_set():
         raise CancelledError
-
-
-def _start_worker(abandoned: threading.Event) -> None:
-    _abandoned.set(abandoned)
-    np.seterr(all="ignore")
