@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from ...data.types import Ints
 from .hysteresis import Loop
 from .lobes import Lobe, Ramp, keeps_fading
 from .signals import TINY_CURRENT
@@ -13,18 +14,28 @@ from .switching import hold_voltage, reset_voltages, set_voltages
 from .values import Metric, Series, by_name, ratio
 
 _UNKNOWN = Metric(math.nan)
+_SNAP = 0.9
 _LONGEST_STEP = 10.0
 """In mean steps. A longer time between two rows means that rows were left out, and their energy too."""
 
 
+def _on_branch(ramp: Ramp, volts: float) -> Ints:
+    """The rows of a current sweep's way back until the voltage snaps up, if it is ON down to `volts`."""
+    voltage = ramp.polarity * ramp.signals.voltage[ramp.passes]
+    hold = int(np.argmax(np.maximum.accumulate(voltage) - voltage))
+    snaps = voltage[hold] < _SNAP * voltage[: hold + 1].max() and voltage[hold] <= volts
+    return ramp.passes[hold if snaps and not (ramp.outward or ramp.signals.by_voltage) else len(voltage) :]
+
+
 def resistance_at(ramp: Ramp, volts: float) -> Metric:
     """The resistance where the device's voltage passes this magnitude, by interpolating the conductance."""
-    signals, rows = ramp.signals, ramp.passes
+    on = _on_branch(ramp, volts)
+    signals, rows = ramp.signals, on if len(on) else ramp.passes
     voltage = ramp.polarity * signals.voltage[rows]
     reached = (voltage >= volts) & (voltage > 0)
     if not reached.any():
-        # Compliance kept the voltage lower. A measured one still gives the resistance.
-        limited = rows[signals.run.compliance[rows]]
+        # Compliance, or a sourced current, kept the voltage lower. A measured one still gives the resistance.
+        limited = on[-1:] if len(on) else rows[signals.run.compliance[rows]]
         return signals.resistance(limited[:1]).at(0) if len(limited) else _UNKNOWN
     above = int(reached.argmax())
     if above == 0 and voltage[0] > 2.01 * volts:

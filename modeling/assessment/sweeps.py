@@ -38,6 +38,8 @@ def assess_sweep(ramps: list[Ramp], read_voltage: float | None) -> Assessment:
         return _with_doubt_of_reading(with_metrics(found, cycle_metrics(loops, read_voltage), read))
     pinch = by_name({loop.lobe.cycle: pinch_metrics(loop) for loop in loops})
     conducts = found.kind not in ("capacitor", "source")
+    # A cell that changed is described as it was left, or one that just formed would pass for pristine.
+    ramps = ramps[::-1] if any(loop.direction for loop in loops) else ramps
     return with_metrics(found, pinch, read | static_metrics(ramps, read_voltage) if conducts else {})
 
 

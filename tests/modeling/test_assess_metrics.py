@@ -71,6 +71,16 @@ def limited(current, limit):
     return replace(run, set_voltage=SWEEP, compliance=np.abs(current) >= limit)
 
 
+@pytest.mark.parametrize(("slope", "r_on"), [(200, 1.1 / 2e-3), (20, 0.8 / 5e-3)])
+def test_a_current_sweep_reads_a_threshold_switch_on_each_of_its_branches(slope, r_on):
+    """The way back passes the read voltage when it is OFF again too, or only then."""
+    current = triangle(5e-3, 0, steps=200)
+    on = current > np.where(np.gradient(current) > 0, 1e-3, 0.7e-3)
+    voltage = np.where(on, 0.7 + slope * current, 1600 * current)
+    found = assess(run_of(noisy(voltage), current, source="current"), read_voltage=1.1)
+    assert_metrics(found, r_off=1600, r_on=r_on)
+
+
 def test_a_threshold_switch_that_is_on_only_in_compliance():
     found = assess(limited(noisy(cell(v_hold=0.405)), 1e-5))
     assert found.metrics["hold_voltage"] == pytest.approx(0.405, abs=STEP)
@@ -322,6 +332,14 @@ def test_a_pair_of_trains_is_one_cycle_in_a_file_without_roles(set_polarity):
     assert len(found.distribution("on_off")) == 3
     assert_metrics(found, on_off=10.1, r_off=1e6)
     assert_metrics(found, set_energy=4e-6 * up.mean() * INTERVAL, reset_energy=5.55e-6 * INTERVAL)
+
+
+def test_a_long_baseline_is_no_cycle_with_an_on_off_of_one():
+    pulse, read = np.full(5, 2.0), np.full(50, 0.2)
+    voltage = np.concatenate([read, read, *[pulse, read] * 4])
+    ohms = np.concatenate([np.full(100, 1e6), *[np.full(5, 1e4), np.geomspace(1e4, 1e6, 50)] * 4])
+    found = assess(run_of(voltage, noisy(voltage / ohms)))
+    assert found.distribution("on_off").value == pytest.approx(100, rel=0.015)
 
 
 def test_paired_pulses():

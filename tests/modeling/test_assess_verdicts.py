@@ -225,6 +225,13 @@ def test_one_change_that_never_repeats_is_inconclusive():
     assert "changed once" in found.reasons[0]
 
 
+def test_a_cell_that_formed_below_its_compliance_is_no_longer_pristine():
+    voltage = triangle(cycles=3)
+    found = assess(run_of(voltage, noisy(switch(voltage, r_off=1e10, v_reset=-9))))
+    assert not found.pristine
+    assert found.metrics["resistance"] == pytest.approx(1e4, rel=0.01)
+
+
 def test_a_few_alternating_pulses_are_no_open():
     voltage = np.tile([2, 0.2, -2, 0.2], 3)
     assert assess(run_of(voltage, noisy(switch(voltage)))).verdict == "memristive"
