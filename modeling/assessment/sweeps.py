@@ -58,7 +58,8 @@ def _with_doubt_of_reading(found: Assessment) -> Assessment:
 def _judge(signals: Signals, loops: list[Loop], peak: float) -> Assessment:
     offset = float(np.median([loop.lobe.polarity * loop.offset for loop in loops]))
     if abs(offset) > _LARGEST_OFFSET * peak:
-        return _judge_offset(loops, offset, peak)
+        # The first step of a current, or the source's own offset, takes an insulating cell to its threshold.
+        return _judge_snap(loops) or _judge_offset(loops, offset, peak)
     if switching := [loop for loop in loops if loop.direction]:
         if shows_memory(loops):
             return _judge_switching(loops, switching)
@@ -147,16 +148,23 @@ def _judge_static(signals: Signals, loops: list[Loop], peak: float) -> Assessmen
             f"No loop shows, but noise would hide one of {100 * hidden:.0f} % of the peak. "
             "Measure more points, on a lower range, or with a longer NPLC."
         )
-    if not signals.by_voltage and (snap := set_voltages(loops[0].lobe.out, loops[0].lobe.out.rows)):
-        found = inconclusive(
-            "The voltage snaps back as the current rises, as a threshold switch's does, but the way back "
-            "is the same. A voltage sweep would show the loop.",
-            "nonlinear",
-        )
-        return with_metrics(found, {}, snap)
+    if snapped := _judge_snap(loops):
+        return snapped
     kind, shape = static_kind(signals)
     agreement = f"The ways out and back agree, within the noise or {100 * SMALLEST_CHANGE:g} %."
     return not_memristive(kind, f"{agreement} {shape}")
+
+
+def _judge_snap(loops: list[Loop]) -> Assessment | None:
+    out = loops[0].lobe.out
+    if out.signals.by_voltage or not (snap := set_voltages(out, out.rows)):
+        return None
+    found = inconclusive(
+        "The voltage snaps back as the current rises, as a threshold switch's does, but that shows no loop. "
+        "A voltage sweep would.",
+        "nonlinear",
+    )
+    return with_metrics(found, {}, snap)
 
 
 def _judge_one_way(signals: Signals, ramps: list[Ramp]) -> Assessment:

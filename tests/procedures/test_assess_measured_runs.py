@@ -76,3 +76,10 @@ def test_the_papers_cell_is_volatile_throughout_its_spread():
             ("memristive", "volatile")
         ] * 2
         assert found.metrics["tau"] == pytest.approx(model.parameters["tau"], rel=0.02)
+
+
+def test_an_insulating_threshold_switch_under_a_current_sweep_is_no_battery():
+    with simulated_bench("ag-hfo2-selector") as bench:
+        found = assess(measure("current-sweep", bench, high="200uA", low=0, compliance="1V", duration=20))
+    assert (found.verdict, found.kind) == ("inconclusive", "nonlinear")
+    assert found.metrics["set_voltage"] == pytest.approx(0.267, rel=0.05)
