@@ -124,7 +124,7 @@ def _warn_of_missing(trace: Trace, table: Table, remarks: Remarks) -> None:
     taken = {column.meaning.quantity for column in trace.values()} - {""}
     unused = [c for c in table.columns if c.kind != Kind.EMPTY and c.meaning.quantity not in taken]
     unused = [c for c in unused if (c.kind == Kind.NUMBER or c.meaning.quantity) and c not in trace.values()]
-    if unused:
+    if unused := [c for c in unused if not (c.meaning.is_other or c.counts_rows)]:
         remarks.warn(
             f"Found no {missing}, and left out {', '.join(map(str, unused[:6]))}. "
             f"If it is among them, give each column's role, as in {likely_option(table)}."

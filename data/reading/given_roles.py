@@ -28,7 +28,7 @@ def _likely_roles(table: Table) -> dict[Column, str]:
     """An example that suits the numbers. It is only ever shown, for the user to confirm."""
     roles: dict[Column, str] = {}
     rest = []
-    for column in (column for column in table.columns if column.has_values and not column.counts_rows):
+    for column in (c for c in table.columns if c.has_values and not (c.counts_rows or c.meaning.is_other)):
         steps = np.diff(column.numbers)
         is_count = (column.numbers == np.round(column.numbers)).all() and np.isin(steps, (0, 1)).all()
         if is_count:

@@ -30,6 +30,8 @@ class Meaning:
     """A stated unit that cannot be turned into SI."""
     stem: tuple[str, ...] = ()
     """The rest of the name, which the voltage and the current of one trace share."""
+    is_other: bool = False
+    """Whether the heading names something else, such as a conductance."""
 
     @property
     def is_set_value(self) -> bool:
@@ -190,7 +192,7 @@ def meaning_of(heading: str, stated_unit: str = "") -> Meaning:
     unit_text = unit_text or stated_unit.strip()
     unit = parse_unit(unit_text)
     if any(_OTHER_WORD.fullmatch(word.lower()) for word in _TOKENS.findall(name)):
-        return Meaning(unit=unit)
+        return Meaning(unit=unit, is_other=True)
     if _DENSITY.fullmatch(name) and not unit:
         return Meaning("current", Evidence.DENSITY, odd_unit=unit_text or "A per area")
     meaning = _with_unit(name, unit) if unit else _without_unit(name, unit_text)
