@@ -100,7 +100,7 @@ def cautions(
     if error > _POOR_FIT:
         yield (
             f"The model misses the data by {_percent(error)} (rms), so its parameters mean little. "
-            "Look at the fit, and try another model or cost."
+            "Look at the fit, and try --model auto or another cost."
         )
 
 

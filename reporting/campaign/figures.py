@@ -94,7 +94,7 @@ def parameter_pictures(
             unit = units[model, name]
             plot_cumulative(ax, {"": series}, _label(name, unit), unit if _takes_prefix(unit) else "")
             if ax.get_xscale() == "linear":
-                ax.locator_params("x", nbins=4)
+                ax.locator_params("x", nbins=3)
         caption = f"Parameters of {model}, on the devices whose runs determine them."
         yield picture_in_panels(style.figure_of(axes[0]), caption)
 
