@@ -152,6 +152,19 @@ def _drop_other_terminals(found: Found) -> None:
         found[quantity] = [c for c in kept if c.meaning.stem not in stems] or kept or found[quantity]
 
 
+def is_biased_terminal(column: Column, voltage: Column) -> bool:
+    """Whether `column` is named like `voltage` but for another terminal, and is held away from ground."""
+    meaning = column.meaning
+    if meaning.quantity != "voltage" or column.kind != Kind.NUMBER or meaning.stem in _GATE:
+        return False
+    is_numbered = re.sub(r"\d+", "", column.heading) == re.sub(r"\d+", "", voltage.heading)
+    return (
+        (is_numbered or meaning.evidence == Evidence.TERMINAL)
+        and column.is_constant
+        and peak(column.si_numbers) > 1e-3 * peak(voltage.si_numbers)
+    )
+
+
 def _narrow(found: Found, columns: list[Column]) -> None:
     """Leave only the columns with the best claim to each role."""
     found["time"] = found["time"] or [column for column in columns if column.kind == Kind.STAMP][-1:]

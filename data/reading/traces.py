@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 from ..errors import MemrigError
 from .cells import Kind
 from .given_roles import Found, ask_for_columns, columns_option, given_roles
-from .roles import inferred_roles, repeat_headings
+from .roles import inferred_roles, is_biased_terminal, repeat_headings
 from .table import Column, Table
 from .units import SYMBOLS
 
@@ -99,6 +99,18 @@ def _panels(table: Table) -> list[Found]:
     return [inferred_roles(table.columns)]
 
 
+def _warn_of_bias(table: Table, traces: list[Trace]) -> None:
+    """The file does not say how the terminals were wired, so a bias is reported and not subtracted."""
+    used = {column for trace in traces for column in trace.values()}
+    voltage = next((trace["voltage"] for trace in traces if "voltage" in trace), None)
+    for column in table.columns:
+        if voltage and column not in used and is_biased_terminal(column, voltage):
+            table.warnings.append(
+                f"Left out {column}, which is constant but not 0. If that is the device's other terminal, "
+                f"subtract it from {voltage} in a copy of the file. --columns ends this warning."
+            )
+
+
 def find_traces(table: Table, roles: tuple[str, ...] | None) -> list[Trace]:
     """The table's traces, by the user's roles or else by its headings."""
     if roles is not None:
@@ -107,4 +119,6 @@ def find_traces(table: Table, roles: tuple[str, ...] | None) -> list[Trace]:
     if table.problem or not (is_named or sum(bool(column.meaning.unit) for column in table.columns) > 1):
         raise ask_for_columns(table, table.problem or "it has no header that names its columns")
     repeat_headings(table)
-    return [trace for found in _panels(table) for trace in _paired(table, found, is_given=False)]
+    traces = [trace for found in _panels(table) for trace in _paired(table, found, is_given=False)]
+    _warn_of_bias(table, traces)
+    return traces

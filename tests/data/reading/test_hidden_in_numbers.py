@@ -124,3 +124,21 @@ def test_without_a_usable_time_an_interval_is_assumed_aloud(read, caplog, conten
 def test_a_series_resistor_comes_off_the_voltage(read):
     (run,) = read(lab.kickstart_1(), series_resistor="1k")
     np.testing.assert_allclose(run.device_voltage[~AT_LIMIT], (VOLTAGE - 1e3 * CURRENT)[~AT_LIMIT])
+
+
+@pytest.mark.parametrize(
+    ("heading", "level", "is_reported"),
+    [
+        ("Time,AV,AI,BV", 0.5, True),
+        ("Time (s),V1 (V),I1 (A),V2 (V)", -0.5, True),
+        ("Time (s),SMU-1 Voltage (V),SMU-1 Current (A),SMU-2 Voltage (V)", 0.5, True),
+        ("Time,AV,AI,BV", 0.0, False),
+        ("Time,DrainV,DrainI,GateV", 1.5, False),
+        ("Time (s),Voltage (V),Current (A),Read voltage (V)", 0.1, False),
+    ],
+)
+def test_a_second_terminal_away_from_ground_is_reported(read, caplog, heading, level, is_reported):
+    (run,) = read(table(heading, TIME, VOLTAGE, CURRENT, np.full(len(TIME), level)))
+
+    np.testing.assert_allclose(run.voltage, VOLTAGE)
+    assert ("other terminal" in caplog.text) == is_reported
