@@ -15,7 +15,7 @@ from pathlib import Path
 import psutil
 from harness import MEMRIG, figure, finish, process_cost
 
-from memrig.data.files import read_json, sha256
+from memrig.data.util.files import read_json, sha256
 
 CELLS = '[[device]]\nname = "cell"\nsimulate = "tio2-volatile"\ncount = {count}\nspread = {{ tau = 0.2 }}\n'
 SHORT_SWEEP = '[[step]]\ndo = "measure"\nprotocol = "sweep"\nduration = 24\ninterval = 0.2\n'

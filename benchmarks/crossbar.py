@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from harness import best_time, figure, finish
 
-from memrig.data.types import Bools, Floats
+from memrig.data.util.types import Bools, Floats
 from memrig.modeling import Variability, export, load_model
-from memrig.modeling.spice.simulators import open_session
+from memrig.modeling.circuits.simulators import open_session
 
 WRITE, READ, SLOT, EDGE, WIRE = 2.8, 0.3, 10.0, 0.01, 2.5
 SPREADS = {"a1": 0.1, "a2": 0.1, "Ap": 0.1, "Vp": 0.02, "x0": 0.1}

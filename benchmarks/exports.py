@@ -13,7 +13,7 @@ from harness import SHARED, best_time, figure, finish
 
 from memrig.data import read_runs
 from memrig.modeling import fit, validate
-from memrig.modeling.simulation import simulate_runs
+from memrig.modeling.simulation.simulating import simulate_runs
 
 FILES = (
     "vo2-rutgers/pulse_6V_10ms_68.5C.csv",

@@ -20,7 +20,7 @@ from harness import SHARED, best_time, figure, finish, process_cost
 from scipy.integrate import solve_ivp
 
 from memrig.data.drive import Drive
-from memrig.data.types import Floats
+from memrig.data.util.types import Floats
 from memrig.modeling import load_model
 from memrig.modeling.solver.cache import CACHE_VARIABLE
 from memrig.modeling.solver.solution import TOLERANCE, Solver

@@ -22,7 +22,7 @@ from pymeasure.experiment import Results, Worker
 from PySide6.QtCore import QEventLoop, QTimer
 
 from memrig.procedures import Sweep
-from memrig.procedures.station import Station
+from memrig.procedures.bench.queue import MeasurementQueue
 from memrig.ui.window.application import application
 from memrig.ui.window.main_window import MainWindow
 
@@ -49,15 +49,15 @@ def measure(window: MainWindow, cycles: int) -> list[float]:
     window.measure.form.fields["cycles"].setText(str(cycles))
     stalls_until(window.measure.start.isEnabled)
     window.measure.start.click()
-    return stalls_until(lambda: not (window.station.is_busy or window.plots.is_drawing))
+    return stalls_until(lambda: not (window.measurements.is_busy or window.plots.is_drawing))
 
 
 def ours(folder: Path) -> None:
-    with closing(Station()) as station:
-        window = MainWindow(station, "sim", None, folder)
+    with closing(MeasurementQueue()) as measurements:
+        window = MainWindow(measurements, "sim", None, folder)
         window.resize(1440, 840)
         window.show()
-        station.speed = 1000
+        measurements.speed = 1000
         measure(window, 1)
         stalls_until(window.fitting.fit.isEnabled)
         window.fitting.fit.click()

@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from .cycles import cycle_numbers, source_level
-from .errors import MemrigError
-from .notes import noted
-from .quantities import format_quantity
-from .run import Run
-from .types import Bools, Floats, Ints
+from .run import Run, noted
+from .util.errors import MemrigError
+from .util.quantities import format_quantity
+from .util.types import Bools, Floats, Ints
 
 _RANGE = re.compile(r"([0-9]{1,9})(?: *([-–]) *([0-9]{1,9})?)?")
 _NEAR_ZERO = 0.01

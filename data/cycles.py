@@ -5,9 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from .notes import noted
-from .run import Run
-from .types import Floats, Ints
+from .run import Run, noted
+from .util.types import Floats, Ints
 
 # Shares of the level's span. They are not round, so that no sweep's grid lands exactly on one.
 _SMALLEST_TURN = 0.0473

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .types import Bools, Floats, Source
+from .util.types import Bools, Floats, Source
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .drive import Drive
-from .errors import MemrigError, unknown_name
-from .types import Bools, Floats, Ints, Source
+from .run_display import run_html
+from .util.errors import MemrigError, unknown_name
+from .util.types import Bools, Floats, Ints, Source
 
 if TYPE_CHECKING:
     import pandas
@@ -60,6 +61,10 @@ class RunInfo:
     voltage_measured: bool = True
     """False if `voltage` only repeats the programmed value, which is not the device's in compliance."""
     series_resistor: float = 0.0
+    temperature: float | None = None
+    """The sample's temperature in kelvin, if it is known."""
+    area: float | None = None
+    """The cell's area in square metres, if it is known."""
     assumed_interval: float | None = None
     """The spacing given to the rows, if the file had no usable time."""
     notes: tuple[str, ...] = ()
@@ -125,9 +130,18 @@ class Run:
         return f"<Run {self.name}: {len(self)} rows{', simulated' if self.info.simulated else ''}>"
 
     def _repr_html_(self) -> str:
-        from .run_display import run_html
-
-        return run_html(self)
+        info = self.info
+        facts = [
+            "simulated" * info.simulated,
+            info.sample and f"sample {info.sample}",
+            info.cell and f"cell {info.cell}",
+            f"{len(self):,} rows",
+            f"{self.compliance.sum():,} in compliance" * bool(self.compliance.any()),
+            info.status * (info.status != "complete"),
+        ]
+        return run_html(
+            self.name, facts, info.notes, {name: getattr(self, name) for name in COLUMNS}, COLUMNS
+        )
 
     @property
     def name(self) -> str:
@@ -205,3 +219,12 @@ class Run:
             source=self.info.source,
             series_resistor=self.info.series_resistor,
         )
+
+
+def with_info(run: Run, **fields: Any) -> Run:
+    """The run with these fields of its `info` changed."""
+    return replace(run, info=replace(run.info, **fields))
+
+
+def noted(run: Run, *notes: str) -> Run:
+    return with_info(run, notes=(*run.info.notes, *notes))

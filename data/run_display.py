@@ -1,12 +1,16 @@
-"""A run as a notebook shows it: what it is, a sketch, its first and last rows, and what was assumed."""
+"""A run as a notebook shows it: what it is, small plots, its first and last rows, and what was assumed."""
 
+from collections.abc import Mapping, Sequence
 from html import escape
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .quantities import format_quantity
-from .run import COLUMNS, Run
-from .types import Floats
+from .util.quantities import format_quantity
+from .util.types import Floats
+
+_Columns = Mapping[str, NDArray[Any]]
 
 _WIDTH, _HEIGHT = 260, 150
 _STRETCHES = 500
@@ -32,8 +36,8 @@ def _scaled(values: Floats, size: int) -> Floats:
     return scaled
 
 
-def _sketch(run: Run, across: str, up: str) -> str:
-    x, y = getattr(run, across), getattr(run, up)
+def _plot(columns: _Columns, across: str, up: str) -> str:
+    x, y = columns[across], columns[up]
     known = np.isfinite(x) & np.isfinite(y)
     if known.sum() < 2:
         return ""
@@ -52,36 +56,26 @@ def _sketch(run: Run, across: str, up: str) -> str:
     )
 
 
-def _facts(run: Run) -> str:
-    info = run.info
-    facts = [
-        "simulated" * info.simulated,
-        info.sample and f"sample {info.sample}",
-        info.cell and f"cell {info.cell}",
-        f"{len(run):,} rows",
-        f"{run.compliance.sum():,} in compliance" * bool(run.compliance.any()),
-        info.status * (info.status != "complete"),
-    ]
-    return ", ".join(filter(None, facts))
-
-
-def _is_absent(run: Run, name: str) -> bool:
-    values = getattr(run, name)
+def _is_absent(values: NDArray[Any]) -> bool:
     return not values.any() or (values.dtype == float and bool(np.isnan(values).all()))
 
 
-def _rows(run: Run) -> str:
-    ends = np.unique(np.r_[: min(4, len(run)), max(len(run) - 3, 0) : len(run)])
-    shown = [heading for name, heading in COLUMNS.items() if not _is_absent(run, name)]
-    frame = run.select(ends).to_frame().set_axis(ends)[shown]
-    table: str = frame.to_html(na_rep="", float_format="{:.6g}".format, border=0)
+def _rows(columns: _Columns, headings: Mapping[str, str]) -> str:
+    import pandas
+
+    count = len(columns["time"])
+    ends = np.unique(np.r_[: min(4, count), max(count - 3, 0) : count])
+    shown = {headings[name]: values[ends] for name, values in columns.items() if not _is_absent(values)}
+    table: str = pandas.DataFrame(shown, ends).to_html(na_rep="", float_format="{:.6g}".format, border=0)
     return table
 
 
-def run_html(run: Run) -> str:
-    reading = "resistance" if np.isnan(run.current).all() else "current"
+def run_html(
+    name: str, facts: Sequence[str], notes: Sequence[str], columns: _Columns, headings: Mapping[str, str]
+) -> str:
+    reading = "resistance" if np.isnan(columns["current"]).all() else "current"
     axes = ("voltage", reading), ("time", reading), ("time", "voltage")
-    sketches = "".join(_sketch(run, across, up) for across, up in axes)
-    notes = "".join(f"<li>{escape(note)}</li>" for note in run.info.notes)
-    heading = f"<p><strong>{escape(run.name)}</strong>: {escape(_facts(run))}</p>"
-    return f"<div>{heading}<div>{sketches}</div>{_rows(run)}<ul>{notes}</ul></div>"
+    plots = "".join(_plot(columns, across, up) for across, up in axes)
+    items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+    title = f"<p><strong>{escape(name)}</strong>: {escape(', '.join(filter(None, facts)))}</p>"
+    return f"<div>{title}<div>{plots}</div>{_rows(columns, headings)}<ul>{items}</ul></div>"

@@ -8,8 +8,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from .drive import Drive
-from .errors import MemrigError, unknown_name
-from .types import Source
+from .util.errors import MemrigError, unknown_name
+from .util.types import Source
 
 Condition = Literal["compliance", "above", "below"]
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..data.errors import MemrigError
+from ..data.util.errors import MemrigError
 
 if TYPE_CHECKING:
     from ..data.run import Run

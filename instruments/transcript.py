@@ -7,9 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..data.errors import MemrigError
-from ..data.files import decode_text, read_bytes, refuse_existing, write_error
-from ..data.types import PathLike
+from ..data.util.errors import MemrigError
+from ..data.util.files import decode_text, read_bytes, refuse_existing, write_error
+from ..data.util.types import PathLike
 from .clock import Clock
 
 log = logging.getLogger(__name__)

@@ -7,7 +7,8 @@ import tempfile
 from pathlib import Path
 
 from memrig.procedures import demo
-from memrig.reporting import plot_iv, plot_spice_overlay, style
+from memrig.reporting import plot_iv, plot_spice_overlay
+from memrig.reporting.figures import style
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "images" / "workflow.png"
 

@@ -18,7 +18,7 @@ ENVIRONMENT = ROOT / ".venv"
 WINDOWS = sys.platform == "win32"
 PROGRAMS = ENVIRONMENT / ("Scripts" if WINDOWS else "bin")
 CONDA_NGSPICE = ENVIRONMENT / "ngspice"
-TEST_EXTRAS = "[test,gui,cluster,usb,vacask]"
+TEST_EXTRAS = "[test,gui,cluster,hdf5,tsp,usb,vacask]"
 
 # What the tests need from Debian: a browser for the report, a linker for Verilog-A, and Qt's libraries.
 TEST_PROGRAMS = {"chromium": "chromium", "gcc": "gcc", "git": "git"}

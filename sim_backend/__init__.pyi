@@ -1,4 +1,4 @@
-from .assumptions import Assumptions as Assumptions
-from .server import serve as serve
-from .simulator import Record as Record
-from .simulator import Simulated2450 as Simulated2450
+from .core.server import serve as serve
+from .keithley2450.assumptions import Assumptions as Assumptions
+from .keithley2450.simulator import Record as Record
+from .keithley2450.simulator import Simulated2450 as Simulated2450

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from .server import Server
-    from .simulator import Simulated2450
+    from .core.server import Server
+    from .keithley2450.simulator import Simulated2450
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -25,7 +25,7 @@ def simulated_2450(request: pytest.FixtureRequest) -> "Simulated2450":
 
     `@pytest.mark.simulated_2450("tio2-volatile", seed=3)` passes other arguments to `Simulated2450`.
     """
-    from .simulator import Simulated2450
+    from .keithley2450.simulator import Simulated2450
 
     marker = request.node.get_closest_marker("simulated_2450")
     arguments, options = (marker.args, marker.kwargs) if marker else ((), {})
@@ -35,7 +35,7 @@ def simulated_2450(request: pytest.FixtureRequest) -> "Simulated2450":
 @pytest.fixture
 def simulated_2450_server(simulated_2450: "Simulated2450") -> Iterator["Server"]:
     """The same instrument on a free loopback port, in real time. Has `resource_name`, `host`, `port`."""
-    from .server import serve
+    from .core.server import serve
 
     with serve(simulated_2450) as server:
         yield server

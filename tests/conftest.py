@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from memrig.modeling import registry as model_registry
-from memrig.procedures.protocols import registry as protocol_registry
+from memrig.modeling.core.registry import MODELS
+from memrig.procedures.protocols.registry import PROTOCOLS
 from memrig.ui.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=100)
@@ -25,8 +25,8 @@ def shared():
 @pytest.fixture(autouse=True)
 def own_registries(monkeypatch):
     """A model or protocol that a test registers is gone for the next."""
-    for registry in model_registry, protocol_registry:
-        monkeypatch.setattr(registry, "_registered", dict(registry._registered))
+    for registry in MODELS, PROTOCOLS:
+        monkeypatch.setattr(registry, "registered", dict(registry.registered))
 
 
 @dataclass

@@ -8,20 +8,20 @@ from statistics import median_low
 
 import numpy as np
 
-from ...data.errors import MemrigError
-from ...data.quantities import parse_quantity
 from ...data.run import Run
-from .conduction import draws_no_current, is_short, judge_short, judge_silence
-from .lobes import find_ramps, is_staircase
+from ...data.util.errors import MemrigError
+from ...data.util.quantities import parse_quantity
+from .core.conduction import draws_no_current, is_short, judge_short, judge_silence
+from .core.result import Assessment, inconclusive, with_metrics, with_reasons
+from .core.signals import Signals
+from .core.values import Metric
 from .pooling import across_devices, across_runs, graded
-from .protocols import with_protocol
-from .pulses import assess_pulses, read_states
-from .reads import Reads
-from .relaxation import with_resistance_relaxation
-from .result import Assessment, inconclusive, with_metrics, with_reasons
-from .signals import Signals
-from .sweeps import assess_sweep
-from .values import Metric
+from .pulses.protocols import with_protocol
+from .pulses.reads import Reads
+from .pulses.relaxation import with_resistance_relaxation
+from .pulses.verdict import assess_pulses, read_states
+from .sweeps.lobes import find_ramps, is_staircase
+from .sweeps.verdict import assess_sweep
 
 _PRISTINE_OHMS = {"": 100e6, ">": 10e6}
 """By the resistance's bound. A lower bound than this may be a formed cell that is read on a coarse range."""

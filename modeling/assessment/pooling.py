@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.run import Run
-from .catalogue import METRICS, TRAITS
-from .result import Assessment, memristive, with_metrics, with_reasons
-from .values import Metric, Series
+from .core.catalogue import METRICS, TRAITS
+from .core.result import Assessment, memristive, with_metrics, with_reasons
+from .core.values import Metric, Series
 
 _DIGITAL_RATIO, _ANALOG_RATIO, _ANALOG_OHMS = 50.0, 500.0, 100e6
 _GRADES = ("digital_grade", "analog_grade")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...data.types import Floats
+from ...data.util.types import Floats
 from .problem import Problem
 from .result import FitResult
 

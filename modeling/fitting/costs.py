@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.errors import MemrigError, unknown_name
-from ...data.types import Bools, Floats
-from .readings import Readings
+from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.types import Bools, Floats
+from .fit_data import FitData
 
 NEAR_ZERO = 0.01
 """Below this fraction of a run's largest voltage, I/V is mostly noise."""
@@ -22,7 +22,7 @@ class Cost:
     """A residual is `weight * soften(shape(prediction / scale) - shape(reading / scale))`."""
 
     name: str
-    readings: Readings
+    readings: FitData
     scale: Floats
     weight: Floats
     logarithmic: bool = False
@@ -47,7 +47,7 @@ class Cost:
         stretch = 1 + (residuals[counted] / self.weight[counted] / self.softness) ** 2 / 2
         return float(np.sum(stretch**-3) / np.sum((1 + stretch) / (2 * stretch**2)))
 
-    def on(self, part: Readings) -> "Cost":
+    def on(self, part: FitData) -> "Cost":
         """The same cost on some of the readings."""
         places = self.readings.places_shared_with(part)
         weight = self.weight[places] * np.sqrt(part.counts / self.readings.counts[places])
@@ -78,7 +78,7 @@ def _knee(stimulus: Floats, response: Floats) -> float:
     return float(np.clip(max(floor, 10 * offset, np.quantile(size, 0.05)), 1e-7 * peak, 0.1 * peak))
 
 
-def _log(readings: Readings) -> Cost:
+def _log(readings: FitData) -> Cost:
     # The limit fixes the range, and the range the noise.
     decade = np.round(np.log10(np.nan_to_num(readings.column("limit"), nan=1e9).clip(1e-30, 1e9)))
     ranges = decade + 100 * readings.by_current
@@ -89,7 +89,7 @@ def _log(readings: Readings) -> Cost:
     return Cost("log", readings, knee, np.ones(len(readings)), logarithmic=True, softness=_OUTLIER)
 
 
-def _typical(readings: Readings, values: Floats, kept: Bools) -> Floats:
+def _typical(readings: FitData, values: Floats, kept: Bools) -> Floats:
     """The rms of the kept values, apart for readings of current and of voltage."""
     sizes = np.ones(len(readings))
     for own in readings.by_current, ~readings.by_current:
@@ -98,16 +98,16 @@ def _typical(readings: Readings, values: Floats, kept: Bools) -> Floats:
     return sizes
 
 
-def _current(readings: Readings) -> Cost:
+def _current(readings: FitData) -> Cost:
     every = np.ones(len(readings), dtype=bool)
     return Cost("current", readings, _typical(readings, readings.response, every), np.ones(len(readings)))
 
 
-def _stimuli(readings: Readings) -> list[Floats]:
+def _stimuli(readings: FitData) -> list[Floats]:
     return [readings.stimulus[readings.places_of(index)] for index in range(len(readings.runs))]
 
 
-def _conductance(readings: Readings) -> Cost:
+def _conductance(readings: FitData) -> Cost:
     sizes = map(np.abs, _stimuli(readings))
     kept = np.concatenate([size > NEAR_ZERO * size.max() for size in sizes])
     divisor = np.where(kept, np.abs(readings.stimulus), 1.0)
@@ -115,7 +115,7 @@ def _conductance(readings: Readings) -> Cost:
     return Cost("conductance", readings, scale, kept.astype(float))
 
 
-def _area(readings: Readings) -> Cost:
+def _area(readings: FitData) -> Cost:
     widths = []
     for run, level in zip(readings.runs, _stimuli(readings), strict=True):
         width = np.abs(np.gradient(level)) if len(level) > 1 else np.zeros(1)
@@ -130,7 +130,7 @@ def _area(readings: Readings) -> Cost:
     return replace(_current(readings), name="area", weight=np.sqrt(weight / weight.mean()), softness=0.003)
 
 
-COSTS: dict[str, Callable[[Readings], Cost]] = {
+COSTS: dict[str, Callable[[FitData], Cost]] = {
     "log": _log,
     "current": _current,
     "conductance": _conductance,
@@ -138,7 +138,7 @@ COSTS: dict[str, Callable[[Readings], Cost]] = {
 }
 
 
-def cost_of(name: str, readings: Readings) -> Cost:
+def cost_of(name: str, readings: FitData) -> Cost:
     if name not in COSTS:
         raise unknown_name("cost", name, COSTS)
     return COSTS[name](readings)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from ...data.types import Floats
+from ...data.util.types import Floats
 from .descent import Point
 from .problem import Problem
 

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ...data.types import Bools, Floats
+from ...data.util.types import Bools, Floats
 
 _LONGEST_STEP = 2.0
 _TRIALS = 10

@@ -6,8 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...data.cycles import source_level, turning_points
-from ...data.quantities import format_quantity
 from ...data.run import Run
+from ...data.util.quantities import format_quantity
+from ...data.util.text import percent
 from .intervals import WIDEST_RATIO, Combination, Estimate
 
 _WELL_DETERMINED = 0.05
@@ -18,7 +19,7 @@ _CLEARLY = 1.15
 
 
 def _percent(fraction: float) -> str:
-    return f"{float(f'{100 * fraction:.{2 if fraction >= 0.01 else 1}g}'):g} %"
+    return percent(fraction, digits=2 if fraction >= 0.01 else 1)
 
 
 def _amount(estimate: Estimate, value: float) -> str:

@@ -7,25 +7,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.errors import MemrigError, unknown_name
 from ...data.run import Run
-from ...data.types import Progress
-from ..data_summary import summarize
-from ..definition import Definition
-from ..model import CIRCUIT, Model
-from ..simulation import simulate_runs
+from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.types import Progress
+from ..core.data_summary import summarize
+from ..core.definition import Definition
+from ..core.model import CIRCUIT, Model
+from ..simulation.simulating import simulate_runs
 from . import paper_method
 from .costs import cost_of
+from .fit_data import FitData
 from .offsets import offsets_of
 from .problem import Problem
 from .ranking import NO_MEMORY, choose
-from .readings import Readings
 from .record import Outcome, recorded
 from .request import spaces_for
 from .result import FitResult
 from .scores import response_nrmse
 from .search import Candidate, Search
-from .workers import using
+from .workers import thread_pool
 
 log = logging.getLogger(__name__)
 
@@ -79,8 +79,8 @@ def fit(
         if progress:
             progress(_SEARCH_SHARE * share, 1)
 
-    with using(workers):
-        readings = Readings.of([*map(paper_method.cleaned, runs)] if method == "paper" else runs, consecutive)
+    with thread_pool(workers):
+        readings = FitData.of([*map(paper_method.cleaned, runs)] if method == "paper" else runs, consecutive)
         judge, offsets = cost_of(cost, readings), [] if method == "paper" else offsets_of(readings)
         spaces = spaces_for(model, summarize(runs), fix, free)
         searches = [Search(Problem(space, judge, offsets), seed, choices) for space, choices in spaces]

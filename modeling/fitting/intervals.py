@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.types import Floats
-from ..definition import Parameter
+from ...data.util.types import Floats
+from ..core.definition import Parameter
 from .covariance import Spread
 from .profiles import FARTHEST, Profiler, Side
 from .search import Candidate
-from .workers import each
+from .workers import parallel_map
 
 INSEPARABLE = 0.99
 WIDEST_RATIO = 4.0
@@ -76,7 +76,7 @@ def estimates_of(
                 return [Side([], [], end) for end in ends if end is not None]
         return [profiler.trace(index, sign) for sign in (-1, 1)]
 
-    profiles = list(each(sides, range(count)))
+    profiles = list(parallel_map(sides, range(count)))
     reach = np.array([[side.end for side in both] for both in profiles])
     reach = np.where(reach > FARTHEST, np.inf, reach).reshape(count, 2)
     centre = best.coordinates

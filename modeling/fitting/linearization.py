@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from ...data.run import Run
-from ...data.types import Floats
-from ..data_summary import summarize
-from ..definition import Guess
-from ..model import Model
+from ...data.util.types import Floats
+from ..core.data_summary import summarize
+from ..core.definition import Guess
+from ..core.model import Model
 from .costs import cost_of
 from .covariance import Spread, spread_of
 from .descent import descend
+from .fit_data import FitData
 from .offsets import offsets_of
 from .problem import Problem
-from .readings import Readings
 from .search import Candidate
 from .space import Space, values_of
 
@@ -32,7 +32,7 @@ class Linearization:
         return self.candidate.problem.space
 
     @property
-    def readings(self) -> Readings:
+    def readings(self) -> FitData:
         return self.candidate.problem.readings
 
     @property
@@ -75,7 +75,7 @@ def linearize(
             name for name in model.definition.names if name in space.guesses and _is_on(space, name)
         ]
     space = replace(space, guesses={name: _reaching(it, values[name]) for name, it in space.guesses.items()})
-    readings = Readings.of(runs, consecutive)
+    readings = FitData.of(runs, consecutive)
     problem = Problem(space.freeing(free), cost_of(cost, readings), offsets_of(readings))
     is_parameter = np.arange(len(problem.lower)) < len(problem.space.names)
     with np.errstate(all="ignore"):

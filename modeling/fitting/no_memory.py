@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.types import Floats
+from ...data.util.types import Floats
 from .costs import Cost
 from .descent import Point, descend, evaluate
 

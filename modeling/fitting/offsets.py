@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.ranges import CURRENT_RANGES, VOLTAGE_RANGES, current_range, voltage_range
-from ...data.types import Floats, Ints
-from .readings import Readings
+from ...data.accuracy import CURRENT_RANGES, VOLTAGE_RANGES, current_range, voltage_range
+from ...data.util.types import Floats, Ints
+from .fit_data import FitData
 
 _MOST_CURRENT_OFFSETS = 4
 
@@ -27,7 +27,7 @@ class Offset:
         return self if isinstance(self.amperes, float) else Offset(self.volts, self.amperes[places])
 
 
-def offsets_of(readings: Readings) -> list[Offset]:
+def offsets_of(readings: FitData) -> list[Offset]:
     """None unless memrig measured every run, sourcing voltage: only then is the instrument known."""
     if not all(run.info.procedure and run.info.source == "voltage" for run in readings.runs):
         return []

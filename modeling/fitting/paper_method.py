@@ -9,7 +9,7 @@ from ...data.run import Run
 from .descent import evaluate
 from .problem import Problem
 from .search import WAVE, Candidate
-from .workers import each
+from .workers import parallel_map
 
 # The paper gives no values for these.
 _CUTOFF_PER_SAMPLE_RATE = 0.1
@@ -29,12 +29,12 @@ def cleaned(run: Run) -> Run:
 
 
 def chosen_start(problem: Problem, seed: int) -> Candidate:
-    """In place of a start chosen by eye, the best of several after a few cycles on a sketch."""
-    sketch = problem.on(problem.readings.sketch(detail=1), tolerance=1e-3)
+    """In place of a start chosen by eye, the best of several after a few cycles on a subsample."""
+    subsample = problem.on(problem.readings.subsample(detail=1), tolerance=1e-3)
     random = np.random.default_rng(seed)
     positions = [problem.space.start, *(problem.space.draw(random) for _ in range(2 * WAVE - 1))]
-    trials = each(
-        lambda it: coordinate_descent(Candidate(sketch, evaluate(sketch, it)), _TRIAL_CYCLES), positions
+    trials = parallel_map(
+        lambda it: coordinate_descent(Candidate(subsample, evaluate(subsample, it)), _TRIAL_CYCLES), positions
     )
     return min(trials, key=lambda it: it.cost).moved_to(problem)
 

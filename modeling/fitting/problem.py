@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.types import Floats
+from ...data.util.types import Floats
 from ..solver.solution import Solver
 from .costs import Cost
+from .fit_data import FitData
 from .offsets import Offset
-from .readings import Readings
 from .space import Space
-from .workers import each, stop_if_abandoned
+from .workers import parallel_map, stop_if_abandoned
 
 # A step this small leaves the solver's own sequence of steps alone, so its error cancels in the difference.
 _DIFFERENCE = 1e-7
@@ -30,7 +30,7 @@ class Problem:
     tolerance: float = 1e-5
 
     @property
-    def readings(self) -> Readings:
+    def readings(self) -> FitData:
         return self.cost.readings
 
     @cached_property
@@ -41,7 +41,7 @@ class Problem:
     def upper(self) -> Floats:
         return np.append(self.space.bounds[1], np.ones(len(self.offsets)))
 
-    def on(self, part: Readings, tolerance: float) -> "Problem":
+    def on(self, part: FitData, tolerance: float) -> "Problem":
         """The problem on some of its readings."""
         places = self.readings.places_shared_with(part)
         return Problem(self.space, self.cost.on(part), [it.at(places) for it in self.offsets], tolerance)
@@ -60,14 +60,18 @@ class Problem:
         voltage_error, current_error = self._errors(position[len(self.space.names) :])
         predicted = np.full(len(self.readings), np.nan)
         state = None
-        for leg in self.readings.legs:
-            drive = replace(leg.drive, level=leg.drive.level - voltage_error) if voltage_error else leg.drive
+        for run_drive in self.readings.run_drives:
+            drive = (
+                replace(run_drive.drive, level=run_drive.drive.level - voltage_error)
+                if voltage_error
+                else run_drive.drive
+            )
             solution = self._solver.play(
-                values, drive, state if leg.follows else None, tolerance=self.tolerance, effort=_EFFORT
+                values, drive, state if run_drive.follows else None, tolerance=self.tolerance, effort=_EFFORT
             )
             if not solution.ok:
                 break
-            predicted[leg.places] = solution.current if drive.source == "voltage" else solution.voltage
+            predicted[run_drive.places] = solution.current if drive.source == "voltage" else solution.voltage
             state = solution.final_state
         predicted += current_error
         return predicted
@@ -78,7 +82,7 @@ class Problem:
     def jacobian(self, position: Floats, residuals: Floats) -> Floats:
         """By differences. A coordinate along which the model cannot be solved gets a column of zeros."""
         steps = np.where(position + _DIFFERENCE > self.upper, -_DIFFERENCE, _DIFFERENCE)
-        spread = each if len(residuals) > _ROWS_WORTH_THREADS else map
+        spread = parallel_map if len(residuals) > _ROWS_WORTH_THREADS else map
         columns = np.empty((len(position), len(residuals)))
         for column, moved in zip(columns, spread(self.residuals, position + np.diag(steps)), strict=True):
             np.subtract(moved, residuals, out=column)

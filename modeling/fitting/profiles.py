@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.types import Floats
+from ...data.util.types import Floats
 from .covariance import Spread
 from .descent import Objective, Point, descend, evaluate
 from .problem import Problem
@@ -18,7 +18,7 @@ _CLOSE = (0.8, 1.25)
 _CLIFF = 2.0
 _SHORT = 0.05
 _MOST_ROWS = 2500
-_SKETCH_DETAIL = 4
+_SUBSAMPLE_DETAIL = 4
 
 
 @dataclass(frozen=True)
@@ -60,14 +60,14 @@ class Profiler:
 
     @classmethod
     def of(cls, problem: Problem, best: Point, spread: Spread, *, exact: bool) -> "Profiler":
-        """Unless `exact`, a long record is profiled on a sketch of the best fit's own predictions.
+        """Unless `exact`, a long record is profiled on a subsample of the best fit's own predictions.
 
         That has the same curved valleys. How steep they are at the bottom is still taken from every row.
         """
         if exact or len(problem.readings) <= _MOST_ROWS:
             return cls(problem, best, spread, _FOR_A_FIGURE if exact else _FOR_THE_ENDS)
-        sketch = problem.on(problem.readings.sketch(_SKETCH_DETAIL), problem.tolerance)
-        predicted = _Predicted(sketch, sketch.residuals(best.position))
+        subsample = problem.on(problem.readings.subsample(_SUBSAMPLE_DETAIL), problem.tolerance)
+        predicted = _Predicted(subsample, subsample.residuals(best.position))
         centre = evaluate(predicted, best.position)
         jacobian = predicted.jacobian(centre.position, centre.residuals)
         return cls(predicted, centre, spread.seen_through(jacobian), _FOR_THE_ENDS)

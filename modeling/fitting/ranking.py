@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.errors import MemrigError
-from ...data.types import Bools
-from ..model import CIRCUIT, Model
+from ...data.util.errors import MemrigError
+from ...data.util.types import Bools
+from ..core.model import CIRCUIT, Model
 from .covariance import correlation_length
 from .descent import Point, descend, evaluate
+from .fit_data import FitData
 from .no_memory import KNOTS, NoMemory
 from .problem import Problem
-from .readings import Readings
 from .search import WAVE, Candidate, Search
-from .workers import each
+from .workers import parallel_map
 
 NO_MEMORY = "no memory"
 
@@ -47,12 +47,12 @@ def choose(
 ) -> tuple[Search, list[Rank]]:
     """The best model's search, and the ranking. `addable` may name the series resistance and the leak."""
     field = _searched(searches, most_starts, addable, report)
-    fits = list(each(lambda search: search.finalists(most=1)[0], field))
+    fits = list(parallel_map(lambda search: search.finalists(most=1)[0], field))
     report(0.9)
-    sketch, whole = searches[0].fine.cost, searches[0].problem.cost
-    curves = {curve: curve.fitted() for curve in (NoMemory(sketch, knots) for knots in KNOTS)}
+    subsample, whole = searches[0].fine.cost, searches[0].problem.cost
+    curves = {curve: curve.fitted() for curve in (NoMemory(subsample, knots) for knots in KNOTS)}
     closest = min([*curves.values(), *(it.point for it in fits)], key=lambda point: point.cost)
-    judge = _Judge(_folds(sketch.readings), correlation_length(closest.residuals))
+    judge = _Judge(_folds(subsample.readings), correlation_length(closest.residuals))
 
     def rank(name: str, objective: Problem | NoMemory, point: Point, error: float) -> Rank:
         score = judge.score(objective, point) if math.isfinite(point.cost + error) else math.inf
@@ -61,7 +61,7 @@ def choose(
     def of_model(fitted: Candidate) -> Rank:
         return rank(_title(fitted.problem), fitted.problem, fitted.point, _or_inf(error_of, fitted.model))
 
-    ranks = list(each(of_model, fits))
+    ranks = list(parallel_map(of_model, fits))
     winner = min(range(len(field)), key=lambda k: ranks[k].score, default=None)
     plain = min(curves, key=lambda curve: judge.score(curve, curves[curve]))
     ranks.append(rank(NO_MEMORY, plain, curves[plain], replace(plain, cost=whole).nrmse()))
@@ -75,14 +75,14 @@ def _searched(
     """Every model gets a wave of starts. The leaders get more, and are tried with more of the circuit."""
 
     def advance(field: Sequence[Search], starts: int, begin: float, end: float) -> None:
-        for done, _ in enumerate(each(lambda search: search.run(starts), field), 1):
+        for done, _ in enumerate(parallel_map(lambda search: search.run(starts), field), 1):
             report(begin + (end - begin) * done / len(field))
 
     advance(searches, WAVE, 0, 0.3)
     advance(_leaders(searches, 2 * _CONTENDERS), min(2 * WAVE, most_starts), 0.3, 0.4)
     advance(_leaders(searches, _CONTENDERS), most_starts, 0.4, 0.7)
     plans = [(search, name) for search in _leaders(searches, _CONTENDERS) for name in addable]
-    extended = [it for it in each(lambda plan: _extended(*plan), plans) if it]
+    extended = [it for it in parallel_map(lambda plan: _extended(*plan), plans) if it]
     report(0.8)
     return [it for it in (*searches, *extended) if math.isfinite(it.finishers[0].cost)]
 
@@ -109,11 +109,11 @@ def _title(problem: Problem) -> str:
 def _or_inf(error_of: Callable[[Model], float], model: Model) -> float:
     try:
         return error_of(model)
-    except MemrigError:  # It could be solved on the sketch, but not on every row.
+    except MemrigError:  # It could be solved on the subsample, but not on every row.
         return math.inf
 
 
-def _folds(readings: Readings) -> list[Bools]:
+def _folds(readings: FitData) -> list[Bools]:
     """The readings to leave out in turn: whole runs if there are three or more, or else cycles.
 
     The first always stays in. It alone shows where the device started, so no other can predict it.

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from ...data.files import sha256
 from ...data.run import Run, RunInfo
-from ...data.types import Floats
-from ..model import Model
-from ..simulation import simulate_runs
-from ..validity import range_of
+from ...data.util.files import sha256
+from ...data.util.types import Floats
+from ..core.model import Model
+from ..core.validity import range_of
+from ..simulation.simulating import simulate_runs
 from . import findings
 from .covariance import Spread, spread_of
 from .intervals import combinations_of, estimates_of

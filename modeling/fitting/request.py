@@ -4,12 +4,12 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 
-from ...data.errors import MemrigError, unknown_name
-from ...data.quantities import parse_quantity
-from ..data_summary import DataSummary
-from ..definition import Definition, Parameter
-from ..model import CIRCUIT, Model
-from ..registry import definition_of, definitions
+from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.quantities import parse_quantity
+from ..core.data_summary import DataSummary
+from ..core.definition import Definition, Parameter
+from ..core.model import CIRCUIT, Model
+from ..core.registry import MODELS
 from .space import Space, parameter_of
 
 Choices = dict[str, Sequence[float]]
@@ -24,7 +24,7 @@ def spaces_for(
     if model != "auto":
         if isinstance(model, Model):
             return [_around(model, data, fix, free)]
-        return [_space(definition_of(model) if isinstance(model, str) else model, data, fix, free)]
+        return [_space(MODELS.find(model) if isinstance(model, str) else model, data, fix, free)]
 
     for name in (*fix, *free):
         parameter_named(name, "auto")
@@ -45,7 +45,7 @@ def spaces_for(
 def parameter_named(name: str, model: str) -> Parameter:
     """The parameter of the named model, or of the first in the library that has it."""
     if model != "auto":
-        return parameter_of(definition_of(model), name)
+        return parameter_of(MODELS.find(model), name)
     owners = {
         each: definition for definition in reversed(_library()) for each in (*definition.names, *CIRCUIT)
     }
@@ -80,7 +80,7 @@ def fixed_values(texts: Sequence[str], model: str) -> dict[str, float | str]:
 
 
 def _library() -> list[Definition]:
-    return [each for each in definitions().values() if each.in_auto]
+    return [each for each in MODELS.all().values() if each.in_auto]
 
 
 def _space(

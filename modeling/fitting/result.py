@@ -8,8 +8,9 @@ from functools import cached_property
 from typing import Any
 
 from ...data.run import Run
-from ..model import CIRCUIT, Model
-from ..simulation import simulate_runs
+from ...data.util.text import html_table
+from ..core.model import CIRCUIT, Model
+from ..simulation.simulating import simulate_runs
 from .linearization import Linearization, linearize
 from .ranking import Rank
 from .scores import nmse, nrmse
@@ -118,7 +119,7 @@ class FitResult:
         return f"<FitResult {self.summary}>"
 
     def _repr_html_(self) -> str:
-        tables = "".join(_html_table(*it) for it in (self.ranking_table(), self.parameter_table()) if it[1])
+        tables = "".join(html_table(*it) for it in (self.ranking_table(), self.parameter_table()) if it[1])
         points = "".join(f"<li>{html.escape(sentence)}</li>" for sentence in self.findings)
         return f"<p>{html.escape(self.summary)}</p>{tables}<ul>{points}</ul>"
 
@@ -128,10 +129,3 @@ def _rounded(number: float, value: float, width: float) -> str:
     resolved = abs(value) / width if 0 < width < math.inf else 0
     digits = min(3 + max(math.floor(math.log10(resolved or 1)), 0), 8)
     return f"{number:#.{digits}g}".removesuffix(".") if number else "0"
-
-
-def _html_table(headings: list[str], rows: list[list[str]]) -> str:
-    def line(tag: str, cells: list[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    return "<table>" + line("th", headings) + "".join(line("td", row) for row in rows) + "</table>"

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.run import Run
-from ...data.types import Floats
+from ...data.util.types import Floats
 from .costs import NEAR_ZERO, scatter
+from .fit_data import is_floating
 from .problem import Problem
-from .readings import is_floating
 
 _LEAST_NOISE = 1e-4
 

@@ -1,4 +1,4 @@
-"""The search for the best parameters: starts race on a sketch of the data, and the winners are polished."""
+"""The search for the best parameters: multi-start on subsampled data; the best are refined on all rows."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.types import Bools, Floats
-from ..model import Model
+from ...data.util.types import Bools, Floats
+from ..core.model import Model
 from .costs import scatter
 from .descent import Point, descend, evaluate
 from .problem import Problem
-from .workers import each
+from .workers import parallel_map
 
 WAVE = 8
 """Starts are raced this many at a time."""
@@ -24,8 +24,8 @@ _ENOUGH_AGREEING = 3
 _STARTS_FOR_A_MISFIT = 3 * WAVE
 _SAME = 1.02
 _NEAR = 1.25
-_SKETCH_ERROR = 0.05
-"""The rms residual that a sketch may leave even for the true parameters."""
+_SUBSAMPLE_ERROR = 0.05
+"""The rms residual that a subsample may leave even for the true parameters."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,12 +96,12 @@ class Search:
     """The values to try for discrete parameters."""
     starts: int = 0
     finishers: list[Candidate] = field(default_factory=list)
-    """On the rough sketch, best first."""
+    """On the rough subsample, best first."""
     _refined: dict[Candidate, Candidate] = field(default_factory=dict)
 
     @cached_property
     def fine(self) -> Problem:
-        """A sketch close enough to the whole problem to tell which of two minima is lower."""
+        """A subsample close enough to the whole problem to tell which of two minima is lower."""
         return self._sketched(detail=3, tolerance=1e-4)
 
     def run(self, most_starts: int, on_wave: Callable[[], None] = lambda: None) -> "Search":
@@ -118,7 +118,7 @@ class Search:
         self._race([replace(Candidate.at(self._variant(chosen), model), independent=False)])
 
     def finalists(self, most: int = 3) -> list[Candidate]:
-        """The finishers of the `most` lowest minima that could be the best, fitted to the fine sketch."""
+        """The finishers of the `most` lowest minima that could be the best, fitted to the fine subsample."""
         minima: list[list[Candidate]] = []
         for finisher in self._contenders():
             if minima and finisher.is_within(_SAME, minima[-1][0], 1e-3):
@@ -126,7 +126,7 @@ class Search:
             else:
                 minima.append([finisher])
         new = [same[0] for same in minima[:most] if same[0] not in self._refined]
-        refined = each(lambda it: it.moved_to(self.fine).improved(15, 1e-3), new)
+        refined = parallel_map(lambda it: it.moved_to(self.fine).improved(15, 1e-3), new)
         self._refined.update(zip(new, refined, strict=True))
         return _ranked(
             [
@@ -146,16 +146,17 @@ class Search:
         return self._sketched(detail=1, tolerance=1e-3)
 
     def _sketched(self, detail: int, tolerance: float) -> Problem:
-        return replace(self.problem, offsets=()).on(self.problem.readings.sketch(detail), tolerance)
+        return replace(self.problem, offsets=()).on(self.problem.readings.subsample(detail), tolerance)
 
     def _contenders(self) -> list[Candidate]:
-        return [it for it in self.finishers if it.is_within(_NEAR, self.finishers[0], _SKETCH_ERROR)]
+        return [it for it in self.finishers if it.is_within(_NEAR, self.finishers[0], _SUBSAMPLE_ERROR)]
 
     def _is_settled(self) -> bool:
         enough = _ENOUGH_AGREEING * (2 if self.choices else 1)
-        # The rough sketch is quick to show that starts disagree. Only the fine one can show that they agree.
+        # The rough subsample soon shows that starts disagree. Only the fine one can show that they agree.
         rivals = sum(
-            it.independent and it.is_within(_SAME, self.finishers[0], _SKETCH_ERROR) for it in self.finishers
+            it.independent and it.is_within(_SAME, self.finishers[0], _SUBSAMPLE_ERROR)
+            for it in self.finishers
         )
         if rivals < enough or self.agreeing() < enough:
             return False
@@ -186,7 +187,7 @@ class Search:
             elif self.starts + number == 0:
                 problem, draws = self._rough, [problem.space.start]
             plans.append((problem, draws, fresh))
-        return list(each(lambda plan: _best_of(*plan), plans))
+        return list(parallel_map(lambda plan: _best_of(*plan), plans))
 
     def _race(self, entrants: list[Candidate]) -> None:
         for places, steps in _HEATS:
@@ -199,7 +200,7 @@ def _advance(entrants: list[Candidate], places: int, steps: int) -> list[Candida
     ranked = _ranked(entrants)
     fresh = [it for it in ranked if it.independent][: -(-places // 2)]
     leaders = fresh + [it for it in ranked if it not in fresh][: places - len(fresh)]
-    improved = list(each(lambda candidate: candidate.improved(steps, 1e-3), leaders))
+    improved = list(parallel_map(lambda candidate: candidate.improved(steps, 1e-3), leaders))
     return improved + [it for it in ranked if it not in leaders]
 
 

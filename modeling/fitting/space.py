@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.errors import MemrigError
-from ...data.types import Bools, Floats
-from ..data_summary import DataSummary
-from ..definition import Definition, Guess, Parameter
-from ..model import CIRCUIT, Model
+from ...data.util.errors import MemrigError
+from ...data.util.types import Bools, Floats
+from ..core.data_summary import DataSummary
+from ..core.definition import Definition, Guess, Parameter
+from ..core.model import CIRCUIT, Model
 
 CIRCUIT_PARAMETERS = (
     Parameter("series_resistance", "ohm", "resistance in series", allows=(0,)),

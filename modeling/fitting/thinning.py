@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.drive import Drive
-from ...data.types import Bools, Floats
+from ...data.util.types import Bools, Floats
 
 _LEAST_ROWS = 100
 _ROWS_PER_PEAK = 16

@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ...data.errors import MemrigError
+from ...data.util.errors import MemrigError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -49,8 +49,8 @@ _serial_blas = _SerialBlas()
 
 
 @contextmanager
-def using(workers: int | None) -> Iterator[None]:
-    """Let `each` use this many threads, or one per core."""
+def thread_pool(workers: int | None) -> Iterator[None]:
+    """Let `parallel_map` use this many threads, or one per core."""
     if workers is not None and workers < 1:
         raise MemrigError(f"A fit cannot run on {workers} workers. Give 1 or more.")
     count = workers or os.cpu_count() or 1
@@ -74,7 +74,7 @@ def using(workers: int | None) -> Iterator[None]:
             pool.shutdown(cancel_futures=True)
 
 
-def each(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+def parallel_map(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
     """The outcomes in the order of the items, however many threads there are."""
     pool = _pool.get()
     if pool is None:
@@ -85,7 +85,7 @@ def each(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Out
 def _shared(
     pool: ThreadPoolExecutor, work: Callable[[Item], Outcome], items: Iterable[Item]
 ) -> Iterator[Outcome]:
-    """A worker does all that no idle one has begun. It waits only for work under way, so never for itself."""
+    """Work stealing. A worker waits only for work under way, so never for itself."""
     offers = [(item, pool.submit(work, item)) for item in items]
     own = {offer: work(item) for item, offer in offers if offer.cancel()}
     return (own[offer] if offer in own else offer.result() for _, offer in offers)

@@ -2,9 +2,9 @@
 
 import math
 
-from ..data_summary import DataSummary
-from ..definition import Definition, Guess, Parameter, State
-from ..guesses import off_resistance, on_resistance, threshold
+from ..core.data_summary import DataSummary
+from ..core.definition import Definition, Guess, Parameter, State
+from ..core.guesses import off_resistance, on_resistance, threshold
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:

@@ -1,9 +1,9 @@
 """The HP model: a doped front that drifts in proportion to the current."""
 
-from ..data_summary import DataSummary
-from ..definition import Definition, Guess, Parameter, State
-from ..guesses import off_resistance, on_resistance
-from ..windows import WINDOWED_RATE, window_parameters
+from ..core.data_summary import DataSummary
+from ..core.definition import Definition, Guess, Parameter, State
+from ..core.guesses import off_resistance, on_resistance
+from ..core.window_functions import WINDOWED_RATE, window_parameters
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:

@@ -1,8 +1,8 @@
 """Knowm's mean metastable switch: many two-level switches, in parallel with a Schottky diode."""
 
-from ..data_summary import DataSummary
-from ..definition import Definition, Guess, Parameter, State
-from ..guesses import off_resistance, on_resistance, sinh_slope, switching_time, threshold
+from ..core.data_summary import DataSummary
+from ..core.definition import Definition, Guess, Parameter, State
+from ..core.guesses import off_resistance, on_resistance, sinh_slope, switching_time, threshold
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:

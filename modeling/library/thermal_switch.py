@@ -3,8 +3,8 @@
 The heat is 0 at ambient temperature and 1 at the transition. Beyond that, a metallic channel widens with it.
 """
 
-from ..data_summary import DataSummary
-from ..definition import Definition, Guess, Parameter, State
+from ..core.data_summary import DataSummary
+from ..core.definition import Definition, Guess, Parameter, State
 
 # Far beyond any transition, so that the bound never acts.
 _HOTTEST = 1000

@@ -1,8 +1,8 @@
 """A volatile switch whose threshold slides down to a hold voltage as it turns on, so it can oscillate."""
 
-from ..data_summary import DataSummary
-from ..definition import Definition, Guess, Parameter, State
-from ..guesses import off_resistance, on_resistance, switching_time
+from ..core.data_summary import DataSummary
+from ..core.definition import Definition, Guess, Parameter, State
+from ..core.guesses import off_resistance, on_resistance, switching_time
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:

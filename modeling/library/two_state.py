@@ -2,9 +2,9 @@
 
 import math
 
-from ..data_summary import DataSummary
-from ..definition import Definition, Guess, Parameter, State
-from ..guesses import exponential_drive, sinh_branches, time_constant
+from ..core.data_summary import DataSummary
+from ..core.definition import Definition, Guess, Parameter, State
+from ..core.guesses import exponential_drive, sinh_branches, time_constant
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:

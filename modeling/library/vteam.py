@@ -1,9 +1,9 @@
 """VTEAM: a power law beyond a voltage threshold. As published, x = 1 is OFF and a positive voltage resets."""
 
-from ..data_summary import DataSummary
-from ..definition import Definition, Guess, Parameter, State
-from ..guesses import off_resistance, on_resistance, threshold
-from ..windows import WINDOWED_RATE, window_parameters
+from ..core.data_summary import DataSummary
+from ..core.definition import Definition, Guess, Parameter, State
+from ..core.guesses import off_resistance, on_resistance, threshold
+from ..core.window_functions import WINDOWED_RATE, window_parameters
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:

@@ -1,8 +1,8 @@
 """Yakopcic's generalised model: thresholds, and a state that slows beyond a knee."""
 
-from ..data_summary import DataSummary
-from ..definition import Definition, Guess, Parameter, State
-from ..guesses import sinh_amplitude, sinh_slope, threshold, threshold_rate
+from ..core.data_summary import DataSummary
+from ..core.definition import Definition, Guess, Parameter, State
+from ..core.guesses import sinh_amplitude, sinh_slope, threshold, threshold_rate
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:

@@ -1,8 +1,8 @@
 """Yakopcic's later model: the state shares the current between two metal-insulator-metal branches."""
 
-from ..data_summary import DataSummary
-from ..definition import Definition, Guess, Parameter, State
-from ..guesses import sinh_branches, threshold, threshold_rate
+from ..core.data_summary import DataSummary
+from ..core.definition import Definition, Guess, Parameter, State
+from ..core.guesses import sinh_branches, threshold, threshold_rate
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:

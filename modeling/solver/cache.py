@@ -21,7 +21,7 @@ from types import ModuleType
 import platformdirs
 from filelock import FileLock
 
-from ...data.files import write_file
+from ...data.util.files import write_file
 
 CACHE_VARIABLE = "MEMRIG_CACHE"
 
@@ -80,7 +80,8 @@ def _digest(text: str) -> str:
 def _version() -> str:
     """Numba would notice no change in the files that a generated module draws on."""
     here = Path(__file__).parent
-    paths = *sorted(here.glob("*.py")), here.with_name("symbolic.py"), here.with_name("equations.py")
+    core = here.with_name("core")
+    paths = *sorted(here.glob("*.py")), core / "symbolic.py", core / "equations.py"
     return _digest("".join(path.read_text(encoding="utf-8") for path in paths))
 
 

@@ -12,10 +12,10 @@ from typing import Any
 import sympy
 from sympy.printing.pycode import PythonCodePrinter
 
-from ...data.errors import MemrigError
-from ..definition import Definition
-from ..equations import MAX_CONSTANTS
-from ..symbolic import SPICE_SAFE, Operations, symbolic
+from ...data.util.errors import MemrigError
+from ..core.definition import Definition
+from ..core.equations import MAX_CONSTANTS
+from ..core.symbolic import SPICE_SAFE, Operations, symbolic
 from .workspace import CURRENT, PREPARE, RATES, SLOPES
 
 _HEAD = f"""\

@@ -5,7 +5,7 @@ from typing import Any
 
 from numba import from_dtype, types
 
-from ...data.types import Bools, Floats
+from ...data.util.types import Bools, Floats
 from .cache import compiled_module
 from .operating_point import reading, set_source, settle
 from .stepping import advance

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..equations import MAX_STATES
+from ..core.equations import MAX_STATES
 from .cache import compiled_module
 from .phi import INVERSE_FACTORIALS, SMALL
 from .workspace import compiled, inlined

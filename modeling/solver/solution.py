@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ...data.drive import Drive
-from ...data.errors import MemrigError
-from ...data.types import Bools, Floats
-from ..definition import Definition
-from ..model import Model
+from ...data.util.errors import MemrigError
+from ...data.util.types import Bools, Floats
+from ..core.definition import Definition
+from ..core.model import Model
 from . import kernel, matrix_phi
 from .cache import compiled_module
 from .workspace import WORKSPACE

@@ -11,7 +11,7 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba import cfunc, njit, types
 from numba.extending import intrinsic
 
-from ..equations import MAX_CONSTANTS, MAX_STATES
+from ..core.equations import MAX_CONSTANTS, MAX_STATES
 
 # What a model's function is asked for; codegen.py lists what each task puts out.
 # Numba would compile a function anew for each plain int that it is called with.

@@ -1,10 +1,10 @@
 from .bench_file import SIMULATOR as SIMULATOR
 from .bench_file import BenchFile as BenchFile
 from .bench_file import load_bench_file as load_bench_file
+from .connection import Bench as Bench
+from .connection import open_bench as open_bench
+from .connection import simulated_bench as simulated_bench
 from .off import switch_off as switch_off
-from .opening import Bench as Bench
-from .opening import open_bench as open_bench
-from .opening import simulated_bench as simulated_bench
 from .rows import joined as joined
 from .runner import Settings as Settings
 from .runner import check_waveform as check_waveform

@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 from platformdirs import site_config_path, user_config_path
 from pydantic import Field
 
-from ...data.errors import MemrigError
-from ...data.quantities import format_quantity
-from ...data.toml_file import Section, quantity, read_toml
-from ...data.types import PathLike
+from ...data.util.errors import MemrigError
+from ...data.util.quantities import format_quantity
+from ...data.util.toml_file import Section, quantity, read_toml
+from ...data.util.types import PathLike
 
 VARIABLE = "MEMRIG_BENCH"
 SIMULATOR = "sim"

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from ...data.quantities import format_quantity
+from ...data.util.quantities import format_quantity
 from ...data.waveform import Repeat, Step, Stop, Waveform
 from ...instruments.errors import InstrumentError, Interrupted, OutputUnconfirmed
-from ...instruments.probes import PROBE_AMPERES, PROBE_VOLTS, run_probes
+from ...instruments.keithley2450.self_test import PROBE_AMPERES, PROBE_VOLTS, run_probes
 from .bench_file import users_file
-from .opening import Bench
+from .connection import Bench
 from .runner import play
 from .stopping import stoppable
 

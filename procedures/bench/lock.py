@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ...data.files import write_error
+from ...data.util.files import write_error
 from ...instruments.errors import InstrumentError
 
 

@@ -3,12 +3,12 @@
 import logging
 from contextlib import suppress
 
-from ...data.errors import MemrigError
-from ...data.types import PathLike
+from ...data.util.errors import MemrigError
+from ...data.util.types import PathLike
 from ...instruments.errors import InstrumentError, NoReply, OutputUnconfirmed
 from .bench_file import SIMULATOR, BenchFile, load_bench_file
+from .connection import connect, is_simulator, new_simulator
 from .lock import InstrumentLock
-from .opening import connect, is_simulator, new_simulator
 
 log = logging.getLogger(__name__)
 

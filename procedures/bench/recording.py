@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...data.files import refuse_existing
+from ...data.io.run_file import RunWriter, sidecar_path
 from ...data.run import Run, RunInfo
-from ...data.run_file import RunWriter, sidecar_path
-from ...data.types import PathLike
+from ...data.util.files import refuse_existing
+from ...data.util.types import PathLike
 from .rows import joined
 
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.quantities import format_quantity
 from ...data.run import COLUMNS, Run, RunInfo
-from ...data.types import Floats
+from ...data.util.quantities import format_quantity
+from ...data.util.types import Floats
 from ...data.waveform import Repeat, Step, Waveform
-from ...instruments.readings import Readings
-from ...instruments.timing import RECALL_TIME, slot
-from ...instruments.trigger_model import meets_stop
+from ...instruments.keithley2450.readings import Readings
+from ...instruments.keithley2450.timing import RECALL_TIME, slot
+from ...instruments.keithley2450.trigger_model import meets_stop
 
 _STRETCH = 1.1
 # Timestamps resolve less than this, and rounding keeps sums such as 0.30000000000000004 out of the file.

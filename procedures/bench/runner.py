@@ -7,16 +7,16 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...data.errors import MemrigError
 from ...data.run import Run, RunInfo
-from ...data.types import PathLike, Progress
+from ...data.util.errors import MemrigError
+from ...data.util.types import PathLike, Progress
 from ...data.waveform import Waveform
 from ...instruments.errors import InstrumentError, Interrupted, NoReply, OutputUnconfirmed
-from ...instruments.player import Player
-from ...instruments.program import Program
-from ...instruments.readings import Readings
+from ...instruments.keithley2450.player import Player
+from ...instruments.keithley2450.program import Program
+from ...instruments.keithley2450.readings import Readings
 from .bench_file import BenchFile
-from .opening import Bench
+from .connection import Bench
 from .recording import Recording
 from .rows import RowMaker, joined
 from .stopping import StopRequest, stoppable

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from ...data.types import PathLike
+from ...data.util.types import PathLike
 from ...instruments.errors import NoReply
-from ...instruments.keithley2450 import Keithley2450, is_busy
+from ...instruments.keithley2450.driver import Keithley2450, is_busy
 from ...instruments.transcript import Entry, read_transcript
-from ...sim_backend.simulator import Simulated2450
-from .opening import connect
+from ...sim_backend.keithley2450.simulator import Simulated2450
+from .connection import connect
 
 if TYPE_CHECKING:
-    from ...modeling.model import Model
+    from ...modeling.core.model import Model
 
 _SILENCE = "no reply"
 _STATE = re.compile(r"([A-Za-z]+);[A-Za-z]+;\d+")

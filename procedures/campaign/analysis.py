@@ -16,25 +16,24 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...data.cycles import split_cycles
-from ...data.errors import MemrigError
-from ...data.files import json_text
-from ...data.notes import with_info
-from ...data.run import Run
+from ...data.run import Run, with_info
+from ...data.util.errors import MemrigError
+from ...data.util.files import json_text
 from ...modeling.assessment.assessing import assess
-from ...modeling.assessment.result import Assessment
-from ...modeling.assessment.signals import Signals
-from ...modeling.definition import Definition
-from ...modeling.model import Model
-from ...modeling.registry import register
-from ...reporting.campaign.results import DeviceResult, SeriesPoint
-from ...reporting.methods import methods_paragraph
+from ...modeling.assessment.core.result import Assessment
+from ...modeling.assessment.core.signals import Signals
+from ...modeling.core.definition import Definition
+from ...modeling.core.model import Model
+from ...modeling.core.registry import register
+from ...reporting.pages.methods import methods_paragraph
+from ...reporting.tables.campaign import DeviceResult, SeriesPoint
 from .conditions import holds, status_of
 from .schema import Export, Fit
 from .steps import Analysis, Measurement
 
 if TYPE_CHECKING:
+    from ...modeling.circuits.validation import Validation
     from ...modeling.fitting.result import FitResult
-    from ...modeling.spice.validation import Validation
 
 _SUFFIXES = {"ngspice": ".cir", "ltspice": ".sub", "pspice": ".lib", "xyce": ".sub", "verilog-a": ".va"}
 _CURVE_POINTS = 160
@@ -102,7 +101,7 @@ class _Work:
             if steps.validate:
                 validation = self._validate(result, steps.validate.simulator)
         if steps.report:
-            from ...reporting.device_report import report_html
+            from ...reporting.pages.device_report import report_html
 
             page = report_html(
                 job.runs, assessment=found, fit=result, validation=validation, title=job.known.device
@@ -167,7 +166,7 @@ class _Work:
         return result
 
     def _export(self, model: Model, step: Export) -> None:
-        from ...modeling.spice.exporting import save_export
+        from ...modeling.exporters.exporting import save_export
 
         # Its own name, so that all the devices of a campaign can share a netlist.
         name = "mem_" + re.sub(r"\W", "_", self.result.folder[-56:], flags=re.ASCII)
@@ -178,8 +177,8 @@ class _Work:
                     self.files[path.name] = path.read_bytes()
 
     def _validate(self, result: "FitResult", simulator: str) -> "Validation | None":
-        from ...modeling.spice.simulators import SimulatorMissing
-        from ...modeling.spice.validation import validate
+        from ...modeling.circuits.simulators import SimulatorMissing
+        from ...modeling.circuits.validation import validate
 
         consecutive = result.model.fit["settings"]["consecutive"]
         try:

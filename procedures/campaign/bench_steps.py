@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ...data.files import safe_name
-from ...data.toml_file import Place, TomlFile
+from ...data.util.files import safe_name
+from ...data.util.toml_file import Place, TomlFile
 from ...data.waveform import Waveform
 from ..bench import BenchFile
-from ..measuring import checked_waveform
+from ..bench.measuring import checked_waveform
 from ..protocols.parameters import File
 from ..protocols.protocol import Protocol
-from ..protocols.registry import find_protocol
+from ..protocols.registry import PROTOCOLS
 from .schema import MOST_RUNS, Measure, Suggest
 from .steps import Measurement, MeasureStep, SuggestStep, Varied
 
@@ -80,7 +80,7 @@ class BenchStepReader:
         if "protocol" not in values:
             raise self.file.missing_key("protocol", values, place, 'as in protocol = "sweep"')
         with self.file.located([*place, "protocol"]):
-            return find_protocol(str(values["protocol"]))
+            return PROTOCOLS.find(str(values["protocol"]))
 
     def _parsed(self, protocol: type[Protocol], key: str, value: Any, place: Place) -> Any:
         parameter = protocol.parameters()[key]

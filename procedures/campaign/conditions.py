@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.run import Run
-from ...modeling.assessment.result import Assessment
-from ...reporting.campaign.results import Status
+from ...modeling.assessment.core.result import Assessment
+from ...reporting.tables.campaign import Status
 from .schema import Condition
 
 

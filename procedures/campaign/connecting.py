@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from ...data.errors import MemrigError
-from ...data.types import PathLike
+from ...data.util.errors import MemrigError
+from ...data.util.types import PathLike
 from ...instruments.errors import InstrumentError
 from ..bench import SIMULATOR, Bench, open_bench, simulated_bench
 from .devices import Device, Place, Simulated

@@ -11,14 +11,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ...data.errors import MemrigError, unknown_name
-from ...data.files import safe_name
-from ...data.reading.reader import read_runs
+from ...data.io.reading.reader import read_runs
 from ...data.run import Run
-from ...data.toml_file import TomlFile
-from ...modeling.device import draw_device
-from ...modeling.model import Model
-from ...modeling.model_file import load_model, preset_names
+from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.files import safe_name
+from ...data.util.toml_file import TomlFile
+from ...modeling.core.model import Model
+from ...modeling.core.model_file import load_model, preset_names
+from ...modeling.simulation.device import draw_device
 from ..bench import simulated_bench
 from .layout import RECORD, RESULTS, SET_ASIDE
 from .schema import MOST_DEVICES, FilesTable, PlaceTable, SimulatedTable

@@ -6,12 +6,12 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
-from ...data.types import PathLike, Progress
+from ...data.util.types import PathLike, Progress
 from ..bench import simulated_bench
+from .device_measurement import DeviceMeasurement
 from .devices import Device, Files, Simulated
 from .folder import DeviceFolder
 from .plan import Plan, load_plan
-from .visit import Visit
 
 
 @dataclass(frozen=True)
@@ -81,9 +81,11 @@ def _rehearse(plan: Plan, device: Device, count: int, stand_in: PathLike | None)
         if not isinstance(device, Simulated):
             bench.simulator.series_resistor = plan.bench_file.series_resistor
         start = bench.now()
-        visit = Visit(plan, device, DeviceFolder(Path(scratch), device.folder), nullcontext(bench))
-        visit.run()
-        felt, visited = bench.simulator.record, visit.visited
+        measurement = DeviceMeasurement(
+            plan, device, DeviceFolder(Path(scratch), device.folder), nullcontext(bench)
+        )
+        measurement.run()
+        felt, measured = bench.simulator.record, measurement.measured
         seconds = (bench.now() - start).total_seconds()
     name = (
         device.name
@@ -91,5 +93,5 @@ def _rehearse(plan: Plan, device: Device, count: int, stand_in: PathLike | None)
         else f"{device.name} as {stand_in or 'the default device'}"
     )
     return RehearsedDevice(
-        name, count, len(visited.runs), seconds, felt.peak_voltage, felt.peak_current, visited.notes
+        name, count, len(measured.runs), seconds, felt.peak_voltage, felt.peak_current, measured.notes
     )

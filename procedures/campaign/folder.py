@@ -11,14 +11,13 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ...data.errors import MemrigError
-from ...data.files import WriteError, json_text, read_json, write_error, write_file
-from ...data.reading.reader import read_run
+from ...data.io.reading.reader import read_run
+from ...data.io.run_file import sidecar_path
 from ...data.run import Run
-from ...data.run_file import sidecar_path
-from ...data.types import PathLike
-from ...reporting.campaign.results import Campaign, DeviceResult
-from ...reporting.campaign.tables import series_csv, summary_csv
+from ...data.util.errors import MemrigError
+from ...data.util.files import WriteError, json_text, read_json, write_error, write_file
+from ...data.util.types import PathLike
+from ...reporting.tables.campaign import Campaign, DeviceResult, series_csv, summary_csv
 from .layout import PLAN_COPY, RECORD, RESULTS, SET_ASIDE
 from .plan import Plan
 
@@ -197,7 +196,7 @@ def load_campaign(folder: PathLike) -> Campaign:
 
 def write_summaries(campaign: Campaign) -> None:
     """A file that is open in a spreadsheet does not keep the others from being written."""
-    from ...reporting.campaign.page import campaign_html  # Matplotlib is not needed until now.
+    from ...reporting.pages.campaign.page import campaign_html
 
     contents = {"summary.csv": summary_csv(campaign), "report.html": campaign_html(campaign, campaign.folder)}
     if any(device.series for device in campaign.devices):

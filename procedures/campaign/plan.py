@@ -8,10 +8,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ...data import files
-from ...data.errors import MemrigError, unknown_name
-from ...data.toml_file import TomlFile
-from ...data.types import PathLike
+from ... import data
+from ...data.util import files
+from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.toml_file import TomlFile
+from ...data.util.types import PathLike
 from ..bench import BenchFile, load_bench_file
 from .bench_steps import BenchStepReader
 from .devices import Device, Files, Place, Simulated, devices_of
@@ -19,7 +20,7 @@ from .schema import PlanTable
 from .step_order import read_steps
 from .steps import Analysis, BenchStep, MeasureStep
 
-_BUNDLED = Path(files.__file__).with_name("plans")
+_BUNDLED = Path(data.__file__).with_name("plans")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,7 +15,7 @@ from typing import Any
 import loky
 import psutil
 
-from ...data.errors import MemrigError
+from ...data.util.errors import MemrigError
 
 _CONNECT_SECONDS = 10
 # The workers already fill the cores.

@@ -2,13 +2,13 @@
 
 import sys
 from collections.abc import Callable
-from importlib.metadata import entry_points
 
-from ...data.errors import MemrigError
+from ...data.util.errors import MemrigError
+from ...data.util.plugins import Registry
 
 Prober = Callable[[str], object]
 
-_registered: dict[str, Prober] = {}
+PROBERS: Registry[Prober] = Registry("prober", "memrig.probers")
 
 
 def register_prober(name: str, move: Callable[[str], object]) -> None:
@@ -18,19 +18,16 @@ def register_prober(name: str, move: Callable[[str], object]) -> None:
     connected. If it raises, the campaign stops. An installed package registers one by naming the function in
     the entry-point group `memrig.probers`.
     """
-    _registered[name] = move
+    PROBERS.register(name, move)
 
 
 def find_prober(name: str) -> Prober:
-    if name in _registered:
-        return _registered[name]
-    for entry in entry_points(group="memrig.probers", name=name):
-        move: Prober = entry.load()
-        return move
-    raise MemrigError(
-        f"No prober {name!r} is registered. Call register_prober before run_campaign, or name the function "
-        "in the entry-point group memrig.probers."
-    )
+    if name not in PROBERS.all():
+        raise MemrigError(
+            f"No prober {name!r} is registered. Call register_prober before run_campaign, or name the "
+            "function in the entry-point group memrig.probers."
+        )
+    return PROBERS.find(name)
 
 
 def ask_person(place: str) -> None:

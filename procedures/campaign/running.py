@@ -5,19 +5,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from ...data.errors import MemrigError
-from ...data.files import WriteError
-from ...data.types import PathLike, Progress
+from ...data.util.errors import MemrigError
+from ...data.util.files import WriteError
+from ...data.util.types import PathLike, Progress
 from ...instruments.errors import InstrumentError, Interrupted, OutputUnconfirmed
-from ...reporting.campaign.results import Campaign, DeviceResult
+from ...reporting.tables.campaign import Campaign, DeviceResult
 from ..bench import keep_awake, signals_like_ctrl_c
-from .backlog import Backlog
+from .analysis_queue import AnalysisQueue
 from .connecting import Connector
+from .device_measurement import DeviceMeasurement
 from .devices import Device, Files
 from .folder import DeviceFolder, claimed, load_campaign, write_summaries
 from .plan import Plan, load_plan
 from .pools import open_pool
-from .visit import Visit
 
 log = logging.getLogger(__name__)
 
@@ -53,12 +53,12 @@ def run_campaign(
     connector = Connector(checked, instrument, bench_file)
     with open_pool(workers, scheduler) as pool, claimed(folder, checked, force), keep_awake():
         due = [it for it in checked.devices if _is_due(DeviceFolder(folder, it.folder).result())]
-        tally = _Tally(len(checked.devices) - len(due), len(checked.devices), progress)
-        backlog = Backlog(checked, folder, pool, tally.add)
-        with _resumable(tally), signals_like_ctrl_c():
-            with _analysed_after_a_fault(backlog), closing(connector):
-                _measure(due, checked, folder, connector, backlog)
-            backlog.finish()
+        done = _DoneCount(len(checked.devices) - len(due), len(checked.devices), progress)
+        analyses = AnalysisQueue(checked, folder, pool, done.add)
+        with _resumable(done), signals_like_ctrl_c():
+            with _analysed_after_a_fault(analyses), closing(connector):
+                _measure(due, checked, folder, connector, analyses)
+            analyses.finish()
             campaign = load_campaign(folder)
             write_summaries(campaign)
     return campaign
@@ -69,45 +69,47 @@ def _is_due(result: DeviceResult | None) -> bool:
 
 
 def _measure(
-    devices: Sequence[Device], plan: Plan, folder: Path, connector: Connector, backlog: Backlog
+    devices: Sequence[Device], plan: Plan, folder: Path, connector: Connector, analyses: AnalysisQueue
 ) -> None:
     for device in devices:
-        visit = Visit(plan, device, DeviceFolder(folder, device.folder), connector.connected(device))
+        measurement = DeviceMeasurement(
+            plan, device, DeviceFolder(folder, device.folder), connector.connected(device)
+        )
         try:
             if not isinstance(device, Files):
-                visit.run()
+                measurement.run()
         except (InstrumentError, Interrupted, WriteError):
             raise
         except Exception as error:
-            backlog.add_failed(device, visit.visited, error)
+            analyses.add_failed(device, measurement.measured, error)
         else:
-            backlog.add(device, visit.visited)
+            analyses.add(device, measurement.measured)
 
 
 @contextmanager
-def _analysed_after_a_fault(backlog: Backlog) -> Iterator[None]:
+def _analysed_after_a_fault(analyses: AnalysisQueue) -> Iterator[None]:
     """What was measured is still analysed, unless an output that may be on needs someone at once."""
     try:
         yield
     except InstrumentError as error:
-        if backlog and not isinstance(error, OutputUnconfirmed):
+        if analyses and not isinstance(error, OutputUnconfirmed):
             log.warning("%s Measuring has stopped. The devices before this one are still analysed.", error)
-            backlog.finish()
+            analyses.finish()
         raise
 
 
 @contextmanager
-def _resumable(tally: "_Tally") -> Iterator[None]:
+def _resumable(done: "_DoneCount") -> Iterator[None]:
     """Whatever stops a campaign says how far it came, and how to go on."""
     try:
         yield
     except (MemrigError, KeyboardInterrupt) as error:
         cause = error if isinstance(error, MemrigError) else Interrupted("The campaign was interrupted.")
-        cause.args = (f"{str(cause).rstrip('.')}. {tally} Run the same command to resume.",)
+        cause.args = (f"{str(cause).rstrip('.')}. {done} Run the same command to resume.",)
         raise cause from cause.__cause__
 
 
-class _Tally:
+class _DoneCount:
     def __init__(self, done: int, total: int, progress: Progress | None) -> None:
         self._done, self._total, self._progress = done, total, progress
         if done:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ...data.toml_file import Section, quantity
+from ...data.util.toml_file import Section, quantity
 
 MOST_DEVICES = 100_000
 MOST_RUNS = 10_000

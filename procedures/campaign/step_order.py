@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...data.errors import MemrigError, unknown_name
-from ...data.toml_file import Place, TomlFile
+from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.toml_file import Place, TomlFile
+from ...modeling.core.registry import MODELS
 from ...modeling.fitting.costs import COSTS
 from ...modeling.fitting.request import fixed_values, parameter_named
-from ...modeling.registry import definition_of
 from .bench_steps import BenchStepReader
 from .schema import STEPS, Assess, Export, Fit, Validate
 from .steps import Analysis, BenchStep, SuggestStep
@@ -70,7 +70,7 @@ def _analysis_step(
 
 
 def _check_formats(file: TomlFile, step: Export, place: Place) -> None:
-    from ...modeling.spice.exporting import FORMATS  # It loads SymPy, which other plans can do without.
+    from ...modeling.exporters.exporting import FORMATS
 
     for name in step.format:
         if name not in FORMATS:
@@ -81,7 +81,7 @@ def _checked_fit(file: TomlFile, fit: Fit, place: Place) -> Fit:
     """The step, with its fixed values as numbers."""
     if fit.model != "auto":
         with file.located([*place, "model"]):
-            definition_of(fit.model)
+            MODELS.find(fit.model)
     if fit.cost is not None and fit.cost not in COSTS:
         raise file.error([*place, "cost"], unknown_name("cost", fit.cost, COSTS))
     with file.located([*place, "free"]):

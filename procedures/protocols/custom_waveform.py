@@ -4,7 +4,7 @@ from functools import cached_property
 from itertools import groupby, pairwise
 from pathlib import Path
 
-from ...data.errors import MemrigError
+from ...data.util.errors import MemrigError
 from ...data.waveform import Repeat, Step, Waveform
 from .parameters import count, file
 from .protocol import Protocol, rest

@@ -3,7 +3,7 @@
 import math
 from itertools import pairwise
 
-from ...data.errors import MemrigError
+from ...data.util.errors import MemrigError
 from ...data.waveform import Step
 from .parameters import choice, count, quantity
 from .protocol import refuse_too_many

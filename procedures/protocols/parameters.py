@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from ...data.errors import MemrigError, unknown_name
-from ...data.quantities import format_quantity, parse_quantity
+from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.quantities import format_quantity, parse_quantity
 
 Sign = Literal["above zero", "zero or above", "zero or below", "other than zero", "any"]
 

@@ -7,8 +7,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
 from typing import Any, ClassVar, Self
 
-from ...data.errors import MemrigError, unknown_name
 from ...data.run import Run
+from ...data.util.errors import MemrigError, unknown_name
 from ...data.waveform import Step, Waveform
 from .parameters import Parameter, choice, option, quantity
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...data.errors import MemrigError
 from ...data.run import Run
-from ...data.types import Floats
+from ...data.util.errors import MemrigError
+from ...data.util.types import Floats
 from ...data.waveform import Step
 from .parameters import quantity
 from .protocol import Protocol

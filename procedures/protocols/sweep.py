@@ -1,6 +1,6 @@
 """The triangular voltage sweep."""
 
-from ...data.errors import MemrigError
+from ...data.util.errors import MemrigError
 from ...data.waveform import Waveform
 from .parameters import quantity
 from .reading import ReadingProtocol

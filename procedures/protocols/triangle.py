@@ -4,7 +4,7 @@ import math
 from itertools import accumulate, pairwise
 from typing import Any
 
-from ...data.errors import MemrigError
+from ...data.util.errors import MemrigError
 from ...data.waveform import Repeat, Step
 from .parameters import choice, count, quantity
 from .protocol import Protocol, refuse_too_many, rest, whole_number

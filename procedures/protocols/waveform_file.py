@@ -11,9 +11,9 @@ from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
-from ...data.errors import MemrigError
-from ...data.files import decode_text, read_bytes
-from ...data.quantities import parse_quantity
+from ...data.util.errors import MemrigError
+from ...data.util.files import decode_text, read_bytes
+from ...data.util.quantities import parse_quantity
 from .protocol import refuse_too_many
 
 _LARGEST_FILE = 100_000_000

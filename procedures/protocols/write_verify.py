@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from itertools import chain, islice, repeat
 
-from ...data.errors import MemrigError
-from ...data.quantities import format_quantity
-from ...data.ranges import current_range
+from ...data.accuracy import current_range
 from ...data.run import Run
+from ...data.util.errors import MemrigError
+from ...data.util.quantities import format_quantity
 from ...data.waveform import Repeat, Step, Waveform
 from .parameters import count, option, quantity
 from .protocol import Segments, refuse_too_many, whole_number

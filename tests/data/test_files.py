@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from memrig.data import MemrigError
-from memrig.data.files import csv_text, json_text, read_bytes, refuse_existing, safe_name, write_file
+from memrig.data.util.files import csv_text, json_text, read_bytes, refuse_existing, safe_name, write_file
 
 
 def test_an_existing_file_is_replaced_only_by_force(tmp_path):

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from memrig.data import MemrigError, parse_quantity
-from memrig.data.quantities import format_quantity
+from memrig.data.util.quantities import format_quantity
 
 PINT = pint.get_application_registry()
 

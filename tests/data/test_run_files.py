@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from pymeasure.experiment import Results
 
 from memrig.data import MemrigError, Run, RunInfo, read_run, write_run
+from memrig.data.io.run_file import RunWriter
 from memrig.data.run import COLUMNS
-from memrig.data.run_file import RunWriter
 from memrig.procedures import measure, open_bench
 
 RUN = Run.of(

@@ -3,7 +3,7 @@ from typing import Annotated
 import pytest
 
 from memrig.data import MemrigError
-from memrig.data.toml_file import Section, quantity, read_toml
+from memrig.data.util.toml_file import Section, quantity, read_toml
 
 
 class Probe(Section):
@@ -11,7 +11,7 @@ class Probe(Section):
     current: Annotated[float, quantity("A")]
 
 
-class Station(Section):
+class MeasurementQueue(Section):
     probe: list[Probe]
 
 
@@ -21,7 +21,7 @@ TEXT = '[[probe]]\nname = "µ1"\ncurrent = "1 µA"\n\n[[probe]]\nname = "b"\ncur
 def read(tmp_path, text, encoding="utf-8"):
     path = tmp_path / "station.toml"
     path.write_bytes(text.encode(encoding))
-    return read_toml(path, Station)
+    return read_toml(path, MeasurementQueue)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from memrig.data import MemrigError, Repeat, Step, Stop, Waveform
-from memrig.data.ranges import current_range, voltage_range
+from memrig.data.accuracy import current_range, voltage_range
 
 STEP = Step(1, 1, 1e-6)
 

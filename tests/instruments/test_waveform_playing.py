@@ -7,9 +7,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from memrig.data import MemrigError, Repeat, Step, Stop, Waveform
-from memrig.instruments import InstrumentError, readings
-from memrig.instruments.program import Program
-from memrig.instruments.timing import RECALL_TIME, SHORTEST_STEP
+from memrig.instruments import InstrumentError
+from memrig.instruments.keithley2450 import readings
+from memrig.instruments.keithley2450.program import Program
+from memrig.instruments.keithley2450.timing import RECALL_TIME, SHORTEST_STEP
 from memrig.modeling import load_model, simulate
 from memrig.procedures import Settings, open_bench, play
 from memrig.procedures.bench import check_waveform

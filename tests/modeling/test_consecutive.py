@@ -3,7 +3,7 @@ from datetime import UTC, datetime, timedelta, timezone
 import pytest
 
 from memrig.data import Run, RunInfo
-from memrig.modeling.consecutive import consecutive_groups, drives_with_gaps
+from memrig.modeling.simulation.consecutive import consecutive_groups, drives_with_gaps
 
 
 def run_at(started, cell="A"):

@@ -8,9 +8,9 @@ from plain_models import scipy_solution
 from stimuli import ONE_PER_MODEL, STIMULI
 
 from memrig.modeling import Variability, fit, load_model, simulate
-from memrig.modeling.data_summary import summarize
-from memrig.modeling.model_file import preset_names
-from memrig.modeling.registry import definitions
+from memrig.modeling.core.data_summary import summarize
+from memrig.modeling.core.model_file import preset_names
+from memrig.modeling.core.registry import MODELS
 from memrig.modeling.solver.solution import solve
 from memrig.procedures import measure, open_bench
 
@@ -38,7 +38,7 @@ def assert_matches_scipy(model, drive):
 
 
 def test_every_model_and_preset_is_held_to_the_contract():
-    bundled = [name for name, it in definitions().items() if it.guess.__module__.startswith("memrig.")]
+    bundled = [name for name, it in MODELS.all().items() if it.guess.__module__.startswith("memrig.")]
     assert sorted(load_model(preset).name for preset in ONE_PER_MODEL) == sorted(bundled)
     assert sorted(STIMULI) == preset_names()
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from memrig.data import MemrigError
 from memrig.modeling import load_model
-from memrig.modeling.model_file import model_from_dict, preset_names
+from memrig.modeling.core.model_file import model_from_dict, preset_names
 
 CLEAN = """\
 {
@@ -144,7 +144,7 @@ def test_reads_a_set_as_papers_print_it(preset, printed):
 @pytest.mark.parametrize("parameters", [{"λ": 4.5}, {"τ": -1}, {}])
 def test_a_refusal_says_how_to_convert_a_published_set(monkeypatch, parameters):
     scaled = replace(load_model("wox-synapse").definition, name="scaled", conversion="Divide tau by λ.")
-    monkeypatch.setattr("memrig.modeling.registry._registered", {"scaled": scaled})
+    monkeypatch.setattr("memrig.modeling.core.registry.MODELS.registered", {"scaled": scaled})
     with pytest.raises(MemrigError, match=r"\. Divide tau by λ\.$"):
         model_from_dict({"format": 1, "model": "scaled", "parameters": parameters})
 

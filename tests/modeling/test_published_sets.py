@@ -3,7 +3,7 @@
 import pytest
 
 from memrig.data import MemrigError
-from memrig.modeling.model_file import model_from_dict
+from memrig.modeling.core.model_file import model_from_dict
 
 
 @pytest.mark.parametrize(

@@ -8,17 +8,17 @@ import pytest
 from user_model import FILLING
 
 from memrig.data import MemrigError, Run
-from memrig.modeling import Model, Parameter, State, fit, load_model, register, registry, simulate, validate
+from memrig.modeling import Model, Parameter, State, fit, load_model, register, simulate, validate
+from memrig.modeling.core import registry
 
 TRUTH = {"G": 1e-6, "k": 0.02, "x0": 0.1}
 
 
 @pytest.fixture(autouse=True)
 def _own_registry(monkeypatch):
-    monkeypatch.setattr(registry, "_registered", {})
-    registry._installed.cache_clear()
+    vars(registry.MODELS).pop("installed", None)
     yield
-    registry._installed.cache_clear()
+    vars(registry.MODELS).pop("installed", None)
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from stimuli import STIMULI
 
 from memrig.data import MemrigError, Run, write_run
 from memrig.modeling import Variability, estimate_variability, fit, load_model, simulate
-from memrig.modeling.device import Device, draw_device
-from memrig.modeling.spreads.hierarchy import Evidence, Hierarchy
+from memrig.modeling.simulation.device import Device, draw_device
+from memrig.modeling.variability.hierarchy import Evidence, Hierarchy
 from memrig.procedures import measure, open_bench
 
 TIO2 = load_model("tio2-volatile").with_values(x_eq=0.005, x0=0.005)

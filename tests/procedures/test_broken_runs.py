@@ -14,12 +14,12 @@ from memrig.data import MemrigError, Step, Stop, Waveform
 from memrig.instruments import InstrumentError, Interrupted
 from memrig.modeling import load_model
 from memrig.procedures import measure, open_bench, play
-from memrig.procedures.protocols.registry import protocols
+from memrig.procedures.protocols.registry import PROTOCOLS
 from memrig.sim_backend import Assumptions, Simulated2450
 
 FAULTS = ["drop", "delay", "refuse", "disconnect", "unplug", "interrupt"]
 TWO_LIMITS = TINY["sweep"] | {"negative_compliance": "5uA"}
-RUNS = {name: (name, TINY[name]) for name in protocols()} | {"two-limits": ("sweep", TWO_LIMITS)}
+RUNS = {name: (name, TINY[name]) for name in PROTOCOLS.all()} | {"two-limits": ("sweep", TWO_LIMITS)}
 MODEL = load_model("tio2-volatile")
 
 
@@ -75,7 +75,7 @@ def break_everywhere(name, fault, assumptions, folder):
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("name", protocols())
+@pytest.mark.parametrize("name", PROTOCOLS.all())
 def test_a_protocol_broken_anywhere_ends_safely(name, fault, tmp_path):
     # Over the faults, each protocol meets both settings of the simulator's switches.
     flipped = (FAULTS.index(fault) + list(RUNS).index(name)) % 2
@@ -98,7 +98,7 @@ def test_a_change_of_limit_broken_anywhere_ends_safely(fault, assumptions, tmp_p
 def test_the_command_fails_with_one_message(memrig, monkeypatch, fault):
     simulator = resistor()
     simulator.inject(fault, matching="TRAC:DATA", at=4, seconds=7)
-    monkeypatch.setattr("memrig.procedures.bench.opening.new_simulator", lambda *_: simulator)
+    monkeypatch.setattr("memrig.procedures.bench.connection.new_simulator", lambda *_: simulator)
     outcome = memrig("measure", "pulses", "--out", "run.csv")
     assert outcome.code == 1
     assert outcome.err.count("Error:") == 1

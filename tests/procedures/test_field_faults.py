@@ -7,8 +7,8 @@ from tiny_protocols import TINY
 
 from memrig.data import MemrigError, Step, Waveform
 from memrig.instruments import InstrumentError, Interrupted
+from memrig.instruments.keithley2450.program import Setup
 from memrig.instruments.link import TIMEOUT
-from memrig.instruments.program import Setup
 from memrig.procedures import Settings, measure, open_bench, play
 from memrig.sim_backend import Assumptions, Simulated2450
 
@@ -230,7 +230,7 @@ def test_24_a_range_that_raises_the_limit_is_refused(monkeypatch, warnings_logge
     settings = Setup.settings
     monkeypatch.setattr(Setup, "settings", lambda self: settings(self) | {":SENS:CURR:RANG": 1e-3})
     if not warnings_logged:
-        monkeypatch.setattr("memrig.instruments.keithley2450._HARMLESS_EVENTS", {-221})
+        monkeypatch.setattr("memrig.instruments.keithley2450.driver._HARMLESS_EVENTS", {-221})
     simulator = resistor()
     with pytest.raises(InstrumentError, match="limit changed" if warnings_logged else "ILIM 0.000106"):
         play_on(simulator, pulses())

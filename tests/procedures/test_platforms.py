@@ -137,7 +137,7 @@ def test_other_systems_run_an_inhibitor_if_they_have_one(monkeypatch, platform, 
 
 def test_a_run_in_real_time_keeps_the_pc_awake(monkeypatch):
     awake = MagicMock(return_value=nullcontext())
-    monkeypatch.setattr("memrig.procedures.bench.opening.keep_awake", awake)
+    monkeypatch.setattr("memrig.procedures.bench.connection.keep_awake", awake)
     with served(resistor()) as resource:
         play_on(resource, Waveform([Step(1e-7, 0.1, 1.0)], "current"))
     awake.assert_called_once()

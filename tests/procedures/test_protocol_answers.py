@@ -9,7 +9,7 @@ import math
 import numpy as np
 import pytest
 
-from memrig.modeling.model_file import load_model
+from memrig.modeling.core.model_file import load_model
 from memrig.procedures import measure
 from memrig.procedures.bench import simulated_bench
 

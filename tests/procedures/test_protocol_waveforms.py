@@ -8,11 +8,11 @@ from tiny_protocols import TINY
 
 from memrig.data import MemrigError
 from memrig.procedures.protocols.parameters import Quantity
-from memrig.procedures.protocols.registry import find_protocol, protocols
+from memrig.procedures.protocols.registry import PROTOCOLS
 
 
 def declared(name, **values):
-    return find_protocol(name).from_values(values, simulated=True)
+    return PROTOCOLS.find(name).from_values(values, simulated=True)
 
 
 def played(name, **values):
@@ -24,12 +24,12 @@ def levels(name, **values):
 
 
 def test_every_protocol_has_a_tiny_example():
-    assert TINY.keys() == protocols().keys()
+    assert TINY.keys() == PROTOCOLS.all().keys()
 
 
 @pytest.mark.parametrize("name", TINY)
 def test_no_level_or_limit_has_a_default_on_a_real_instrument(name):
-    protocol = find_protocol(name)
+    protocol = PROTOCOLS.find(name)
     for key, parameter in protocol.parameters().items():
         if isinstance(parameter, Quantity) and parameter.unit in ("V", "A") and key != "step":
             assert parameter.default is None, key
@@ -40,14 +40,14 @@ def test_no_level_or_limit_has_a_default_on_a_real_instrument(name):
 @pytest.mark.parametrize("name", TINY)
 def test_the_header_rebuilds_the_same_waveform(name):
     first = declared(name, **TINY[name])
-    again = find_protocol(name).from_values(first.texts(), simulated=False)
+    again = PROTOCOLS.find(name).from_values(first.texts(), simulated=False)
     assert again.waveform() == first.waveform()
 
 
 @pytest.mark.parametrize("name", TINY)
 @pytest.mark.parametrize("bad", ["nan", "inf", "0,2", "1 kg", "", True])
 def test_every_number_refuses_what_is_none(name, bad):
-    for key, parameter in find_protocol(name).parameters().items():
+    for key, parameter in PROTOCOLS.find(name).parameters().items():
         if isinstance(parameter, Quantity):
             with pytest.raises(MemrigError, match=key.replace("_", "-")):
                 declared(name, **TINY[name] | {key: bad})

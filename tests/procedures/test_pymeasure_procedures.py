@@ -7,7 +7,7 @@ from tiny_protocols import TINY
 
 from memrig import procedures
 from memrig.data import MemrigError, Waveform
-from memrig.data.reading.reader import read_run
+from memrig.data.io.reading.reader import read_run
 from memrig.procedures import Protocol, Sweep, measure, procedure_class, quantity, register_protocol
 from memrig.procedures.protocols import registry
 
@@ -119,7 +119,8 @@ def test_an_installed_protocol_is_found_and_a_broken_one_stops_no_other(tmp_path
         "[memrig.protocols]\na = lab_protocols:Gone\nb = lab_protocols:LabRead\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
-    registry._register_installed.cache_clear()
+    registry.PROTOCOLS.all()
+    monkeypatch.delitem(vars(registry.PROTOCOLS), "installed")
     assert len(measure("lab-read", duration=0.2)) == 2
     assert "lab_protocols:Gone is left out" in caplog.text
 

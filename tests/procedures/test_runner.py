@@ -165,7 +165,7 @@ def test_one_bench_runs_one_thing_at_a_time():
 
 
 def test_one_instrument_under_two_addresses_is_locked_by_its_identity(monkeypatch):
-    monkeypatch.setattr("memrig.sim_backend.commands.common.SERIAL", f"0{os.getpid()}")
+    monkeypatch.setattr("memrig.sim_backend.keithley2450.commands.common.SERIAL", f"0{os.getpid()}")
     with open_bench(resistor()), pytest.raises(InstrumentError, match="in use by another memrig run"):
         play_on(resistor(), pulses())
 

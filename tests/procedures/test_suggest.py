@@ -8,8 +8,8 @@ from stimuli import STIMULI
 
 from memrig.data import MemrigError, Run, RunInfo, read_runs, write_run
 from memrig.modeling import Variability, fit, load_model, simulate
+from memrig.modeling.design.safe_envelope import Envelope, longest_hold
 from memrig.procedures import measure, open_bench, rehearse, suggest
-from memrig.procedures.stress import Envelope, longest_hold
 
 
 def papers_protocols(bench):

@@ -9,7 +9,7 @@ import pandas
 import pytest
 
 from memrig.data import read_run
-from memrig.data.files import plain, sha256
+from memrig.data.util.files import plain, sha256
 from memrig.modeling import FitResult, load_model
 from memrig.procedures import load_campaign, rehearse_campaign, run_campaign
 

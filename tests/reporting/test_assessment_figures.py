@@ -22,8 +22,8 @@ from memrig.reporting import (
     plot_response,
     plot_signals,
     save_figure,
-    style,
 )
+from memrig.reporting.figures import style
 
 VOLTAGE = triangle(cycles=3)
 SWEEP = run_of(VOLTAGE, switch(VOLTAGE))

@@ -7,8 +7,8 @@ from fit_cases import paper_fit, triangle
 from memrig.data import MemrigError
 from memrig.modeling import FitResult, fit, simulate
 from memrig.reporting import plot_correlations, plot_fit, plot_profiles, plot_residuals
-from memrig.reporting.fit_figures import NAMES, fit_figures
-from memrig.reporting.style import figure_bytes
+from memrig.reporting.figures.fit import NAMES, fit_figures
+from memrig.reporting.figures.style import figure_bytes
 
 
 def test_the_fit_shows_each_runs_data_model_and_band():

@@ -15,8 +15,8 @@ from memrig.modeling import FitResult, RunCheck, Validation, fit, load_model, si
 from memrig.procedures import measure
 from memrig.procedures.bench import simulated_bench
 from memrig.reporting import report_html
-from memrig.reporting.page import picture_in_panels
-from memrig.reporting.style import new_figure
+from memrig.reporting.figures.style import new_figure
+from memrig.reporting.pages.page import picture_in_panels
 
 
 @pytest.fixture(autouse=True)

@@ -9,7 +9,7 @@ import socket, sys
 import pytest
 
 def test_nothing_is_imported_until_it_is_used():
-    assert not {"numpy", "pyvisa", "memrig.sim_backend.simulator"} & set(sys.modules)
+    assert not {"numpy", "pyvisa", "memrig.sim_backend.keithley2450.simulator"} & set(sys.modules)
 
 def test_default(simulated_2450):
     assert simulated_2450.query(":SOUR:VOLT 0.1; :OUTP ON; :MEAS:RES?").startswith(("1.00", "9.99"))

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from memrig.sim_backend import Assumptions, Simulated2450
-from memrig.sim_backend.commands.languages import TABLES
-from memrig.sim_backend.parameters import short_form
+from memrig.sim_backend.core.parameters import short_form
+from memrig.sim_backend.keithley2450.commands.languages import TABLES
 
 
 @pytest.mark.parametrize(

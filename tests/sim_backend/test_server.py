@@ -11,7 +11,7 @@ import pytest
 import scpi_runs
 from pytest import approx
 
-from memrig.data.errors import MemrigError
+from memrig.data.util.errors import MemrigError
 from memrig.sim_backend import serve
 
 QUICK = ":SENS:CURR:NPLC 0.01"

@@ -5,8 +5,8 @@ import statistics
 import pytest
 from pytest import approx
 
-from memrig.data.errors import MemrigError
-from memrig.modeling.device import Device
+from memrig.data.util.errors import MemrigError
+from memrig.modeling.simulation.device import Device
 from memrig.sim_backend import Simulated2450
 
 READ = ':READ? "defbuffer1", SOUR, READ, SOURSTAT'

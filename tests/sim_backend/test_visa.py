@@ -6,7 +6,7 @@ import scpi_runs
 from pytest import approx
 from pyvisa import VisaIOError
 
-from memrig.data.errors import MemrigError
+from memrig.data.util.errors import MemrigError
 
 USB = "USB0::0x05E6::0x2450::04400000::INSTR"
 

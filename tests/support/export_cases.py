@@ -3,10 +3,10 @@
 from stimuli import STIMULI
 
 from memrig.modeling import Model, load_model, simulate
-from memrig.modeling.data_summary import summarize
-from memrig.modeling.registry import definitions
+from memrig.modeling.core import registry
+from memrig.modeling.core.data_summary import summarize
 
-MODELS = sorted(definitions())
+MODELS = sorted(registry.MODELS.all())
 
 
 def case_of(name):
@@ -14,7 +14,7 @@ def case_of(name):
     for preset, stimulus in STIMULI.items():
         if (model := load_model(preset)).name == name:
             return model, stimulus
-    stimulus, definition = STIMULI["two-state-synapse"], definitions()[name]
+    stimulus, definition = STIMULI["two-state-synapse"], registry.MODELS.all()[name]
     guesses = definition.guess(summarize([simulate("two-state-synapse", stimulus.sweep())]))
     return Model(definition, {each: guess.start for each, guess in guesses.items()}), stimulus
 

@@ -4,7 +4,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-from memrig.modeling.spice.simulators import find_simulator, read_raw
+from memrig.modeling.circuits.simulators import find_simulator, read_raw
 
 
 def ngspice(*lines, mode=None):

@@ -2,7 +2,7 @@
 
 import csv
 
-from memrig.data.files import sha256
+from memrig.data.util.files import sha256
 
 CELL = '[[device]]\nname = "cell"\nsimulate = "tio2-volatile"\n'
 SWEEP = '[[step]]\ndo = "measure"\nprotocol = "sweep"\nduration = 24\ninterval = 0.2\n'

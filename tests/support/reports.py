@@ -3,7 +3,7 @@
 import html
 import re
 
-from memrig.reporting import report_pictures
+from memrig.reporting.pages import pictures
 
 
 def text_of(page):
@@ -15,4 +15,4 @@ def text_of(page):
 def draw_nothing(monkeypatch):
     """Leave out the figures of a device's report, which are most of its cost."""
     for name in "of_runs", "of_fit", "of_validation":
-        monkeypatch.setattr(report_pictures, name, lambda *_, **__: [])
+        monkeypatch.setattr(pictures, name, lambda *_, **__: [])

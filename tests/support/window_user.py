@@ -12,7 +12,7 @@ _PATIENCE = 240
 
 class User:
     def __init__(self, window, folder):
-        self.window, self.station, self.folder = window, window.station, folder
+        self.window, self.measurements, self.folder = window, window.measurements, folder
 
     def wait_until(self, condition):
         deadline = time.monotonic() + _PATIENCE
@@ -54,11 +54,11 @@ class User:
         return job
 
     def connect(self, instrument):
-        bar, before = self.window.bench_bar, self.station.bench
+        bar, before = self.window.bench_bar, self.measurements.bench
         self.type(bar.instrument.lineEdit(), instrument)
         self.wait_until(lambda: "Connect" in self.window.measure.summary.text())
         self.click(bar.connect_button)
-        self.wait_until(lambda: self.station.bench is not before and not self.station.is_busy)
+        self.wait_until(lambda: self.measurements.bench is not before and not self.measurements.is_busy)
 
     def select(self, *places):
         self.window.runs.clearSelection()

@@ -10,9 +10,9 @@ import pytest
 from PIL import Image
 
 from memrig.modeling import export
-from memrig.modeling.spice.simulators import find_simulator
+from memrig.modeling.circuits.simulators import find_simulator
 from memrig.procedures import measure
-from memrig.procedures.paper_table import Comparison
+from memrig.procedures.workflows.paper_table import Comparison
 
 
 @pytest.fixture
@@ -149,7 +149,7 @@ def test_paper(memrig):
 
 
 def test_paper_without_ngspice_says_what_is_left_out(memrig, no_ngspice, monkeypatch):
-    monkeypatch.setattr("memrig.procedures.paper.save_figure", lambda figure, path, force: path)
+    monkeypatch.setattr("memrig.procedures.workflows.paper.save_figure", lambda figure, path, force: path)
     outcome = memrig("paper", "--out", "paper")
     assert outcome.code == 0 and "Neuron" not in outcome.out
     assert "12 and 13" in outcome.err and "Wrote 8 simulated figures" in outcome.err

@@ -31,7 +31,7 @@ def as_sim(monkeypatch):
     """Makes a simulator the one that `--instrument sim` reaches."""
 
     def use(simulator):
-        monkeypatch.setattr("memrig.procedures.bench.opening.new_simulator", lambda *_: simulator)
+        monkeypatch.setattr("memrig.procedures.bench.connection.new_simulator", lambda *_: simulator)
         return simulator
 
     return use

@@ -7,12 +7,12 @@ import pandas
 import pytest
 from tiny_protocols import TINY
 
-from memrig.data.quantities import parse_quantity
-from memrig.data.reading.reader import read_run
+from memrig.data.io.reading.reader import read_run
+from memrig.data.util.quantities import parse_quantity
 from memrig.procedures import measure
 from memrig.procedures.protocols.parameters import option
-from memrig.sim_backend.server import serve
-from memrig.sim_backend.simulator import Simulated2450
+from memrig.sim_backend.core.server import serve
+from memrig.sim_backend.keithley2450.simulator import Simulated2450
 
 SHORT = ("measure", "sweep", "--duration", "0.8")
 

@@ -7,12 +7,12 @@ import pytest
 
 from memrig.data import read_runs
 from memrig.modeling import load_model
-from memrig.modeling.model_file import preset_names
-from memrig.modeling.registry import definitions
+from memrig.modeling.core.model_file import preset_names
+from memrig.modeling.core.registry import MODELS
 
 
 def test_models_lists_every_model_and_preset(memrig):
-    assert {*definitions(), *preset_names()} <= set(memrig("models").out.split())
+    assert {*MODELS.all(), *preset_names()} <= set(memrig("models").out.split())
 
 
 def test_models_shows_a_models_equations_source_and_values(memrig):

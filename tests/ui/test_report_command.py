@@ -12,7 +12,8 @@ from reports import draw_nothing, text_of
 
 from memrig.data import read_run
 from memrig.modeling import load_model
-from memrig.procedures import demonstration, measure
+from memrig.procedures import measure
+from memrig.procedures.workflows import demo as demonstration
 
 SCRIPT = "<script>alert(1)</script>"
 PLAN = """

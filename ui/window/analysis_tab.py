@@ -7,9 +7,9 @@ from typing import TypeVar
 from PySide6.QtWidgets import QLayout, QProgressBar, QTextBrowser, QWidget
 
 from ...data.run import Run
-from ...data.types import Progress
+from ...data.util.types import Progress
 from .background import Background
-from .look import button, column, label, restyle, row
+from .widgets import button, column, label, restyle, row
 
 _Result = TypeVar("_Result")
 _MOST_NAMES = 4

@@ -10,9 +10,10 @@ from pathlib import Path
 from PySide6.QtCore import QMessageLogContext, Qt, QtMsgType, qInstallMessageHandler
 from PySide6.QtWidgets import QApplication
 
+from ...data.util.options import options_as
 from ...instruments.errors import OutputUnconfirmed
 from ...procedures.bench import SIGNALS, SIMULATOR, load_bench_file
-from ...procedures.station import Station
+from ...procedures.bench.queue import MeasurementQueue
 from .main_window import MainWindow
 
 # Drawing hands Python's lock over thousands of times, and waits this long for a busy thread each time.
@@ -52,14 +53,14 @@ def run_window(
     """Show the window until it is closed. A signal closes it too."""
     named = load_bench_file(bench_file).instrument
     app = application()
-    with closing(Station(bench_file, visa_library)) as station:
-        window = MainWindow(station, instrument or named or SIMULATOR, device, folder)
+    with options_as("label"), closing(MeasurementQueue(bench_file, visa_library)) as measurements:
+        window = MainWindow(measurements, instrument or named or SIMULATOR, device, folder)
         # When its user logs off, Windows may end the process before `exec` returns.
-        app.aboutToQuit.connect(station.close)
+        app.aboutToQuit.connect(measurements.close)
         for number in SIGNALS:
             signal.signal(number, lambda *_: app.exit())
         window.show()
         app.exec()
     window.stop_work()
-    if not station.is_safe:
+    if not measurements.is_safe:
         raise OutputUnconfirmed("")

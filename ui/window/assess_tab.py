@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ... import modeling
 from ...data.run import Run
 from .analysis_tab import AnalysisTab, heading, paragraphs, table
-from .look import button
+from .widgets import button
 
 
 class AssessTab(AnalysisTab):

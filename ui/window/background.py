@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Qt, Signal
 
-from ...data.errors import MemrigError
-from ...data.types import Progress
+from ...data.util.errors import MemrigError
+from ...data.util.types import Progress
 
 logger = logging.getLogger(__name__)
 

@@ -7,13 +7,13 @@ from PySide6.QtGui import QKeySequence, QShortcut
 from PySide6.QtWidgets import QComboBox, QWidget
 
 from ...instruments.discovery import Listing
-from ...modeling.model import Model
-from ...modeling.model_file import preset_names
+from ...modeling.core.model import Model
+from ...modeling.core.model_file import preset_names
 from ...procedures.bench import SIMULATOR
-from ...procedures.station import Station
-from ...sim_backend.simulator import DEFAULT_DEVICE
+from ...procedures.bench.queue import MeasurementQueue
+from ...sim_backend.keithley2450.simulator import DEFAULT_DEVICE
 from .background import Background
-from .look import ChoiceBox, button, column, in_window_words, label, restyle, row
+from .widgets import ChoiceBox, button, column, in_window_words, label, restyle, row
 
 logger = logging.getLogger(__name__)
 
@@ -28,9 +28,9 @@ _FITTED = "fitted model"
 
 
 class BenchBar(QWidget):
-    def __init__(self, station: Station, instrument: str, device: str | None) -> None:
+    def __init__(self, measurements: MeasurementQueue, instrument: str, device: str | None) -> None:
         super().__init__()
-        self._station = station
+        self._measurements = measurements
         self._search = Background(self)
         self._fitted: Model | None = None
         self.instrument = _editable([instrument, SIMULATOR], "sim, or a VISA resource")
@@ -62,12 +62,12 @@ class BenchBar(QWidget):
     @property
     def is_connected_as_shown(self) -> bool:
         """False once the boxes name another bench than the one that a run would go to."""
-        station = self._station
-        return bool(station.bench) and self._chosen() == (station.instrument, station.device)
+        measurements = self._measurements
+        return bool(measurements.bench) and self._chosen() == (measurements.instrument, measurements.device)
 
     def connect_bench(self) -> None:
-        if not self._station.is_busy:
-            self._station.connect(*self._chosen())
+        if not self._measurements.is_busy:
+            self._measurements.connect(*self._chosen())
 
     def simulate(self, model: Model) -> None:
         """Make this model the simulated device."""
@@ -79,33 +79,33 @@ class BenchBar(QWidget):
         self.connect_bench()
 
     def refresh(self) -> None:
-        station = self._station
+        measurements = self._measurements
         kind, heading, detail = self._identity()
         self.which.setText(f"{heading}\n{detail}".strip())
-        self.which.setToolTip(bench.identity if (bench := station.bench) else "")
+        self.which.setToolTip(bench.identity if (bench := measurements.bench) else "")
         restyle(self.which, "badge", kind)
-        output = "stopping" if station.is_switching_off else station.output
+        output = "stopping" if measurements.is_switching_off else measurements.output
         self.output.setText(_OUTPUT_TEXTS[output])
         restyle(self.output, "badge", output)
         self.window().setWindowTitle(f"memrig - {heading} - {_OUTPUT_TEXTS[output]}")
-        self.problem.setText(in_window_words(station.problem))
-        self.problem.setVisible(bool(station.problem))
+        self.problem.setText(in_window_words(measurements.problem))
+        self.problem.setVisible(bool(measurements.problem))
         for widget in self.instrument, self.device:
-            widget.setEnabled(not station.is_measuring)
-        self.connect_button.setEnabled(not station.is_busy)
-        self.find_button.setEnabled(not (station.is_busy or self._search.busy))
+            widget.setEnabled(not measurements.is_measuring)
+        self.connect_button.setEnabled(not measurements.is_busy)
+        self.find_button.setEnabled(not (measurements.is_busy or self._search.busy))
         self._simulator_choices.setVisible(self._chosen()[0] == SIMULATOR)
 
     def _identity(self) -> tuple[str, str, str]:
-        station, bench = self._station, self._station.bench
+        measurements, bench = self._measurements, self._measurements.bench
         if bench is None:
-            is_connecting = station.is_busy and not station.problem
-            return "idle", "Connecting…" if is_connecting else "Not connected", station.instrument
+            is_connecting = measurements.is_busy and not measurements.problem
+            return "idle", "Connecting…" if is_connecting else "Not connected", measurements.instrument
         if not bench.simulated:
-            return "real", "REAL INSTRUMENT", station.instrument
-        device = station.device
+            return "real", "REAL INSTRUMENT", measurements.instrument
+        device = measurements.device
         name = f"fitted {device.name}" if isinstance(device, Model) else device
-        return "simulated", "SIMULATED", str(name or station.instrument)
+        return "simulated", "SIMULATED", str(name or measurements.instrument)
 
     def _chosen(self) -> tuple[str, str | Model | None]:
         instrument = self.instrument.currentText().strip() or SIMULATOR
@@ -115,10 +115,10 @@ class BenchBar(QWidget):
         return instrument, self._fitted if self._fitted and device == _FITTED else device
 
     def _set_speed(self, text: str) -> None:
-        self._station.speed = _SPEEDS[text]
+        self._measurements.speed = _SPEEDS[text]
 
     def _find(self) -> None:
-        self._search.start(lambda _: self._station.list_instruments(), self._offer)
+        self._search.start(lambda _: self._measurements.list_instruments(), self._offer)
 
     def _offer(self, listing: Listing) -> None:
         self.instrument.addItems([name for name in listing.resources if self.instrument.findText(name) < 0])
@@ -131,10 +131,10 @@ class BenchBar(QWidget):
     def _arm_output_off(self) -> None:
         self.output_off.setObjectName("outputOff")
         # A hurried hand slides off the button before it lets go, and that is no click.
-        self.output_off.pressed.connect(self._station.output_off)
+        self.output_off.pressed.connect(self._measurements.output_off)
         self.output_off.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         # Not Escape: closing a list or a dialog must not end a measurement.
-        key = QShortcut(QKeySequence(Qt.Key.Key_F12), self, self._station.output_off)
+        key = QShortcut(QKeySequence(Qt.Key.Key_F12), self, self._measurements.output_off)
         key.setContext(Qt.ShortcutContext.ApplicationShortcut)
 
 

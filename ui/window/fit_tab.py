@@ -8,14 +8,14 @@ from PySide6.QtWidgets import QLineEdit
 
 from ... import modeling
 from ...data.run import Run
-from ...data.types import Progress
+from ...data.util.types import Progress
+from ...modeling.core.registry import MODELS
+from ...modeling.exporters.exporting import FORMATS
 from ...modeling.fitting.costs import COSTS
 from ...modeling.fitting.request import fixed_values
-from ...modeling.registry import definitions
-from ...modeling.spice.exporting import FORMATS
 from .analysis_tab import AnalysisTab, heading, paragraphs, table
 from .dialogs import Mode, ask_for_files
-from .look import ChoiceBox, button, row
+from .widgets import ChoiceBox, button, row
 
 _SUFFIXES = {"verilog-a": ".va", "ltspice": ".sub"}
 
@@ -29,7 +29,7 @@ class FitTab(AnalysisTab):
         self.predictions: dict[Run, Run] = {}
         """The model's answer to each run that it was fitted to."""
         self._folder = folder
-        self.model = ChoiceBox(["auto", *definitions()], "The model; auto ranks them all.")
+        self.model = ChoiceBox(["auto", *MODELS.all()], "The model; auto ranks them all.")
         self.model.setCurrentText("yakopcic-leakage")
         self.cost = ChoiceBox(COSTS, "What counts as a misfit. log weighs all decades of current alike.")
         self.fix = QLineEdit(placeholderText="Fix, as in tau=4.2s, x0=0")

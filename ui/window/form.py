@@ -7,13 +7,13 @@ from pymeasure.display.inputs import StringInput
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QGridLayout, QLineEdit, QStyle, QToolButton, QWidget
 
-from ...data.errors import MemrigError
-from ...data.quantities import format_quantity
+from ...data.util.errors import MemrigError
+from ...data.util.quantities import format_quantity
+from ...procedures.bench.procedure import StrictParameter, procedure_class
 from ...procedures.protocols.parameters import Choice, File, Quantity
 from ...procedures.protocols.protocol import Protocol
-from ...procedures.pymeasure_procedures import StrictParameter, procedure_class
 from .dialogs import Mode, ask_for_files
-from .look import ChoiceBox, column, in_window_words, label, restyle, title_of
+from .widgets import ChoiceBox, column, in_window_words, label, restyle, title_of
 
 _SECOND_LIMIT = "negative_compliance"
 _NEVER_FOLDED = ("duration", "interval", _SECOND_LIMIT)

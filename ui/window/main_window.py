@@ -7,20 +7,20 @@ from PySide6.QtCore import QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QSplitter, QTabWidget, QWidget
 
-from ...data.errors import MemrigError
-from ...data.reading.reader import read_runs
+from ...data.io.reading.reader import read_runs
 from ...data.run import Run
-from ...procedures.station import Station
+from ...data.util.errors import MemrigError
+from ...procedures.bench.queue import MeasurementQueue
 from .assess_tab import AssessTab
 from .background import Background
 from .bench_bar import BenchBar
 from .dialogs import Mode, ask_for_files, dismiss_message_box
 from .fit_tab import FitTab
-from .look import STYLE_SHEET, button, column, label, row
 from .measure_panel import MeasurePanel
 from .messages import Messages
 from .run_list import RunList
 from .run_plots import RunPlots
+from .widgets import STYLE_SHEET, button, column, label, row
 
 logger = logging.getLogger(__name__)
 
@@ -31,12 +31,14 @@ _REDRAW_MS = 200
 
 
 class MainWindow(QWidget):
-    def __init__(self, station: Station, instrument: str, device: str | None, folder: Path) -> None:
+    def __init__(
+        self, measurements: MeasurementQueue, instrument: str, device: str | None, folder: Path
+    ) -> None:
         super().__init__(acceptDrops=True)
-        self.station = station
+        self.measurements = measurements
         self.messages = Messages()
-        self.bench_bar = BenchBar(station, instrument, device)
-        self.measure = MeasurePanel(station, folder)
+        self.bench_bar = BenchBar(measurements, instrument, device)
+        self.measure = MeasurePanel(measurements, folder)
         self.plots = RunPlots()
         self.runs = RunList()
         self.assessment = AssessTab(self.runs.finished_runs)
@@ -68,11 +70,11 @@ class MainWindow(QWidget):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         """Switch off first. If that cannot be confirmed, stay open once, so that the user learns of it."""
-        if self._may_close and not self.station.is_measuring:
+        if self._may_close and not self.measurements.is_measuring:
             return
         event.ignore()
         self._is_closing = True
-        self.station.wind_down()
+        self.measurements.wind_down()
 
     def stop_work(self) -> None:
         """End all that runs behind the window, once it has closed."""
@@ -86,20 +88,20 @@ class MainWindow(QWidget):
         ask_for_files(self, "Open measurements", self.open_files, Mode.ExistingFiles, self.measure.run_folder)
 
     def _refresh(self) -> None:
-        station = self.station
+        measurements = self.measurements
         is_ready = self.bench_bar.is_connected_as_shown and not self._is_closing
         dismiss_message_box()
         self.bench_bar.refresh()
-        self.measure.refresh(station.bench if is_ready else None)
+        self.measure.refresh(measurements.bench if is_ready else None)
         self.runs.refresh()
         self.assessment.refresh()
-        self.fitting.refresh(bench_is_free=not station.is_busy)
+        self.fitting.refresh(bench_is_free=not measurements.is_busy)
         if self._unread and not self._reading.busy:
             paths, self._unread = self._unread, []
             self._reading.start(lambda _: [run for path in paths for run in _read(path)], self.runs.add_runs)
-        if self._is_closing and not station.is_busy:
+        if self._is_closing and not measurements.is_busy:
             self._is_closing, self._may_close = False, True
-            if station.is_safe:
+            if measurements.is_safe:
                 self.close()
             else:
                 logger.error("Switch the output off by hand, and then close the window again.")

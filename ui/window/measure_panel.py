@@ -8,14 +8,14 @@ from PySide6.QtGui import QMouseEvent
 from PySide6.QtWidgets import QFrame, QGridLayout, QLineEdit, QPushButton, QScrollArea, QWidget
 
 from ...procedures.bench import Bench
-from ...procedures.protocols.registry import protocols
-from ...procedures.rehearsal import rehearse
-from ...procedures.station import Station
+from ...procedures.bench.dry_run import rehearse
+from ...procedures.bench.queue import MeasurementQueue
+from ...procedures.protocols.registry import PROTOCOLS
 from .background import Background
 from .dialogs import Mode, ask_for_files
 from .form import ProtocolForm
-from .look import ChoiceBox, button, column, in_window_words, label, restyle, row, title_of
 from .preview import Preview, PreviewPlot
+from .widgets import ChoiceBox, button, column, in_window_words, label, restyle, row, title_of
 
 _WIRING = ("wires", "terminals", "series_resistor")
 """What stays as it is on the bench when the protocol changes."""
@@ -30,14 +30,14 @@ class MeasurePanel(QWidget):
     queued = Signal(object, str)
     """The job, and what it will do in a sentence."""
 
-    def __init__(self, station: Station, folder: Path) -> None:
+    def __init__(self, measurements: MeasurementQueue, folder: Path) -> None:
         super().__init__()
-        self._station = station
+        self._measurements = measurements
         self._bench: Bench | None = None
         self._forms: dict[str, ProtocolForm] = {}
         self.checks = Background(self)
         self.protocol = ChoiceBox([])
-        for name in protocols():
+        for name in PROTOCOLS.all():
             self.protocol.addItem(title_of(name), name)
         self.form = self._form_of(self.protocol.currentData())
         self._about = label(kind="hint", wrap=True)
@@ -63,7 +63,7 @@ class MeasurePanel(QWidget):
         if bench is not self._bench:
             self._bench = bench
             self._check()
-        verb = "Add to queue" if self._station.is_measuring else "Measure"
+        verb = "Add to queue" if self._measurements.is_measuring else "Measure"
         is_real = bool(bench and not bench.simulated)
         where = "" if bench is None else " on the REAL instrument" if is_real else " (simulated)"
         self.start.setText(verb + where)
@@ -78,7 +78,7 @@ class MeasurePanel(QWidget):
             return
         name = self.form.protocol
         values: dict[str, Any] = self.form.values()
-        instrument, file = self._station.instrument, self._station.bench_file
+        instrument, file = self._measurements.instrument, self._measurements.bench_file
         self.checks.start(
             lambda _: Preview.of(rehearse(name, instrument=instrument, bench_file=file, **values)),
             self._passed,
@@ -102,10 +102,10 @@ class MeasurePanel(QWidget):
         return bool(self._bench and self._bench.virtual)
 
     def _queue(self) -> None:
-        if self._bench is not self._station.bench:
+        if self._bench is not self._measurements.bench:
             return
         note = self.note.text().strip()
-        job = self._station.submit(
+        job = self._measurements.submit(
             self.form.protocol,
             out=f"{self.run_folder}/",  # The separator marks it as a folder, whatever its name.
             sample=self.sample.text().strip(),
@@ -127,7 +127,7 @@ class MeasurePanel(QWidget):
             self.form.fields[name].setText(before.fields[name].text())
         self._scroll.takeWidget()  # Otherwise it would be deleted, with what was typed into it.
         self._scroll.setWidget(self.form)
-        description = in_window_words(protocols()[self.form.protocol].description())
+        description = in_window_words(PROTOCOLS.all()[self.form.protocol].description())
         self._about.setText(" ".join(description.partition("\n\n")[0].split()))
         self._about.setToolTip(description)
         self._check()

@@ -6,7 +6,7 @@ import logging
 from pymeasure.display.log import LogHandler
 from PySide6.QtWidgets import QPlainTextEdit
 
-from .look import ALARM
+from .widgets import ALARM
 
 _COLOURS = {logging.WARNING: "#8a5a00", logging.ERROR: ALARM}
 

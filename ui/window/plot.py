@@ -12,8 +12,8 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QPainter, QPen
 from PySide6.QtWidgets import QFrame
 
-from ...data.quantities import format_quantity
-from ...data.types import Bools, Floats
+from ...data.util.quantities import format_quantity
+from ...data.util.types import Bools, Floats
 
 _LARGEST_EXPONENT = 300
 _WIDTHS = {"line": 1.5, "hairline": 0.0, "dashes": 0.0, "dots": 4.0, "marks": 5.5}

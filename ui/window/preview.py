@@ -5,12 +5,12 @@ from itertools import islice
 
 import numpy as np
 
-from ...data.quantities import format_quantity
-from ...data.types import Floats
+from ...data.util.quantities import format_quantity
+from ...data.util.types import Floats
+from ...procedures.bench.dry_run import Rehearsal
 from ...procedures.protocols.protocol import Protocol
-from ...procedures.rehearsal import Rehearsal
-from ...reporting.style import BLUE, envelope
-from ..measuring import duration_text
+from ...reporting.figures.style import BLUE, envelope
+from ...reporting.tables.readings import duration_text
 from .plot import Plot, Stroke
 
 _MOST_STEPS = 10_000

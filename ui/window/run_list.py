@@ -8,12 +8,12 @@ from PySide6.QtGui import QColor, QIcon, QPixmap
 from PySide6.QtWidgets import QHeaderView, QTreeWidgetItem
 
 from ...data.run import Run
-from ...procedures.protocols.registry import find_protocol
-from ...procedures.pymeasure_procedures import ProtocolProcedure
-from ...procedures.station import Job
-from ...reporting.style import BLUE, GREY
-from .look import ALARM, title_of
-from .sketch import MOST_RUNS, RUN_COLOURS
+from ...procedures.bench.procedure import ProtocolProcedure
+from ...procedures.bench.queue import Job
+from ...procedures.protocols.registry import PROTOCOLS
+from ...reporting.figures.style import BLUE, GREY
+from .curves import MOST_RUNS, RUN_COLOURS
+from .widgets import ALARM, title_of
 
 _COLOUR, _NAME, _PROGRESS, _STATUS = range(4)
 """The columns of PyMeasure's browser."""
@@ -33,7 +33,7 @@ class _Entry(QTreeWidgetItem):
         else:
             name = info.path.name if info.path else title_of(source.protocol)
             status = "cancelled" if source.status == "queued" and source.stop.is_set() else source.status
-            details = self._summary, find_protocol(source.protocol).outcomes.get(status, "")
+            details = self._summary, PROTOCOLS.find(source.protocol).outcomes.get(status, "")
         self.setText(_NAME, name)
         self.setText(
             _STATUS, f"{source.share:.0%}" if isinstance(source, Job) and status == "running" else status

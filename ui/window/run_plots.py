@@ -8,13 +8,13 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 
 from ...data.run import Run
-from ...procedures.station import Job
-from ...reporting.style import BLACK, BLUE, GREY, RED
-from ..measuring import reading_values
+from ...procedures.bench.queue import Job
+from ...reporting.figures.style import BLACK, BLUE, GREY, RED
+from ...reporting.tables.readings import reading_values
 from .background import Background
-from .look import ChoiceBox, button, column, label, row
+from .curves import CURRENT, MAGNITUDE, MOST_RUNS, RESISTANCE, Sketch, sketch
 from .plot import Plot
-from .sketch import CURRENT, MAGNITUDE, MOST_RUNS, RESISTANCE, Sketch, sketch
+from .widgets import ChoiceBox, button, column, label, row
 
 _TIME_VIEWS = {"Current": CURRENT, "Current, log": MAGNITUDE, "Resistance": RESISTANCE}
 _STEP_MS = 10

@@ -9,7 +9,8 @@ import openpyxl
 import pytest
 
 from memrig.data import MemrigError, read_runs
-from memrig.data.reading import parsing, reader
+from memrig.data.io.reading import reader
+from memrig.data.io.reading.formats import parsing
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ from PySide6.QtCore import QEvent, QLocale
 from PySide6.QtWidgets import QApplication
 from window_user import User
 
-from memrig.procedures.station import Station
+from memrig.procedures.bench.queue import MeasurementQueue
 from memrig.sim_backend import Simulated2450, serve
-from memrig.sim_backend.commands import common
+from memrig.sim_backend.keithley2450.commands import common
 from memrig.ui.window.application import application
 from memrig.ui.window.main_window import MainWindow
 
@@ -35,7 +35,7 @@ def open_window(tmp_path, monkeypatch, caplog):
     application()
 
     def open_window(instrument="sim", device="resistor:1e6", bench_file=None):
-        window = MainWindow(Station(bench_file, "@py"), instrument, device, tmp_path / "runs")
+        window = MainWindow(MeasurementQueue(bench_file, "@py"), instrument, device, tmp_path / "runs")
         window.resize(1280, 680)
         window.show()
         window.bench_bar.speed.setCurrentText("1000 × faster")
@@ -44,7 +44,7 @@ def open_window(tmp_path, monkeypatch, caplog):
 
     yield open_window
     for user in users:
-        user.station.close()
+        user.measurements.close()
         user.window.stop_work()
         user.window.deleteLater()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)

@@ -6,8 +6,8 @@ from PySide6.QtWidgets import QApplication
 
 from memrig.data import read_run
 from memrig.instruments.discovery import Listing
-from memrig.procedures import station
-from memrig.procedures.protocols.registry import protocols
+from memrig.procedures.bench import queue
+from memrig.procedures.protocols.registry import PROTOCOLS
 
 READ_AS = {
     "1u": "1 µA",
@@ -36,7 +36,7 @@ def test_quantities_are_read_right_or_refused(open_window, locale):
     user.measure("sweep", high="0.2", low="-1.5", duration="3.4")
     run = read_run(user.folder / "001_sweep.csv")
     assert (run.set_voltage.max(), run.set_voltage.min(), set(run.limit)) == (0.2, -1.5, {1e-6})
-    assert user.station.bench.simulator.record.peak_current <= 1e-6
+    assert user.measurements.bench.simulator.record.peak_current <= 1e-6
 
 
 def test_an_edit_cannot_be_run_before_it_is_checked(open_window):
@@ -50,7 +50,7 @@ def test_every_protocol_has_a_form_and_a_preview(open_window, tmp_path):
     user = open_window()
     panel = user.window.measure
     (tmp_path / "wave.csv").write_text("Time (s),Voltage (V)\n1,0.5\n2,-0.5\n")
-    for name, protocol in protocols().items():
+    for name, protocol in PROTOCOLS.all().items():
         texts = {"file": "wave.csv"} if "file" in protocol.parameters() else {}
         assert user.fill(name, **texts), panel.summary.text()
         assert panel.form.fields.keys() == protocol.parameters().keys()
@@ -88,7 +88,7 @@ def test_a_real_instrument_has_no_default_levels_and_keeps_its_caps(open_window,
     user.connect(real.address)
     user.wait_for_badge(f"REAL INSTRUMENT\n{real.address}")
     assert "REAL" in user.window.windowTitle() and "REAL" in panel.start.text()
-    for name in protocols():
+    for name in PROTOCOLS.all():
         assert not user.fill(name), name
     assert not user.fill("sweep", high="1", low="-1")
     assert panel.summary.text().endswith("Give Compliance.")
@@ -118,8 +118,8 @@ def test_a_bad_device_is_explained(open_window):
 
 def test_find_offers_instruments_and_connects_to_none(open_window, monkeypatch):
     name = "USB0::0x05E6::0x2450::04400000::INSTR"
-    monkeypatch.setattr(station, "list_instruments", lambda library: Listing(library, [name]))
+    monkeypatch.setattr(queue, "list_instruments", lambda library: Listing(library, [name]))
     user = open_window()
     user.click(user.window.bench_bar.find_button)
     user.wait_until(lambda: user.window.bench_bar.instrument.currentText() == name)
-    assert user.station.instrument == "sim"
+    assert user.measurements.instrument == "sim"

@@ -60,7 +60,7 @@ def test_the_key_works_from_a_file_dialog_and_nothing_stays_modal(open_window, r
 
 def test_the_key_works_while_a_list_is_open(open_window):
     user = open_window()
-    user.station.speed = 1
+    user.measurements.speed = 1
     sourcing(user)
     user.window.activateWindow()
     user.window.measure.protocol.showPopup()
@@ -79,7 +79,7 @@ def test_it_does_not_wait_for_a_hung_link(open_window, real):
     user.click(user.window.bench_bar.output_off)
     user.wait_until(lambda: not real.record.output_on)
     assert job.status == "running"
-    user.wait_until(lambda: not user.station.is_busy)
+    user.wait_until(lambda: not user.measurements.is_busy)
     assert user.measure("read", duration="0.2").status == "complete"
 
 
@@ -89,7 +89,7 @@ def test_a_pulled_cable_is_never_shown_as_off(open_window, real, monkeypatch):
     sourcing(user, waiting=1)
     # pyvisa-py spins until its timeout on a socket whose peer has gone.
     monkeypatch.setattr(link, "TIMEOUT", 0.2)
-    user.station.bench.smu.adapter.connection.timeout = 200
+    user.measurements.bench.smu.adapter.connection.timeout = 200
     real.inject("unplug")
     user.wait_for_badge("Not connected")
     assert bar.output.text() == "OUTPUT UNKNOWN" and "MAY STILL BE ON" in bar.problem.text()

@@ -8,9 +8,9 @@ from PySide6.QtCore import QPointF
 from PySide6.QtGui import QColor
 
 from memrig.data import Run, read_run
-from memrig.procedures.station import Job
-from memrig.reporting.style import BLUE, RED
-from memrig.ui.window.sketch import CURRENT, POINTS, sketch
+from memrig.procedures.bench.queue import Job
+from memrig.reporting.figures.style import BLUE, RED
+from memrig.ui.window.curves import CURRENT, POINTS, sketch
 
 
 def _shows(plot, x, y, colour):
@@ -43,7 +43,7 @@ def test_the_window_answers_throughout_100_000_rows(open_window, monkeypatch):
     monkeypatch.setattr(Job, "rows", lambda job: threads.add(threading.current_thread()) or rows(job))
     user = open_window()
     plots, captions, most_points = user.window.plots, set(), [0]
-    user.station.speed = 2000
+    user.measurements.speed = 2000
     job = user.start("sweep", cycles="139")
 
     def has_ended():

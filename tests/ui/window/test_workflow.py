@@ -9,7 +9,7 @@ from PySide6.QtTest import QTest
 
 from memrig import modeling
 from memrig.data import Run, read_run
-from memrig.reporting.style import BLACK
+from memrig.reporting.figures.style import BLACK
 
 
 def test_measure_stop_fit_export_and_simulate(open_window, locale):
@@ -24,7 +24,7 @@ def test_measure_stop_fit_export_and_simulate(open_window, locale):
     user.click(window.bench_bar.output_off)
     user.wait_for_output("Output is off")
     user.wait_until(lambda: user.statuses == ["complete", "interrupted"])
-    record = user.station.bench.simulator.record
+    record = user.measurements.bench.simulator.record
     assert not record.output_on and record.peak_current <= 1e-6
     cut = read_run(user.folder / "002_pulses.csv")
     assert cut.info.status == "interrupted" and cut.info.simulated
@@ -52,7 +52,7 @@ def test_measure_stop_fit_export_and_simulate(open_window, locale):
 
     user.click(fitting.simulate)
     user.wait_for_badge("SIMULATED\nfitted yakopcic-leakage")
-    user.wait_until(lambda: not user.station.is_busy and window.measure.start.isEnabled())
+    user.wait_until(lambda: not user.measurements.is_busy and window.measure.start.isEnabled())
     assert user.measure("sweep").run.current == pytest.approx(sweep.run.current, abs=5e-8)
 
 
@@ -62,11 +62,11 @@ def test_the_queue_runs_in_order_and_replaces_no_file(open_window):
     (user.folder / "007_sweep.csv").write_text("mine")
     user.type(user.window.measure.sample, "<b>a/b</b>")
     user.type(user.window.measure.note, "probe 2")
-    user.station.speed = 1
+    user.measurements.speed = 1
     jobs = [user.start("sweep", high=volts, low="0", duration="40") for volts in ("0.5", "0.7", "0.9")]
     user.select(1)
     user.click(user.window.remove)
-    user.station.speed = 1000
+    user.measurements.speed = 1000
     user.wait_until(lambda: user.statuses == ["complete", "complete"])
 
     assert jobs[1].status == "cancelled"
@@ -96,7 +96,7 @@ def test_a_run_that_cannot_be_saved_does_not_start(open_window):
     user.wait_until(
         lambda: user.statuses == ["failed"] and "Cannot write" in user.window.bench_bar.problem.text()
     )
-    assert user.station.bench.simulator.record.peak_voltage < 0.01
+    assert user.measurements.bench.simulator.record.peak_voltage < 0.01
 
 
 def test_files_open_by_dialog_and_by_drop(open_window, shared, tmp_path):

@@ -1,0 +1,1 @@
+"""Run files, and the reader of every other measurement file."""

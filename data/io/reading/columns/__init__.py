@@ -1,0 +1,1 @@
+"""From a table to its traces: which column holds what."""

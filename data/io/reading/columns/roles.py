@@ -1,0 +1,205 @@
+"""Which columns hold time, voltage and current, by their headings and as far as their numbers agree."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from ....run import COLUMNS
+from ..core.cells import Kind
+from ..core.names import Evidence
+from ..core.table import Column, Table, peak
+from ..core.units import SYMBOLS
+from .given_roles import Found
+
+_OWN_HEADINGS = {heading.lower(): name for name, heading in COLUMNS.items()}
+_FLAG = re.compile(r"(in[ _]?)?compliance([ _]?(flag|hit|status))?|source limit|tripped")
+_CYCLE = re.compile(r"(cycle|scan|loop|zyklus)[ _]?(no\.?|nr\.?|num|number|index|id|#)?")
+_GATE = {("g",), ("gs",), ("gate",), ("gate", ""), ("bulk", ""), ("wl",)}
+_MOST_TERMINALS = 4
+
+
+def repeat_headings(table: Table) -> None:
+    """Side by side, often only the first trace has headings. Repeat them if the numbers bear that out."""
+    used = [column for column in table.columns if column.kind == Kind.NUMBER]
+    count = next((index for index, column in enumerate(used) if not column.heading), 0)
+    group, rest = used[:count], used[count:]
+    if count < 2 or not all(each.meaning.quantity for each in group):
+        return
+    # One more column with nothing over it could be anything.
+    if len(rest) == 1 and not rest[0].label:
+        return
+    if any(column.heading not in ("", *(each.heading for each in group)) for column in rest):
+        return
+    sizes = {column: np.log10(peak(column.numbers) or 1e-300) for column in used}
+
+    def resembles(column: Column, model: Column) -> bool:
+        nearest = min(group, key=lambda each: abs(sizes[each] - sizes[column]))
+        return nearest is model and abs(sizes[model] - sizes[column]) < (1 if model is group[0] else 3)
+
+    for pattern in group, group[-1:]:
+        models = pattern * (len(rest) // len(pattern))
+        if len(models) == len(rest) and all(map(resembles, rest, models)):
+            for column, model in zip(rest, models, strict=True):
+                table.columns[column.position - 1] = replace(column, heading=model.heading, unit=model.unit)
+            table.warnings.append(
+                f"Took columns {rest[0].position} to {rest[-1].position} for more of "
+                f"{' and '.join(map(str, pattern))}, as their numbers suggest; --columns overrides this."
+            )
+            return
+
+
+def _is_plausible(column: Column) -> bool:
+    meaning = column.meaning
+    if column.kind == Kind.STAMP:
+        return meaning.quantity == "time"
+    if meaning.quantity == "time" and (meaning.evidence < Evidence.NAME or column.heading == "T"):
+        values = column.numbers[np.isfinite(column.numbers)]
+        if len(values) < 2 or np.mean(np.diff(values) > 0) <= 0.8:
+            return False
+        # A rising temperature starts far from zero.
+        return bool(meaning.unit or not np.ptp(values) < values[0] < 2000)
+    is_index = meaning.evidence == Evidence.INITIAL or column.heading.lower() in ("i", "id")
+    return not (is_index and meaning.quantity == "current" and column.counts_rows)
+
+
+def _says_nothing_new(column: Column, other: Column) -> bool:
+    """Whether a column repeats another: in another unit, as a magnitude, or from another zero of time."""
+    ours, theirs = column.si_numbers, other.si_numbers
+    if column.meaning.quantity == "time":
+        steps = np.diff(theirs)
+        return bool(np.allclose(np.diff(ours), steps, rtol=0.01, atol=1e-3 * peak(steps), equal_nan=True))
+    return any(
+        np.allclose(ours, each, rtol=5e-3, atol=0, equal_nan=True) for each in (theirs, np.abs(theirs))
+    )
+
+
+def _distinct(columns: list[Column], most: int) -> list[Column]:
+    """Drop the columns that repeat another, if there are more than one for each trace."""
+    if len(columns) <= most or len(columns) > 4 * most:
+        return columns
+    signed = [column for column in columns if not column.meaning.is_magnitude] or columns
+    numeric = [column for column in signed if column.kind != Kind.STAMP] or signed[-1:]
+    kept = list(numeric)
+    for column in reversed(numeric):
+        if len(kept) > most and any(
+            _says_nothing_new(column, other) for other in kept[:8] if other is not column
+        ):
+            kept.remove(column)
+    return kept
+
+
+def _split_set_values(found: Found) -> None:
+    """Tell `Set voltage` from `Voltage`. `V_set` beside `I_set` is a SET sweep, and no set value."""
+    for quantity, partner in ("voltage", "current"), ("current", "voltage"):
+        columns = found[quantity]
+        partners = {column.meaning.stem for column in found[partner] + found["set_" + partner]}
+        set_values = [c for c in columns if c.meaning.is_set_value and c.meaning.stem not in partners]
+        if quantity == "voltage" and len(found[partner]) == 1 and any(c.meaning.is_measured for c in columns):
+            set_values = set_values or [column for column in columns if not column.meaning.stem]
+        if len(set_values) == 1 and len(columns) <= 2:
+            found["set_" + quantity] = set_values
+            columns.remove(set_values[0])
+
+
+def _drop_settings(found: Found) -> None:
+    """Beside a column that moves, a constant or a few stray cells are a setting or a result."""
+    if len(found["current"]) > 1 and len(found["voltage"]) == 1:
+        readings = [each for each in found["current"] if each.meaning.is_set_value or np.ptp(each.numbers)]
+        found["current"] = readings or found["current"]
+    if len(found["current"]) != 1:
+        return
+    (current,) = found["current"]
+
+    def is_series(column: Column) -> bool:
+        is_own_bias = column.meaning.quantity == "voltage" and column.meaning.stem == current.meaning.stem
+        moves = column.kind == Kind.STAMP or np.fmin.reduce(column.numbers) < np.fmax.reduce(column.numbers)
+        return column.covers(current) and (is_own_bias or moves)
+
+    for quantity in "time", "voltage":
+        if len(found[quantity]) > 1:
+            found[quantity] = list(filter(is_series, found[quantity])) or found[quantity]
+    if len(found["time"]) > 1:
+        # A time that restarts counts within a step.
+        found["time"] = [c for c in found["time"] if not (np.diff(c.numbers) < 0).any()] or found["time"]
+
+
+def _returning_current(found: Found) -> list[Column]:
+    """Of two currents that mirror each other, the one that flows against the voltage."""
+    if len(found["current"]) != 2 or not found["voltage"]:
+        return []
+    one, other = (column.si_numbers for column in found["current"])
+    if not peak(one + other) < 0.05 * peak(one):
+        return []
+    voltage = max(found["voltage"], key=lambda column: peak(column.si_numbers)).numbers
+    return [found["current"][bool(np.nansum(np.sign(voltage) * one) > 0)]]
+
+
+def _drop_other_terminals(found: Found) -> None:
+    """Leave out the grounded terminal, and the gate of a transistor in series."""
+    voltages = found["voltage"]
+    if len(voltages) > _MOST_TERMINALS:
+        return
+    largest = max((peak(column.si_numbers) for column in voltages), default=0.0) if len(voltages) > 1 else 0.0
+    others = [column for column in voltages if peak(column.si_numbers) < 1e-3 * largest]
+    others += [column for column in voltages if column.meaning.stem in _GATE and column.is_constant]
+    others += _returning_current(found)
+    stems = [column.meaning.stem for column in others]
+    for quantity in "voltage", "current":
+        # A stem tells terminals apart only if the columns do not all share it.
+        kept = [column for column in found[quantity] if column not in others]
+        found[quantity] = [c for c in kept if c.meaning.stem not in stems] or kept or found[quantity]
+
+
+def is_biased_terminal(column: Column, voltage: Column) -> bool:
+    """Whether `column` is named like `voltage` but for another terminal, and is held away from ground."""
+    meaning = column.meaning
+    if meaning.quantity != "voltage" or column.kind != Kind.NUMBER or meaning.stem in _GATE:
+        return False
+    is_numbered = re.sub(r"\d+", "", column.heading) == re.sub(r"\d+", "", voltage.heading)
+    return (
+        (is_numbered or meaning.evidence == Evidence.TERMINAL)
+        and column.is_constant
+        and peak(column.si_numbers) > 1e-3 * peak(voltage.si_numbers)
+    )
+
+
+def _narrow(found: Found, columns: list[Column]) -> None:
+    """Leave only the columns with the best claim to each role."""
+    found["time"] = found["time"] or [column for column in columns if column.kind == Kind.STAMP][-1:]
+    if found["resistance"]:
+        found["current"] = [each for each in found["current"] if each.meaning.evidence > Evidence.DENSITY]
+    for quantity in SYMBOLS:
+        best = max((column.meaning.evidence for column in found[quantity]), default=Evidence.NONE)
+        found[quantity] = [column for column in found[quantity] if column.meaning.evidence == best]
+    if found["current"]:
+        found["resistance"] = []
+    _drop_other_terminals(found)
+    _drop_settings(found)
+    _split_set_values(found)
+
+    found["current"] = _distinct(found["current"], len(found["voltage"]) or len(found["time"]) or 1)
+    traces = len(found["current"] or found["resistance"]) or 1
+    found["voltage"] = _distinct(found["voltage"], traces)
+    found["time"] = _distinct(found["time"], traces)
+
+
+def inferred_roles(columns: list[Column]) -> Found:
+    """The candidates for each role. More than one means several traces, or doubt."""
+    by_heading = {column.heading.lower(): column for column in columns}
+    if all(COLUMNS[name].lower() in by_heading for name in ("time", "set_voltage", "compliance")):
+        own = {name: by_heading[heading] for heading, name in _OWN_HEADINGS.items() if heading in by_heading}
+        return {name: [column] for name, column in own.items() if column.kind != Kind.EMPTY}
+
+    found: Found = defaultdict(list)
+    for column in columns:
+        heading = column.heading.lower()
+        if _FLAG.fullmatch(heading) and column.holds_flags:
+            found["compliance"] = [column]
+        elif _CYCLE.fullmatch(heading) and column.kind == Kind.NUMBER:
+            found["cycle"] = [column]
+        elif column.has_values and column.meaning.quantity and _is_plausible(column):
+            found[column.meaning.quantity].append(column)
+    _narrow(found, columns)
+    return {role: candidates for role, candidates in found.items() if candidates}

@@ -1,0 +1,124 @@
+"""Grouping the columns of a table into traces, each of which becomes a run."""
+
+import re
+from itertools import groupby, pairwise
+
+from ....util.errors import MemrigError
+from ..core.cells import Kind
+from ..core.table import Column, Table
+from ..core.units import SYMBOLS
+from .given_roles import Found, ask_for_columns, columns_option, given_roles
+from .roles import inferred_roles, is_biased_terminal, repeat_headings
+
+Trace = dict[str, Column]
+"""The columns of one run, by the name of the Run's array that each fills."""
+
+_READINGS = ("current", "resistance", "voltage")
+_AXES = {"time", "voltage", "set_voltage", "cycle"}
+"""A column that ends long before a reading does belongs to another table, and is not its axis."""
+_REPEAT = re.compile(r"cycle|sweep|run|scan|loop|trace|device|cell|\(\d+\)$", re.IGNORECASE)
+
+
+def _are_one_family(columns: list[Column]) -> bool:
+    """Whether several readings beside one voltage are repeats of one measurement, and not rivals."""
+    headings = {column.heading for column in columns}
+    are_numbered = len({re.sub(r"\d+", "", heading) for heading in headings}) == 1
+    return len(headings) == 1 or (are_numbered and (len(columns) > 2 or all(map(_REPEAT.search, headings))))
+
+
+def _partners(readings: list[Column], others: list[Column], is_given: bool) -> list[Column] | None:
+    """The column among `others` that goes with each reading, or None if that is in doubt."""
+    if len(others) == 1:
+        return others * len(readings)
+    stems = {column.meaning.stem: column for column in others}
+    if (
+        not is_given
+        and len(stems) == len(others) == len(readings)
+        and stems.keys() == {c.meaning.stem for c in readings}
+    ):
+        return [stems[column.meaning.stem] for column in readings]
+    if len(others) == len(readings):
+        places = [sorted((a.position, b.position)) for a, b in zip(readings, others, strict=True)]
+        alternate = all(one[1] < following[0] for one, following in pairwise(places))
+        return others if is_given or alternate or _are_one_family(others) else None
+    # Origin's way: each X column serves the Y columns up to the next.
+    nearest = [
+        max((c for c in others if c.position < each.position), key=lambda c: c.position, default=None)
+        for each in readings
+    ]
+    chosen = [column for column in nearest if column]
+    return chosen if len(chosen) == len(readings) and set(chosen) == set(others) else None
+
+
+def _rivals(table: Table, found: Found, role: str) -> MemrigError:
+    rivals = found[role]
+    first = {columns[0]: name for name, columns in found.items() if name in SYMBOLS}
+    names = [f"{each} (column {each.position})" if each.heading else str(each) for each in rivals[:4]]
+    message = (
+        f"{' and '.join(names)} could each be the {role}. "
+        f"Choose with --columns, as in {columns_option(table, first)}"
+    )
+    if role in ("current", "resistance"):
+        message += (
+            f", or read each as a run with {columns_option(table, first | dict.fromkeys(rivals, role))}"
+        )
+    return MemrigError(message + ".")
+
+
+def _paired(table: Table, found: Found, is_given: bool) -> list[Trace]:
+    reading = next((role for role in _READINGS if role in found), None)
+    if reading is None:
+        return [{role: columns[0] for role, columns in found.items()}]
+
+    readings = found[reading]
+    has_own_axes = any(len(columns) > 1 for role, columns in found.items() if role != reading)
+    if not is_given and len(readings) > 1 and not has_own_axes and not _are_one_family(readings):
+        raise _rivals(table, found, reading)
+    traces: list[Trace] = [{reading: column} for column in readings]
+    for role, columns in found.items():
+        partners = columns if role == reading else _partners(readings, columns, is_given)
+        if partners is None:
+            raise _rivals(table, found, role)
+        for trace, column in zip(traces, partners, strict=True):
+            if is_given or role not in _AXES or column.covers(trace[reading]):
+                trace[role] = column
+    return traces
+
+
+def _panels(table: Table) -> list[Found]:
+    """The roles in each of the tables that stand side by side with blank columns between them."""
+    stretches = groupby(table.columns, key=lambda column: column.kind == Kind.EMPTY and not column.heading)
+    panels = [list(columns) for is_gap, columns in stretches if not is_gap]
+    panels = [columns for columns in panels if any(column.has_values for column in columns)]
+    if len(panels) > 1 and all(sum(column.has_values for column in columns) > 1 for columns in panels):
+        measured = [
+            found for found in map(inferred_roles, panels) if found.keys() & {"current", "resistance"}
+        ]
+        if measured and all(found.keys() & _AXES for found in measured):
+            return measured
+    return [inferred_roles(table.columns)]
+
+
+def _warn_of_bias(table: Table, traces: list[Trace]) -> None:
+    """The file does not say how the terminals were wired, so a bias is reported and not subtracted."""
+    used = {column for trace in traces for column in trace.values()}
+    voltage = next((trace["voltage"] for trace in traces if "voltage" in trace), None)
+    for column in table.columns:
+        if voltage and column not in used and is_biased_terminal(column, voltage):
+            table.warnings.append(
+                f"Left out {column}, which is constant but not 0. If that is the device's other terminal, "
+                f"subtract it from {voltage} in a copy of the file. --columns ends this warning."
+            )
+
+
+def find_traces(table: Table, roles: tuple[str, ...] | None) -> list[Trace]:
+    """The table's traces, by the user's roles or else by its headings."""
+    if roles is not None:
+        return _paired(table, given_roles(table, roles), is_given=True)
+    is_named = any(column.heading for column in table.columns)
+    if table.problem or not (is_named or sum(bool(column.meaning.unit) for column in table.columns) > 1):
+        raise ask_for_columns(table, table.problem or "it has no header that names its columns")
+    repeat_headings(table)
+    traces = [trace for found in _panels(table) for trace in _paired(table, found, is_given=False)]
+    _warn_of_bias(table, traces)
+    return traces

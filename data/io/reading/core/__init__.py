@@ -1,0 +1,1 @@
+"""What every stage of the reader shares: tables, cells, headings, units, options and messages."""

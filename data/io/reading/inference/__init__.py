@@ -1,0 +1,1 @@
+"""What a file does not state, inferred from its numbers: units, time, sign and compliance."""

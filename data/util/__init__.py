@@ -1,0 +1,1 @@
+"""Helpers that know nothing of measurements: files, quantities, TOML, text and plug-ins."""

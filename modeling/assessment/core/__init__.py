@@ -1,0 +1,1 @@
+"""What every assessment shares: signals, metrics, bounds and the result."""

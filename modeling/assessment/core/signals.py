@@ -1,0 +1,154 @@
+"""What the device itself felt, and how well that is known."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from ....data.accuracy import CURRENT_RANGES, VOLTAGE_RANGES, Range
+from ....data.cycles import cycle_numbers, source_level
+from ....data.run import Run
+from ....data.util.types import Bools, Floats, Ints
+from .values import Series
+
+SIGMAS = 5.0
+"""How many standard deviations make a difference real."""
+SMALLEST_CHANGE = 0.05
+"""A smaller relative change of conductance is no switching: warmth or a probe's contact can cause it."""
+BEYOND_HEAT = 1.5
+"""A resistor that warms by its own power seldom changes by this factor."""
+TINY_CURRENT = 1e-15
+"""No source meter resolves less. It stands in for the noise of data that have none."""
+
+_SIGMA_PER_MEDIAN = 1.4826
+_RESISTOR_TOLERANCE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Signals:
+    """The rows of a run that hold both voltage and current, without series resistor and zero offset."""
+
+    run: Run
+    level: Floats
+    voltage: Floats
+    current: Floats
+    overstated: Bools
+    """Rows in compliance whose voltage is only the programmed one, so that the device had less."""
+    current_accuracy: Floats
+    voltage_accuracy: Floats
+    """The offsets of the ranges in use; zero where the instrument is unknown."""
+    held: Floats
+    """For how long each row's level had been applied since the row before."""
+    cycle: Ints
+
+    @classmethod
+    def of(cls, run: Run) -> "Signals":
+        programmed = np.where(np.isfinite(run.voltage), run.voltage, run.set_voltage)
+        drop = run.info.series_resistor * run.net_current
+        measured = np.isfinite(run.device_voltage)
+        voltage = np.where(measured, run.device_voltage, programmed - drop)
+        current = np.where(np.isfinite(run.current), run.net_current, np.nan)
+        level = source_level(run)
+        current_accuracy, voltage_accuracy = _accuracies(run, level)
+        began = np.fmax(run.level_start, np.concatenate([run.time[:1], run.time[:-1]]))
+        signals = cls(
+            run=run,
+            level=level,
+            voltage=voltage,
+            current=current,
+            overstated=run.compliance & ~measured,
+            current_accuracy=current_accuracy,
+            voltage_accuracy=voltage_accuracy + _RESISTOR_TOLERANCE * np.abs(drop),
+            held=np.maximum(run.time - began, 0.0),
+            cycle=cycle_numbers(run),
+        )
+        return signals.select(np.isfinite(voltage) & np.isfinite(current))
+
+    def __len__(self) -> int:
+        return len(self.level)
+
+    @property
+    def by_voltage(self) -> bool:
+        return self.run.info.source == "voltage"
+
+    @property
+    def response(self) -> Floats:
+        """What was measured: the current, or the voltage if current is sourced."""
+        return self.current if self.by_voltage else self.voltage
+
+    @property
+    def timed(self) -> bool:
+        """False if the rows' times were made up, so that no time or energy may be reported."""
+        return self.run.info.assumed_interval is None
+
+    @cached_property
+    def most_at_zero(self) -> float:
+        """The largest response at level zero, or infinity if fewer than two rows are there."""
+        size = np.abs(self.level)
+        at_zero = np.abs(self.response[size <= 0.01 * size.max()])
+        return float(at_zero.max()) if len(at_zero) > 1 else np.inf
+
+    def select(self, rows: Bools) -> "Signals":
+        if rows.all():
+            return self
+        arrays = {each.name: getattr(self, each.name)[rows] for each in fields(self) if each.name != "run"}
+        return replace(self, run=self.run.select(rows), **arrays)
+
+    def conductance(self, rows: Ints) -> Floats:
+        """Current over voltage in these rows. It is zero where the device held no voltage."""
+        voltage = self.voltage[rows]
+        return np.divide(self.current[rows], voltage, out=np.zeros(len(rows)), where=voltage != 0)
+
+    def resistance(self, rows: Ints, floor: float = 0.0) -> Series:
+        """Voltage over current in these rows, by cycle. `floor` is the least current that counts."""
+        sign = np.sign(self.level[rows])
+        voltage, current = sign * self.voltage[rows], sign * self.current[rows]
+        least_current = np.maximum(self.current_accuracy[rows], max(floor, TINY_CURRENT))
+        least_voltage = self.voltage_accuracy[rows]
+        faint, shorted = current < least_current, voltage <= least_voltage
+        voltage = np.where(shorted, np.abs(voltage) + least_voltage, voltage)
+        current = np.where(faint, np.maximum(current, 0) + least_current, current)
+        smaller = shorted | self.overstated[rows]
+        value = np.where((faint & smaller) | (voltage == 0), np.nan, voltage / current)
+        return Series.of(self.cycle[rows], value, np.where(faint, ">", np.where(smaller, "<", "")))
+
+
+def _accuracies(run: Run, level: Floats) -> tuple[Floats, Floats]:
+    """Only memrig's own runs are known to come from a 2450 on the ranges that their limits fix."""
+    if not run.info.parameters or not run.info.procedure or not np.isfinite(run.limit).any():
+        return np.zeros(len(run)), np.zeros(len(run))
+    peak = np.full(len(run), np.abs(level).max())
+    amperes, volts = (run.limit, peak) if run.info.source == "voltage" else (peak, run.limit)
+    return _offsets(CURRENT_RANGES, amperes), _offsets(VOLTAGE_RANGES, volts)
+
+
+def _offsets(ranges: tuple[Range, ...], values: Floats) -> Floats:
+    chosen = np.searchsorted([each.maximum * (1 + 1e-9) for each in ranges], values)
+    offsets: Floats = np.array([*(each.measure_offset for each in ranges), 0.0])[chosen]
+    return offsets
+
+
+def typical(deviations: Floats) -> float:
+    """The standard deviation of values that scatter about zero, unmoved by a few large ones."""
+    return _SIGMA_PER_MEDIAN * float(np.median(np.abs(deviations))) if len(deviations) else 0.0
+
+
+def roughness(values: Floats) -> float:
+    """The standard deviation of the white noise on a smooth trace."""
+    return typical(np.diff(values, 2)) / 6**0.5
+
+
+def noise_of(current: Floats, level: Floats) -> float:
+    """Pulses make neighbours in time differ, and a loop those in level. Only noise makes both differ."""
+    return min(roughness(current), roughness(current[np.argsort(level, kind="stable")]))
+
+
+def resolution(values: Floats) -> float:
+    """The step of a coarse digitiser, whose values lie on a grid and often repeat; else zero."""
+    steps = np.diff(np.unique(values))
+    moves = np.mean(np.diff(values) != 0) if len(steps) else 0.0
+    # A noise-free sweep lies on a grid too but never rests, and an ideal capacitor seldom moves.
+    if moves >= 0.9 or (len(steps) <= 2 and moves <= 0.1):
+        return 0.0
+    digits = steps / steps.min()
+    return float(steps.min()) if np.quantile(np.abs(digits - digits.round()), 0.9) < 0.05 else 0.0

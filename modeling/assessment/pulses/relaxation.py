@@ -1,0 +1,94 @@
+"""How the conductance relaxes after a write."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ....data.run import Run
+from ....data.util.types import Floats
+from ..core.result import Assessment, Response, Trace, with_metrics
+from ..core.values import Metric, by_name
+from . import decay
+from .reads import Reads
+
+_MOST_BLOCKS = 1000
+_DECISIVE = 10.0
+"""How much lower its information criterion must be for a law with more parameters to win."""
+
+
+def with_relaxation(found: Assessment, reads: Reads, blocks: list[int]) -> Assessment:
+    """Add each of these blocks' own time, and the three laws fitted to their mean.
+
+    Of more than 1000 blocks, evenly spaced ones stand for all.
+    """
+    if not blocks or not reads.signals.timed:
+        return found
+    blocks = blocks[:: (len(blocks) - 1) // _MOST_BLOCKS + 1]
+    curves = {block: _curve(reads, block) for block in blocks}
+    cycles = {int(reads.cycle[block]): _block_metrics(reads, block, *curves[block]) for block in blocks}
+    length = int(np.bincount([len(time) for time, _ in curves.values()]).argmax())
+    time, values = np.mean([curve for curve in curves.values() if len(curve[0]) == length], axis=0)
+    return with_metrics(_with_laws(found, time, values), by_name(cycles))
+
+
+def with_resistance_relaxation(found: Assessment, run: Run) -> Assessment:
+    """For a file that holds only resistance: the decay of the conductance from its highest value."""
+    known = run.select(run.resistance > 0)
+    if len(known) < 2 or run.info.assumed_interval is not None:
+        return found
+    peak = int(known.resistance.argmin())
+    time = known.time[peak:] - known.time[peak]
+    return _with_laws(found, time[time > 0], 1 / known.resistance[peak:][time > 0])
+
+
+def _curve(reads: Reads, block: int) -> tuple[Floats, Floats]:
+    time, values = reads.elapsed(block), reads.conductance[reads.read_block(block)]
+    usable = (time > 0) & ~reads.signals.overstated[reads.rows[reads.read_block(block)]]
+    return time[usable], values[usable]
+
+
+def _block_metrics(reads: Reads, block: int, time: Floats, values: Floats) -> dict[str, Metric]:
+    metrics: dict[str, Metric] = {}
+    if len(time) and (fit := decay.single(time, values)):
+        tau = fit.constants[0]
+        metrics |= {"tau": Metric(tau), "tau_error": Metric(tau * fit.errors[0])}
+    write = reads.write_rows[block : block + 1]
+    last = reads.resistance.at(reads.stops[block] - 1)
+    fall = reads.signals.conductance(write)[0] * last.value
+    if fall > 1 and len(time) and last.bound != "<" and not reads.signals.overstated[write[0]]:
+        metrics["tau_two_point"] = Metric(time[-1] / math.log(fall), "<" if last.bound else "")
+    return metrics
+
+
+def _with_laws(found: Assessment, time: Floats, values: Floats) -> Assessment:
+    if not len(time):
+        return found
+    laws = {"single": decay.single, "double": decay.double, "stretched": decay.stretched}
+    fits = {name: fit for name, law in laws.items() if (fit := law(time, values))}
+    if (
+        "single" in fits
+        and "double" in fits
+        and fits["double"].criterion > fits["single"].criterion - _DECISIVE
+    ):
+        del fits["double"]
+    metrics: dict[str, float] = {}
+    if fit := fits.get("single"):
+        metrics |= {"tau": fit.constants[0], "tau_error": fit.constants[0] * fit.errors[0]}
+    if fit := fits.get("double"):
+        share = fit.amplitudes[fit.constants.argmin()] / fit.amplitudes[:2].sum()
+        metrics |= {"tau_fast": fit.constants.min(), "tau_slow": fit.constants.max(), "fast_share": share}
+    if fit := fits.get("stretched"):
+        metrics |= {"tau_stretched": fit.constants[0], "stretch_exponent": fit.constants[1]}
+
+    traits, curves = dict(found.traits), []
+    if fits:
+        best = min(fits, key=lambda name: fits[name].criterion - _DECISIVE * (name == "single"))
+        traits["relaxation"] = f"{best} exponential"
+        smooth = np.geomspace(time[0], time[-1], 200)
+        drawn = [name for name in fits if name in ("single", best)]
+        curves = [Trace(f"{name} exponential", smooth, fits[name](smooth), fitted=True) for name in drawn]
+    traces = (Trace("read", time, values), *curves)
+    response = Response("relaxation", "Time after the write (s)", "Conductance (S)", traces, log_x=True)
+    found = replace(found, traits=traits, responses=(*found.responses, response))
+    return with_metrics(found, {}, {name: Metric(value) for name, value in metrics.items()})

@@ -1,0 +1,1 @@
+"""Circuits that check or use an exported model."""

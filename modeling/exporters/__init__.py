@@ -1,0 +1,1 @@
+"""Models as SPICE subcircuits, Verilog-A modules and testbenches."""

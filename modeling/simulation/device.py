@@ -1,0 +1,149 @@
+"""One device that remembers, and scatters as its model says."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...data.util.types import Source
+from ..core.model import CIRCUIT, Model
+from ..solver.solution import Solver, unsolvable
+
+_NO_STEP_LIMIT = 2**62
+
+
+class Reading(NamedTuple):
+    """What the source sees. Its voltage includes any series resistor."""
+
+    voltage: float
+    current: float
+    compliance: bool
+
+
+def draw_device(model: Model, seed: int) -> Model:
+    """The device that `seed` picks from the model's device-to-device spread, as `Device` picks it."""
+    return _scattered(model, model.variability.device_to_device, np.random.default_rng(seed))
+
+
+def _scattered(model: Model, spreads: Mapping[str, float], random: np.random.Generator) -> Model:
+    values = dict(zip((*model.parameters, *CIRCUIT), model.values.tolist(), strict=True))
+    drawn = {}
+    for name in sorted(spreads):
+        drawn[name] = values[name] * math.exp(spreads[name] * random.standard_normal())
+        if name not in CIRCUIT and values[name] not in model.definition.parameter(name).allows:
+            parameter = model.definition.parameter(name)
+            drawn[name] = min(max(drawn[name], parameter.low), parameter.high)
+    return model.with_values(**drawn) if drawn else model
+
+
+class Device:
+    """Plays one level at a time and keeps its state. With a `seed` it shows the model's variability."""
+
+    def __init__(self, model: Model, seed: int | None = None, *, series_resistor: float = 0.0) -> None:
+        self.model = model if seed is None else draw_device(model, seed)
+        """This one device: the model after the device-to-device draw."""
+        self._variability = None if seed is None else model.variability
+        # Apart, so that how often the device is read does not change what it does.
+        self._events, self._noise = map(np.random.default_rng, np.random.SeedSequence(seed or 0).spawn(2))
+        self._series_resistor = series_resistor
+        self._solver = Solver(model.definition)
+        self._interval = np.zeros((3, 1))
+        self._row = np.zeros((3 + len(model.definition.states), 1))
+        self._arguments = (0.0, *self._interval, np.ones(1, bool), self._row)
+        self._in_cycle = False
+        self._until_jump = self._draw_wait()
+        self._use(self._draw_cycle(), None)
+
+    @property
+    def state(self) -> list[float]:
+        """The model's state variables now."""
+        return [float(value) for value in self._w["x"][: self._w["n"]]]
+
+    def connect(self, series_resistor: float) -> None:
+        """Go on behind another series resistor."""
+        self._series_resistor = series_resistor
+        self._use(self._cycle, self.state)
+
+    def hold(
+        self, level: float, limit: float, duration: float, source: Source = "voltage", *, noisy: bool = True
+    ) -> Reading:
+        """Apply a level for `duration` seconds, which may be 0, and read at its end.
+
+        Reading noise does not act on the state, and `noisy=False` leaves it out.
+        """
+        gain = 1.0
+        if variability := self._variability:
+            if variability.cycle_to_cycle:
+                voltage = level if source == "voltage" else self._play(level, limit, 0.0, source).voltage
+                self._watch_cycle(voltage / variability.cycle_voltage >= 1)
+            while self._until_jump <= duration:
+                self._play(level, limit, self._until_jump, source)
+                duration -= self._until_jump
+                self._jump(variability.jump_size)
+            self._until_jump -= duration
+            if noisy and variability.noise:
+                gain = math.exp(variability.noise * self._noise.standard_normal())
+        return self._play(level, limit, duration, source, gain)
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that this device remembers, in JSON's types."""
+        return {
+            "state": self.state,
+            # The next search starts here, which decides its last digit.
+            "operating_point": [float(self._w["u"]), float(self._w["i"])],
+            "cycle": {name: str(value) for name, value in self._cycle_values().items()},
+            "in_cycle": self._in_cycle,
+            "until_jump": str(self._until_jump),
+            "events": self._events.bit_generator.state,
+            "noise": self._noise.bit_generator.state,
+        }
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        """Continue from the snapshot of a device with the same model and seed."""
+        values = {name: float(value) for name, value in snapshot["cycle"].items()}
+        self._use(self.model.with_values(**values), snapshot["state"])
+        self._w["u"], self._w["i"] = snapshot["operating_point"]
+        self._in_cycle = snapshot["in_cycle"]
+        self._until_jump = float(snapshot["until_jump"])
+        self._events.bit_generator.state = snapshot["events"]
+        self._noise.bit_generator.state = snapshot["noise"]
+
+    def _play(
+        self, level: float, limit: float, duration: float, source: Source, gain: float = 1.0
+    ) -> Reading:
+        self._interval[:, 0] = duration, level, limit
+        self._w["by_current"] = source == "current"
+        self._w["gain"] = gain
+        if not self._solver.kernel(self._space, *self._arguments):
+            raise unsolvable(self.model, f"at a level of {level:g} {'V' if source == 'voltage' else 'A'}")
+        voltage, current, compliance = self._row[:3, 0].tolist()
+        return Reading(voltage, current, compliance == 1)
+
+    def _use(self, cycle: Model, state: list[float] | None) -> None:
+        self._cycle = cycle
+        self._space = self._solver.workspace(cycle.values, state, self._series_resistor)
+        self._w = self._space[0]
+        self._w["steps_left"] = _NO_STEP_LIMIT
+
+    def _cycle_values(self) -> dict[str, float]:
+        return dict(zip((*self._cycle.parameters, *CIRCUIT), self._cycle.values.tolist(), strict=True))
+
+    def _draw_cycle(self) -> Model:
+        return _scattered(
+            self.model, self._variability.cycle_to_cycle if self._variability else {}, self._events
+        )
+
+    def _watch_cycle(self, beyond: bool) -> None:
+        if beyond and not self._in_cycle:
+            self._use(self._draw_cycle(), self.state)
+        self._in_cycle = bool(beyond)
+
+    def _draw_wait(self) -> float:
+        rate = self._variability.jump_rate if self._variability else 0
+        return self._events.exponential(1 / rate) if rate else math.inf
+
+    def _jump(self, size: float) -> None:
+        factor = math.exp(size * self._events.standard_normal())
+        self._use(self._cycle, [value * factor for value in self.state])
+        self._until_jump = self._draw_wait()

@@ -1,0 +1,1 @@
+"""Choosing the next measurement among those that the protocols can make."""

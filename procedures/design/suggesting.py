@@ -1,0 +1,209 @@
+"""Choosing the measurement that would most tighten a model's weakest parameters."""
+
+import logging
+import math
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from ...data.run import Run
+from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.quantities import format_quantity
+from ...data.util.types import Floats, PathLike, Progress
+from ...modeling.core.model import Model
+from ...modeling.core.model_file import load_model
+from ...modeling.design.forecast import Forecast
+from ...modeling.design.safe_envelope import Envelope, longest_hold
+from ...modeling.simulation.consecutive import latest_run
+from ..protocols.parameters import Quantity, option
+from ..protocols.registry import PROTOCOLS
+from .candidates import Design, Designs
+
+log = logging.getLogger(__name__)
+
+_PASSES = 2
+# A parameter this uncertain is simply unknown, and the linear estimate cannot grade such ones.
+_UNKNOWN = 1.0
+_TARGET_SHARE = 0.2
+_SMALL_GAIN = 0.9
+_MUCH_LONGER = 3
+_POOR_FIT = 0.3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Suggestion:
+    """A measurement to make next, as in `measure(suggestion.protocol, bench, **suggestion.values)`."""
+
+    protocol: str
+    values: Mapping[str, Any]
+    """The protocol's parameters, in SI units."""
+    command: str
+    """The same as a `memrig measure` command, less the instrument and the output."""
+    duration: float
+    peak_current: float
+    """The largest current that the model expects."""
+    targets: Sequence[str]
+    """The parameters that it aims at, weakest first."""
+    before: Mapping[str, float]
+    """For each free parameter, half its 95 % interval as a fraction of its value."""
+    after: Mapping[str, float]
+    """The same as expected from a fit of all the runs and this one."""
+
+
+def suggest(
+    model: Model | PathLike,
+    runs: Run | Sequence[Run],
+    *,
+    duration: float | str | None = None,
+    parameters: Sequence[str] = (),
+    max_voltage: float | str | None = None,
+    min_voltage: float | str | None = None,
+    max_compliance: float | str | None = None,
+    consecutive: bool | None = None,
+    progress: Progress | None = None,
+) -> Suggestion:
+    """The sweep or pulse train that would most tighten a model's parameters, by expected Fisher information.
+
+    Args:
+        model: The model that was fitted to the runs.
+        runs: The measurements so far.
+        duration: The time to spend; by default, as much as the runs took.
+        parameters: The parameters to tighten; by default, the weakest.
+        max_voltage: The highest voltage; by default, the highest that the runs used.
+        min_voltage: The lowest voltage, 0 or below; by default, the lowest that the runs used.
+        max_compliance: The current limit; by default, the one that the runs used at each voltage.
+        consecutive: Whether the state carries from each run to the next. By default the headers decide.
+        progress: Called with the work done and the total.
+    """
+    runs = [runs] if isinstance(runs, Run) else list(runs)
+    if not runs or not all(isinstance(run, Run) for run in runs):
+        raise MemrigError("A suggestion needs the runs so far. Read them with memrig.data.read_runs first.")
+    latest = latest_run(runs)
+    envelope = Envelope.of(
+        # Behind a larger resistor than today's, a voltage was gentler than it would be now.
+        [run for run in runs if run.info.series_resistor <= latest.info.series_resistor],
+        max_voltage=_option(max_voltage, Quantity("", unit="V", sign="zero or above"), "max_voltage"),
+        min_voltage=_option(min_voltage, Quantity("", unit="V", sign="zero or below"), "min_voltage"),
+        max_compliance=_option(max_compliance, Quantity("", unit="A"), "max_compliance"),
+    )
+    forecast = Forecast(load_model(model), runs, consecutive)
+    designs = Designs.of(runs, envelope, _option(duration, Quantity("", unit="s"), "duration"))
+    aimed = _aimed_at(forecast.names, [parameters] if isinstance(parameters, str) else parameters)
+    if any(run.info.assumed_interval for run in runs):
+        log.warning("The runs have no time of their own, so these times are right only if --interval is.")
+    if forecast.misfit > _POOR_FIT:
+        log.warning("The model does not describe these runs, so the gain is a guess. Fit it to them first.")
+
+    def loss(design: Design | None) -> float:
+        run = design and forecast.expected_run(designs.sketch(design))
+        if not run:
+            return math.inf
+        deviations = forecast.after(run, designs.stride)[aimed]
+        return float(np.sum(deviations / (1 + deviations / _UNKNOWN)))
+
+    design = _best(designs, loss, progress)
+    expected = forecast.expected_run(designs.drive(design))
+    if expected is None:
+        raise _nothing_fits()
+    after = forecast.after(expected)
+    targets = _targets(forecast.deviations, after, aimed if parameters else None)
+    if (after[targets] > _SMALL_GAIN * forecast.deviations[targets]).all():
+        log.warning("Little can be gained within these limits. Allow more time, voltage or compliance.")
+    _warn_of_long_holds(expected, runs)
+    return Suggestion(
+        protocol=design.protocol,
+        values=design.values,
+        command=_command(design, latest),
+        duration=float(f"{expected.time[-1]:.9g}"),
+        peak_current=float(np.abs(expected.current).max()),
+        targets=[forecast.names[index] for index in targets],
+        before=forecast.precisions(forecast.deviations),
+        after=forecast.precisions(after),
+    )
+
+
+def _option(value: float | str | None, kind: Quantity, name: str) -> float | None:
+    return None if value is None else float(kind.parse(value, option(name)))
+
+
+def _aimed_at(free: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    for name in wanted:
+        if name not in free:
+            raise unknown_name("fitted parameter", name, free)
+    return [index for index, name in enumerate(free) if name in wanted or not wanted]
+
+
+def _targets(before: Floats, after: Floats, named: list[int] | None) -> list[int]:
+    """Those named, or else those with a real share of the gain, weakest first."""
+    gain = before / (1 + before / _UNKNOWN) - after / (1 + after / _UNKNOWN)
+    chosen = named or np.flatnonzero(gain >= min(_TARGET_SHARE * gain.max(), gain.max())).tolist()
+    return sorted(chosen, key=lambda index: -before[index])
+
+
+def _best(designs: Designs, loss: Callable[[Design | None], float], progress: Progress | None) -> Design:
+    """Improve each of the usual measurements, one setting at a time, and keep the best."""
+
+    @cache
+    def loss_of(protocol: str, point: tuple[float, ...]) -> float:
+        return loss(designs.design(protocol, point))
+
+    found = []
+    for protocol, point in designs.starts:
+        for k, axis in [*enumerate(designs.axes[protocol])] * _PASSES:
+            line = [point, *((*point[:k], value, *point[k + 1 :]) for value in axis)]
+            point = min(line, key=partial(loss_of, protocol))
+        found.append((loss_of(protocol, point), protocol, point))
+        if progress:
+            progress(len(found), len(designs.starts))
+    lowest, protocol, point = min(found)
+    design = designs.design(protocol, point)
+    if design is None or lowest == math.inf:
+        raise _nothing_fits()
+    return design
+
+
+def _warn_of_long_holds(expected: Run, runs: Sequence[Run]) -> None:
+    """Time under stress can harm a cell too, and no model knows when."""
+    levels, counts = np.unique(expected.set_voltage, return_counts=True)
+    for level in levels[counts.argmax()], levels[-1], levels[0]:
+        if abs(level) < np.abs(levels).max() / 4:
+            continue
+        new, old = longest_hold([expected], level), longest_hold(runs, level)
+        if new > _MUCH_LONGER * old > 0:
+            log.warning(
+                "This holds %s for %s, and the runs stayed there or beyond for at most %s. "
+                "If the cell may not bear that, give a shorter --duration.",
+                *map(format_quantity, (level, new, old), "Vss"),
+            )
+            return
+
+
+def _nothing_fits() -> MemrigError:
+    return MemrigError(
+        "No sweep or pulse train within these limits can be both played on a 2450 and solved for this model. "
+        "Check the model, or give other values to --max-voltage, --min-voltage and --max-compliance."
+    )
+
+
+def _command(design: Design, latest: Run) -> str:
+    declared = PROTOCOLS.find(design.protocol).parameters()
+    words = ["memrig", "measure", design.protocol]
+    for name, value in design.values.items():
+        kind = declared[name]
+        text = format_quantity(value, kind.unit, 9) if isinstance(kind, Quantity) else str(value)
+        # Plain ASCII survives every terminal.
+        words += [option(name), text.replace(" ", "").replace("µ", "u").replace("Ω", "ohm")]
+    # With the same names, the next fit carries the cell's state into this run.
+    for name, label in ("sample", latest.info.sample), ("cell", latest.info.cell):
+        words += [option(name), _quoted(label)] if label else []
+    return " ".join(words)
+
+
+def _quoted(label: str) -> str:
+    """A name as one word, in the double quotes that every shell knows if those are enough."""
+    is_plain = all(each.isalnum() or each in " ._-+#()" for each in label)
+    return f'"{label}"' if is_plain and shlex.quote(label) != label else shlex.quote(label)

@@ -1,0 +1,1 @@
+"""Whole jobs that span the layers: the demo, the paper and the report."""

@@ -1,0 +1,1 @@
+"""Matplotlib figures of runs, assessments, fits and circuits."""

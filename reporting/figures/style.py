@@ -1,0 +1,211 @@
+"""The look that all figures share, and how they are saved. Nothing here touches pyplot."""
+
+import io
+import itertools
+import logging
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.figure import Figure
+
+from ...data.util.errors import unknown_name
+from ...data.util.files import csv_text, refuse_existing, write_file
+from ...data.util.types import Floats, Ints, PathLike
+from .prefixes import PrefixedTicks, si_label
+
+logger = logging.getLogger(__name__)
+
+# Okabe and Ito's palette, whose colours stay apart under the common kinds of colour blindness.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
+BLACK, GREY = "#000000", "#8C8C8C"
+COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK)
+SEQUENCE = matplotlib.colormaps["viridis"]
+"""Colours for things in order, such as cycles."""
+
+FORMATS = ("png", "svg", "pdf")
+FONT_SIZE = 8
+Width = Literal["single", "double"]
+
+_WIDTH_MM = {"single": 85, "double": 175}
+_MARK = "simulated"
+_LONGEST_TEXT = 60
+_ROW_OF_LABELS = 42
+_SAVING: dict[Any, Any] = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "memrig"}
+_NO_STAMP: dict[str, dict[str, None]] = {
+    "png": {"Software": None},
+    "svg": {"Date": None, "Creator": None},
+    "pdf": {"CreationDate": None},
+}
+# Matplotlib's settings are global, and its text layout is not safe across threads.
+_saving = threading.Lock()
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, width: Width = "single", aspect: float = 0.75, share_x: bool = False
+) -> tuple[Figure, list[Axes]]:
+    """A figure one or two journal columns wide, and its axes by row. `aspect` is a panel's height/width."""
+    inches = _WIDTH_MM[width] / 25.4
+    figure = Figure(figsize=(inches, inches / columns * aspect * rows), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, sharex=share_x).flat)
+    for ax in axes:
+        ax.set_prop_cycle(color=COLOURS)
+        ax.tick_params(which="both", direction="in", top=True, right=True, labelsize=FONT_SIZE - 1, width=0.6)
+        ax.spines[:].set_linewidth(0.6)
+        for axis in ax.xaxis, ax.yaxis:
+            axis.label.set_fontsize(FONT_SIZE)
+            axis.get_offset_text().set_fontsize(FONT_SIZE - 1)
+    return figure, axes
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """The caller's axes, or those of a new figure one column wide."""
+    return new_figure()[1][0] if ax is None else ax
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure = ax.figure.figure
+    assert isinstance(figure, Figure)
+    return figure
+
+
+def literal(text: str) -> str:
+    """A user's text as a label that Matplotlib shows as it is, on one line of bounded length."""
+    text = "".join(c if c.isprintable() else " " for c in text)
+    if len(text) > _LONGEST_TEXT:
+        text = f"{text[: _LONGEST_TEXT // 2]}…{text[-_LONGEST_TEXT // 2 :]}"
+    # A legend leaves out any label that starts with an underscore.
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def set_title(ax: Axes, text: str) -> None:
+    """Title the axes with any text, a user's included."""
+    ax.set_title(literal(text), fontsize=FONT_SIZE, loc="left")
+
+
+def add_legend(ax: Axes, loc: str = "best") -> None:
+    """Add a legend if anything is labelled. Pass a user's text through `literal` to make it a label.
+
+    `loc` is one of Matplotlib's, or "above" for a row over the axes, where no mark is taken for data.
+    """
+    labels = ax.get_legend_handles_labels()[1]
+    options: dict[str, Any] = {"loc": loc, "handlelength": 1.4, "labelspacing": 0.3}
+    if loc == "above":
+        fits = sum(len(label) + 5 for label in labels) <= _ROW_OF_LABELS
+        row = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": len(labels) if fits else 1}
+        options |= row | {"borderaxespad": 0, "columnspacing": 0.8, "handletextpad": 0.3}
+    if labels:
+        ax.legend(fontsize=FONT_SIZE - 1, frameon=False, **options)
+
+
+def use_prefixes(ax: Axes, which: Literal["x", "y"] = "y") -> None:
+    """Show a linear axis labelled `Current (A)` in µA, or whatever suits. Its data stay in SI units."""
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_major_formatter(PrefixedTicks(axis))
+
+
+def use_log_if_wide(ax: Axes, which: Literal["x", "y"] = "y", *, from_zero: bool = False) -> None:
+    """After plotting: a log axis if the data span over a decade, and else a linear one with prefixes."""
+    low, high = ax.dataLim.intervalx if which == "x" else ax.dataLim.intervaly
+    if 0 < 10 * low < high < np.inf:
+        ax.set(**{f"{which}scale": "log"})
+        return
+    use_prefixes(ax, which)
+    if from_zero and 0 < low <= high:
+        ax.set(**{f"{which}lim": (0, 1.15 * high)})
+    elif 0 <= high - low < 1e-4 * abs(high):
+        # Values that differ only by rounding must not look like a spread.
+        ax.set(**{f"{which}lim": sorted((0.99 * high, 1.01 * high))})
+
+
+def mark_simulated(ax: Axes, simulated: bool = True) -> None:
+    """Say above the axes that their data are simulated. The saved CSV then says so too."""
+    if simulated:
+        ax.set_title(_MARK, loc="right", fontsize=FONT_SIZE - 1, fontstyle="italic", color=RED)
+
+
+def envelope(values: Floats, most: int = 20_000) -> Ints:
+    """The indices of at most about `most` values that draw like all of them: each stretch's two extremes."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    length = -(-2 * len(values) // most)
+    stretches = np.pad(values, (0, -len(values) % length), mode="edge").reshape(-1, length)
+    absent = np.isnan(stretches)
+    lowest = np.where(absent, np.inf, stretches).argmin(axis=1)
+    highest = np.where(absent, -np.inf, stretches).argmax(axis=1)
+    starts = np.arange(0, len(values), length)
+    return np.unique(np.concatenate([starts + lowest, starts + highest, [0, len(values) - 1]]))
+
+
+def figure_bytes(figure: Figure, format: str = "png", *, dpi: int = 600) -> bytes:
+    """The figure as a PNG, SVG or PDF file's content. Text stays editable, and no date is stamped in."""
+    if format not in FORMATS:
+        raise unknown_name("figure format", format, FORMATS)
+    content = io.BytesIO()
+    with _saving, matplotlib.rc_context(_SAVING), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        figure.savefig(content, format=format, dpi=dpi, metadata=_NO_STAMP[format])
+    if caught:
+        logger.warning("A figure may not look right: %s", caught[0].message)
+    return content.getvalue()
+
+
+def _series(ax: Axes) -> Iterator[tuple[str, Floats]]:
+    """The label and points of each line and scatter of data. Guides such as `axhline` are no data."""
+    for line in ax.lines:
+        if line.get_transform() is ax.transData:
+            yield line.get_gid() or str(line.get_label()), np.asarray(line.get_xydata(), dtype=float)
+    for collection in ax.collections:
+        label = collection.get_gid() or str(collection.get_label())
+        if isinstance(collection, PathCollection):
+            yield label, np.ma.filled(np.ma.asarray(collection.get_offsets(), dtype=float), np.nan)
+        elif isinstance(collection, LineCollection) and collection.get_paths():
+            gap = [[np.nan, np.nan]]
+            yield label, np.vstack([part for path in collection.get_paths() for part in (path.vertices, gap)])
+
+
+def figure_csv(figure: Figure) -> str:
+    """The plotted points as CSV: two columns for each series, headed by its label (or gid) and its axes'."""
+    headings, columns = [], []
+    for ax in figure.axes:
+        if ax.get_label() == "<colorbar>":
+            continue
+        shared = ax.get_shared_x_axes().get_siblings(ax)
+        x_label = next((si_label(each.xaxis) for each in shared if each.get_xlabel()), "x")
+        for label, points in _series(ax):
+            names = [ax.get_title("left"), "" if label.startswith("_") else label.strip()]
+            for quantity, values in zip((x_label, si_label(ax.yaxis) or "y"), points.T, strict=True):
+                headings.append(": ".join(filter(None, [*names, quantity])).replace(r"\$", "$"))
+                columns.append(values.tolist())
+    simulated = any(ax.get_title("right") == _MARK for ax in figure.axes)
+    table = csv_text(itertools.chain([headings], itertools.zip_longest(*columns)))
+    return "# Simulated data\n" * simulated + table
+
+
+def save_figure(figure: Figure, path: PathLike, *, force: bool = False) -> Path:
+    """Save a figure as PNG, SVG or PDF, by the suffix of `path`, and its data as `NAME.data.csv`."""
+    path = Path(path)
+    data_path = path.with_suffix(".data.csv")
+    data = figure_csv(figure).encode("utf-8")
+    refuse_existing(path, force)
+    # The same figure saved in a second format shares its data file with the first.
+    refuse_existing(data_path, force or (data_path.is_file() and data_path.read_bytes() == data))
+    write_file(path, figure_bytes(figure, path.suffix.lower().removeprefix(".")), force=force)
+    write_file(data_path, data, force=True)
+    return path
+
+
+def save_figures(
+    figures: Mapping[str, Figure], folder: PathLike, *, format: str = "png", force: bool = False
+) -> list[Path]:
+    """Save each figure under its name in `folder`. If one of them exists there, none is written."""
+    paths = [Path(folder) / f"{name}.{format}" for name in figures]
+    for path in paths:
+        refuse_existing(path, force)
+    return [save_figure(each, path, force=force) for each, path in zip(figures.values(), paths, strict=True)]

@@ -1,0 +1,100 @@
+"""The top of a campaign's page: the answers, and what to keep in mind."""
+
+import statistics
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from scipy.stats import binomtest
+
+from ....data.util.text import percent
+from ...tables.campaign import Campaign, DeviceResult
+from ..page import Answer, Tone
+
+_MOST_NAMED = 8
+
+
+def answers(campaign: Campaign) -> list[Answer]:
+    fitted = [device for device in campaign.devices if device.model]
+    if not fitted:
+        return [_yield(campaign)]
+    return [_yield(campaign), _models(fitted), _errors(fitted), _undetermined(fitted), _spice(fitted)]
+
+
+def _yield(campaign: Campaign) -> Answer:
+    question = "How many are memristors?"
+    tested, working = len(campaign.devices), len(campaign.working)
+    if not tested:
+        return Answer(question, "No device is done yet", tone="doubt")
+    low, high = binomtest(working, tested).proportion_ci(method="wilson")
+    detail = f"Its 95 % interval (Wilson) is {100 * low:.0f} to {100 * high:.0f} %."
+    if others := [
+        f"{count} {status}" for status, count in campaign.counts.items() if count and status != "ok"
+    ]:
+        detail += f" The others: {', '.join(others)}."
+    tone: Tone = "good" if 2 * working >= tested else "doubt" if working else "bad"
+    return Answer(question, f"{working} of {tested}: a yield of {100 * working / tested:.0f} %", detail, tone)
+
+
+def _tally(counts: Counter[str], devices: int) -> str:
+    return ", ".join(f"{name} on {count}" for name, count in counts.most_common()) + f" of {devices} fitted."
+
+
+def _models(fitted: Sequence[DeviceResult]) -> Answer:
+    models = Counter(device.model for device in fitted)
+    return Answer("Which model?", models.most_common(1)[0][0], _tally(models, len(fitted)))
+
+
+def _errors(fitted: Sequence[DeviceResult]) -> Answer:
+    errors = [device.nrmse for device in fitted if device.nrmse is not None]
+    if not errors:
+        return Answer("How good are the fits?", "Unknown", tone="doubt")
+    return Answer(
+        "How good are the fits?",
+        f"A median error of {percent(statistics.median(errors))}",
+        f"The worst is {percent(max(errors))} of the rms current (nrmse).",
+    )
+
+
+def _undetermined(fitted: Sequence[DeviceResult]) -> Answer:
+    question = "What is undetermined?"
+    loose = Counter(name for device in fitted for name in device.undetermined)
+    if not loose:
+        return Answer(question, "Nothing", tone="good")
+    return Answer(
+        question, ", ".join(name for name, _ in loose.most_common()), _tally(loose, len(fitted)), "doubt"
+    )
+
+
+def _spice(fitted: Sequence[DeviceResult]) -> Answer:
+    question, checks = "Did SPICE agree?", Counter(device.spice for device in fitted)
+    if checks["disagrees"]:
+        return Answer(
+            question, f"Not on {checks['disagrees']} of {len(fitted)}", "Do not use those exports.", "bad"
+        )
+    if checks["agrees"]:
+        worst = max(device.spice_error or 0 for device in fitted)
+        detail = f"The largest difference from memrig's own solver is {worst:.2g} of the peak."
+        tone: Tone = "good" if checks["agrees"] == len(fitted) else "doubt"
+        return Answer(question, f"Yes, on {checks['agrees']} of {len(fitted)}", detail, tone)
+    if checks["not checked"]:
+        return Answer(question, "Not checked", "The simulator is not installed.", "doubt")
+    return Answer(question, "Not checked", "No validate step was completed.", "doubt")
+
+
+def cautions(campaign: Campaign) -> Iterator[str]:
+    devices = campaign.devices
+    if len(devices) < campaign.planned:
+        yield f"The campaign is unfinished: {len(devices)} of {campaign.planned} devices are done."
+    if failed := [it.device for it in devices if it.status == "failed"]:
+        yield f"Failed, and counted as not working: {_some(failed)}."
+    if unclear := [
+        it.device for it in devices if (it.status, it.verdict) == ("no-switching", "inconclusive")
+    ]:
+        yield f"Counted as no-switching, though the data cannot decide: {_some(unclear)}."
+    if stressed := [it.device for it in devices if it.cut_runs]:
+        yield f"Stressed by a run that was cut off, which no number includes: {_some(stressed)}."
+
+
+def _some(names: Sequence[str]) -> str:
+    named, more = ", ".join(names[:_MOST_NAMED]), len(names) - _MOST_NAMED
+    return f"{named} and {more} more" if more > 0 else named

@@ -1,0 +1,167 @@
+"""The methods paragraphs of a paper. They say what was recorded, and guess nothing."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...data.run import Run
+from ...data.util.quantities import format_quantity
+from ...data.util.text import listed
+from ...data.util.types import Floats
+from ...modeling.assessment.core.result import Assessment
+from ...modeling.core.model import Model
+
+if TYPE_CHECKING:
+    from ...modeling.circuits.validation import Validation
+
+_MOST_STIMULI = 12
+_NEAR_ZERO = 2e-3
+_UNITS = {"voltage": ("V", "A"), "current": ("A", "V")}
+_SENSING = {"0": "two-wire", "1": "four-wire"}
+_TERMINALS = {"FRON": "front", "REAR": "rear"}
+_COSTS = {
+    "log": "the logarithm of the response (linear near the noise floor, and robust to outliers)",
+    "current": "the current",
+    "conductance": "the conductance",
+    "area": "the area between the I-V curves",
+}
+
+
+def methods_paragraph(runs: Sequence[Run]) -> str:
+    """How these runs were measured, from the settings that each one recorded."""
+    sentences = [
+        *dict.fromkeys(_instrument(run) for run in runs),
+        *_stimuli(runs),
+        *dict.fromkeys(sentence for run in runs for sentence in _corrections(run)),
+    ]
+    return " ".join(sentences)
+
+
+def _read_back(run: Run, *endings: str) -> list[str]:
+    """The values that the instrument gave for the settings whose commands end so."""
+    setups = run.info.details.get("settings")
+    tables = [each for each in setups if isinstance(each, Mapping)] if isinstance(setups, list) else []
+    values = (str(value) for table in tables for key, value in table.items() if key.endswith(endings))
+    return list(dict.fromkeys(values))
+
+
+def _instrument(run: Run) -> str:
+    identity = str(run.info.details.get("instrument", "")).split(",")
+    if len(identity) < 4:
+        if run.info.simulated:
+            return "The data are simulated."
+        return "The instrument and its settings are not on record."
+    meter = f"Keithley {identity[1].removeprefix('MODEL ')} source-measure unit"
+    if run.info.simulated:
+        lead = f"The data are simulated, on memrig's model of a {meter}"
+    else:
+        lead = f"The data were taken with a {meter} (serial number {identity[2]}, firmware {identity[3]})"
+    settings = list(_settings(run))
+    return f"{lead}, with {listed(settings)}." if settings else f"{lead}."
+
+
+def _settings(run: Run) -> Iterator[str]:
+    for sensing in _read_back(run, ":RSEN"):
+        terminals = "/".join(_TERMINALS.get(each, each) for each in _read_back(run, ":TERM"))
+        yield f"{_SENSING.get(sensing, sensing)} sensing at the {terminals} terminals"
+    if cycles := _read_back(run, ":NPLC"):
+        mains = run.info.details.get("line_frequency")
+        at = f" at {mains:g} Hz" if isinstance(mains, int | float) else ""
+        yield f"an integration time of {' or '.join(cycles)} NPLC{at}"
+    if _read_back(run, ":READ:BACK") == ["1"]:
+        yield "the source read back in each reading"
+
+
+def _stimuli(runs: Sequence[Run]) -> Iterator[str]:
+    counts = Counter(filter(None, map(_protocol, runs)))
+    for text, count in list(counts.items())[:_MOST_STIMULI]:
+        yield text if count == 1 else f"{text.removesuffix('.')} ({count} runs)."
+    if others := sum(list(counts.values())[_MOST_STIMULI:]):
+        yield f"The provenance lists the settings of {others} more runs."
+    for source in _UNITS:
+        yield from _span([run for run in runs if run.info.source == source and not _protocol(run)], source)
+
+
+def _protocol(run: Run) -> str:
+    info = run.info
+    if info.procedure and info.parameters:
+        values = [f"{name.replace('_', ' ')} {value}" for name, value in info.parameters.items()]
+        return str(
+            info.details.get("method", f"The {info.procedure} procedure was run with {listed(values)}.")
+        )
+    return ""
+
+
+def _span(runs: Sequence[Run], source: str) -> Iterator[str]:
+    """What the rows themselves say of runs that record no protocol."""
+    unit, limit_unit = _UNITS[source]
+    levels = _finite(getattr(run, name) for run in runs for name in (f"set_{source}", source))
+    if not len(levels):
+        return
+    ends = np.array([levels.min(), levels.max()])
+    ends[np.abs(ends) < _NEAR_ZERO * np.abs(ends).max()] = 0
+    low, high = (format_quantity(end, unit) for end in ends)
+    text = f"The {source} " + (f"was held at {low}" if low == high else f"ranged from {low} to {high}")
+    if len(runs) > 1:
+        text += f" over {len(runs)} runs"
+    if len(limits := _finite(run.limit for run in runs)):
+        extremes = dict.fromkeys(format_quantity(each, limit_unit) for each in (limits.min(), limits.max()))
+        text += f", and the compliance, where known, was {' to '.join(extremes)}"
+    yield f"{text}."
+
+
+def _finite(arrays: Iterable[Floats]) -> Floats:
+    return np.concatenate([np.empty(0), *(values[np.isfinite(values)] for values in arrays)])
+
+
+def _corrections(run: Run) -> Iterator[str]:
+    if resistor := run.info.series_resistor:
+        yield f"The drop across a series resistor of {format_quantity(resistor, 'ohm', 6)} was subtracted."
+    if run.zero_offset.any():
+        yield "The zero offset of the current was subtracted."
+    if interval := run.info.assumed_interval:
+        yield f"Rows with no usable time were taken as {format_quantity(interval, 's')} apart."
+
+
+def analysis_paragraph(
+    assessment: Assessment | None, model: Model | None, validation: "Validation | None"
+) -> str:
+    """How the numbers were found from the runs."""
+    sentences = []
+    if assessment:
+        sentences.append(f"The data were analysed with memrig {version('memrig')}.")
+        if "read_voltage" in assessment.values:
+            sentences.append(f"Resistances were read at {assessment.text('read_voltage')}.")
+    if model and model.fit.get("settings"):
+        sentences += _fitting(model)
+    if validation and np.isfinite(validation.error):
+        sentences.append(
+            f"The exported model was run in {validation.simulator} under the recorded stimuli and limits, "
+            f"and differed from memrig's own solver by at most {validation.error:.2g} of the peak."
+        )
+    return " ".join(sentences)
+
+
+def _fitting(model: Model) -> Iterator[str]:
+    settings, starts = model.fit["settings"], model.fit.get("starts", {})
+    cost = _COSTS.get(settings.get("cost"), settings.get("cost"))
+    if settings.get("method") == "paper":
+        way = f"by the coordinate descent of Endres et al. on {cost}, without the readings in compliance"
+    else:
+        way = f"by least squares on {cost}"
+        if starts.get("tried"):
+            way += f", from {starts['tried']} starts of which {starts.get('agreeing')} reached this minimum"
+    yield f"The {model.name} model ({model.definition.source}) was fitted {way}."
+    if ranking := model.fit.get("ranking"):
+        yield f"It was the best of {len(ranking)} candidates."
+    if held := [f"{name} at {value}" for name, value in settings.get("fix", {}).items()]:
+        yield f"The fit held {listed(held)}."
+    profiled = list(model.fit.get("profiles", {}))
+    if len(profiled) == len(model.fit.get("intervals", {})) > 0:
+        yield "The 95 % intervals are from profile likelihoods."
+    else:
+        also = f", and from profile likelihoods for {listed(profiled)}" if profiled else ""
+        yield f"The 95 % intervals are from the linearised fit{also}."

@@ -1,0 +1,215 @@
+"""What a campaign found, and the same as CSV."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+from ...data.util.files import csv_text
+from ...modeling.assessment.core.catalogue import METRICS, TRAITS
+from ...modeling.assessment.core.values import Metric, Series
+
+if TYPE_CHECKING:
+    import pandas
+
+Status = Literal["ok", "open", "short", "no-switching", "failed"]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A run that a result rests on."""
+
+    file: str
+    """From the campaign's folder if the campaign measured it, else from the plan's."""
+    trace: str
+    sha256: str
+    rows: int
+    procedure: str
+
+    def __str__(self) -> str:
+        return f"{self.file} [{self.trace}]" if self.trace else self.file
+
+
+@dataclass(frozen=True)
+class SeriesPoint:
+    """The metrics of one run in a series."""
+
+    step: str
+    parameter: str
+    unit: str
+    value: float | str
+    run: str
+    metrics: Mapping[str, float]
+    bounds: Mapping[str, str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviceResult:
+    """One device of a campaign, in SI units. What the plan did not reach is empty."""
+
+    device: str
+    folder: str
+    """Its folder within `devices`."""
+    status: Status = "failed"
+    error: str = ""
+    verdict: str = ""
+    reasons: Sequence[str] = ()
+    simulated: bool = False
+    traits: Mapping[str, str] = field(default_factory=dict)
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    bounds: Mapping[str, str] = field(default_factory=dict)
+    """The side, ">" or "<", on which the truth lies, for each metric that is only a bound."""
+    cycle_to_cycle: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    series: Sequence[SeriesPoint] = ()
+    model: str = ""
+    nrmse: float | None = None
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The 95 % interval of each free parameter."""
+    undetermined: Sequence[str] = ()
+    true_parameters: Mapping[str, float] = field(default_factory=dict)
+    """Those of a simulated device."""
+    spice: Literal["", "agrees", "disagrees", "not checked"] = ""
+    spice_error: float | None = None
+    runs: Sequence[Source] = ()
+    cut_runs: Sequence[str] = ()
+    """Files of runs that never reached their end. No number rests on them."""
+    notes: Sequence[str] = ()
+    methods: str = ""
+    limits: Sequence[float] = ()
+    """The current limits in its runs."""
+    curve: Sequence[Sequence[float]] = field(default=(), repr=False)
+    """Voltages and currents of one sweep, thinned for drawing."""
+    has_report: bool = False
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of result.json."""
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> "DeviceResult":
+        """The result that `to_dict` described."""
+        converted: dict[str, Any] = {
+            "runs": [Source(**each) for each in content["runs"]],
+            "series": [SeriesPoint(**each) for each in content["series"]],
+            "intervals": {name: tuple(map(float, ends)) for name, ends in content["intervals"].items()},
+        }
+        for key in "metrics", "parameters", "true_parameters":  # JSON holds infinity as text.
+            converted[key] = {name: float(value) for name, value in content[key].items() if value is not None}
+        return cls(**{**content, **converted})
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Campaign:
+    """The results in a campaign's folder, in the plan's order."""
+
+    title: str
+    sample: str
+    metadata: Mapping[str, str]
+    started: str
+    folder: Path
+    planned: int
+    """How many devices the plan has. Only those that are done are in `devices`."""
+    devices: Sequence[DeviceResult]
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """How many devices have each status."""
+        counts = Counter(device.status for device in self.devices)
+        return {status: counts[status] for status in get_args(Status)}
+
+    @property
+    def working(self) -> list[DeviceResult]:
+        """The devices whose status is "ok"."""
+        return [device for device in self.devices if device.status == "ok"]
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """The table of summary.csv."""
+        import pandas
+
+        headings, *rows = summary_rows(self)
+        return pandas.DataFrame(rows, columns=headings)
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {status}" for status, count in self.counts.items() if count)
+        return f"<Campaign {self.title}: {counts or 'no device is done'}>"
+
+
+def metric_over(devices: Sequence[DeviceResult], name: str) -> Series:
+    numbered = enumerate(devices, 1)
+    return Series.from_metrics(
+        {n: Metric(it.metrics[name], it.bounds.get(name, "")) for n, it in numbered if name in it.metrics}
+    )
+
+
+def parameters_over(devices: Sequence[DeviceResult]) -> dict[tuple[str, str], Series]:
+    """Each model's fitted parameters, on the devices whose runs determine them."""
+    found: dict[tuple[str, str], dict[int, Metric]] = {}
+    for number, device in enumerate(devices, 1):
+        for name in device.intervals:
+            values = found.setdefault((device.model, name), {})
+            if name not in device.undetermined:
+                values[number] = Metric(device.parameters.get(name, 0.0))
+    return {key: Series.from_metrics(values) for key, values in found.items()}
+
+
+def _metric_cells(found: Sequence[DeviceResult | SeriesPoint]) -> dict[str, list[Any]]:
+    columns: dict[str, list[Any]] = {}
+    for name in METRICS:
+        columns[name] = [each.metrics.get(name) for each in found]
+        columns[f"{name}_bound"] = [each.bounds.get(name) for each in found]
+    return columns
+
+
+def _fit_cells(devices: Sequence[DeviceResult]) -> Iterator[tuple[str, list[Any]]]:
+    for name in dict.fromkeys(name for it in devices for name in (*it.parameters, *it.true_parameters)):
+        intervals = [it.intervals.get(name, (None, None)) for it in devices]
+        yield f"fit_{name}", [it.parameters.get(name) for it in devices]
+        yield f"fit_{name}_low", [low for low, _ in intervals]
+        yield f"fit_{name}_high", [high for _, high in intervals]
+        yield f"true_{name}", [it.true_parameters.get(name) for it in devices]
+
+
+def _rows(always: dict[str, list[Any]], if_any: dict[str, list[Any]]) -> list[Sequence[Any]]:
+    columns = always | {name: cells for name, cells in if_any.items() if set(cells) - {None, ""}}
+    return [list(columns), *zip(*columns.values(), strict=True)]
+
+
+def summary_rows(campaign: Campaign) -> list[Sequence[Any]]:
+    """Headings, then a row for each device. A column that no device fills is left out."""
+    devices = campaign.devices
+
+    def cells(*names: str) -> dict[str, list[Any]]:
+        return {name: [getattr(it, name) for it in devices] for name in names}
+
+    def joined(*names: str) -> dict[str, list[Any]]:
+        return {name: ["; ".join(map(str, getattr(it, name))) for it in devices] for name in names}
+
+    return _rows(
+        cells("device", "status", "verdict", "simulated"),
+        {name: [it.traits.get(name) for it in devices] for name in TRAITS}
+        | _metric_cells(devices)
+        | cells("model", "nrmse")
+        | dict(_fit_cells(devices))
+        | joined("undetermined")
+        | cells("spice", "spice_error", "error")
+        | {"notes": [" ".join(it.notes) for it in devices]}
+        | joined("runs", "cut_runs")
+        | {"folder": [f"devices/{it.folder}" for it in devices]},
+    )
+
+
+def summary_csv(campaign: Campaign) -> str:
+    return csv_text(summary_rows(campaign))
+
+
+def series_csv(campaign: Campaign) -> str:
+    """A row for each run of each series."""
+    owners = [device for device in campaign.devices for _ in device.series]
+    points = [point for device in campaign.devices for point in device.series]
+    columns = {name: [getattr(it, name) for it in owners] for name in ("device", "simulated")}
+    columns |= {
+        name: [getattr(it, name) for it in points] for name in ("step", "parameter", "value", "unit", "run")
+    }
+    return csv_text(_rows(columns, _metric_cells(points)))

@@ -1,0 +1,1 @@
+"""What all simulated meters share: circuit, clock, faults, SCPI parser, VISA library and server."""

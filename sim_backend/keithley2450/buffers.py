@@ -1,0 +1,134 @@
+"""Reading buffers and configuration lists, in a memory that runs out."""
+
+import struct
+from typing import Generic, NamedTuple, TypeVar
+
+from ..core import events
+from ..core.events import Refusal
+
+DEFAULT_BUFFER = "defbuffer1"
+DEFAULT_BUFFERS = (DEFAULT_BUFFER, "defbuffer2")
+SMALLEST_BUFFER = 10
+LARGEST_BUFFER = 5_211_488
+"""A real unit lets a default buffer grow to this, which is more than the documented total."""
+_DEFAULT_SIZE = 100_000
+_TOTAL_READINGS = 4_500_000
+_TOTAL_ENTRIES = 300_000
+_MOST_NAMES = 500
+
+
+class Reading(NamedTuple):
+    time: float
+    source: float
+    value: float
+    source_range: float
+    range: float
+    source_status: int
+    status: int
+    source_function: bytes
+    """The first letter of the function, as is `function`."""
+    function: bytes
+
+
+_PACKED = struct.Struct("=dddffHHcc")
+
+
+class Buffer:
+    """Indices are places in memory: once the buffer has wrapped, its oldest reading is not at 1."""
+
+    def __init__(self, capacity: int, *, wraps: bool) -> None:
+        self.capacity = capacity
+        self.wraps = wraps
+        self.clear()
+
+    def clear(self) -> None:
+        self._packed = bytearray()
+        self._stored = 0
+        self.first_time = 0.0
+
+    def __len__(self) -> int:
+        return min(self._stored, self.capacity)
+
+    @property
+    def start(self) -> int:
+        return self._stored % self.capacity + 1 if self._stored > self.capacity else 1
+
+    @property
+    def end(self) -> int:
+        return (self._stored - 1) % self.capacity + 1
+
+    def append(self, reading: Reading) -> None:
+        if not self._stored:
+            self.first_time = reading.time
+        if self._stored < self.capacity:
+            self._packed += _PACKED.pack(*reading)
+        elif self.wraps:
+            _PACKED.pack_into(self._packed, self._stored % self.capacity * _PACKED.size, *reading)
+        else:
+            return
+        self._stored += 1
+
+    def readings(self, first: int, last: int) -> list[Reading]:
+        packed = self._packed[(first - 1) * _PACKED.size : last * _PACKED.size]
+        return list(map(Reading._make, _PACKED.iter_unpack(packed)))
+
+
+class Buffers(dict[str, Buffer]):
+    def __missing__(self, name: str) -> Buffer:
+        raise Refusal(events.NO_SUCH_BUFFER)
+
+    def restore_defaults(self) -> None:
+        self.update({name: Buffer(_DEFAULT_SIZE, wraps=True) for name in DEFAULT_BUFFERS})
+
+    def make(self, name: str, capacity: int) -> None:
+        if name in self:
+            raise Refusal(events.NAME_IN_USE)
+        if len(self) >= _MOST_NAMES or capacity > self._room(name):
+            raise Refusal(events.OUT_OF_MEMORY)
+        self[name] = Buffer(capacity, wraps=False)
+
+    def resize(self, name: str, capacity: int) -> None:
+        wraps = self[name].wraps
+        if capacity > self._room(name):
+            raise Refusal(events.OUT_OF_MEMORY)
+        self[name] = Buffer(capacity, wraps=wraps)
+
+    def delete(self, name: str) -> None:
+        if name not in self:
+            raise Refusal(events.NO_SUCH_BUFFER)
+        if name in DEFAULT_BUFFERS:
+            raise Refusal(events.ILLEGAL_VALUE, "a default buffer cannot be deleted")
+        del self[name]
+
+    def _room(self, name: str) -> int:
+        total = LARGEST_BUFFER + _DEFAULT_SIZE if name in DEFAULT_BUFFERS else _TOTAL_READINGS
+        return total - sum(buffer.capacity for other, buffer in self.items() if other != name)
+
+
+Entry = TypeVar("Entry")
+
+
+class Lists(dict[str, list[Entry]], Generic[Entry]):
+    """Configuration lists of one kind. Indices count from 1."""
+
+    def __missing__(self, name: str) -> list[Entry]:
+        raise Refusal(events.NO_SUCH_ENTRY)
+
+    def create(self, name: str) -> None:
+        if len(self) >= _MOST_NAMES:
+            raise Refusal(events.OUT_OF_MEMORY)
+        self[name] = []
+
+    def entry(self, name: str, index: int) -> Entry:
+        if index > len(self[name]):
+            raise Refusal(events.NO_SUCH_ENTRY)
+        return self[name][index - 1]
+
+    def store(self, name: str, entry: Entry, index: int | None = None) -> None:
+        if index is not None and index != len(self[name]) + 1:
+            self.entry(name, index)
+            self[name][index - 1] = entry
+        elif sum(map(len, self.values())) >= _TOTAL_ENTRIES:
+            raise Refusal(events.OUT_OF_MEMORY)
+        else:
+            self[name].append(entry)

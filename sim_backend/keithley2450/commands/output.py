@@ -1,0 +1,35 @@
+"""OUTPut and ROUTe."""
+
+from ...core import events
+from ...core.events import Refusal
+from ...core.parameters import Choice, boolean
+from ..instrument import Instrument
+from .source import source_field
+from .tables import SOURCE_KEYWORDS, query, setting
+
+_OFF_MODE = Choice("NORMal", "HIMPedance", "ZERO", "GUARd")
+
+
+def _switch(unit: Instrument, on: bool) -> None:
+    if unit.trigger.running and (on or not unit.assume.output_off_obeyed_in_run):
+        raise Refusal(events.BUSY)
+    unit.smu.switch(on)
+
+
+def _choose_terminals(unit: Instrument, terminals: str) -> None:
+    if terminals != unit.smu.terminals:
+        unit.smu.switch(False)
+        unit.smu.terminals = terminals
+
+
+COMMANDS = [
+    *setting(":OUTPut[1][:STATe]", boolean, lambda unit: unit.smu.output, _switch, in_run=True),
+    query(":OUTPut[1]:INTerlock:TRIPped", lambda unit: unit.smu.hardware.interlock_closed),
+    query(":OUTPut[1]:INTerlock:STATe", lambda unit: unit.smu.hardware.interlock_required),
+    *setting(":ROUTe:TERMinals", Choice("FRONt", "REAR"), lambda unit: unit.smu.terminals, _choose_terminals),
+    *(
+        command
+        for function, keyword in SOURCE_KEYWORDS.items()
+        for command in source_field(f":OUTPut[1]:{keyword}:SMODe", _OFF_MODE, function, "off_mode")
+    ),
+]

@@ -1,0 +1,208 @@
+"""The engine that runs a trigger model."""
+
+import logging
+import math
+from collections import Counter, deque
+from collections.abc import Iterator
+from typing import Protocol
+
+from ..core import events
+from ..core.events import Refusal
+from .buffers import Buffers, Lists
+from .meter import take_reading
+from .settings import SenseSettings, SourceSettings
+from .smu import Smu
+from .timers import Timer
+
+logger = logging.getLogger(__name__)
+
+Pauses = Iterator[float]
+"""Work that takes time yields the seconds that pass before it goes on."""
+
+_SHORTEST_PASS = 100e-6
+"""What a pass through a loop costs if nothing in it takes any time."""
+_BUSY_PASS = 500e-6
+_MOST_SPINS = 50_000
+"""Passes through endless or very fast loops that are run between two looks at the instrument."""
+_SHOWN_AS_WAITING = 0.1
+
+
+class Block(Protocol):
+    def run(self, model: "TriggerModel") -> Pauses | None: ...
+
+    def check(self, model: "TriggerModel") -> None: ...
+
+    def successors(self, number: int) -> tuple[int, ...]: ...
+
+
+class TriggerModel:
+    def __init__(self, smu: Smu, buffers: Buffers) -> None:
+        self.smu = smu
+        self.buffers = buffers
+        self.source_lists = Lists[SourceSettings]()
+        self.sense_lists = Lists[SenseSettings]()
+        self.timers = {f"TIM{number}": Timer() for number in range(1, 5)}
+        self.blocks: dict[int, Block] = {}
+        self.state = "EMPTY"
+        self.running = False
+        self.number = 0
+        """The block that is running, or was the last to run."""
+        self._spins = 0
+        self._warned = False
+        self._prepare()
+
+    def _prepare(self) -> None:
+        self.passes = Counter[int]()
+        self.positions = Counter[str]()
+        """The entry last recalled from each list."""
+        self.last_values: dict[int, float] = {}
+        """The latest reading of each measure block, and under 0 the latest of all."""
+        self.waiting_since = math.inf
+        self._latched: set[str] = set()
+        self._looped_at: dict[int, float] = {}
+        self._next = 1
+        self._resume_at: dict[Pauses, float] = {}
+        self._background: Pauses | None = None
+
+    def load(self, blocks: dict[int, Block]) -> None:
+        self.blocks, self.number = blocks, 0
+        self.state = "BUILDING" if blocks else "EMPTY"
+
+    def shown_state(self) -> str:
+        waiting = self.running and self.smu.time - self.waiting_since > _SHOWN_AS_WAITING
+        return "WAITING" if waiting else self.state
+
+    def start(self) -> None:
+        try:
+            self._check()
+        except Refusal:
+            self.state = "FAILED" if self.blocks else "EMPTY"
+            raise
+        self._prepare()
+        for event in *self.timers, "SLIM":
+            self.take(event, all_at_once=True)
+        self._resume_at[self._program()] = self.smu.time
+        self.state, self.running = "RUNNING", True
+        self.smu.status.signal(events.MODEL_STARTED)
+
+    def abort(self) -> None:
+        if self.running:
+            self._end("ABORTED")
+            self.smu.log(events.MODEL_ABORTED)
+
+    def advance(self, until: float) -> None:
+        """Run until this time, or until the model ends if that is sooner."""
+        self._spins = 0
+        while self.running:
+            task = min(self._resume_at, key=self._resume_at.__getitem__)
+            if self._resume_at[task] > until:
+                return
+            if self._spins > _MOST_SPINS:
+                self._skip_to(until)
+                return
+            self.smu.time = now = max(self.smu.time, self._resume_at[task])
+            try:
+                self._resume_at[task] = now + next(task)
+            except StopIteration:
+                self._end("IDLE")
+                self.smu.status.signal(events.MODEL_FINISHED)
+            except Refusal as refusal:
+                self._end("FAILED")
+                self.smu.log(refusal.event)
+
+    def jump(self, to: int, *, counted: bool = False) -> Pauses:
+        self._next = to
+        if 0 < to <= self.number:
+            length = self.smu.time - self._looped_at.get(self.number, -math.inf)
+            self._spins += not counted or length < _BUSY_PASS
+            # Yielding even when no time passes lets `advance` end a loop that never would.
+            yield _SHORTEST_PASS if length == 0 else 0.0
+            self._looped_at[self.number] = self.smu.time
+
+    def measure(self, name: str, count: int) -> Pauses:
+        buffer = self.buffers[name]
+        for index in range(count):
+            reading = yield from take_reading(self.smu, first=index == 0)
+            self.last_values[0] = self.last_values[self.number] = reading.value
+            buffer.append(reading)
+            if len(buffer) == buffer.capacity:
+                self.smu.status.signal(events.BUFFER_FULL)
+
+    def measure_in_background(self, name: str | None) -> None:
+        """Keep measuring into this buffer while the model goes on. None stops that."""
+        if self._background:
+            del self._resume_at[self._background]
+        self._background = self._keep_measuring(name) if name else None
+        if self._background:
+            self._resume_at[self._background] = self.smu.time
+
+    def notify(self, event: str) -> None:
+        self._latched.add(event)
+        for timer in self.timers.values():
+            if timer.stimulus == event:
+                timer.start(self.smu.time)
+        for task, when in self._resume_at.items():
+            if when == math.inf:
+                self._resume_at[task] = self.smu.time
+
+    def take(self, event: str, *, all_at_once: bool = False) -> bool:
+        """Whether the event has come since it was last taken."""
+        smu = self.smu
+        if event in self.timers:
+            all_at_once = all_at_once or smu.assume.wait_remembers_one_tick
+            return self.timers[event].take(smu.time, all_at_once=all_at_once)
+        if event == "SLIM":
+            reached = smu.in_compliance() or smu.circuit.limit_reached
+            smu.circuit.limit_reached = False
+            return reached
+        came = event in self._latched
+        self._latched.discard(event)
+        return came
+
+    def wait_for(self, event: str) -> Pauses:
+        self.waiting_since = self.smu.time
+        while not self.take(event):
+            if event == "SLIM":
+                self._spins += 1
+                yield _BUSY_PASS
+            else:
+                yield self.timers[event].next_tick() - self.smu.time if event in self.timers else math.inf
+        self.waiting_since = math.inf
+
+    def _program(self) -> Pauses:
+        while block := self.blocks.get(self._next):
+            self.number, self._next = self._next, self._next + 1
+            if pauses := block.run(self):
+                yield from pauses
+
+    def _keep_measuring(self, name: str) -> Pauses:
+        while True:
+            self._spins += 1
+            yield from self.measure(name, 1)
+
+    def _skip_to(self, until: float) -> None:
+        self._resume_at = {task: max(when, until) for task, when in self._resume_at.items()}
+        if not self._warned:
+            self._warned = True
+            logger.warning(
+                "The simulated trigger model looped %d times at block %d in one wait, and stands still "
+                "for the rest of such waits. Wait in shorter steps to have every pass run.",
+                _MOST_SPINS,
+                self.number,
+            )
+
+    def _end(self, state: str) -> None:
+        self.state, self.running = state, False
+        self._resume_at.clear()
+
+    def _check(self) -> None:
+        if not self.blocks:
+            raise Refusal(events.MODEL_FAILED, "it is empty")
+        reached, waiting = set[int](), deque([1])
+        while waiting:
+            if (number := waiting.popleft()) in self.blocks and number not in reached:
+                reached.add(number)
+                self.blocks[number].check(self)
+                waiting.extend(self.blocks[number].successors(number))
+        if reached != self.blocks.keys():
+            raise Refusal(events.UNREACHABLE_BLOCK, f"block {min(self.blocks.keys() - reached)}")

@@ -1,0 +1,21 @@
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+
+import pytest
+
+from memrig.procedures.campaign import pools
+
+
+@pytest.fixture
+def in_process(monkeypatch):
+    """Analyses run in a thread, which saves each test the start of a worker process."""
+    with ThreadPoolExecutor(1) as executor:
+        pool = pools.Pool(executor.submit, 1)
+        monkeypatch.setattr(pools, "_local", lambda workers: nullcontext(pool))
+        yield
+
+
+@pytest.fixture
+def no_page(monkeypatch):
+    """For a test that does not look at the report, whose figures take longer than all else."""
+    monkeypatch.setattr("memrig.reporting.pages.campaign.page.campaign_html", lambda campaign, where: "page")

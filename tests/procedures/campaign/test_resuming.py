@@ -1,0 +1,125 @@
+import multiprocessing
+import os
+import random
+import signal
+from dataclasses import replace
+from pathlib import Path
+
+import killed_campaign
+import pytest
+from filelock import FileLock
+from plans import CELL, QUICK_READ, SWEEP, run_hashes, simulated, step, write_plan
+
+from memrig.data import MemrigError, read_run
+from memrig.data.util.files import read_json
+from memrig.instruments import Interrupted
+from memrig.procedures import load_campaign, run_campaign
+
+SWITCHING = "high = 1.5\nlow = -1.5\ncompliance = '100 uA'\nnegative_compliance = '5 mA'\n"
+
+pytestmark = pytest.mark.usefixtures("in_process", "no_page")
+
+
+def finished_hashes(folder):
+    hashes = run_hashes(folder).items()
+    return {
+        path: it for path, it in hashes if read_json(path.with_suffix(".run.json"))["status"] != "incomplete"
+    }
+
+
+def test_killed_at_twenty_moments_it_ends_like_an_unbroken_campaign(tmp_path, monkeypatch):
+    plan = write_plan(
+        tmp_path,
+        simulated("cell", "pristine-cell", "count = 4\nspread = { Ron = 0.2 }"),
+        simulated("open", "open"),
+        step("measure", "protocol = 'read'\nduration = 1"),
+        step("measure", "protocol = 'forming'\nonly_if = 'pristine'\nmax_voltage = 5\ncompliance = '100 uA'"),
+        SWEEP + SWITCHING + "only_if = 'connected'\nwait = 5\nseries = { cycles = [1, 2] }",
+    )
+    monkeypatch.setenv("PYTHONPATH", str(Path(killed_campaign.__file__).parent), prepend=os.pathsep)
+    context = multiprocessing.get_context(multiprocessing.get_all_start_methods()[-1])
+    context.set_forkserver_preload(["killed_campaign"])
+    out, moments, finished = tmp_path / "broken", random.Random(7), {}
+    for _ in range(20):
+        process = context.Process(
+            target=killed_campaign.run_until_killed, args=(plan, out, moments.randint(1, 40))
+        )
+        process.start()
+        process.join()
+        assert process.exitcode not in (0, 1)
+        assert finished.items() <= finished_hashes(out).items()
+        finished = finished_hashes(out)
+    cut = run_hashes(out).items() - finished.items()
+    assert len(finished) > 5 and len(cut) > 5
+
+    resumed, unbroken = (run_campaign(plan, folder) for folder in (out, tmp_path / "unbroken"))
+    assert finished.items() | cut <= run_hashes(out).items()
+    assert resumed.counts == {"ok": 4, "open": 1, "short": 0, "no-switching": 0, "failed": 0}
+    assert {path for path, _ in cut} <= {out / name for it in resumed.devices for name in it.cut_runs}
+    for ours, theirs in zip(resumed.devices, unbroken.devices, strict=True):
+        assert (ours.device, ours.verdict, ours.metrics) == (theirs.device, theirs.verdict, theirs.metrics)
+        last, same = (
+            read_run(it.folder / own.runs[-1].file) for it, own in ((resumed, ours), (unbroken, theirs))
+        )
+        assert last.current.tolist() == same.current.tolist()
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    "phase", ["running.DeviceMeasurement.run", "running.AnalysisQueue.finish", "running.write_summaries"]
+)
+def test_a_signal_between_runs_says_how_to_resume(tmp_path, monkeypatch, number, phase):
+    plan = write_plan(tmp_path, simulated("A", "open"), QUICK_READ)
+    # An earlier test's bench may have left a handler.
+    handler = signal.signal(number, signal.SIG_DFL)
+    try:
+        with monkeypatch.context() as patch, pytest.raises(Interrupted, match="same command to resume"):
+            patch.setattr(f"memrig.procedures.campaign.{phase}", lambda _: signal.raise_signal(number))
+            run_campaign(plan, tmp_path / "out")
+        assert signal.getsignal(number) is signal.SIG_DFL
+    finally:
+        signal.signal(number, handler)
+    assert len(run_campaign(plan, tmp_path / "out").devices) == 1
+
+
+@pytest.fixture
+def finished(tmp_path):
+    plan = write_plan(tmp_path, CELL, SWEEP)
+    return plan, run_campaign(plan, tmp_path / "out")
+
+
+def test_a_finished_campaign_is_left_alone_whatever_the_plans_layout(finished, tmp_path):
+    plan, campaign = finished
+    before = run_hashes(campaign.folder)
+    plan.write_bytes(
+        ("# A remark\n" + SWEEP.replace("24", "24.0") + CELL).replace("\n", "\r\n").encode("utf-16")
+    )
+    assert run_campaign(plan, campaign.folder, force=True) == campaign
+    assert run_hashes(campaign.folder) == before
+
+    campaign.folder.rename(tmp_path / "moved")
+    assert load_campaign(tmp_path / "moved") == replace(campaign, folder=tmp_path / "moved")
+
+
+def test_a_changed_plan_is_refused_and_force_loses_nothing(finished, memrig, tmp_path):
+    _, campaign = finished
+    before = run_hashes(campaign.folder)
+    plan = write_plan(tmp_path, CELL, SWEEP.replace("24", "12"))
+    refused = memrig("campaign", plan, "--out", "out")
+    assert refused.code == 1 and "(step 1 duration differs)" in refused.err
+    assert run_hashes(campaign.folder) == before
+
+    assert run_campaign(plan, campaign.folder, force=True).devices[0].runs[0].rows == 61
+    assert list(run_hashes(campaign.folder / "replaced-1").values()) == list(before.values())
+
+
+def test_files_that_are_not_a_campaigns_are_not_replaced(tmp_path):
+    (tmp_path / "summary.csv").write_text("mine", encoding="utf-8")
+    with pytest.raises(MemrigError, match="belongs to no campaign"):
+        run_campaign(write_plan(tmp_path, CELL, SWEEP), tmp_path)
+    assert (tmp_path / "summary.csv").read_text(encoding="utf-8") == "mine"
+
+
+def test_two_campaigns_cannot_share_a_folder(tmp_path):
+    with FileLock(tmp_path / ".lock"), pytest.raises(MemrigError, match="already running"):
+        run_campaign(write_plan(tmp_path, CELL, SWEEP), tmp_path)
