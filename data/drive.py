@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from .util.types import Bools, Floats, Source
 
+ROOM_TEMPERATURE = 300.15
+"""Kelvin, for a run that states no temperature. It is 27 °C, which circuit simulators also assume."""
+
 
 @dataclass(frozen=True, eq=False)
 class Drive:
@@ -22,3 +25,7 @@ class Drive:
     source: Source = "voltage"
     series_resistor: float = 0.0
     """A resistor between source and device. It belongs to the bench, and the source's voltage includes it."""
+    continuous: bool = False
+    """True if the levels only sample a smooth signal. A capacitance then sees ramps between them."""
+    temperature: float | None = None
+    """The ambient temperature in kelvin. None stands for `ROOM_TEMPERATURE`."""
