@@ -1,4 +1,10 @@
-"""Where a run's cycles and branches begin, found from the source's level alone."""
+"""The voltage that a run applied, and where its cycles and branches begin.
+
+A cycle is what the run records: one pass of its waveform's outermost repeat. In a run that records none, a
+sweep's cycle ends where the level sets off from its first value again (`cycle_numbers`), and a pulsed run's
+holds one train of each polarity (`train_cycles`). A simulated device draws its parameters anew each time the
+voltage passes a threshold (`threshold_crossings`), since it cannot see the waveform.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -6,12 +12,17 @@ from itertools import pairwise
 import numpy as np
 
 from .run import Run, noted
-from .util.types import Floats, Ints
+from .util.types import Bools, Floats, Ints
 
 # Shares of the level's span. They are not round, so that no sweep's grid lands exactly on one.
 _SMALLEST_TURN = 0.0473
+"""A smaller reversal is ripple on the source."""
 _LARGEST_NOISE = 0.23
+"""A larger one is a turn however rough the level looks, as it does in a coarse sweep."""
 _SAME_LEVEL = 0.0123
+"""Levels this close count as one."""
+_TURN_PER_BEND = 5
+"""A turn must exceed the median second difference by this factor, which is about 8 standard deviations."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,16 @@ class Branch:
     """+1 or -1."""
     outward: bool
     """True on the way from zero, and False on the way back."""
+
+
+def applied_voltage(run: Run) -> Floats:
+    """What was asked of the source: the set voltage, or the measured one in rows that have none."""
+    return np.where(np.isfinite(run.set_voltage), run.set_voltage, run.voltage)
+
+
+def terminal_voltage(run: Run) -> Floats:
+    """What the source gave: the measured voltage, or the set one in rows that have none."""
+    return np.where(np.isfinite(run.voltage), run.voltage, run.set_voltage)
 
 
 def source_level(run: Run) -> Floats:
@@ -45,8 +66,8 @@ def _smallest_turn(level: Floats) -> float:
     span = float(np.ptp(level))
     if span <= _SAME_LEVEL * np.abs(level).max():
         return np.inf
-    roughness = float(np.median(np.abs(np.diff(level, 2)))) if len(level) > 2 else 0.0
-    return float(np.clip(5 * roughness, _SMALLEST_TURN * span, _LARGEST_NOISE * span))
+    bend = float(np.median(np.abs(np.diff(level, 2)))) if len(level) > 2 else 0.0
+    return float(np.clip(_TURN_PER_BEND * bend, _SMALLEST_TURN * span, _LARGEST_NOISE * span))
 
 
 def turning_points(level: Floats) -> list[int]:
@@ -106,6 +127,21 @@ def cycle_numbers(run: Run) -> Ints:
     begins = np.zeros(len(run), dtype=np.int64)
     begins[_cycle_starts(source_level(run))] = 1
     return 1 + np.cumsum(begins)
+
+
+def train_cycles(write_level: Floats) -> Ints:
+    """Each row's cycle in a run of pulse trains, from the level of its write pulses (0 in other rows)."""
+    rows = np.flatnonzero(write_level)
+    begins = np.zeros(len(write_level), np.int64)
+    begins[rows[1:][np.diff(np.sign(write_level[rows])) != 0][1::2]] = 1
+    return 1 + np.cumsum(begins)
+
+
+def threshold_crossings(run: Run, threshold: float) -> Bools:
+    """The rows at which the applied voltage has just passed `threshold`, coming from the side of zero."""
+    beyond = applied_voltage(run) / threshold >= 1
+    crossings: Bools = beyond & (np.diff(beyond, prepend=False) | (run.gap > 0))
+    return crossings
 
 
 def split_cycles(run: Run) -> list[Run]:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ..run import Run, noted, with_info
 from ..util.errors import MemrigError
-from ..util.files import refuse_existing, safe_name
+from ..util.files import check_writable, safe_name, written_together
+from ..util.options import option
 from ..util.types import PathLike
 from .reading.reader import only_run
 from .run_file import sidecar_path, write_run
@@ -14,7 +15,8 @@ from .run_file import sidecar_path, write_run
 
 def _is_folder(out: PathLike) -> bool:
     """A name such as `sweeps_0.5V` has a point, but no extension."""
-    return Path(out).is_dir() or not Path(out).suffix[1:].isalpha() or os.fspath(out).endswith(("/", os.sep))
+    is_folder = os.path.isdir(out)  # noqa: PTH112 (Path.is_dir raises if the name is too long)
+    return is_folder or not Path(out).suffix[1:].isalpha() or os.fspath(out).endswith(("/", os.sep))
 
 
 def _file_names(runs: Sequence[Run]) -> list[str]:
@@ -36,23 +38,28 @@ def write_runs(
 ) -> list[Path]:
     """Save runs as run files: one as the file `out`, or any number in the folder `out`.
 
-    Nothing is written if any file is in the way, and a run's own source is never replaced.
-    `sample` and `cell`, if given, name them in every header.
+    All are written or none, and a run's own source is never replaced.
+
+    Args:
+        runs: The runs to save.
+        out: A name that ends in `.csv`, or a folder.
+        sample: The sample's name, for every header.
+        cell: The cell's name, likewise.
+        force: Whether to replace files that exist.
     """
     if _is_folder(out):
         paths = [Path(out, name) for name in _file_names(runs)]
     else:
-        only_run(runs, "Give --out a folder to write them all. ")
+        only_run(runs, f"Give {option('out')} a folder to write them all. ")
         paths = [Path(out)]
-    sources = {run.info.path for run in runs if run.info.path and run.info.path.exists()}
+    sources = {run.info.path for run in runs if run.info.path}
     for path in paths:
         if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".mat", ".json"):
             raise MemrigError(f"A run file is CSV, so {path.name} would mislead. End the name with .csv.")
-        if path.exists() and any(map(path.samefile, sources)):
-            raise MemrigError(f"{path} is the file being read, which is never changed. Choose another --out.")
-        refuse_existing(path, force)
-        refuse_existing(sidecar_path(path), force)
-    return [
-        write_run(_labelled(run, sample, cell), path, force=force)
-        for run, path in zip(runs, paths, strict=True)
-    ]
+        check_writable(path, force, inputs=sources)
+        check_writable(sidecar_path(path), force, inputs=sources)
+    with written_together():
+        return [
+            write_run(_labelled(run, sample, cell), path, force=force)
+            for run, path in zip(runs, paths, strict=True)
+        ]

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ....data.util.quantities import format_quantity
+from ....data.util.statistics import white_noise
 from .result import Assessment, Kind, inconclusive, not_memristive
-from .signals import SIGMAS, TINY_CURRENT, Signals, noise_of, resolution, roughness
+from .signals import SIGMAS, TINY_CURRENT, Signals, noise_of, resolution
 
 _SHORT_OHMS = 20.0
 _SMALLEST_STIMULUS = 0.6
@@ -87,7 +88,7 @@ def static_kind(signals: Signals) -> tuple[Kind, str]:
     centred = voltage - voltage.mean()
     slope = float(centred @ current / (centred @ centred))
     misfit = float(np.std(current - slope * centred))
-    if slope > 0 and misfit <= 0.03 * current.std() + 1.5 * roughness(current):
+    if slope > 0 and misfit <= 0.03 * current.std() + 1.5 * white_noise(current):
         return "resistor", f"The curve is a straight line of {format_quantity(1 / slope, 'ohm')}."
     reach = min(voltage.max(), -voltage.min())
     if reach > 0.1 * np.abs(voltage).max():

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ....data.accuracy import CURRENT_RANGES, VOLTAGE_RANGES, Range
-from ....data.cycles import cycle_numbers, source_level
+from ....data.cycles import cycle_numbers, source_level, terminal_voltage
 from ....data.run import Run
+from ....data.util.statistics import white_noise
 from ....data.util.types import Bools, Floats, Ints
 from .values import Series
 
@@ -20,7 +21,6 @@ BEYOND_HEAT = 1.5
 TINY_CURRENT = 1e-15
 """No source meter resolves less. It stands in for the noise of data that have none."""
 
-_SIGMA_PER_MEDIAN = 1.4826
 _RESISTOR_TOLERANCE = 0.01
 
 
@@ -43,10 +43,9 @@ class Signals:
 
     @classmethod
     def of(cls, run: Run) -> "Signals":
-        programmed = np.where(np.isfinite(run.voltage), run.voltage, run.set_voltage)
         drop = run.info.series_resistor * run.net_current
         measured = np.isfinite(run.device_voltage)
-        voltage = np.where(measured, run.device_voltage, programmed - drop)
+        voltage = np.where(measured, run.device_voltage, terminal_voltage(run) - drop)
         current = np.where(np.isfinite(run.current), run.net_current, np.nan)
         level = source_level(run)
         current_accuracy, voltage_accuracy = _accuracies(run, level)
@@ -128,19 +127,9 @@ def _offsets(ranges: tuple[Range, ...], values: Floats) -> Floats:
     return offsets
 
 
-def typical(deviations: Floats) -> float:
-    """The standard deviation of values that scatter about zero, unmoved by a few large ones."""
-    return _SIGMA_PER_MEDIAN * float(np.median(np.abs(deviations))) if len(deviations) else 0.0
-
-
-def roughness(values: Floats) -> float:
-    """The standard deviation of the white noise on a smooth trace."""
-    return typical(np.diff(values, 2)) / 6**0.5
-
-
 def noise_of(current: Floats, level: Floats) -> float:
     """Pulses make neighbours in time differ, and a loop those in level. Only noise makes both differ."""
-    return min(roughness(current), roughness(current[np.argsort(level, kind="stable")]))
+    return min(white_noise(current), white_noise(current[np.argsort(level, kind="stable")]))
 
 
 def resolution(values: Floats) -> float:

@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from ....data.cycles import train_cycles
+from ....data.util.statistics import robust_sigma, white_noise
 from ....data.util.types import Bools, Floats, Ints
-from ..core.signals import SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, Signals, roughness, typical
+from ..core.signals import SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, Signals
 from ..core.values import Series
 
 LONG_BLOCK = 5
@@ -40,11 +42,8 @@ class Reads:
 
     def _with_cycles_of_trains(self) -> "Reads":
         """By the levels alone each pulse would be a cycle. A train of each kind makes one."""
-        rows = np.flatnonzero(self.writing)
-        sign = np.sign(self.signals.level[rows])
-        begins = np.zeros(len(self.signals), np.int64)
-        begins[rows[1:][np.diff(sign) != 0][1::2]] = 1
-        return replace(self, signals=replace(self.signals, cycle=1 + np.cumsum(begins)))
+        cycle = train_cycles(np.where(self.writing, self.signals.level, 0.0))
+        return replace(self, signals=replace(self.signals, cycle=cycle))
 
     @property
     def has_trains(self) -> bool:
@@ -95,7 +94,7 @@ class Reads:
         block = np.repeat(np.arange(len(self.starts)), self.stops - self.starts)
         usable = (block[2:] == block[:-2]) & (current[1:-1] <= np.median(current))
         bends = np.diff(current, 2)[usable]
-        noise = typical(bends) / 6**0.5 if len(bends) >= 8 else 0.0
+        noise = robust_sigma(bends) / 6**0.5 if len(bends) >= 8 else 0.0
         steps = np.diff(current)[block[1:] == block[:-1]]
         # A coarse meter rests on one digit, and flickers to the next and back.
         flickers = len(steps) and np.mean(steps == 0) > 0.25 and steps.min() < 0 < steps.max()
@@ -113,7 +112,7 @@ class Reads:
         values = self.conductance
         if len(values) < 8:
             return np.inf
-        return min(roughness(values), typical(values[2:] - values[:-2]) / 2**0.5)
+        return min(white_noise(values), robust_sigma(values[2:] - values[:-2]) / 2**0.5)
 
     @cached_property
     def resistance(self) -> Series:
@@ -162,7 +161,7 @@ def _read_and_write_rows(signals: Signals) -> tuple[Bools, Bools]:
     size = np.abs(level)
     peak = size.max()
     # Pulses of a single row look like noise, which is never that large.
-    live = size > np.clip(SIGMAS * roughness(level), 0.002 * peak, 0.01 * peak)
+    live = size > np.clip(SIGMAS * white_noise(level), 0.002 * peak, 0.01 * peak)
     low = level[live & (size < 0.6 * peak)]
     if len(low) < 0.05 * np.count_nonzero(live) or not len(low):
         steady = live.mean() > 0.9 and np.ptp(level[live]) < 0.1 * peak

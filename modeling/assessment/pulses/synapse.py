@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import exprel
 
+from ....data.util.statistics import white_noise
 from ....data.util.types import Floats, Ints
 from ..core.result import (
     Assessment,
@@ -18,7 +19,7 @@ from ..core.result import (
     with_response,
     without_metrics,
 )
-from ..core.signals import SMALLEST_CHANGE, Signals, roughness
+from ..core.signals import SMALLEST_CHANGE, Signals
 from ..core.values import Metric, by_name
 from . import decay
 from .reads import SHORTEST_TRAIN, Reads
@@ -46,7 +47,7 @@ def _nonlinearity(train: Floats) -> float:
 
 def _levels(train: Floats, accuracy: float) -> int:
     """How many of a rising train's states each lie three times the scatter above the last one counted."""
-    apart = max(3 * roughness(train), accuracy)
+    apart = max(3 * white_noise(train), accuracy)
     count, last = 1, train[0]
     for value in train.tolist():
         if value - last > apart:

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import median_filter
 
+from ....data.util.statistics import robust_sigma, white_noise
 from ....data.util.types import Bools, Floats
-from ..core.signals import BEYOND_HEAT, SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, roughness, typical
+from ..core.signals import BEYOND_HEAT, SIGMAS, SMALLEST_CHANGE, TINY_CURRENT
 from .lobes import Lobe, Ramp
 
 STRONG_RATIO = 4.0
@@ -205,7 +206,7 @@ class Loop:
         bends = np.diff(self._change, 2)
         if not len(bends):
             return math.inf
-        step = typical(bends) / 2**0.5
+        step = robust_sigma(bends) / 2**0.5
         # An estimate from few bands may be far too low.
         return step * math.sqrt(len(self.level)) * (1 + 3 / len(bends))
 
@@ -218,7 +219,7 @@ class Loop:
         weight = np.minimum(1, 2 * level / level[-1])
         theirs = weight * np.interp(level, other.level[other._clear], other._change)
         left = weight * self._change + theirs
-        size, rest, white = np.sqrt(np.mean(theirs**2)), np.sqrt(np.mean(left**2)), roughness(left)
+        size, rest, white = np.sqrt(np.mean(theirs**2)), np.sqrt(np.mean(left**2)), white_noise(left)
         return bool(rest < max(size / 10, min(2 * white, size / 4)))
 
     @cached_property

@@ -6,8 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ....data.cycles import Branch, split_branches
+from ....data.util.statistics import robust_sigma
 from ....data.util.types import Floats, Ints
-from ..core.signals import SMALLEST_CHANGE, TINY_CURRENT, Signals, typical
+from ..core.signals import SMALLEST_CHANGE, TINY_CURRENT, Signals
 
 POLARITIES = {1: "positive", -1: "negative"}
 
@@ -64,7 +65,7 @@ class Ramp:
 
     @cached_property
     def noise_near_zero(self) -> float:
-        return typical(self.scatter[: max(5, len(self.passes) // 5)])
+        return robust_sigma(self.scatter[: max(5, len(self.passes) // 5)])
 
     @cached_property
     def intercept(self) -> float:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ....data.util.statistics import robust_sigma, white_noise
 from ....data.util.types import Bools, Floats, Ints
-from ..core.signals import SIGMAS, roughness, typical
+from ..core.signals import SIGMAS
 from ..core.values import Metric
 from .lobes import Lobe, Ramp
 
@@ -60,7 +61,7 @@ def set_voltages(ramp: Ramp, rows: Ints) -> dict[str, Metric]:
         return {}
     voltage, current, _ = _curve(ramp, rows)
     if not ramp.signals.by_voltage:
-        return _named(ramp, voltage, {"set_voltage": _peak_before_fall(voltage, roughness(voltage))})
+        return _named(ramp, voltage, {"set_voltage": _peak_before_fall(voltage, white_noise(voltage))})
     below_chord = (voltage - voltage[0]) * (current[-1] - current[0]) - (current - current[0]) * (
         voltage[-1] - voltage[0]
     )
@@ -97,7 +98,7 @@ def reset_voltages(ramp: Ramp) -> dict[str, Metric]:
     if ramp.signals.by_voltage and limited.any():
         # A plateau has no peak of its own: the cell RESETs where it ends.
         current = np.where(limited, current[limited].max(), current)
-    noise = min(roughness(current), typical(ramp.scatter) if ramp.signals.by_voltage else np.inf)
+    noise = min(white_noise(current), robust_sigma(ramp.scatter) if ramp.signals.by_voltage else np.inf)
     peak = _peak_before_fall(current, noise)
     if peak is None:
         return {}
