@@ -1,6 +1,7 @@
 """Samples, with their origin."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -10,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .accuracy import KEITHLEY_2450, Accuracy
 from .drive import Drive
 from .run_display import run_html
 from .util.errors import MemrigError, unknown_name
+from .util.options import option
 from .util.types import Bools, Floats, Ints, Source
 
 if TYPE_CHECKING:
@@ -43,6 +46,20 @@ _ABSENT: dict[str, tuple[Any, type]] = {
     "zero_offset": (0.0, np.float64),
 }
 
+# Runs of the first release name only their procedure.
+_METRICS_OF_PROCEDURE = {
+    "Forming": "forming",
+    "Retention": "retention",
+    "Relaxation": "relaxation",
+    "Endurance": "endurance",
+    "WriteVerify": "write-verify",
+    "Potentiation": "potentiation",
+    "PairedPulse": "paired-pulse",
+    "Stdp": "stdp",
+}
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
+_NUMBERS_AND_UNIT = re.compile(rf"({_NUMBER}(?:, {_NUMBER})*)( [A-Za-z/]+2?)?")
+
 
 @dataclass(frozen=True, kw_only=True)
 class RunInfo:
@@ -51,7 +68,9 @@ class RunInfo:
     procedure: str = ""
     """The class in `memrig.procedures` that measured it, if one did."""
     parameters: Mapping[str, str] = field(default_factory=dict)
-    """That procedure's parameters, as the file's header shows them."""
+    """That procedure's parameters, as the file's header shows them. `values` has the numbers."""
+    metrics: str = ""
+    """Which protocol's metrics an assessment gives, such as "endurance". If none, it goes by the rows."""
     sample: str = ""
     cell: str = ""
     started: datetime | None = None
@@ -65,6 +84,8 @@ class RunInfo:
     """The sample's temperature in kelvin, if it is known."""
     area: float | None = None
     """The cell's area in square metres, if it is known."""
+    accuracy: Accuracy | None = None
+    """The ranges and errors of the meter, if memrig measured the run."""
     assumed_interval: float | None = None
     """The spacing given to the rows, if the file had no usable time."""
     notes: tuple[str, ...] = ()
@@ -78,6 +99,27 @@ class RunInfo:
     """The hash of that file as it was when it was read or written."""
     trace: str = ""
     """The sheet, block or trace within the file, if it holds several runs."""
+
+    def __post_init__(self) -> None:
+        if not self.metrics:
+            object.__setattr__(self, "metrics", _METRICS_OF_PROCEDURE.get(self.procedure, ""))
+        if self.accuracy is None and self.procedure and self.parameters:
+            object.__setattr__(self, "accuracy", KEITHLEY_2450)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """`parameters` as numbers in SI units. A list is a tuple, and a word stays text."""
+        return {name: _value_of(text) for name, text in self.parameters.items()}
+
+
+def _value_of(text: str) -> Any:
+    match = _NUMBERS_AND_UNIT.fullmatch(text)
+    if not match:
+        return text
+    if text.isdecimal():
+        return int(text)
+    numbers = tuple(map(float, match[1].split(",")))
+    return numbers if len(numbers) > 1 else numbers[0]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -191,7 +233,7 @@ class Run:
         if not known.any():
             raise MemrigError(
                 f"{self.name} has no {self.info.source} column, so what the device felt is unknown. "
-                "Add that column to the file, or name it with --columns."
+                f"Add that column to the file, or name it with {option('columns')}."
             )
         last_known = np.maximum.accumulate(np.where(known, np.arange(len(self)), known.argmax()))
         level = level[last_known]

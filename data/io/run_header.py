@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import astuple
 from datetime import datetime
 from typing import Any
 
+from ..accuracy import Accuracy, MeasureRange
 from ..run import RunInfo
 from ..util.errors import MemrigError
 
@@ -35,6 +37,24 @@ def _magnitude(text: str) -> float:
     return number
 
 
+def _accuracy(text: str) -> Accuracy:
+    meter, *tables = text.split(" | ")
+    voltage, current = (
+        tuple(MeasureRange(*map(_magnitude, each.split())) for each in table.split(" ", 1)[1].split(" / "))
+        for table in tables
+    )
+    return Accuracy(meter, voltage, current)
+
+
+def _accuracy_text(accuracy: Accuracy) -> str:
+    """The model, then each range's nominal value, maximum, gain error, offset and noise."""
+    tables = (
+        f"{unit} " + " / ".join(" ".join(f"{number:g}" for number in astuple(each)) for each in ranges)
+        for unit, ranges in (("V", accuracy.voltage), ("A", accuracy.current))
+    )
+    return " | ".join([accuracy.meter, *tables])
+
+
 _FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "Sample": ("sample", str),
     "Cell": ("cell", str),
@@ -46,6 +66,8 @@ _FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {
     "Temperature (K)": ("temperature", _magnitude),
     "Area (m2)": ("area", _magnitude),
     "Assumed interval (s)": ("assumed_interval", _magnitude),
+    "Metrics": ("metrics", str),
+    "Accuracy": ("accuracy", _accuracy),
 }
 
 
@@ -62,6 +84,8 @@ def _line(key: str, value: Any) -> str:
         value = "yes" if value else "no"
     elif isinstance(value, datetime):
         value = value.isoformat()
+    elif isinstance(value, Accuracy):
+        value = _accuracy_text(value)
     safe_key = _escaped(key).replace(":", "\\u003a")
     return f"#\t{safe_key}: {_escaped(str(value))}"
 
@@ -101,6 +125,8 @@ def parse_header(lines: Iterable[str]) -> RunInfo:
             name, parse = fields[key.lower()]
             try:
                 found[name] = parse(value)
-            except (KeyError, ValueError):
-                raise MemrigError(f"Cannot read the header line {text!r}. Restore or remove it.") from None
+            except (LookupError, TypeError, ValueError):
+                raise MemrigError(
+                    f"Cannot read the header line {text[:100]!r}. Restore or remove it."
+                ) from None
     return RunInfo(**found)

@@ -52,6 +52,8 @@ def measure(
         info = RunInfo(
             procedure=type(declared).__name__,
             parameters=declared.texts(),
+            metrics=declared.metrics,
+            **declared.conditions(),
             sample=str(sample),
             cell=str(cell),
             metadata={str(key): str(value) for key, value in (metadata or {}).items()},

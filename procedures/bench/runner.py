@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ...data.accuracy import KEITHLEY_2450
 from ...data.run import Run, RunInfo
 from ...data.util.errors import MemrigError
 from ...data.util.types import PathLike, Progress
@@ -206,6 +207,7 @@ def play(
         simulated=bench.simulated,
         source=first.source,
         series_resistor=resistor,
+        accuracy=KEITHLEY_2450,
         status="incomplete",
         details={**info.details, **bench.details()},
     )

@@ -9,6 +9,7 @@ from .switching import Switching
 class Endurance(Switching):
     """SET, READ, RESET and READ in every cycle, until the two READs no longer differ."""
 
+    metrics = "endurance"
     outcomes = {"stopped": "The cell failed, and cycling stopped.", "complete": "Every cycle was run."}
 
     cycles: int = count("The most cycles to run.", default=100)

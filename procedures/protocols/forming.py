@@ -13,6 +13,7 @@ class Forming(ReadingProtocol):
     of the cable, so put a resistor next to the cell and give it as --series-resistor.
     """
 
+    metrics = "forming"
     outcomes = {
         "stopped": "The ramp stopped at compliance.",
         "complete": "The ramp never reached compliance, so the cell did not form.",

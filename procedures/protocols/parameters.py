@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from ...data.util.conditions import parse_area, parse_temperature
 from ...data.util.errors import MemrigError, unknown_name
 from ...data.util.quantities import format_quantity, parse_quantity
 
@@ -92,6 +93,30 @@ class Quantity(Parameter):
 
     def shown(self, value: Any) -> str:
         return format_quantity(parse_quantity(value, self.unit), self.unit, digits=6)
+
+
+class Temperature(Quantity):
+    @property
+    def metavar(self) -> str:
+        return "TEMPERATURE"
+
+    def parse(self, value: Any, name: str) -> float:
+        return parse_temperature(value, name)
+
+    def shown(self, value: Any) -> str:
+        return f"{parse_temperature(value):g} K"
+
+
+class Area(Quantity):
+    @property
+    def metavar(self) -> str:
+        return "AREA"
+
+    def parse(self, value: Any, name: str) -> float:
+        return parse_area(value, name)
+
+    def shown(self, value: Any) -> str:
+        return f"{1e12 * parse_area(value):g} µm²"
 
 
 class Quantities(Quantity):
@@ -210,6 +235,16 @@ def choice(help: str, choices: Sequence[str], *, optional: bool = False) -> Any:
     The first is the default, unless the parameter is `optional`: then it is None.
     """
     return Choice(help, None if optional else choices[0], optional=optional, choices=tuple(choices))
+
+
+def temperature(help: str) -> Any:
+    """Declare an optional temperature, which is held in kelvin."""
+    return Temperature(help, optional=True, unit="K")
+
+
+def area(help: str) -> Any:
+    """Declare an optional area, which is held in square metres."""
+    return Area(help, optional=True, unit="m2")
 
 
 def file(help: str) -> Any:

@@ -9,6 +9,8 @@ from .switching import Switching
 class Potentiation(Switching):
     """Potentiate with a train of SETs, then depress with a train of RESETs, and read after each pulse."""
 
+    metrics = "potentiation"
+
     pulses: int = count("Pulses in each train.", default=20)
     cycles: int = count("Number of cycles, each with both trains.", default=1)
     rest: float = quantity("s", "Time at 0 V between a pulse and its READ.", default=0, sign="zero or above")

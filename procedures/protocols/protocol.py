@@ -10,13 +10,16 @@ from typing import Any, ClassVar, Self
 from ...data.run import Run
 from ...data.util.errors import MemrigError, unknown_name
 from ...data.waveform import Step, Waveform
-from .parameters import Parameter, choice, option, quantity
+from .parameters import Parameter, area, choice, option, quantity, temperature
 
 MAX_STEPS = 1_000_000
 """Different steps in one waveform. Repeats do not count."""
 
 # Keeps an absurd ratio finite, so that the check of the timing can refuse it in words.
 _MOST_SAMPLES = 1e18
+
+CONDITIONS = ("temperature", "area")
+"""Parameters that describe the sample, and change nothing that is sourced."""
 
 Segments = Generator[Waveform, Run, str | None]
 
@@ -32,6 +35,8 @@ class Protocol(ABC):
     """Whether the command shows each reading as it comes, and saves the run only if asked to."""
     outcomes: ClassVar[Mapping[str, str]] = {}
     """For a protocol with a stop condition: what the statuses "stopped" and "complete" mean."""
+    metrics: ClassVar[str] = ""
+    """Which metrics an assessment gives, by a bundled protocol's name. If none, it goes by the rows."""
 
     compliance: float = quantity("A", "Current limit.", simulated="1uA")
     negative_compliance: float | None = quantity(
@@ -48,6 +53,8 @@ class Protocol(ABC):
     series_resistor: float | None = quantity(
         "ohm", "A resistor in series with the cell.", sign="zero or above", optional=True
     )
+    temperature: float | None = temperature("The sample's temperature, as in 300K or 27C. It is recorded.")
+    area: float | None = area("The cell's area, as in 100um2. It is recorded.")
 
     def __init__(self, **values: Any) -> None:
         declared = self.parameters()
@@ -90,6 +97,11 @@ class Protocol(ABC):
         """The parameters that have a value, as a file's header shows them."""
         values = ((name, each, getattr(self, name)) for name, each in self.parameters().items())
         return {name: each.text(value) for name, each, value in values if value is not None}
+
+    def conditions(self) -> dict[str, Any]:
+        """Temperature and area, unless a subclass has taken those names for parameters of its own."""
+        declared = self.parameters()
+        return {name: getattr(self, name) for name in CONDITIONS if declared[name] is vars(Protocol)[name]}
 
     @abstractmethod
     def waveform(self) -> Waveform:

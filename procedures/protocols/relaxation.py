@@ -8,6 +8,8 @@ from .parameters import count, quantity
 class Relaxation(Decay):
     """Read the cell, SET it, and follow its decay with READs at logarithmically spaced times."""
 
+    metrics = "relaxation"
+
     set_voltage: float = quantity("V", "Voltage of the SET.", simulated=10, sign="other than zero")
     duration: float = quantity("s", "When the last READ ends, from the end of the SET.", default=30)
     cycles: int = count("Number of cycles.", default=1)

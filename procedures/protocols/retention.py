@@ -11,6 +11,8 @@ class Retention(Decay):
     The cell is read as it is found, unless --set-voltage (of either polarity) writes a state first.
     """
 
+    metrics = "retention"
+
     duration: float = quantity("s", "When the last READ ends.", default=1000)
     set_voltage: float | None = quantity(
         "V", "Write the state first, with a pulse of this voltage.", sign="other than zero", optional=True

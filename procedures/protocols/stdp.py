@@ -13,6 +13,8 @@ class Stdp(ReadingProtocol):
     the postsynaptic spike less the presynaptic one, so a pulse that lands on the other's tail is the largest.
     """
 
+    metrics = "stdp"
+
     spike_voltage: float = quantity("V", "Voltage of a spike's pulse.", simulated=2, sign="other than zero")
     spike_time: float = quantity("s", "Length of a spike's pulse.", default=0.1)
     tail_voltage: float = quantity("V", "Where a spike's tail starts, as a magnitude.", simulated=1)

@@ -21,6 +21,7 @@ class WriteVerify(Switching):
     last, up to its maximum. After an overshoot the other polarity starts from its first voltage.
     """
 
+    metrics = "write-verify"
     outcomes = {
         "stopped": "The cell reached its target.",
         "complete": "The cell did not reach its target within --max-pulses.",

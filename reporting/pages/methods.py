@@ -1,13 +1,15 @@
 """The methods paragraphs of a paper. They say what was recorded, and guess nothing."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...data.run import Run
+from ...data.run_details import RunDetails
 from ...data.util.quantities import format_quantity
 from ...data.util.text import listed
 from ...data.util.types import Floats
@@ -20,8 +22,6 @@ if TYPE_CHECKING:
 _MOST_STIMULI = 12
 _NEAR_ZERO = 2e-3
 _UNITS = {"voltage": ("V", "A"), "current": ("A", "V")}
-_SENSING = {"0": "two-wire", "1": "four-wire"}
-_TERMINALS = {"FRON": "front", "REAR": "rear"}
 _COSTS = {
     "log": "the logarithm of the response (linear near the noise floor, and robust to outliers)",
     "current": "the current",
@@ -34,45 +34,51 @@ def methods_paragraph(runs: Sequence[Run]) -> str:
     """How these runs were measured, from the settings that each one recorded."""
     sentences = [
         *dict.fromkeys(_instrument(run) for run in runs),
+        *_conditions(runs),
         *_stimuli(runs),
         *dict.fromkeys(sentence for run in runs for sentence in _corrections(run)),
     ]
     return " ".join(sentences)
 
 
-def _read_back(run: Run, *endings: str) -> list[str]:
-    """The values that the instrument gave for the settings whose commands end so."""
-    setups = run.info.details.get("settings")
-    tables = [each for each in setups if isinstance(each, Mapping)] if isinstance(setups, list) else []
-    values = (str(value) for table in tables for key, value in table.items() if key.endswith(endings))
-    return list(dict.fromkeys(values))
-
-
 def _instrument(run: Run) -> str:
-    identity = str(run.info.details.get("instrument", "")).split(",")
+    details = RunDetails.of(run.info)
+    identity = [part.strip() for part in details.instrument.split(",")]
     if len(identity) < 4:
         if run.info.simulated:
             return "The data are simulated."
         return "The instrument and its settings are not on record."
-    meter = f"Keithley {identity[1].removeprefix('MODEL ')} source-measure unit"
+    maker, model, serial, firmware = identity[:4]
+    maker = re.sub(r"(?i) instruments\b.*", "", maker.title() if maker.isupper() else maker)
+    meter = f"{maker} {re.sub(r'(?i)^model ', '', model)} source-measure unit"
     if run.info.simulated:
         lead = f"The data are simulated, on memrig's model of a {meter}"
     else:
-        lead = f"The data were taken with a {meter} (serial number {identity[2]}, firmware {identity[3]})"
-    settings = list(_settings(run))
+        article = "an" if maker.startswith(tuple("AEIOU")) else "a"
+        firmware = firmware.partition(" ")[0]  # A 2400 adds a date.
+        lead = f"The data were taken with {article} {meter} (serial number {serial}, firmware {firmware})"
+    settings = list(_settings(details))
     return f"{lead}, with {listed(settings)}." if settings else f"{lead}."
 
 
-def _settings(run: Run) -> Iterator[str]:
-    for sensing in _read_back(run, ":RSEN"):
-        terminals = "/".join(_TERMINALS.get(each, each) for each in _read_back(run, ":TERM"))
-        yield f"{_SENSING.get(sensing, sensing)} sensing at the {terminals} terminals"
-    if cycles := _read_back(run, ":NPLC"):
-        mains = run.info.details.get("line_frequency")
-        at = f" at {mains:g} Hz" if isinstance(mains, int | float) else ""
-        yield f"an integration time of {' or '.join(cycles)} NPLC{at}"
-    if _read_back(run, ":READ:BACK") == ["1"]:
+def _settings(details: RunDetails) -> Iterator[str]:
+    if details.wires:
+        place = f" on channel {details.channel.upper()}" if details.channel else ""
+        place += f" at the {details.terminals} terminals" if details.terminals else ""
+        yield f"{'four' if details.wires == 4 else 'two'}-wire sensing{place}"
+    if details.nplc:
+        at = f" at {details.line_frequency:g} Hz" if details.line_frequency else ""
+        yield f"an integration time of {' or '.join(f'{each:g}' for each in details.nplc)} NPLC{at}"
         yield "the source read back in each reading"
+
+
+def _conditions(runs: Sequence[Run]) -> Iterator[str]:
+    """Said only of what every run records."""
+    kelvins, areas = ({getattr(run.info, name) for run in runs} for name in ("temperature", "area"))
+    if runs and None not in kelvins:
+        yield f"The sample was at {listed([f'{each:g} K' for each in sorted(kelvins)])}."
+    if runs and None not in areas:
+        yield f"The cell area was {listed([f'{1e12 * each:g} µm²' for each in sorted(areas)])}."
 
 
 def _stimuli(runs: Sequence[Run]) -> Iterator[str]:
@@ -89,9 +95,7 @@ def _protocol(run: Run) -> str:
     info = run.info
     if info.procedure and info.parameters:
         values = [f"{name.replace('_', ' ')} {value}" for name, value in info.parameters.items()]
-        return str(
-            info.details.get("method", f"The {info.procedure} procedure was run with {listed(values)}.")
-        )
+        return RunDetails.of(info).method or f"The {info.procedure} procedure was run with {listed(values)}."
     return ""
 
 

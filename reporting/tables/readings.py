@@ -2,7 +2,6 @@
 
 import math
 
-from ...data.accuracy import current_range
 from ...data.run import Run
 from ...data.util.quantities import format_quantity
 
@@ -18,8 +17,8 @@ def reading_values(rows: Run, row: int) -> tuple[str, str, str]:
     voltage, current = float(rows.device_voltage[row]), float(rows.net_current[row])
     if math.isnan(voltage + current):
         return "-", "-", "-"
-    limit = float(rows.limit[row])
-    floor = current_range(limit).measure_offset if rows.info.source == "voltage" and limit <= 1 else 0
+    accuracy = rows.info.accuracy if rows.info.source == "voltage" else None
+    floor = float(accuracy.current_offsets(rows.limit[row])) if accuracy else 0.0
     if abs(current) < floor and rows.set_voltage[row]:
         resistance = "> " + format_quantity(abs(voltage) / floor, "ohm")
     else:
