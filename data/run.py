@@ -260,6 +260,8 @@ class Run:
             sampled=per_row(False, False, always)[kept],
             source=self.info.source,
             series_resistor=self.info.series_resistor,
+            continuous=not np.isfinite(self.level_start).any(),
+            temperature=self.info.temperature,
         )
 
 
