@@ -28,7 +28,7 @@ def parameter_of(definition: Definition, name: str) -> Parameter:
 
 
 def values_of(model: Model) -> dict[str, float]:
-    return dict(zip((*model.definition.names, *CIRCUIT), model.values.tolist(), strict=True))
+    return dict(zip((*model.definition.names, *CIRCUIT), model.values.tolist(), strict=False))
 
 
 @dataclass(frozen=True, eq=False)
