@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.accuracy import current_range
+from ...data.accuracy import KEITHLEY_2450
 from ...data.drive import Drive
 from ...data.run import Run, RunInfo
 from ...data.util.types import Floats
 from ..core.model import Model
 from ..fitting.fit_data import FitData
 from ..fitting.linearization import linearize
-from ..simulation.consecutive import drives_with_gaps, latest_group
+from ..simulation.consecutive import drives_with_gaps, latest_group, latest_run
 from ..solver.solution import Solution, Solver, unsolvable
 
 _DIFFERENCE = 1e-7
@@ -61,8 +61,9 @@ class Forecast:
         self._root = spread.deviations[kept, None] * directions * np.sqrt(shares.clip(min=0))
 
         self._variance = max(float(np.mean(fitted.residuals**2)), _TOLERANCE**2) * spread.correlation_length
-        knees = problem.cost.scale[~fitted.readings.by_current]
+        knees = problem.cost.scale[~fitted.data.by_current]
         self._knee = float(knees.min()) if knees.size else 0.0
+        self._accuracy = latest_run(runs).info.accuracy or KEITHLEY_2450
         self._solver = Solver(model.definition)
         # Each variant goes on from its own state, or the next run would seem to start from a known one.
         for drive in drives_with_gaps(latest_group(runs, consecutive)):
@@ -94,10 +95,10 @@ class Forecast:
         (run_drive,) = FitData.of([run]).run_drives
         currents = np.array([self._play(variant, run_drive.drive).current for variant in self._variants])
         limits, which = np.unique(run.limit, return_inverse=True)
-        ranges = [current_range(limit) for limit in limits]
+        ranges = [self._accuracy.current_range(limit) for limit in limits]
         knee = np.array([max(_NOISE_KNEE * each.noise, self._knee) for each in ranges])[which]
         slopes = _differences(np.arcsinh(currents / knee)).T / self._steps
-        zeros = (which[:, None] == np.arange(len(ranges))) * [each.measure_offset for each in ranges]
+        zeros = (which[:, None] == np.arange(len(ranges))) * [each.offset for each in ranges]
         # In units of the present uncertainty, what is known already is the identity.
         whitened = np.hstack([slopes @ self._root, zeros / np.hypot(knee, currents[0])[:, None]])
         whitened = np.nan_to_num(whitened * np.sqrt(weight / self._variance), posinf=0, neginf=0)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...data.cycles import applied_voltage
 from ...data.run import Run
-from ...data.util.types import Floats
 
 
 class _Stress(NamedTuple):
@@ -65,7 +65,7 @@ def longest_hold(runs: Sequence[Run], level: float) -> float:
     """The longest time for which a run stayed at this voltage or beyond."""
     longest = 0.0
     for run in runs:
-        reached = _applied(run) / level > 0.99
+        reached = applied_voltage(run) / level > 0.99
         spacing = np.diff(run.time, prepend=np.fmin(run.time[:1], run.level_start[:1])) - run.gap
         hold = np.cumsum(~reached | (run.gap > 0))
         longest = max(longest, np.bincount(hold, spacing * reached).max(initial=0))
@@ -77,14 +77,10 @@ def rounded_down(value: float, digits: int = 3) -> float:
     return float(Context(digits, ROUND_DOWN).plus(Decimal(f"{value:.12g}")))
 
 
-def _applied(run: Run) -> Floats:
-    return np.where(np.isfinite(run.set_voltage), run.set_voltage, run.voltage)
-
-
 def _stresses(run: Run, sign: int) -> Iterator[_Stress]:
     """The farthest voltage under each limit. Where no limit is known, the largest current stands for it."""
     by_voltage = run.info.source == "voltage"
-    volts = sign * _applied(run)
+    volts = sign * applied_voltage(run)
     # The noise of a reading at 0 V is no use of that polarity.
     own = volts > 0.01 * np.abs(np.nan_to_num(volts)).max(initial=0)
     largest = np.abs(np.nan_to_num(run.net_current[own])).max(initial=0)

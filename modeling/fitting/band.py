@@ -17,7 +17,7 @@ def prediction_band(result: FitResult) -> list[Floats]:
     current, or the voltage where the current was sourced. A row with no reading gets NaN.
     """
     linear = result.linearization
-    problem, readings, spread = linear.candidate.problem, linear.readings, linear.spread
+    problem, data, spread = linear.candidate.problem, linear.data, linear.spread
     with np.errstate(all="ignore"):
         predicted = problem.predict(linear.candidate.point.position)
         slopes = spread.jacobian * _response_per_residual(problem, predicted)[:, None]
@@ -25,10 +25,10 @@ def prediction_band(result: FitResult) -> list[Floats]:
         np.einsum("ij,ij->i", slopes @ spread.covariance, slopes).clip(min=0) * spread.quantile**2
     )
     widths = np.full(sum(map(len, result.runs)), np.nan)
-    for own in readings.by_current, ~readings.by_current:
+    for own in data.by_current, ~data.by_current:
         if own.any():
-            scatter = _scatter_by_size(predicted[own], readings.response[own])
-            widths[readings.rows[own]] = np.sqrt(scatter**2 + from_parameters[own])
+            scatter = _scatter_by_size(predicted[own], data.response[own])
+            widths[data.rows[own]] = np.sqrt(scatter**2 + from_parameters[own])
     return np.split(widths, np.cumsum([len(run) for run in result.runs])[:-1])
 
 

@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.options import option
+from ...data.util.statistics import white_noise
 from ...data.util.types import Bools, Floats
 from .fit_data import FitData
 
@@ -14,7 +16,6 @@ NEAR_ZERO = 0.01
 """Below this fraction of a run's largest voltage, I/V is mostly noise."""
 
 _OUTLIER = 0.1
-_MAD_TO_DEVIATION = 1.4826
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Cost:
     """A residual is `weight * soften(shape(prediction / scale) - shape(reading / scale))`."""
 
     name: str
-    readings: FitData
+    data: FitData
     scale: Floats
     weight: Floats
     logarithmic: bool = False
@@ -49,23 +50,19 @@ class Cost:
 
     def on(self, part: FitData) -> "Cost":
         """The same cost on some of the readings."""
-        places = self.readings.places_shared_with(part)
-        weight = self.weight[places] * np.sqrt(part.counts / self.readings.counts[places])
-        return replace(self, readings=part, scale=self.scale[places], weight=weight)
+        places = self.data.places_shared_with(part)
+        weight = self.weight[places] * np.sqrt(part.counts / self.data.counts[places])
+        return replace(self, data=part, scale=self.scale[places], weight=weight)
 
     def _shape(self, values: Floats) -> Floats:
         return np.arcsinh(values / self.scale) if self.logarithmic else values / self.scale
 
     @cached_property
     def _target(self) -> Floats:
-        return self._shape(self.readings.response)
+        return self._shape(self.data.response)
 
 
-def scatter(values: Floats) -> float:
-    """The standard deviation of white noise on a smooth curve. Outliers and kinks hardly count."""
-    if len(values) < 3:
-        return 0.0
-    return float(_MAD_TO_DEVIATION * np.median(np.abs(np.diff(values, 2))) / np.sqrt(6))
+scatter = white_noise
 
 
 def _knee(stimulus: Floats, response: Floats) -> float:
@@ -74,60 +71,60 @@ def _knee(stimulus: Floats, response: Floats) -> float:
     peak = np.quantile(size, 0.98) or size.max() or 1.0
     at_zero = size[np.abs(stimulus) <= 1e-3 * np.abs(stimulus).max()]
     offset = np.median(at_zero) if at_zero.size else 0.0
-    floor = 100 * scatter(response[size <= np.quantile(size, 0.25)])
+    floor = 100 * white_noise(response[size <= np.quantile(size, 0.25)])
     return float(np.clip(max(floor, 10 * offset, np.quantile(size, 0.05)), 1e-7 * peak, 0.1 * peak))
 
 
-def _log(readings: FitData) -> Cost:
+def _log(data: FitData) -> Cost:
     # The limit fixes the range, and the range the noise.
-    decade = np.round(np.log10(np.nan_to_num(readings.column("limit"), nan=1e9).clip(1e-30, 1e9)))
-    ranges = decade + 100 * readings.by_current
-    knee = np.empty(len(readings))
+    decade = np.round(np.log10(np.nan_to_num(data.column("limit"), nan=1e9).clip(1e-30, 1e9)))
+    ranges = decade + 100 * data.by_current
+    knee = np.empty(len(data))
     for each in np.unique(ranges):
         own = ranges == each
-        knee[own] = _knee(readings.stimulus[own], readings.response[own])
-    return Cost("log", readings, knee, np.ones(len(readings)), logarithmic=True, softness=_OUTLIER)
+        knee[own] = _knee(data.stimulus[own], data.response[own])
+    return Cost("log", data, knee, np.ones(len(data)), logarithmic=True, softness=_OUTLIER)
 
 
-def _typical(readings: FitData, values: Floats, kept: Bools) -> Floats:
+def _typical(data: FitData, values: Floats, kept: Bools) -> Floats:
     """The rms of the kept values, apart for readings of current and of voltage."""
-    sizes = np.ones(len(readings))
-    for own in readings.by_current, ~readings.by_current:
+    sizes = np.ones(len(data))
+    for own in data.by_current, ~data.by_current:
         if (own & kept).any():
             sizes[own] = np.sqrt(np.mean(values[own & kept] ** 2)) or 1.0
     return sizes
 
 
-def _current(readings: FitData) -> Cost:
-    every = np.ones(len(readings), dtype=bool)
-    return Cost("current", readings, _typical(readings, readings.response, every), np.ones(len(readings)))
+def _current(data: FitData) -> Cost:
+    every = np.ones(len(data), dtype=bool)
+    return Cost("current", data, _typical(data, data.response, every), np.ones(len(data)))
 
 
-def _stimuli(readings: FitData) -> list[Floats]:
-    return [readings.stimulus[readings.places_of(index)] for index in range(len(readings.runs))]
+def _stimuli(data: FitData) -> list[Floats]:
+    return [data.stimulus[data.places_of(index)] for index in range(len(data.runs))]
 
 
-def _conductance(readings: FitData) -> Cost:
-    sizes = map(np.abs, _stimuli(readings))
+def _conductance(data: FitData) -> Cost:
+    sizes = map(np.abs, _stimuli(data))
     kept = np.concatenate([size > NEAR_ZERO * size.max() for size in sizes])
-    divisor = np.where(kept, np.abs(readings.stimulus), 1.0)
-    scale = divisor * _typical(readings, readings.response / divisor, kept)
-    return Cost("conductance", readings, scale, kept.astype(float))
+    divisor = np.where(kept, np.abs(data.stimulus), 1.0)
+    scale = divisor * _typical(data, data.response / divisor, kept)
+    return Cost("conductance", data, scale, kept.astype(float))
 
 
-def _area(readings: FitData) -> Cost:
+def _area(data: FitData) -> Cost:
     widths = []
-    for run, level in zip(readings.runs, _stimuli(readings), strict=True):
+    for run, level in zip(data.runs, _stimuli(data), strict=True):
         width = np.abs(np.gradient(level)) if len(level) > 1 else np.zeros(1)
         if np.sort(width)[-len(width) // 4 :].sum() >= 0.95 * width.sum():
             raise MemrigError(
                 f"{run.name} is no sweep, so its I-V curve encloses no area. "
-                "Use --cost log, or fit the sweeps alone."
+                f"Use {option('cost', 'log')}, or fit the sweeps alone."
             )
         widths.append(width)
     weight = np.concatenate(widths)
     # The area is the sum of |error| dV. Rounding its corner at 0.3 % of the rms keeps it differentiable.
-    return replace(_current(readings), name="area", weight=np.sqrt(weight / weight.mean()), softness=0.003)
+    return replace(_current(data), name="area", weight=np.sqrt(weight / weight.mean()), softness=0.003)
 
 
 COSTS: dict[str, Callable[[FitData], Cost]] = {
@@ -138,7 +135,7 @@ COSTS: dict[str, Callable[[FitData], Cost]] = {
 }
 
 
-def cost_of(name: str, readings: FitData) -> Cost:
+def cost_of(name: str, data: FitData) -> Cost:
     if name not in COSTS:
         raise unknown_name("cost", name, COSTS)
-    return COSTS[name](readings)
+    return COSTS[name](data)

@@ -80,7 +80,7 @@ def spread_of(problem: Problem, point: Point) -> Spread:
     """A sandwich estimate (HC3), widened by the residuals' correlation length."""
     jacobian = problem.jacobian(point.position, point.residuals)
     # A reading that only says "at the limit" tells nothing once the model is at the limit too.
-    counted = (problem.cost.weight > 0) & ~(problem.readings.censored & ~jacobian.any(axis=1))
+    counted = (problem.cost.weight > 0) & ~(problem.data.censored & ~jacobian.any(axis=1))
     slopes, residuals = jacobian[counted], point.residuals[counted]
     rows = max(len(residuals), 1)
     length = correlation_length(residuals)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.cycles import source_level, turning_points
 from ...data.run import Run
+from ...data.util.options import option
 from ...data.util.quantities import format_quantity
 from ...data.util.text import percent
 from .intervals import WIDEST_RATIO, Combination, Estimate
@@ -66,7 +67,8 @@ def about_data(runs: Sequence[Run], chained: bool, correlation_length: float) ->
     if chained:
         yield "The state carries over between consecutive runs."
     elif len(runs) > 1:
-        yield "Each run starts from the initial state. If they followed on one cell, add --consecutive."
+        cure = option("consecutive", True)
+        yield f"Each run starts from the initial state. If they followed on one cell, add {cure}."
     if correlation_length > _CORRELATED:
         yield (
             f"The residuals are correlated over about {correlation_length:.0f} rows, so the model misses "
@@ -75,7 +77,7 @@ def about_data(runs: Sequence[Run], chained: bool, correlation_length: float) ->
     for interval in sorted({run.info.assumed_interval for run in runs if run.info.assumed_interval}):
         yield (
             "The data have no usable time, so rates and times are in units of the assumed interval, "
-            f"{format_quantity(interval, 's')} per row. Give the true one with --interval."
+            f"{format_quantity(interval, 's')} per row. Give the true one with {option('interval')}."
         )
     if any(run.info.source == "current" for run in runs):
         yield "Where the current was sourced, the voltage is what is fitted: see voltage_nrmse, not nrmse."
@@ -87,21 +89,22 @@ def cautions(
     """What should make a user doubt the result."""
     for each in estimates:
         if each.at_bound:
+            cure = option("fix", {each.name: float(f"{each.value:.3g}")})
             yield (
                 f"{each.name} is at its bound, {format_quantity(each.value, each.parameter.unit, digits=3)}. "
-                f"If that is no surprise, hold it there with --fix {each.name}={each.value:.3g}."
+                f"If that is no surprise, hold it there with {cure}."
             )
     if starts and agreeing < 2:
         yield (
             f"The starts disagree: only one of {starts} reached this fit, so a better one may exist. "
-            "Try more with --starts, or fix some parameters."
+            f"Try more with {option('starts')}, or fix some parameters."
         )
     if not converged:
         yield "The fit was still creeping along a valley of the cost when it stopped. Fix some parameters."
     if error > _POOR_FIT:
         yield (
             f"The model misses the data by {_percent(error)} (rms), so its parameters mean little. "
-            "Look at the fit, and try --model auto or another cost."
+            f"Look at the fit, and try {option('model', 'auto')} or another cost."
         )
 
 

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.cycles import cycle_numbers
+from ...data.cycles import cycle_numbers, terminal_voltage
 from ...data.drive import Drive
 from ...data.run import Run
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.util.types import Bools, Floats, Ints
 from ..simulation.consecutive import consecutive_groups, drives_with_gaps
 from .thinning import merge_intervals, telling_rows
@@ -55,7 +56,7 @@ class FitData:
             if not own.any():
                 raise MemrigError(
                     f"{run.name} has no {_lacking(run)}, so it cannot be fitted. If the file does hold "
-                    "both a voltage and a current, name its columns with --columns."
+                    f"both a voltage and a current, name its columns with {option('columns')}."
                 )
         rows = np.flatnonzero(np.concatenate(usable))
         # Copies, so that a run that is given twice is told apart.
@@ -80,8 +81,7 @@ class FitData:
 
     @cached_property
     def voltage(self) -> Floats:
-        measured = self.column("voltage")
-        return np.where(np.isfinite(measured), measured, self.column("set_voltage"))
+        return np.concatenate([terminal_voltage(run) for run in self.runs])[self.rows]
 
     @cached_property
     def stimulus(self) -> Floats:

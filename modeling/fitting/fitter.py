@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.run import Run
 from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.options import option
 from ...data.util.types import Progress
 from ..core.data_summary import summarize
 from ..core.definition import Definition
@@ -16,12 +17,12 @@ from ..core.model import CIRCUIT, Model
 from ..simulation.simulating import simulate_runs
 from . import paper_method
 from .costs import cost_of
+from .entrants import spaces_for
 from .fit_data import FitData
 from .offsets import offsets_of
 from .problem import Problem
 from .ranking import NO_MEMORY, choose
 from .record import Outcome, recorded
-from .request import spaces_for
 from .result import FitResult
 from .scores import response_nrmse
 from .search import Candidate, Search
@@ -80,8 +81,8 @@ def fit(
             progress(_SEARCH_SHARE * share, 1)
 
     with thread_pool(workers):
-        readings = FitData.of([*map(paper_method.cleaned, runs)] if method == "paper" else runs, consecutive)
-        judge, offsets = cost_of(cost, readings), [] if method == "paper" else offsets_of(readings)
+        data = FitData.of([*map(paper_method.cleaned, runs)] if method == "paper" else runs, consecutive)
+        judge, offsets = cost_of(cost, data), [] if method == "paper" else offsets_of(data)
         spaces = spaces_for(model, summarize(runs), fix, free)
         searches = [Search(Problem(space, judge, offsets), seed, choices) for space, choices in spaces]
         searches = _determinable(searches)
@@ -109,7 +110,10 @@ def _check(runs: Sequence[Run], model: object, method: str, starts: int, seed: i
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)
     if method == "paper" and model == "auto":
-        raise MemrigError("The paper's method fits one model. Name it with --model, or leave out --method.")
+        raise MemrigError(
+            f"The paper's method fits one model. "
+            f"Name it with {option('model')}, or leave out {option('method')}."
+        )
     if not 1 <= starts <= _MOST_STARTS:
         raise MemrigError(f"A fit cannot have {starts} starts. Give 1 to {_MOST_STARTS}.")
     if seed < 0:
@@ -119,7 +123,7 @@ def _check(runs: Sequence[Run], model: object, method: str, starts: int, seed: i
 def _determinable(searches: Sequence[Search]) -> list[Search]:
     """The searches that have something to fit, and more readings than parameters."""
     problem = min((each.problem for each in searches), key=lambda it: len(it.space.names))
-    readings = np.count_nonzero(problem.cost.weight * ~problem.readings.censored)
+    readings = np.count_nonzero(problem.cost.weight * ~problem.data.censored)
     usable = [each for each in searches if 0 < len(each.problem.space.names) < readings]
     if usable:
         return usable
@@ -127,7 +131,7 @@ def _determinable(searches: Sequence[Search]) -> list[Search]:
         raise MemrigError("Every parameter is fixed, so there is nothing to fit. Use memrig simulate.")
     raise MemrigError(
         f"{readings} usable readings cannot determine {len(problem.space.names)} parameters. "
-        "Fit more data, or hold some parameters with --fix."
+        f"Fit more data, or hold some parameters with {option('fix')}."
     )
 
 
@@ -140,7 +144,7 @@ def _by_least_squares(search: Search, model: object, starts: int, report: Report
 def _by_ranking(
     searches: Sequence[Search], starts: int, addable: Sequence[str], consecutive: bool | None, report: Report
 ) -> Outcome:
-    runs = searches[0].problem.readings.runs
+    runs = searches[0].problem.data.runs
 
     def error_of(model: Model) -> float:
         return response_nrmse(simulate_runs(model, runs, consecutive=consecutive), runs)
@@ -162,7 +166,9 @@ def _finished(search: Search) -> Outcome:
 
 def _by_the_paper(search: Search, model: object, report: Report) -> Outcome:
     if search.choices:
-        raise MemrigError("The paper's method does not search discrete parameters. Set them with --fix.")
+        raise MemrigError(
+            f"The paper's method does not search discrete parameters. Set them with {option('fix')}."
+        )
     problem = search.problem
     start = (
         Candidate.at(problem, model)

@@ -32,8 +32,8 @@ class Linearization:
         return self.candidate.problem.space
 
     @property
-    def readings(self) -> FitData:
-        return self.candidate.problem.readings
+    def data(self) -> FitData:
+        return self.candidate.problem.data
 
     @property
     def model(self) -> Model:
@@ -75,8 +75,8 @@ def linearize(
             name for name in model.definition.names if name in space.guesses and _is_on(space, name)
         ]
     space = replace(space, guesses={name: _reaching(it, values[name]) for name, it in space.guesses.items()})
-    readings = FitData.of(runs, consecutive)
-    problem = Problem(space.freeing(free), cost_of(cost, readings), offsets_of(readings))
+    data = FitData.of(runs, consecutive)
+    problem = Problem(space.freeing(free), cost_of(cost, data), offsets_of(data))
     is_parameter = np.arange(len(problem.lower)) < len(problem.space.names)
     with np.errstate(all="ignore"):
         point = Candidate.at(problem, model).point

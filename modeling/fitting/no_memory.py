@@ -33,17 +33,17 @@ class NoMemory:
 
     def nrmse(self) -> float:
         """Of the best curve, over all readings."""
-        readings = self.cost.readings
+        data = self.cost.data
         predicted = self.predict(self.fitted().position)
         # A source that is held at its limit gives no more, whatever the curve says.
-        limit = np.nan_to_num(readings.column("limit"), nan=np.inf, posinf=np.inf)
-        errors = np.clip(predicted, -limit, limit) - readings.response
-        return float(np.linalg.norm(errors) / np.linalg.norm(readings.response))
+        limit = np.nan_to_num(data.column("limit"), nan=np.inf, posinf=np.inf)
+        errors = np.clip(predicted, -limit, limit) - data.response
+        return float(np.linalg.norm(errors) / np.linalg.norm(data.response))
 
     def predict(self, position: Floats) -> Floats:
-        readings = self.cost.readings
+        data = self.cost.data
         curve = self._line * np.exp(self._basis @ position)
-        limit = np.where(readings.censored, np.abs(readings.response), np.inf)
+        limit = np.where(data.censored, np.abs(data.response), np.inf)
         return np.clip(curve, -limit, limit)
 
     def residuals(self, position: Floats) -> Floats:
@@ -56,17 +56,17 @@ class NoMemory:
 
     @cached_property
     def _line(self) -> Floats:
-        readings = self.cost.readings
-        line = readings.stimulus.copy()
-        for own in readings.by_current, ~readings.by_current:
-            line[own] *= np.abs(readings.response[own]).sum() / (np.abs(line[own]).sum() or 1)
+        data = self.cost.data
+        line = data.stimulus.copy()
+        for own in data.by_current, ~data.by_current:
+            line[own] *= np.abs(data.response[own]).sum() / (np.abs(line[own]).sum() or 1)
         return line
 
     @cached_property
     def _basis(self) -> Floats:
-        readings = self.cost.readings
-        side = (readings.stimulus < 0) + 2 * readings.by_current
-        size = np.abs(readings.stimulus)
+        data = self.cost.data
+        side = (data.stimulus < 0) + 2 * data.by_current
+        size = np.abs(data.stimulus)
         columns = []
         for own in (side == each for each in np.unique(side)):
             place = size / (size[own].max() or 1) * (self.knots - 1)

@@ -1,4 +1,4 @@
-"""The offsets of a 2450 that remain in its readings.
+"""The offsets of a meter that remain in its readings.
 
 They are small, but a run of a thousand rows determines some parameters more finely still. Fitting them,
 within what the datasheet allows, keeps them out of the parameters and puts them into the intervals.
@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.accuracy import CURRENT_RANGES, VOLTAGE_RANGES, current_range, voltage_range
 from ...data.util.types import Floats, Ints
 from .fit_data import FitData
 
@@ -27,19 +26,21 @@ class Offset:
         return self if isinstance(self.amperes, float) else Offset(self.volts, self.amperes[places])
 
 
-def offsets_of(readings: FitData) -> list[Offset]:
-    """None unless memrig measured every run, sourcing voltage: only then is the instrument known."""
-    if not all(run.info.procedure and run.info.source == "voltage" for run in readings.runs):
+def offsets_of(data: FitData) -> list[Offset]:
+    """None unless every run sourced voltage, on one meter whose accuracy they record."""
+    meters = {run.info.accuracy if run.info.source == "voltage" else None for run in data.runs}
+    meter = meters.pop()
+    if meters or meter is None:
         return []
-    limits = readings.column("limit")
-    peak = np.abs(np.nan_to_num(readings.column("set_voltage"))).max()
-    if not (VOLTAGE_RANGES[-1].holds(peak) and CURRENT_RANGES[-1].holds(limits.max())):
+    limits = data.column("limit")
+    peak = np.abs(np.nan_to_num(data.column("set_voltage"))).max()
+    if not (meter.voltage[-1].holds(peak) and meter.current[-1].holds(limits.max())):
         return []
-    offsets = [Offset(volts=voltage_range(peak).measure_offset)]
+    offsets = [Offset(volts=meter.voltage_range(peak).offset)]
     # Each run measured its own zero on each range. Over many runs, the errors of those zeros average out.
-    zeros = np.unique(np.column_stack([readings.run_index, limits]), axis=0)
+    zeros = np.unique(np.column_stack([data.run_index, limits]), axis=0)
     if len(zeros) <= _MOST_CURRENT_OFFSETS:
         for index, limit in zeros:
-            own = (readings.run_index == index) & (limits == limit)
-            offsets.append(Offset(amperes=own * current_range(limit).measure_offset))
+            own = (data.run_index == index) & (limits == limit)
+            offsets.append(Offset(amperes=own * meter.current_range(limit).offset))
     return offsets

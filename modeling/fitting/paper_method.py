@@ -30,7 +30,7 @@ def cleaned(run: Run) -> Run:
 
 def chosen_start(problem: Problem, seed: int) -> Candidate:
     """In place of a start chosen by eye, the best of several after a few cycles on a subsample."""
-    subsample = problem.on(problem.readings.subsample(detail=1), tolerance=1e-3)
+    subsample = problem.on(problem.data.subsample(detail=1), tolerance=1e-3)
     random = np.random.default_rng(seed)
     positions = [problem.space.start, *(problem.space.draw(random) for _ in range(2 * WAVE - 1))]
     trials = parallel_map(

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
+from ...data.util.cancellation import stop_if_cancelled
 from ...data.util.types import Floats
 from ..solver.solution import Solver
 from .costs import Cost
 from .fit_data import FitData
 from .offsets import Offset
 from .space import Space
-from .workers import parallel_map, stop_if_abandoned
+from .workers import parallel_map
 
 # A step this small leaves the solver's own sequence of steps alone, so its error cancels in the difference.
 _DIFFERENCE = 1e-7
@@ -30,8 +31,10 @@ class Problem:
     tolerance: float = 1e-5
 
     @property
-    def readings(self) -> FitData:
-        return self.cost.readings
+    def data(self) -> FitData:
+        return self.cost.data
+
+    readings = data
 
     @cached_property
     def lower(self) -> Floats:
@@ -43,7 +46,7 @@ class Problem:
 
     def on(self, part: FitData, tolerance: float) -> "Problem":
         """The problem on some of its readings."""
-        places = self.readings.places_shared_with(part)
+        places = self.data.places_shared_with(part)
         return Problem(self.space, self.cost.on(part), [it.at(places) for it in self.offsets], tolerance)
 
     def padded(self, coordinates: Floats) -> Floats:
@@ -55,12 +58,12 @@ class Problem:
 
     def predict(self, position: Floats) -> Floats:
         """The response at each reading; NaN if the model cannot be solved."""
-        stop_if_abandoned()
+        stop_if_cancelled()
         values = self.space.values(self.coordinates(position))
         voltage_error, current_error = self._errors(position[len(self.space.names) :])
-        predicted = np.full(len(self.readings), np.nan)
+        predicted = np.full(len(self.data), np.nan)
         state = None
-        for run_drive in self.readings.run_drives:
+        for run_drive in self.data.run_drives:
             drive = (
                 replace(run_drive.drive, level=run_drive.drive.level - voltage_error)
                 if voltage_error

@@ -64,9 +64,9 @@ class Profiler:
 
         That has the same curved valleys. How steep they are at the bottom is still taken from every row.
         """
-        if exact or len(problem.readings) <= _MOST_ROWS:
+        if exact or len(problem.data) <= _MOST_ROWS:
             return cls(problem, best, spread, _FOR_A_FIGURE if exact else _FOR_THE_ENDS)
-        subsample = problem.on(problem.readings.subsample(_SUBSAMPLE_DETAIL), problem.tolerance)
+        subsample = problem.on(problem.data.subsample(_SUBSAMPLE_DETAIL), problem.tolerance)
         predicted = _Predicted(subsample, subsample.residuals(best.position))
         centre = evaluate(predicted, best.position)
         jacobian = predicted.jacobian(centre.position, centre.residuals)

@@ -52,7 +52,7 @@ def choose(
     subsample, whole = searches[0].fine.cost, searches[0].problem.cost
     curves = {curve: curve.fitted() for curve in (NoMemory(subsample, knots) for knots in KNOTS)}
     closest = min([*curves.values(), *(it.point for it in fits)], key=lambda point: point.cost)
-    judge = _Judge(_folds(subsample.readings), correlation_length(closest.residuals))
+    judge = _Judge(_folds(subsample.data), correlation_length(closest.residuals))
 
     def rank(name: str, objective: Problem | NoMemory, point: Point, error: float) -> Rank:
         score = judge.score(objective, point) if math.isfinite(point.cost + error) else math.inf
@@ -113,15 +113,15 @@ def _or_inf(error_of: Callable[[Model], float], model: Model) -> float:
         return math.inf
 
 
-def _folds(readings: FitData) -> list[Bools]:
+def _folds(data: FitData) -> list[Bools]:
     """The readings to leave out in turn: whole runs if there are three or more, or else cycles.
 
     The first always stays in. It alone shows where the device started, so no other can predict it.
     """
-    runs = np.unique(readings.run_index, return_inverse=True)[1]
-    units = runs if runs.max() >= 2 else readings.cycle
+    runs = np.unique(data.run_index, return_inverse=True)[1]
+    units = runs if runs.max() >= 2 else data.cycle
     folds = [(units > 0) & ((units - 1) % _FOLDS == fold) for fold in range(min(units.max(), _FOLDS))]
-    shares = [np.average(fold, weights=readings.counts) for fold in folds]
+    shares = [np.average(fold, weights=data.counts) for fold in folds]
     return folds if sum(shares) > 0.2 and max(shares) < 0.8 else []
 
 
@@ -131,7 +131,7 @@ class _Judge:
     correlation_length: float
 
     def score(self, objective: Problem | NoMemory, point: Point) -> float:
-        readings, count = objective.cost.readings, len(point.position)
+        data, count = objective.cost.data, len(point.position)
         if self.folds:
             residuals = point.residuals.copy()
             for fold in self.folds:
@@ -139,7 +139,7 @@ class _Judge:
                 training = replace(objective, cost=cost)
                 refitted = descend(training, evaluate(training, point.position), steps=6, gain=1e-3)
                 residuals[fold] = objective.residuals(refitted.position)[fold]
-            return math.sqrt(residuals @ residuals / readings.counts.sum()) * (1 + _CHARGE * count)
+            return math.sqrt(residuals @ residuals / data.counts.sum()) * (1 + _CHARGE * count)
         # Schwarz's criterion (BIC) on the number of independent rows, written as a factor on the rms.
-        independent = max(len(readings) / self.correlation_length, 30)
-        return math.sqrt(point.cost / readings.counts.sum()) * float(independent ** (count / independent / 2))
+        independent = max(len(data) / self.correlation_length, 30)
+        return math.sqrt(point.cost / data.counts.sum()) * float(independent ** (count / independent / 2))

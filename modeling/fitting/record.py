@@ -7,6 +7,7 @@ from typing import Any
 from ...data.run import Run, RunInfo
 from ...data.util.files import sha256
 from ...data.util.types import Floats
+from ..core.fit_record import FitRecord
 from ..core.model import Model
 from ..core.validity import range_of
 from ..simulation.simulating import simulate_runs
@@ -41,34 +42,34 @@ def recorded(outcome: Outcome, runs: Sequence[Run], settings: Mapping[str, Any],
     estimates = [replace(it, value=values_of(model)[it.name]) for it in estimates]
     combinations = combinations_of(best, spread)
     scores = _scores(model, runs, settings["consecutive"])
-    chained = len(best.problem.readings.groups) < len(runs)
+    chained = len(best.problem.data.groups) < len(runs)
     error = scores.get("voltage_nrmse", scores["nrmse"])
-    record = {
+    record = FitRecord(
         **scores,
-        "intervals": {it.name: [it.low, it.high] for it in estimates},
-        "undetermined": [it.name for it in estimates if it.undetermined],
-        "inseparable": [asdict(it) for it in combinations],
-        "findings": [
+        intervals={it.name: [it.low, it.high] for it in estimates},
+        undetermined=[it.name for it in estimates if it.undetermined],
+        inseparable=[asdict(it) for it in combinations],
+        findings=[
             *findings.about_parameters(estimates, combinations),
             *findings.about_data(runs, chained, spread.correlation_length),
         ],
-        "warnings": [
+        warnings=[
             *findings.cautions(estimates, error, outcome.starts, outcome.agreeing, best.point.converged),
             *findings.about_ramp(runs),
             *findings.about_ranking([(it.model, it.score) for it in outcome.ranking], NO_MEMORY),
         ],
-        "simulated": any(run.info.simulated for run in runs),
-        "assumed_interval": next(filter(None, (run.info.assumed_interval for run in runs)), None),
-        "range": range_of(runs),
-        "inputs": inputs_of(runs),
-        "settings": dict(settings),
-        "starts": {"tried": outcome.starts, "agreeing": outcome.agreeing},
-        "correlation_length": spread.correlation_length,
-        "ranking": [asdict(it) for it in outcome.ranking],
-        "profiles": {it.name: [list(pair) for pair in it.profile] for it in estimates if it.profile},
-    }
+        simulated=any(run.info.simulated for run in runs),
+        assumed_interval=next(filter(None, (run.info.assumed_interval for run in runs)), None),
+        range=range_of(runs),
+        inputs=inputs_of(runs),
+        settings=dict(settings),
+        starts={"tried": outcome.starts, "agreeing": outcome.agreeing},
+        correlation_length=spread.correlation_length,
+        ranking=[asdict(it) for it in outcome.ranking],
+        profiles={it.name: [list(pair) for pair in it.profile] for it in estimates if it.profile},
+    )
     noise = conductance_noise(outcome.reported.problem, outcome.reported.point.position)
-    return replace(model, variability=replace(model.variability, noise=noise), fit=record)
+    return replace(model, variability=replace(model.variability, noise=noise), fit=record.to_dict())
 
 
 def _equally_good(outcome: Outcome, spread: Spread) -> list[Floats]:

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.run import Run
+from ...data.util.statistics import white_noise
 from ...data.util.types import Floats
-from .costs import NEAR_ZERO, scatter
+from .costs import NEAR_ZERO
 from .fit_data import is_floating
 from .problem import Problem
 
@@ -47,14 +48,12 @@ def nmse(predictions: Sequence[Run], runs: Sequence[Run]) -> tuple[float, int]:
 
 def conductance_noise(problem: Problem, position: Floats) -> float:
     """The relative scatter from reading to reading, among those well above the instrument's noise."""
-    readings = problem.readings
+    data = problem.data
     predicted = problem.predict(position)
     size = np.abs(predicted)
-    clear = (size >= np.quantile(size, 0.6)) & (predicted * readings.response > 0) & ~readings.censored
+    clear = (size >= np.quantile(size, 0.6)) & (predicted * data.response > 0) & ~data.censored
     # A series resistor takes a share of the voltage, and hides that share of the device's noise.
-    share = np.abs(readings.column("device_voltage")[clear] / readings.voltage[clear])
-    relative = np.log(readings.response[clear] / predicted[clear]) / np.clip(
-        np.nan_to_num(share, nan=1), 0.1, 1
-    )
-    noise = scatter(relative)
+    share = np.abs(data.column("device_voltage")[clear] / data.voltage[clear])
+    relative = np.log(data.response[clear] / predicted[clear]) / np.clip(np.nan_to_num(share, nan=1), 0.1, 1)
+    noise = white_noise(relative)
     return float(f"{min(noise, 1):.3g}") if noise > _LEAST_NOISE else 0.0

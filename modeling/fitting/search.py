@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ...data.util.statistics import white_noise
 from ...data.util.types import Bools, Floats
 from ..core.model import Model
-from .costs import scatter
 from .descent import Point, descend, evaluate
 from .problem import Problem
 from .workers import parallel_map
@@ -74,7 +74,7 @@ class Candidate:
         """Whether the errors are little more than their own scatter from one reading to the next."""
         cost = self.problem.cost
         errors = cost.errors(self.problem.predict(self.point.position))[cost.weight > 0]
-        return bool(np.sqrt(np.mean(errors**2)) < max(2 * scatter(errors), 1e-3))
+        return bool(np.sqrt(np.mean(errors**2)) < max(2 * white_noise(errors), 1e-3))
 
     def idle(self) -> Bools:
         """The coordinates that hardly bear on the cost, such as a threshold that the data never reach."""
@@ -83,7 +83,7 @@ class Candidate:
 
     def is_within(self, factor: float, best: "Candidate", error: float) -> bool:
         """Whether the cost is at most `factor` times the best, give or take an rms residual of `error`."""
-        return self.cost <= factor * best.cost + error**2 * float(self.problem.readings.counts.sum())
+        return self.cost <= factor * best.cost + error**2 * float(self.problem.data.counts.sum())
 
 
 @dataclass(eq=False)
@@ -146,7 +146,7 @@ class Search:
         return self._sketched(detail=1, tolerance=1e-3)
 
     def _sketched(self, detail: int, tolerance: float) -> Problem:
-        return replace(self.problem, offsets=()).on(self.problem.readings.subsample(detail), tolerance)
+        return replace(self.problem, offsets=()).on(self.problem.data.subsample(detail), tolerance)
 
     def _contenders(self) -> list[Candidate]:
         return [it for it in self.finishers if it.is_within(_NEAR, self.finishers[0], _SUBSAMPLE_ERROR)]
@@ -215,8 +215,8 @@ def _best_of(problem: Problem, draws: list[Floats], independent: bool) -> Candid
 
 def _levelled(problem: Problem, position: Floats) -> Floats:
     """The position with its currents scaled to the size of the data's."""
-    readings = problem.readings
-    ratio = np.abs(readings.response).sum() / np.abs(problem.predict(position)).sum()
+    data = problem.data
+    ratio = np.abs(data.response).sum() / np.abs(problem.predict(position)).sum()
     if not 0 < ratio < math.inf:
         return position
-    return problem.space.rescaled(position, 1 / ratio if readings.by_current.all() else ratio)
+    return problem.space.rescaled(position, 1 / ratio if data.by_current.all() else ratio)

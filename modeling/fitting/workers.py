@@ -3,22 +3,22 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ...data.util.cancellation import cancelled_by
 from ...data.util.errors import MemrigError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
 _pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
-_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
-"""Set in the workers alone."""
+_worker = threading.local()
 
 
 class _SerialBlas:
@@ -48,51 +48,47 @@ class _SerialBlas:
 _serial_blas = _SerialBlas()
 
 
+def _start_worker() -> None:
+    _worker.started = True
+    np.seterr(all="ignore")
+
+
 @contextmanager
 def thread_pool(workers: int | None) -> Iterator[None]:
     """Let `parallel_map` use this many threads, or one per core."""
     if workers is not None and workers < 1:
         raise MemrigError(f"A fit cannot run on {workers} workers. Give 1 or more.")
     count = workers or os.cpu_count() or 1
-    abandoned = threading.Event()
-
-    def start_worker() -> None:
-        _pool.set(pool)
-        _abandoned.set(abandoned)
-        np.seterr(all="ignore")
-
-    pool = ThreadPoolExecutor(count, initializer=start_worker) if count > 1 else None
+    pool = ThreadPoolExecutor(count, initializer=_start_worker) if count > 1 else None
+    ended = threading.Event()
     token = _pool.set(pool)
     try:
         # Trial parameters overflow often. That gives an infinite cost, which every caller expects.
-        with _serial_blas, np.errstate(all="ignore"):
+        with _serial_blas, np.errstate(all="ignore"), cancelled_by(ended):
             yield
     finally:
         _pool.reset(token)
-        abandoned.set()
+        ended.set()  # So that Ctrl-C need not wait for the workers' tasks.
         if pool:
             pool.shutdown(cancel_futures=True)
 
 
-def parallel_map(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
-    """The outcomes in the order of the items, however many threads there are."""
-    pool = _pool.get()
-    if pool is None:
-        return map(work, items)
-    return _shared(pool, work, items) if _abandoned.get() else pool.map(work, items)
+def parallel_map(
+    work: Callable[[Item], Outcome], items: Iterable[Item], on_done: Callable[[], None] = lambda: None
+) -> list[Outcome]:
+    """The outcomes in the order of the items, however many threads there are.
 
-
-def _shared(
-    pool: ThreadPoolExecutor, work: Callable[[Item], Outcome], items: Iterable[Item]
-) -> Iterator[Outcome]:
-    """Work stealing. A worker waits only for work under way, so never for itself."""
-    offers = [(item, pool.submit(work, item)) for item in items]
-    own = {offer: work(item) for item, offer in offers if offer.cancel()}
-    return (own[offer] if offer in own else offer.result() for _, offer in offers)
-
-
-def stop_if_abandoned() -> None:
-    """End a worker's task once its fit has been interrupted, so that Ctrl-C need not wait for it."""
-    abandoned = _abandoned.get()
-    if abandoned and abandoned.is_set():
-        raise CancelledError
+    A worker that calls this takes on each item that no other has begun (work stealing), so calls can
+    nest without deadlock. `on_done` is called in the caller's thread, once for each item.
+    """
+    pool, items = _pool.get(), list(items)
+    offers = {k: pool.submit(copy_context().run, work, item) for k, item in enumerate(items) if pool}
+    outcomes = {}
+    for k, item in enumerate(items):
+        if k not in offers or (hasattr(_worker, "started") and offers[k].cancel()):
+            outcomes[k] = work(item)
+            on_done()
+    for k in sorted(offers.keys() - outcomes.keys()):
+        outcomes[k] = offers[k].result()
+        on_done()
+    return [outcomes[k] for k in range(len(items))]

@@ -113,9 +113,9 @@ def test_a_long_time_is_searched_as_quickly_and_a_long_hold_is_pointed_out(memri
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"duration": "1 s"}, "--duration must be 10 s to"),
-        ({"duration": "1000 d"}, "--duration must be"),
-        ({"max_compliance": "nan"}, "--max-compliance"),
+        ({"duration": "1 s"}, "`duration` must be 10 s to"),
+        ({"duration": "1000 d"}, "`duration` must be"),
+        ({"max_compliance": "nan"}, "max_compliance"),
         ({"max_compliance": "5 A"}, "beyond a 2450"),
         ({"max_voltage": 300}, "beyond a 2450"),
         ({"min_voltage": 3}, "zero or below"),

@@ -120,7 +120,7 @@ def test_set_and_reset_files_fit_as_well_as_one_file(tmp_path):
     together = fit(whole, "linear-drift", workers=1).nrmse
     assert fit(files, "linear-drift", consecutive=True, workers=1).nrmse < 1.05 * together
     apart = fit(files, "linear-drift", starts=8, workers=1)
-    assert apart.nrmse > 2 * together and "--consecutive" in " ".join(apart.findings)
+    assert apart.nrmse > 2 * together and "consecutive=True" in " ".join(apart.findings)
 
 
 def test_cycles_that_are_left_out_still_drive_the_state():

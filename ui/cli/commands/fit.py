@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ....data.util.files import json_text, refuse_existing
+from ....data.util.files import check_writable, json_text, written_together
 from ..common.console import print_table, progress_bar
 from ..common.options import AsJson, Consecutive, Files, Force, check_out
 from ..common.reading import DrivingReader, reads_files
@@ -84,17 +84,11 @@ def fit(
             workers=workers,
             progress=progress,
         )
-    written = [result.model.save(out, force=force)] if out else []
+    written = _save(result, out, figures, format, force)
     if as_json:
         print(json_text(result.model.to_dict()), end="")
     else:
         _show(result)
-    if figures:
-        from ....reporting.figures.fit import fit_figures
-        from ....reporting.figures.style import save_figures
-
-        written += save_figures(fit_figures(result), figures, format=format, force=force)
-    if not as_json:
         print(
             f"\nWrote {', '.join(map(str, written))}"
             if written
@@ -106,7 +100,20 @@ def _check_figures(folder: Path, format: str, force: bool) -> None:
     from ....reporting.figures.fit import NAMES
 
     for name in NAMES:
-        refuse_existing(folder / f"{name}.{format}", force)
+        check_writable(folder / f"{name}.{format}", force)
+
+
+def _save(
+    result: "FitResult", out: Path | None, figures: Path | None, format: str, force: bool
+) -> list[Path]:
+    with written_together():
+        written = [result.model.save(out, force=force)] if out else []
+        if figures:
+            from ....reporting.figures.fit import fit_figures
+            from ....reporting.figures.style import save_figures
+
+            written += save_figures(fit_figures(result), figures, format=format, force=force)
+    return written
 
 
 def _show(result: "FitResult") -> None:
