@@ -20,5 +20,7 @@ from .exporters.exporting import export as export
 from .exporters.exporting import save_export as save_export
 from .fitting.fitter import fit as fit
 from .fitting.result import FitResult as FitResult
-from .simulation.simulating import simulate as simulate
+from .scoring.scoring import Score as Score
+from .scoring.scoring import score as score
+from .simulation.prediction import simulate as simulate
 from .variability.estimating import estimate_variability as estimate_variability

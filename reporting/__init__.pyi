@@ -12,6 +12,7 @@ from .figures.runs import plot_iv as plot_iv
 from .figures.runs import plot_pulses as plot_pulses
 from .figures.runs import plot_resistance as plot_resistance
 from .figures.runs import plot_signals as plot_signals
+from .figures.score import plot_score as plot_score
 from .figures.spice import plot_spice_overlay as plot_spice_overlay
 from .figures.spice import plot_validation as plot_validation
 from .figures.style import save_figure as save_figure

@@ -21,13 +21,20 @@ PACKAGES = ("data", "procedures", "modeling", "reporting", "sim_backend", "instr
 
 RETURNED = {
     *("Assessment", "Bench", "Branch", "Campaign", "DataSummary", "DeviceResult", "Neuron", "Record"),
-    *("RunCheck", "Suggestion", "Validation"),
+    *("RunCheck", "Score", "Suggestion", "Validation"),
 }
 """Users receive these classes and never make one, so their constructors are not public."""
 INTERNAL = {
     *("Bench.details", "Bench.off_requested", "Bench.reserved", "Definition.parameter", "Parameter.checked"),
     *("DeviceResult.from_dict", "FitResult.linearization", "Model.values", "Protocol.from_values"),
-    *("Protocol.methods", "Protocol.texts", "Run.drive", "Waveform.drive", "Waveform.played_steps"),
+    *(
+        "Score.record",
+        "Protocol.methods",
+        "Protocol.texts",
+        "Run.drive",
+        "Waveform.drive",
+        "Waveform.played_steps",
+    ),
 }
 """Members that only memrig's own packages call."""
 

@@ -1,22 +1,71 @@
-"""The range in which a fitted model was tested, and the warning for a use outside it."""
+"""What a model was fitted to, and whether a use of it stays within that."""
 
+import hashlib
 import logging
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ...data.run import Run
 from ...data.util.quantities import format_quantity
 from ...data.util.types import Floats
+from .grade import Basis
 from .model import Model
 
 log = logging.getLogger(__name__)
 
-# Noise and the error of a fit move a peak by this much, and a few more cycles are no extrapolation.
-_MARGIN = 0.1
+_MARGINS = {"voltage": 0.1, "current": 0.25}
+"""Of the tested peak. Noise moves a peak voltage a little; the error of a fair fit moves a current more."""
 _TIME_FACTOR = 10
+"""A few more cycles, or somewhat finer rows, are no extrapolation."""
 _UNITS = {"voltage": "V", "current": "A", "time": "s"}
+
+
+def fingerprint(run: Run) -> str:
+    """Identifies a run by its readings, whatever file or name they have."""
+    readings = np.nan_to_num(run.voltage if run.info.source == "current" else run.current)
+    # Single precision, so that a copy whose last digits were rounded is still the same run.
+    return hashlib.sha256((readings + 0.0).astype("<f4").tobytes()).hexdigest()[:16]
+
+
+def fit_inputs(model: Model) -> list[Mapping[str, Any]]:
+    """What the model's fit recorded of each of its runs."""
+    return list(model.fit.get("inputs", []))
+
+
+def place_in_fit(model: Model, run: Run) -> int | None:
+    """Which of the fit's inputs this run is, by its readings or else by the content of its file."""
+    inputs, own = fit_inputs(model), fingerprint(run)
+    same = (place for place, each in enumerate(inputs) if each.get("fingerprint") == own)
+    by_file = (place for place, each in enumerate(inputs) if _is_same_file(each, run))
+    return next(same, next(by_file, None))
+
+
+def _is_same_file(recorded: Mapping[str, Any], run: Run) -> bool:
+    if run.info.sha256:
+        same_trace = not run.info.trace or recorded["name"].endswith(f"[{run.info.trace}]")
+        return recorded.get("sha256") == run.info.sha256 and same_trace
+    known_by = recorded.get("sha256"), recorded.get("fingerprint"), recorded["name"], recorded.get("rows")
+    return known_by == (None, None, run.name, len(run))
+
+
+def basis_of(model: Model, run: Run) -> Basis:
+    """Whether the model was fitted to this run. Other cycles of a fitted file count as "mixed"."""
+    inputs, place = fit_inputs(model), place_in_fit(model, run)
+    if place is None:
+        return "left out" if inputs else "unknown"
+    return "fitted" if inputs[place].get("fingerprint") in (None, fingerprint(run)) else "mixed"
+
+
+def chaining_for(model: Model, runs: Sequence[Run], consecutive: bool | None) -> bool | None:
+    """Unless `consecutive` says otherwise, the fit's own runs in its order are chained as it did."""
+    places = [place for run in runs if (place := place_in_fit(model, run)) is not None]
+    if consecutive is None and len(places) == len(runs) and places == sorted(set(places)):
+        chained: bool | None = model.fit.get("settings", {}).get("consecutive")
+        return chained
+    return consecutive
 
 
 def range_of(runs: Sequence[Run]) -> dict[str, list[float]]:
@@ -29,8 +78,8 @@ def range_of(runs: Sequence[Run]) -> dict[str, list[float]]:
     }
 
 
-def warn_outside_range(model: Model, used: Mapping[str, Sequence[float]]) -> None:
-    """Warn of each quantity in `used`, a table like that of `range_of`, that leaves the tested range."""
+def extrapolations(model: Model, used: Mapping[str, Sequence[float]]) -> Iterator[str]:
+    """A sentence for each quantity that leaves the tested range. `used` is a table like `range_of`'s."""
     for quantity, (low, high) in used.items():
         tested = tested_range(model).get(quantity)
         if tested is None:
@@ -38,15 +87,21 @@ def warn_outside_range(model: Model, used: Mapping[str, Sequence[float]]) -> Non
         if quantity == "time":
             outside = 0 < low < tested[0] / _TIME_FACTOR or high > tested[1] * _TIME_FACTOR
         else:
-            margin = _MARGIN * max(map(abs, tested))
+            margin = _MARGINS[quantity] * max(map(abs, tested))
             outside = low < min(tested[0], 0) - margin or high > max(tested[1], 0) + margin
         if outside:
-            log.warning(
-                "The model was tested for a %s from %s to %s, and is used here from %s to %s. "
-                "Treat the result as an extrapolation, or fit data that cover this range.",
-                "time scale" if quantity == "time" else quantity,
-                *(format_quantity(value, _UNITS[quantity]) for value in (*tested, low, high)),
+            ends = [format_quantity(value, _UNITS[quantity]) for value in (*tested, low, high)]
+            name = "time scale" if quantity == "time" else quantity
+            yield (
+                f"The model was tested for a {name} from {ends[0]} to {ends[1]}, "
+                f"and is used here from {ends[2]} to {ends[3]}. "
+                "Treat the result as an extrapolation, or fit data that cover this range."
             )
+
+
+def warn_outside_range(model: Model, used: Mapping[str, Sequence[float]]) -> None:
+    for sentence in extrapolations(model, used):
+        log.warning("%s", sentence)
 
 
 def tested_range(model: Model) -> dict[str, tuple[float, float]]:

@@ -10,10 +10,8 @@ from numpy.typing import NDArray
 from ...data.drive import Drive
 from ...data.run import Run
 from ...data.util.errors import MemrigError
-from ...data.util.types import Bools, Floats, PathLike
+from ...data.util.types import Bools, Floats
 from ..core.model import Model
-from ..core.model_file import load_model
-from ..core.validity import range_of, warn_outside_range
 from ..solver.solution import solve
 from .consecutive import consecutive_groups, drives_with_gaps
 from .device import Device
@@ -21,22 +19,10 @@ from .device import Device
 _Readings = tuple[Floats, Floats, Bools]
 
 
-def simulate(model: Model | PathLike, like: Run, *, seed: int | None = None) -> Run:
-    """Play the stimulus of `like` on a model, a model file or a preset, giving one row for each of its rows.
-
-    Set levels are played under their limit where the run has them, and measured ones elsewhere. The result
-    is free of noise, unless a `seed` draws the model's variability.
-    """
-    model = load_model(model)
-    (run,) = simulate_runs(model, [like], seed=seed)
-    warn_outside_range(model, range_of([run]))
-    return run
-
-
 def simulate_runs(
     model: Model, runs: Sequence[Run], *, consecutive: bool | None = None, seed: int | None = None
 ) -> list[Run]:
-    """`simulate` each run, carrying the state between consecutive ones. Group k draws with `seed` + k."""
+    """Play each run, carrying the state between consecutive ones. Group k draws with `seed` + k."""
     if seed is not None and seed < 0:
         raise MemrigError(f"The seed cannot be {seed}. Give a whole number from 0.")
     # Copies, so that a run that is given twice is told apart.

@@ -10,7 +10,7 @@ from ...data.io.reading.reader import read_run
 from ...data.io.run_file import sidecar_path
 from ...data.run import Run
 from ...data.util.errors import MemrigError
-from ...data.util.files import refuse_existing, write_file
+from ...data.util.files import check_writable, write_file
 from ...data.util.text import listed, percent
 from ...data.util.types import PathLike, Progress
 from ...modeling.circuits.validation import Validation
@@ -61,7 +61,7 @@ def demo(out: PathLike | None = None, *, force: bool = False, progress: Progress
     The fit sees only the run files. Without ngspice, the export is written and is not checked.
     """
     folder = _unused_folder() if out is None else Path(out)
-    _refuse_existing_files(folder, force)
+    _check_writable_files(folder, force)
 
     def stage(start: float, end: float, message: str) -> Progress:
         log.info("%s", message)
@@ -104,12 +104,12 @@ def _unused_folder() -> Path:
     return next(path for path in map(Path, names) if not path.exists())
 
 
-def _refuse_existing_files(folder: Path, force: bool) -> None:
+def _check_writable_files(folder: Path, force: bool) -> None:
     if folder.is_file():
         raise MemrigError(f"{folder} is a file. Give --out the name of a folder.")
     runs = [place / f"{name}.csv" for place in (folder, folder / _AGAIN) for name in _PROTOCOLS]
     for path in *runs, *map(sidecar_path, runs), *(folder / it for it in (_MODEL, _SUBCIRCUIT, _REPORT)):
-        refuse_existing(path, force)
+        check_writable(path, force)
 
 
 def _measured(device: str | Model, seed: int, folder: Path | None = None, force: bool = False) -> list[Run]:

@@ -9,7 +9,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from ...data.run import Run
-from ...data.util.files import refuse_existing, write_file
+from ...data.util.files import check_writable, write_file
 from ...data.util.types import PathLike, Progress
 from ...modeling.circuits.neuron import simulate_neuron
 from ...modeling.circuits.simulators import SimulationFailed, SimulatorMissing
@@ -83,7 +83,7 @@ def reproduce_paper(
     paths = {number: Path(folder, f"figure{number:02}_{name}.png") for number, name in _FIGURES.items()}
     data = (path.with_suffix(".data.csv") for path in paths.values())
     for path in *paths.values(), *data, *(Path(folder, name) for name in _TEXTS):
-        refuse_existing(path, force)
+        check_writable(path, force)
     model, illustration = load_model("tio2-volatile"), load_model("tio2-illustration")
     sweep, pulses = runs = [_measured(protocol, model, seed) for protocol in ("sweep", "pulses")]
     circuit_figures, circuit_rows = _circuits(model, runs)

@@ -11,7 +11,7 @@ import numpy as np
 from ...data.io.reading.reader import read_runs
 from ...data.run import Run
 from ...data.util.errors import MemrigError
-from ...data.util.files import read_json, refuse_existing, write_file
+from ...data.util.files import check_writable, read_json, write_file
 from ...data.util.types import PathLike, Progress
 from ...modeling.assessment.assessing import assess
 from ...modeling.circuits.simulators import SimulatorMissing
@@ -168,7 +168,7 @@ def _check_target(out: Path, force: bool) -> None:
     # Even --force must not turn a measurement into a report.
     if out.suffix.lower() not in (".html", ".htm"):
         raise MemrigError(f"{out} is no name for a web page. Give --out a name such as report.html.")
-    refuse_existing(out, force)
+    check_writable(out, force)
 
 
 def _to_compare(model: Model, runs: Sequence[Run]) -> list[Run]:

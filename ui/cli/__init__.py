@@ -1,13 +1,19 @@
 """The `memrig` command."""
 
 import io
+import os
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.metadata import version
-from typing import Annotated
+from itertools import chain
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ...data.util.errors import MemrigError
+from ...data.util.files import system_error
 from ...data.util.options import options_as
 from .commands.assess import assess
 from .commands.bench import doctor, off
@@ -21,22 +27,50 @@ from .commands.models import models, simulate
 from .commands.neuron import neuron
 from .commands.paper import paper
 from .commands.report import demo, report
+from .commands.score import score
 from .commands.serve import serve
 from .commands.suggest import suggest
 from .commands.variability import variability
 from .common.console import show_messages
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+_SECTIONS: dict[str, list[Callable[..., None] | typer.Typer]] = {
+    "From data to a checked model": [demo, assess, fit, score, export, validate, report],
+    "Measure": [gui, measure, campaign, suggest, doctor, off, serve],
+    "More with data": [convert, variability],
+    "More with a model": [models, simulate, neuron, paper],
+}
+"""The commands as the help lists them, with the main path first."""
 
-app.add_typer(measure)
-for command in (
-    *(demo, convert, assess, fit, variability, suggest, simulate, models),
-    *(export, validate, neuron, paper, campaign, report, serve, doctor, off, gui),
-):
-    # Left alone, the list of commands would cut each summary off at the end of its line.
-    app.command(short_help=str(command.__doc__).partition("\n")[0])(command)
+
+def _name(command: Callable[..., None] | typer.Typer) -> str:
+    return str(command.info.name) if isinstance(command, typer.Typer) else command.__name__
+
+
+class _Sectioned(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for title, commands in _SECTIONS.items():
+            # Left alone, the list would cut each summary off at the end of its line.
+            rows = [
+                (name.ljust(width), str(self.commands[name].help).partition("\n")[0])
+                for name in map(_name, commands)
+            ]
+            with formatter.section(title):
+                formatter.write_dl(rows)
+
+
+app = typer.Typer(
+    cls=_Sectioned,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in chain(*_SECTIONS.values()):
+    if isinstance(command, typer.Typer):
+        app.add_typer(command)
+    else:
+        app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -51,7 +85,21 @@ def _memrig(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """From a memristor on a Keithley 2450 to a verified SPICE model, with or without the hardware."""
+    """From a memristor on a source meter to a verified SPICE model, with or without the hardware."""
+
+
+@contextmanager
+def _flushed() -> Iterator[None]:
+    """A full disk behind standard output is otherwise found only as Python exits, with a traceback."""
+    try:
+        yield
+    finally:
+        try:
+            sys.stdout.flush()
+        except OSError:
+            # Python would try once more, and print that failure too.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -61,8 +109,9 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     show_messages()
     try:
-        with options_as("flag"):
-            app(arguments, prog_name="memrig")
-    except MemrigError as error:
-        print(f"Error: {error}", file=sys.stderr)
+        with options_as("flag"), _flushed():
+            # On Windows, Click would expand patterns and variables in all arguments, even an output's name.
+            app(arguments, prog_name="memrig", windows_expand_args=False)
+    except (MemrigError, OSError) as error:
+        print(f"Error: {system_error(error) if isinstance(error, OSError) else error}", file=sys.stderr)
         sys.exit(1)

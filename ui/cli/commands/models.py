@@ -8,7 +8,7 @@ import typer
 
 from ....data.util.errors import unknown_name
 from ..common.console import print_table
-from ..common.options import Force, ModelArgument, check_out
+from ..common.options import Consecutive, Force, ModelArgument, check_out, expand_patterns
 from ..common.reading import DrivingReader, reads_files
 
 if TYPE_CHECKING:
@@ -19,23 +19,47 @@ if TYPE_CHECKING:
 @reads_files
 def simulate(
     model: ModelArgument,
-    like: Annotated[Path, typer.Option(metavar="FILE", help="The measurement whose stimulus to play.")],
-    out: Annotated[Path, typer.Option(metavar="RUN.csv", help="The run file to write.")],
+    like: Annotated[
+        list[Path],
+        typer.Option(
+            metavar="FILE",
+            callback=expand_patterns,
+            help="The measurement whose stimulus to play. May be repeated.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="RUN.csv|DIR", help="The run file, or a folder for several.")],
     seed: Annotated[
         int | None, typer.Option(metavar="N", min=0, help="Draw the model's variability with this seed.")
+    ] = None,
+    consecutive: Consecutive = None,
+    band: Annotated[
+        Path | None,
+        typer.Option(metavar="BAND.csv", help="Save the range of the models that fitted about as well."),
     ] = None,
     force: Force = False,
     *,
     reader: DrivingReader,
 ) -> None:
     """Play a measurement's stimulus on a model: one row for each of its rows, free of noise unless seeded."""
+    from ....data.io.converting import write_runs
     from ....data.io.run_file import write_run
+    from ....data.util.files import csv_text, write_file
     from ....modeling.core.model_file import load_model
-    from ....modeling.simulation import simulating
+    from ....modeling.simulation.prediction import warned_prediction
 
-    check_out(out, [like, Path(model)], force)
-    run = simulating.simulate(load_model(model), reader.read_one(like), seed=seed)
-    print(f"Wrote {len(run)} simulated rows to {write_run(run, out, force=force)}")
+    runs = reader.read_all(like)
+    for target in out if len(runs) == 1 else None, band:
+        check_out(target, [*like, Path(model)], force)
+    prediction = warned_prediction(load_model(model), runs, consecutive, seed)
+    if len(runs) == 1:
+        write_run(prediction.runs[0], out, force=force)
+    else:
+        write_runs(prediction.runs, out, force=force)
+    print(f"Wrote {sum(map(len, runs))} simulated rows to {out}")
+    if widest := max(filter(None, prediction.bands), key=lambda it: it.disagreement, default=None):
+        print(widest)
+    if band:
+        print(f"Wrote {write_file(band, csv_text(prediction.band_rows()), force=force)}")
 
 
 def models(
