@@ -21,6 +21,10 @@ _NOISE_SIGMAS = 3.0
 """A reading seldom lies further than this from the truth by noise alone."""
 _FEWEST_REPEATS = 4
 """With fewer cycles, their scatter cannot be told from a trend."""
+_FAR_FACTOR, _FAR_SHARE, _FEWEST_FAR = 1.8, 0.08, 4
+"""A state that is off by two shows in this share of the rows. A SET that is a step late shows in fewer."""
+_DEEPEST = 1e-8
+"""Of a run's peak. No meter resolves less within one run."""
 _BINS = 60
 """Enough for a curve with no memory to follow a diode, and few enough for each bin to hold both branches."""
 
@@ -32,6 +36,14 @@ class Errors(NamedTuple):
     """rms(model - measured) / rms(measured)."""
     decades: float
     """The rms of log10(model / measured)."""
+
+
+class FarOff(NamedTuple):
+    """The share of a run's rows that a model misses widely, and the level and ratio of the worst."""
+
+    share: float
+    level: float
+    ratio: float
 
 
 def is_floating(run: Run) -> Bools:
@@ -78,14 +90,37 @@ class Comparison:
         return replace(self, predicted=self.predicted - np.clip(miss, -allowed, allowed))
 
     def log_ratios(self) -> Floats:
-        known = np.isfinite(self.measured)
-        floor = _LOG_FLOOR * np.abs(self.measured[known]).max(initial=0)
-        size = np.abs(self.level)
-        rows = known & (size > 0) & ((size > _NEAR_ZERO * size.max()) | (self.run.role == "READ"))
+        floor, rows = _LOG_FLOOR * self._peak(), self._away_from_zero()
         if not floor:
             return np.empty(0)
         ratios: Floats = (np.abs(self.predicted[rows]) + floor) / (np.abs(self.measured[rows]) + floor)
         return np.log10(ratios)
+
+    def far_off(self) -> FarOff | None:
+        """The rows that miss by about two or more, if they are more than a switching event's few.
+
+        Unlike `log_ratios`, this reaches down to the noise, however many decades the run spans.
+        """
+        rows = self._away_from_zero()
+        at_zero = np.abs(self.measured[np.isfinite(self.measured) & (self.level == 0)])
+        offset = float(np.median(at_zero)) if len(at_zero) else 0.0
+        floor = max(_NOISE_SIGMAS * self._noise(), offset, _DEEPEST * self._peak())
+        if not floor or not rows.any():
+            return None
+        ratios = (np.abs(self.predicted[rows]) + floor) / (np.abs(self.measured[rows]) + floor)
+        sizes = np.abs(np.log(ratios))
+        count, worst = int(np.count_nonzero(sizes > math.log(_FAR_FACTOR))), int(sizes.argmax())
+        if count < max(_FEWEST_FAR, _FAR_SHARE * len(sizes)):
+            return None
+        return FarOff(count / len(sizes), float(self.level[rows][worst]), float(ratios[worst]))
+
+    def _peak(self) -> float:
+        return float(np.abs(self.measured[np.isfinite(self.measured)]).max(initial=0))
+
+    def _away_from_zero(self) -> Bools:
+        size = np.abs(self.level)
+        away = (size > _NEAR_ZERO * size.max()) | ((self.run.role == "READ") & (size > 0))
+        return np.asarray(np.isfinite(self.measured) & away)
 
     def _noise(self) -> float:
         """That of the smaller half of the readings, since only they can be lost in it."""

@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.run import Run
+from ...data.util.quantities import format_quantity
 from ...data.util.text import percent
+from ...data.util.types import Source
 from ..core.grade import WORDS, Word
 from ..simulation.prediction import response
-from .errors import Errors
+from .errors import Errors, FarOff
 from .features import KINDS, Feature, Features
 
 GOOD = Errors(error=0.1, decades=0.1)
@@ -58,6 +60,14 @@ def about_features(features: Features, excess: Errors) -> Iterator[Finding]:
             yield Finding(word, f"{label} is {measured} as measured, and the model shows none.")
         elif (word := _word(feature.factor, kind.good, kind.fair)) != "good":
             yield Finding(word, _miss(feature))
+
+
+def about_rows(far: FarOff | None, source: Source) -> Iterator[Finding]:
+    """One state can be missed by far, and yet leave both rms errors small."""
+    if far:
+        how = f"{_factor_text(max(far.ratio, 1 / far.ratio))} times too {'high' if far.ratio > 1 else 'low'}"
+        where = format_quantity(far.level, "A" if source == "current" else "V")
+        yield Finding("fair", f"It is far off in {percent(far.share)} of the rows: at {where}, about {how}.")
 
 
 def about_memory(errors: Errors, excess: Errors, no_memory: Errors) -> Iterator[Finding]:
@@ -113,4 +123,4 @@ def _miss(feature: Feature) -> str:
 
 
 def _factor_text(factor: float) -> str:
-    return f"{float(f'{factor:.2g}'):g}" if math.isfinite(factor) else "over 1000"
+    return f"{float(f'{factor:.2g}'):g}"

@@ -186,6 +186,7 @@ def _graded(
     findings = [
         *grading.about_features(features, excess),
         *grading.about_errors(errors, excess, quantity),
+        *(grading.about_rows(excesses[0].far_off(), runs[0].info.source) if len(runs) == 1 else ()),
         *grading.about_memory(errors, excess, no_memory),
         *grading.about_compliance(runs, predictions, errors),
         *by_run,

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.drive import Drive
 from ...data.run import Run
+from ...data.run_details import RunDetails
 
 # Headers may give a start only to the second.
 _CLOCK_SLACK = 1.0
@@ -77,7 +78,7 @@ def drives_with_gaps(group: Sequence[Run]) -> list[Drive]:
 def _device(run: Run) -> Hashable:
     """What identifies the run's device, or None. Two simulations are two devices, whatever their names."""
     info = run.info
-    device = str(info.details.get("simulated_device", ""))
+    device = RunDetails.of(info).simulated_device
     return (info.sample, info.cell, device) if (device if info.simulated else info.cell) else None
 
 

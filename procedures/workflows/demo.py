@@ -11,6 +11,7 @@ from ...data.io.run_file import sidecar_path
 from ...data.run import Run
 from ...data.util.errors import MemrigError
 from ...data.util.files import check_writable, write_file
+from ...data.util.options import option
 from ...data.util.text import listed, percent
 from ...data.util.types import PathLike, Progress
 from ...modeling.circuits.validation import Validation
@@ -19,7 +20,7 @@ from ...modeling.core.model_file import load_model
 from ...modeling.exporters.exporting import save_export
 from ...modeling.fitting.fitter import fit
 from ...modeling.fitting.result import FitResult
-from ...modeling.fitting.scores import nrmse
+from ...modeling.scoring.errors import nrmse
 from ...reporting.pages.answers import about_spice
 from ...reporting.pages.device_report import report_html
 from ...reporting.pages.page import Answer
@@ -57,8 +58,12 @@ class Demo:
 def demo(out: PathLike | None = None, *, force: bool = False, progress: Progress | None = None) -> Demo:
     """Take the paper's TiO2 cell on a simulated 2450 through the whole workflow, and report on it.
 
-    The files go to the folder `out`: by default `memrig-demo`, or `memrig-demo-2` if that exists, and so on.
     The fit sees only the run files. Without ngspice, the export is written and is not checked.
+
+    Args:
+        out: The folder for the files: by default `memrig-demo`, or `memrig-demo-2` if that exists, and so on.
+        force: Replace files in `out` that exist.
+        progress: Called with the work done and the total.
     """
     folder = _unused_folder() if out is None else Path(out)
     _check_writable_files(folder, force)
@@ -106,7 +111,7 @@ def _unused_folder() -> Path:
 
 def _check_writable_files(folder: Path, force: bool) -> None:
     if folder.is_file():
-        raise MemrigError(f"{folder} is a file. Give --out the name of a folder.")
+        raise MemrigError(f"{folder} is a file. Give {option('out')} the name of a folder.")
     runs = [place / f"{name}.csv" for place in (folder, folder / _AGAIN) for name in _PROTOCOLS]
     for path in *runs, *map(sidecar_path, runs), *(folder / it for it in (_MODEL, _SUBCIRCUIT, _REPORT)):
         check_writable(path, force)

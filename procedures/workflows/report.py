@@ -12,10 +12,12 @@ from ...data.io.reading.reader import read_runs
 from ...data.run import Run
 from ...data.util.errors import MemrigError
 from ...data.util.files import check_writable, read_json, write_file
+from ...data.util.options import option
 from ...data.util.types import PathLike, Progress
 from ...modeling.assessment.assessing import assess
 from ...modeling.circuits.simulators import SimulatorMissing
 from ...modeling.circuits.validation import Validation, validate
+from ...modeling.core.fit_record import FitRecord
 from ...modeling.core.model import Model
 from ...modeling.core.model_file import load_model, preset_names
 from ...modeling.fitting.result import FitResult
@@ -123,10 +125,18 @@ def report(
 ) -> Path:
     """Write one HTML file about measurement files, a model, both, or a campaign's folder.
 
-    Any other folder stands for the files in it. The runs are assessed, and the model is laid over them;
-    nothing is fitted. Unless `spice` is False, the model's export is checked in ngspice, and `progress`
-    follows that. `read` turns a file into runs: give a `functools.partial` of `read_runs` for files that need
-    its options. `read_voltage` and `separate_devices` are those of `assess`.
+    The runs are assessed, and the model is graded on them. Nothing is fitted.
+
+    Args:
+        sources: Files, a preset's name, or folders. A folder that is no campaign stands for the files in it.
+        out: The HTML file to write.
+        title: The heading; by default the name of the device.
+        spice: Whether to check the model's export in ngspice.
+        read_voltage: As in `assess`.
+        separate_devices: As in `assess`.
+        read: Turns a file into runs. Give a `functools.partial` of `read_runs` for files that need options.
+        force: Replace `out` if it exists.
+        progress: Follows the check in ngspice.
     """
     sources = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
     _check_target(Path(out), force)
@@ -167,7 +177,9 @@ def report(
 def _check_target(out: Path, force: bool) -> None:
     # Even --force must not turn a measurement into a report.
     if out.suffix.lower() not in (".html", ".htm"):
-        raise MemrigError(f"{out} is no name for a web page. Give --out a name such as report.html.")
+        raise MemrigError(
+            f"{out} is no name for a web page. Give {option('out')} a name such as report.html."
+        )
     check_writable(out, force)
 
 
@@ -187,7 +199,7 @@ def check_export(
     """The check of the model's export, fresh or in `file`, under the fit's runs; or why there is none."""
     if not fit.runs:
         return None, "There is no run to play on the export."
-    consecutive = fit.model.fit.get("settings", {}).get("consecutive")
+    consecutive = FitRecord.of(fit.model.fit).settings.get("consecutive")
     try:
         validation = validate(fit.model, fit.runs, file=file, consecutive=consecutive, progress=progress)
     except SimulatorMissing as error:

@@ -8,14 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...data.cycles import source_level
 from ...data.run import Run
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.util.types import Floats
 from ...modeling.fitting.band import prediction_band
 from ...modeling.fitting.intervals import INSEPARABLE
 from ...modeling.fitting.result import FitResult
-from ...modeling.fitting.space import parameter_of
+from ...modeling.simulation.prediction import response
+from .score import MOST_RUNS, is_sweep, use_log_magnitude
 from .style import (
     BLACK,
     BLUE,
@@ -34,27 +35,40 @@ from .style import (
 
 NAMES = ("fit", "residuals", "correlations", "profiles")
 
-_MOST_RUNS = 6
+_MOST_LABELS = 6
 _MOST_POINTS = 6000
 _PROFILE_COLUMNS = 4
 _Column = Callable[[Run], Floats]
 
 
 def plot_fit(result: FitResult) -> Figure:
-    """A row of panels for each run, up to six: I-V and time, with the model and its 95 % prediction band."""
-    shown = _shown_runs(result)
-    figure, axes = new_figure(len(shown), 3, width="double", aspect=0.85)
+    """A row of panels for each run: I-V, linear and logarithmic, then current and resistance in time.
+
+    Args:
+        result: A fit. Of more than 24 runs, evenly spaced ones are drawn.
+    """
+    count = len(result.runs)
+    shown = [round(place) for place in np.linspace(0, count - 1, min(count, MOST_RUNS))]
+    figure, axes = new_figure(len(shown), 4, width="double", aspect=1.0)
     bands = prediction_band(result)
     for row, index in enumerate(shown):
         run, prediction = result.runs[index], result.predictions[index]
-        loop, course, resistance = axes[3 * row : 3 * row + 3]
-        _compare(loop, run, prediction, lambda it: it.voltage, lambda it: it.net_current, _is_sweep(run))
+        loop, logarithmic, course, resistance = axes[4 * row : 4 * row + 4]
+        _compare(loop, run, prediction, lambda it: it.voltage, lambda it: it.net_current, is_sweep(run))
         _label(loop, "Voltage (V)", "Current (A)")
-        set_title(loop, run.name if len(run.name) < 30 else f"{run.name[:14]}…{run.name[-14:]}")
+        name = run.info.trace or run.name
+        set_title(loop, name if len(name) < 24 else f"{name[:11]}…{name[-11:]}")
+        _compare(
+            logarithmic, run, prediction, lambda it: it.voltage, lambda it: abs(it.net_current), is_sweep(run)
+        )
+        logarithmic.set(xlabel="Voltage (V)", ylabel="Current (A)")
+        use_log_magnitude(logarithmic, run.net_current)
         _over_time(course, run, prediction, bands[index])
         _resistance_over_time(resistance, run, prediction)
         mark_simulated(resistance, run.info.simulated)
-    add_legend(axes[1], "above")
+    add_legend(axes[2], "above")
+    if len(shown) < count:
+        set_title(axes[1], f"{len(shown)} of {count} runs")
     return figure
 
 
@@ -62,15 +76,15 @@ def plot_residuals(result: FitResult, ax: Axes | None = None) -> Axes:
     """Model minus measurement for each reading, in the terms of the cost. A good fit leaves only noise."""
     ax = new_figure(width="double", aspect=0.35)[1][0] if ax is None else ax
     candidate = result.linearization.candidate
-    cost, readings = candidate.problem.cost, candidate.problem.readings
+    cost, data = candidate.problem.cost, candidate.problem.data
     with np.errstate(all="ignore"):
         errors = 100 * cost.errors(candidate.problem.predict(candidate.point.position))
     errors[cost.weight == 0] = np.nan
     for index, run in enumerate(result.runs):
-        own = readings.places_of(index)
+        own = data.places_of(index)
         rows = envelope(errors[own], max(_MOST_POINTS // len(result.runs), 100))
-        label = literal(run.name) if len(result.runs) <= _MOST_RUNS else None
-        ax.plot(readings.rows[own][rows] + 1, errors[own][rows], ".", markersize=2, label=label)
+        label = literal(run.name) if len(result.runs) <= _MOST_LABELS else None
+        ax.plot(data.rows[own][rows] + 1, errors[own][rows], ".", markersize=2, label=label)
     ax.axhline(0, color=BLACK, linewidth=0.6)
     ax.set_xlabel("Row, counted through all runs")
     ax.set_ylabel("Residual (%)" if cost.logarithmic else "Residual (% of rms)")
@@ -101,14 +115,16 @@ def plot_profiles(result: FitResult) -> Figure:
     """How the cost rises as each profiled parameter moves. Below the dashed line is its interval."""
     profiles = result.model.fit.get("profiles")
     if not profiles:
-        raise MemrigError("This fit traced no profile, as its linear intervals held. Fit with --profile.")
+        raise MemrigError(
+            f"This fit traced no profile, as its linear intervals held. Fit with {option('profile', True)}."
+        )
     rows = math.ceil(len(profiles) / _PROFILE_COLUMNS)
     figure, axes = new_figure(rows, _PROFILE_COLUMNS, width="double", aspect=0.85)
     for ax, (name, points) in zip(axes, profiles.items(), strict=False):
         values, heights = np.array(points, dtype=float).T
         ax.plot(values, heights**2, ".-", color=BLUE, linewidth=1, markersize=3, gid=name)
         ax.axhline(1, color=RED, linewidth=0.6, linestyle="--")
-        unit = parameter_of(result.model.definition, name).unit
+        unit = result.model.definition.parameter(name).unit
         ax.set(xlabel=literal(f"{name} ({unit})" if unit else name), ylim=(-0.05, 2))
         if values.min() > 0 and values.max() > 30 * values.min():
             ax.set_xscale("log")
@@ -137,21 +153,6 @@ def _is_simulated(result: FitResult) -> bool:
     return any(run.info.simulated for run in result.runs)
 
 
-def _shown_runs(result: FitResult) -> list[int]:
-    count = len(result.runs)
-    return [round(place) for place in np.linspace(0, count - 1, min(count, _MOST_RUNS))]
-
-
-def _is_sweep(run: Run) -> bool:
-    """Whether the level moves in steps small enough to join with a line."""
-    level = source_level(run)
-    return bool(np.abs(np.diff(level)).max(initial=0) < 0.25 * np.ptp(level))
-
-
-def _response(run: Run) -> Floats:
-    return run.voltage if run.info.source == "current" else run.net_current
-
-
 def _compare(ax: Axes, run: Run, prediction: Run, x: _Column, y: _Column, joined: bool = True) -> None:
     data = "data" if run.info.simulated else "measured"
     for each, style, colour, label in (
@@ -172,11 +173,11 @@ def _time_label(run: Run) -> str:
 
 
 def _over_time(ax: Axes, run: Run, prediction: Run, band: Floats) -> None:
-    _compare(ax, run, prediction, lambda it: it.time, _response)
+    _compare(ax, run, prediction, lambda it: it.time, response)
     # The data set the scale, however wide the band is.
     ax.set_ylim(ax.get_ylim())
-    rows = envelope(_response(prediction), _MOST_POINTS)
-    centre, half = _response(prediction)[rows], band[rows]
+    rows = envelope(response(prediction), _MOST_POINTS)
+    centre, half = response(prediction)[rows], band[rows]
     ax.fill_between(
         run.time[rows], centre - half, centre + half, color=RED, alpha=0.2, lw=0, label="95 % band"
     )

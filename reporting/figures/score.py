@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -18,7 +19,6 @@ from .style import (
     FONT_SIZE,
     GREY,
     RED,
-    add_legend,
     envelope,
     literal,
     mark_simulated,
@@ -48,20 +48,22 @@ def plot_score(found: Score) -> Figure:
     shown = _shown(found.runs or (found,))
     pairs = 1 if len(shown) <= _ONE_PAIR_PER_ROW else 2
     figure, axes = new_figure(
-        math.ceil(len(shown) / pairs), 2 * pairs, width="double", aspect=0.72 if pairs == 1 else 1.0
+        math.ceil(len(shown) / pairs), 2 * pairs, width="double", aspect=0.8 if pairs == 1 else 1.0
     )
     for part, linear, logarithmic in zip(shown, axes[::2], axes[1::2], strict=False):
         _draw(linear, part, lambda values: values)
         use_prefixes(linear)
         _draw(logarithmic, part, np.abs)
-        _to_log(logarithmic, part.measured[0])
+        use_log_magnitude(logarithmic, response(part.measured[0]))
         name = part.measured[0].info.trace or part.measured[0].name
         set_title(linear, name if len(name) <= _LONGEST_TITLE else f"…{name[1 - _LONGEST_TITLE :]}")
         set_title(logarithmic, f"{part.grade}: {percent(part.error)}")
         mark_simulated(logarithmic, part.measured[0].info.simulated)
     for ax in axes[2 * len(shown) :]:
         ax.set_axis_off()
-    add_legend(axes[0])
+    marks = {label: mark for ax in axes for mark, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    look: dict[str, Any] = {"ncols": len(marks), "fontsize": FONT_SIZE - 1, "frameon": False}
+    figure.legend(marks.values(), marks, loc="outside lower center", **look)
     some = f" The worst {len(shown)} of {len(found.runs)} runs." * (len(shown) < len(found.runs))
     figure.suptitle(f"{literal(found.name)}: {found.summary}.{some}", fontsize=FONT_SIZE + 1)
     return figure
@@ -89,11 +91,11 @@ def _draw(ax: Axes, part: Score, shown: Callable[[Floats], Floats]) -> None:
     else:
         x, x_label = run.time, "Assumed time (s)" if run.info.assumed_interval else "Time (s)"
 
-    def line(values: Floats, style: str, rows: Ints | None = None, **look: object) -> None:
+    def line(values: Floats, style: str, rows: Ints | None = None, **look: Any) -> None:
         rows = np.arange(len(values)) if rows is None else rows
         rows = rows[envelope(values[rows], _MOST_POINTS)]
         if len(rows):
-            ax.plot(x[rows], shown(values[rows]), style, markersize=2.5, **look)  # type: ignore[arg-type]
+            ax.plot(x[rows], shown(values[rows]), style, markersize=2.5, **look)
 
     data = "data" if run.info.simulated else "measured"
     line(response(run), ".", np.flatnonzero(~run.compliance), color=GREY, label=data)
@@ -108,8 +110,9 @@ def _draw(ax: Axes, part: Score, shown: Callable[[Floats], Floats]) -> None:
     use_prefixes(ax, "x")
 
 
-def _to_log(ax: Axes, run: Run) -> None:
-    size = np.abs(response(run))
+def use_log_magnitude(ax: Axes, readings: Floats) -> None:
+    """After plotting magnitudes: a log axis that spans these readings."""
+    size = np.abs(readings)
     size = size[size > 0]
     ax.set_ylabel("|{}| {}".format(*ax.get_ylabel().split()))
     if len(size):

@@ -1,20 +1,24 @@
 """The questions that a report opens with, and what a reader must keep in mind about the answers."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from ...data.run import Run
+from ...data.run_details import RunDetails
+from ...data.util.options import option
 from ...data.util.quantities import format_quantity
 from ...data.util.text import listed, percent
 from ...modeling.assessment.core.catalogue import METRICS
 from ...modeling.assessment.core.result import Assessment
 from ...modeling.circuits.validation import Validation
+from ...modeling.core.grade import Grade, Word
+from ...modeling.core.model import Model
 from ...modeling.fitting.result import FitResult
-from ...modeling.fitting.scores import response_nrmse
+from ...modeling.scoring.scoring import Score
 from .page import Answer, Tone
 from .provenance import Provenance, some_of
 
-_CLOSE, _ROUGH = 0.1, 0.25
+_TONES: dict[Word, Tone] = {"good": "good", "fair": "doubt", "poor": "bad"}
 _KEY_METRICS = ("on_off", "r_on", "r_off", "set_voltage", "reset_voltage", "tau")
 _BEHAVIOURS = {
     "nonlinear": "a nonlinear resistor",
@@ -22,18 +26,6 @@ _BEHAVIOURS = {
     "open": "an open circuit",
     "short": "a short circuit",
 }
-
-
-def response_error(predictions: Sequence[Run], runs: Sequence[Run]) -> float:
-    """The nrmse of what the device decides: its current, or its voltage where the current was sourced.
-
-    Of runs of both kinds, it is the worse of the two.
-    """
-    errors = []
-    for source in "voltage", "current":
-        if own := [place for place, run in enumerate(runs) if run.info.source == source]:
-            errors.append(response_nrmse([predictions[k] for k in own], [runs[k] for k in own]))
-    return max(errors)
 
 
 def about_device(found: Assessment | None) -> Answer:
@@ -55,47 +47,24 @@ def about_device(found: Assessment | None) -> Answer:
     return Answer(question, headline, f"{figures}." if figures else reasons, "good")
 
 
-def about_model(fit: FitResult | None, provenance: Provenance) -> list[Answer]:
+def about_model(fit: FitResult | None, found: Score | None) -> list[Answer]:
     if fit is None:
-        advice = "Make one with memrig fit, and give it to memrig report beside the runs."
+        advice = "Make one with memrig fit and the model auto, and give it to memrig report beside the runs."
         return [Answer("Which model?", "None was fitted", advice)]
     ranked = f" It was the best of {len(fit.ranking)} candidates." if fit.ranking else ""
     which = Answer("Which model?", fit.model.name, f"{fit.model.definition.summary}.{ranked}")
-    return [which, _quality(fit, provenance), _undetermined(fit)]
+    return [which, _quality(fit.model, found), _undetermined(fit)]
 
 
-def _recorded_error(fit: FitResult) -> float:
-    recorded = fit.model.fit.get("voltage_nrmse", fit.model.fit.get("nrmse"))
-    return math.nan if recorded is None else float(recorded)
-
-
-def _quality(fit: FitResult, provenance: Provenance) -> Answer:
-    question, recorded = "How good is it?", _recorded_error(fit)
-    if fit.runs:
-        error = response_error(fit.predictions, fit.runs)
-        quantities = sorted({"current" if run.info.source == "voltage" else "voltage" for run in fit.runs})
-        detail = f"In the {' or the '.join(quantities)}, over all {sum(map(len, fit.runs))} rows"
-        if provenance.are_fit_inputs(fit.runs):
-            detail += " that it was fitted to."
-        else:
-            detail += " here." + f" On its own files it was {percent(recorded)}." * math.isfinite(recorded)
-        detail += _worst_run(fit) if error <= _CLOSE else ""
-    elif math.isfinite(recorded):
-        error, detail = recorded, "As its fit recorded it. Give the runs too, to see them beside the model."
-    else:
-        return Answer(
-            question, "Unknown", "The model records no fit, and there is no run to compare it with."
-        )
-    tone: Tone = "good" if error <= _CLOSE else "doubt" if error <= _ROUGH else "bad"
-    word = {"good": "Close", "doubt": "Rough", "bad": "Poor"}[tone]
-    return Answer(question, f"{word}: {percent(error)} rms error", detail, tone)
-
-
-def _worst_run(fit: FitResult) -> str:
-    """A run of small currents counts for little in the total, so that it can be missed unnoticed."""
-    pairs = zip(fit.predictions, fit.runs, strict=True)
-    error, name = max((response_error([prediction], [run]), run.name) for prediction, run in pairs)
-    return f" But it misses {name} by {percent(error)}." if error > _ROUGH else ""
+def _quality(model: Model, found: Score | None) -> Answer:
+    question = "How good is it?"
+    grade = Grade(found.grade, found.basis, found.reasons) if found else Grade.of(model)
+    if grade.word is None:
+        return Answer(question, "Not graded", "Give runs of the device too, to grade the model on them.")
+    recorded = ["That is the grade in the model's file."] * (found is None)
+    return Answer(
+        question, str(grade).capitalize(), " ".join([*grade.reasons, *recorded]), _TONES[grade.word]
+    )
 
 
 def _undetermined(fit: FitResult) -> Answer:
@@ -132,7 +101,7 @@ def cautions_about(provenance: Provenance, found: Assessment | None, fit: FitRes
     if len(unnamed) > 1 and found and not found.devices and not provenance.are_fit_inputs(unnamed):
         yield (
             f"The {len(unnamed)} runs name no sample or cell, and were taken as one device. "
-            "If each is a device of its own, add --separate-devices."
+            f"If each is a device of its own, add {option('separate_devices', True)}."
         )
     if cut := [f"{run.name} ({run.info.status})" for run in runs if _ended_early(run)]:
         yield f"Not every run came to its end: {some_of(cut)}."
@@ -142,8 +111,7 @@ def cautions_about(provenance: Provenance, found: Assessment | None, fit: FitRes
             "Times, rates and energies rest on that."
         )
     for run in runs:
-        warnings = run.info.details.get("warnings")
-        yield from (f"{run.name}: {each}" for each in (warnings if isinstance(warnings, list) else []))
+        yield from (f"{run.name}: {each}" for each in RunDetails.of(run.info).warnings)
     if fit:
         yield from _about_inputs(provenance, fit)
         yield from fit.warnings

@@ -12,9 +12,11 @@ from ...data.util.types import PathLike
 from ...modeling.assessment.assessing import assess
 from ...modeling.assessment.core.result import Assessment
 from ...modeling.circuits.validation import Validation
+from ...modeling.core.fit_record import FitRecord
 from ...modeling.fitting.result import FitResult, Table
+from ...modeling.scoring.scoring import Score, score
 from . import pictures
-from .answers import about_device, about_model, about_spice, cautions_about, response_error
+from .answers import about_device, about_model, about_spice, cautions_about
 from .methods import analysis_paragraph, methods_paragraph
 from .page import Answer, render
 from .provenance import Provenance
@@ -55,7 +57,8 @@ def report_html(
         bool(it.get("simulated")) for it in provenance.inputs
     ]
     paragraphs = methods_paragraph(runs), analysis_paragraph(assessment, model, validation)
-    opening = [about_device(assessment), *about_model(fit, provenance)]
+    graded = _score_of(fit) if fit and fit.runs else None
+    opening = [about_device(assessment), *about_model(fit, graded)]
     if fit:
         opening.append(about_spice(validation, why_unchecked or "Check the export with memrig validate."))
     return render(
@@ -65,12 +68,20 @@ def report_html(
         simulated=any(simulated),
         all_simulated=all(simulated),
         answers=[*opening, *answers],
-        cautions=list(dict.fromkeys([*cautions, *cautions_about(provenance, assessment, fit)])),
+        cautions=list(
+            dict.fromkeys(
+                [
+                    *cautions,
+                    *cautions_about(provenance, assessment, fit),
+                    *(graded.warnings if graded else ()),
+                ]
+            )
+        ),
         assessment=assessment,
         fit=fit,
         validation=validation,
         **(_about_runs(runs, assessment) if assessment else {}),
-        **(_about_fit(fit, provenance) if fit else {}),
+        **(_about_fit(fit, graded, provenance) if fit else {}),
         **(_about_validation(validation) if validation else {}),
         methods=list(filter(None, paragraphs)),
         origins=provenance.origins(fit.runs if fit else [], validation),
@@ -108,27 +119,19 @@ def _about_runs(runs: Sequence[Run], assessment: Assessment) -> dict[str, Any]:
     }
 
 
-def _about_fit(fit: FitResult, provenance: Provenance) -> dict[str, Any]:
+def _score_of(fit: FitResult) -> Score:
+    return score(fit.model, fit.runs, consecutive=FitRecord.of(fit.model.fit).settings.get("consecutive"))
+
+
+def _about_fit(fit: FitResult, graded: Score | None, provenance: Provenance) -> dict[str, Any]:
     on_its_inputs = provenance.are_fit_inputs(fit.runs)
     return {
-        "fit_pictures": pictures.of_fit(fit, on_its_inputs=on_its_inputs) if fit.runs else [],
-        "error_table": _error_table(fit, provenance),
+        "fit_pictures": pictures.of_fit(fit, graded, on_its_inputs=on_its_inputs) if graded else [],
+        "score_tables": [graded.feature_table(), graded.error_table()] if graded else [],
         "parameter_table": _parameter_table(fit),
         "findings": [sentence for sentence in fit.findings if sentence not in fit.warnings],
         "equations": inspect.cleandoc(fit.model.definition.equations),
     }
-
-
-def _error_table(fit: FitResult, provenance: Provenance) -> Table:
-    rows = [
-        [
-            run.name,
-            percent(response_error([prediction], [run])),
-            _yes(provenance.place_in_fit(run) is not None),
-        ]
-        for run, prediction in zip(fit.runs, fit.predictions, strict=True)
-    ]
-    return ["Run", "rms error (nrmse)", "Part of the fit"], rows
 
 
 def _yes(truth: bool) -> str:
@@ -136,7 +139,7 @@ def _yes(truth: bool) -> str:
 
 
 def _parameter_table(fit: FitResult) -> Table:
-    meanings = {each.name: each.meaning for each in fit.model.definition.parameters}
+    meanings = {each.name: each.meaning for each in fit.model.definition.all_parameters}
     rows = [
         [name, f"{value} {unit}", ", ".join(filter(None, [interval, remark])), meanings.get(name, "")]
         for name, value, unit, interval, remark in fit.parameter_table()[1]

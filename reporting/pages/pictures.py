@@ -7,11 +7,16 @@ from ...data.run import Run
 from ...modeling.assessment.core.result import Assessment
 from ...modeling.circuits.validation import Validation
 from ...modeling.fitting.result import FitResult
+from ...modeling.scoring.scoring import Score
 from ..figures.assessment import figures_for
 from ..figures.fit import plot_correlations, plot_fit, plot_residuals
+from ..figures.score import MOST_RUNS, plot_score
 from ..figures.spice import plot_validation
 from ..figures.style import figure_of, new_figure
 from .page import Picture, picture, picture_in_panels
+
+_MOST_IN_FULL = 6
+"""More runs get two panels each, and not four."""
 
 _CAPTIONS = {
     "iv": "Current against voltage. Arrows show the direction of the sweep.",
@@ -43,8 +48,12 @@ def of_runs(runs: Sequence[Run], assessment: Assessment) -> Iterator[Picture]:
         yield picture(figure, _CAPTIONS.get(kind, f"{kind.replace('-', ' ').capitalize()}."))
 
 
-def of_fit(fit: FitResult, *, on_its_inputs: bool) -> Iterator[Picture]:
-    yield picture_in_panels(plot_fit(fit), "The model over the data, with a row for each run (six at most).")
+def of_fit(fit: FitResult, graded: Score, *, on_its_inputs: bool) -> Iterator[Picture]:
+    if len(fit.runs) <= _MOST_IN_FULL:
+        yield picture_in_panels(plot_fit(fit), "The model over the data, with a row for each run.")
+    else:
+        caption = f"The model over each run, on a linear and a log scale; the worst {MOST_RUNS} at most."
+        yield picture_in_panels(plot_score(graded), caption)
     residuals = plot_residuals(fit, new_figure(aspect=0.9)[1][0])
     yield picture(figure_of(residuals), "Model minus measurement. A good model leaves only noise.")
     if on_its_inputs:

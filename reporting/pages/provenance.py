@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ...data.run import Run
+from ...data.run_details import RunDetails
 from ...data.util.files import sha256
 from ...modeling.circuits.validation import Validation
 from ...modeling.core.model import Model
+from ...modeling.core.validity import fit_inputs, place_in_fit
 
 Facts = list[tuple[str, str]]
 
@@ -32,18 +34,10 @@ class Provenance:
     @property
     def inputs(self) -> list[Mapping[str, Any]]:
         """What the model's fit recorded of each of its runs."""
-        return list(self.model.fit.get("inputs", [])) if self.model else []
+        return fit_inputs(self.model) if self.model else []
 
     def place_in_fit(self, run: Run) -> int | None:
-        """Which of the fit's inputs this run is. A file is known by its content, whatever its name."""
-        for place, each in enumerate(self.inputs):
-            if run.info.sha256:
-                same_trace = not run.info.trace or each["name"].endswith(f"[{run.info.trace}]")
-                if each.get("sha256") == run.info.sha256 and same_trace:
-                    return place
-            elif (each.get("sha256"), each["name"], each.get("rows")) == (None, run.name, len(run)):
-                return place
-        return None
+        return place_in_fit(self.model, run) if self.model else None
 
     def are_fit_inputs(self, runs: Sequence[Run]) -> bool:
         """Whether the model was fitted to just these runs."""
@@ -78,9 +72,8 @@ class Provenance:
             yield model_file.name if model_file else "The model", own_hash + self._model_facts(self.model)
 
     def _run_facts(self, run: Run) -> Facts:
-        info, details = run.info, run.info.details
+        info, details = run.info, RunDetails.of(run.info)
         started = info.started.isoformat(" ", "seconds") if info.started else ""
-        setups = details.get("settings")
         return [
             ("SHA-256", info.sha256),
             ("Content", f"{len(run)} {'simulated ' * info.simulated}rows"),
@@ -88,9 +81,9 @@ class Provenance:
             ("Started", started and f"{started}; {info.status}"),
             ("Protocol", info.procedure and f"{info.procedure}: {_pairs(info.parameters)}"),
             ("Metadata", _pairs(info.metadata)),
-            ("Instrument", str(details.get("instrument", ""))),
-            *(("Settings read back", _pairs(each)) for each in (setups if isinstance(setups, list) else [])),
-            ("Recorded by", f"memrig {details['version']}" if "version" in details else ""),
+            ("Instrument", details.instrument),
+            *(("Settings read back", _pairs(each)) for each in details.settings),
+            ("Recorded by", details.version and f"memrig {details.version}"),
             *(("Note", note) for note in info.notes),
         ]
 

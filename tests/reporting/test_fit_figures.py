@@ -14,12 +14,13 @@ from memrig.reporting.figures.style import figure_bytes
 def test_the_fit_shows_each_runs_data_model_and_band():
     result = paper_fit()
     axes = plot_fit(result).axes
-    assert len(axes) == 6
-    data, model = axes[1].lines
+    assert len(axes) == 8 and axes[1].get_yscale() == "log"
+    assert np.array_equal(axes[1].lines[0].get_ydata(), np.abs(result.runs[0].net_current))
+    data, model = axes[2].lines
     assert np.array_equal(data.get_ydata(), result.runs[0].net_current)
     assert np.array_equal(model.get_ydata(), result.predictions[0].current)
-    assert [each.get_label() for each in axes[1].collections] == ["95 % band"]
-    assert axes[2].get_title("right") == "simulated"
+    assert [each.get_label() for each in axes[2].collections] == ["95 % band"]
+    assert axes[3].get_title("right") == "simulated"
 
 
 def test_the_residuals_are_the_devices_noise_in_percent():
@@ -46,7 +47,7 @@ def test_profiles_need_a_fit_that_traced_some(profiled):
     shown = [ax.lines[0].get_gid() for ax in plot_profiles(result).axes if ax.lines]
     assert shown == list(result.model.fit["profiles"])
     without = replace(result.model, fit={**result.model.fit, "profiles": {}})
-    with pytest.raises(MemrigError, match="--profile"):
+    with pytest.raises(MemrigError, match="profile=True"):
         plot_profiles(FitResult(without, result.runs))
 
 

@@ -53,8 +53,12 @@ def test_it_opens_with_the_verdict(device, answer):
 def test_it_gives_the_fit_with_its_intervals_and_method(fitted):
     text = said(fitted.runs, fitted.model)
     run, prediction = fitted.runs[0], simulate(fitted.model, fitted.runs[0])
-    error = np.linalg.norm(prediction.current - run.net_current) / np.linalg.norm(run.net_current)
-    assert f"Close: {100 * error:.2g} % rms error" in text
+    free = ~run.compliance
+    error = np.linalg.norm((prediction.current - run.net_current)[free]) / np.linalg.norm(
+        run.net_current[free]
+    )
+    assert "Good, on the data that it was fitted to" in text
+    assert f"Out of compliance, the current is within {100 * error:.2g} % (rms)" in text
     assert "What is undetermined? x0 The data determine 2 of the 3 free parameters" in text
     low, _, high = text.partition(" tau 4.")[2].split()[2:5]
     assert (float(low), float(high)) == pytest.approx(fitted.intervals["tau"], rel=1e-2)
@@ -78,7 +82,7 @@ def test_a_model_of_another_device_is_called_poor(fitted):
     run = swept("resistor:1e7")
     real = replace(run, info=replace(run.info, simulated=False))
     text = said([real], fitted.model)
-    assert "Poor:" in text
+    assert "Poor, on data left out" in text
     assert "The model was fitted to simulated data" in text
     assert "Simulated data." not in text
 
@@ -86,15 +90,15 @@ def test_a_model_of_another_device_is_called_poor(fitted):
 def test_a_small_run_that_the_model_misses_is_not_hidden_by_a_large_one(fitted):
     with simulated_bench("resistor:1e8") as bench:
         small = measure("read", bench, duration=1)
-    assert "But it misses Read by 100 %" in said([*fitted.runs, small], fitted.model)
+    assert "Of 2 runs it is 1 poor. In Read" in said([*fitted.runs, small], fitted.model)
 
 
 def test_under_a_current_source_the_voltage_is_what_is_judged():
     truth = load_model("tio2-volatile").with_values(x0=0.05, x_eq=0.05)
     with simulated_bench(truth) as bench:
         run = measure("current-sweep", bench, interval=1)
-    assert "Close:" in said([run], truth)
-    assert "Close:" not in said([run], truth.with_values(b=2))
+    assert "How good is it? Good" in said([run], truth)
+    assert "How good is it? Good" not in said([run], truth.with_values(b=2))
 
 
 @pytest.mark.parametrize(

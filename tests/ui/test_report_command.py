@@ -148,7 +148,7 @@ class TestSources:
         record = {"nrmse": 0.2, "intervals": {"tau": [4, "inf"], "b": [0.8, 0.9]}, "undetermined": ["tau"]}
         Path("model.json").write_text(json.dumps(load_model("tio2-volatile").to_dict() | {"fit": record}))
         assert memrig("report", "model.json").code == 0
-        assert "Rough: 20 % rms error" in words()
+        assert "How good is it? Not graded" in words()
         assert "What is undetermined? tau The data determine 1 of the 2" in words()
 
 

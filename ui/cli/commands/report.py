@@ -7,7 +7,7 @@ import typer
 
 from ....data.util.errors import MemrigError
 from ..common.console import progress_bar
-from ..common.options import Force
+from ..common.options import Force, expand_patterns
 from ..common.reading import DrivingReader, reads_files
 
 ReadVoltage = Annotated[
@@ -23,7 +23,9 @@ def report(
     sources: Annotated[
         list[Path],
         typer.Argument(
-            metavar="DIR|FILE...", help="Measurement files, a model, their folder, or a campaign's."
+            metavar="DIR|FILE...",
+            callback=expand_patterns,
+            help="Measurement files, a model, their folder, or a campaign's.",
         ),
     ],
     reader: DrivingReader,
