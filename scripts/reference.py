@@ -69,8 +69,12 @@ def is_called(target: Any) -> bool:
 
 
 def members(owner: type) -> Iterator[tuple[str, Any]]:
-    """The public methods and properties that a class of ours declares itself."""
-    for name, member in vars(owner).items():
+    """The public methods and properties of a class of ours, with those that the simulators share."""
+    shared = [
+        base for base in reversed(owner.__mro__[1:]) if base.__module__.startswith("memrig.sim_backend")
+    ]
+    shared.append(owner)
+    for name, member in {name: it for base in shared for name, it in vars(base).items()}.items():
         member = getattr(member, "fget", None) or getattr(member, "func", None) or member
         is_public = not name.startswith("_") and f"{owner.__name__}.{name}" not in INTERNAL
         if is_public and inspect.isfunction(getattr(member, "__func__", member)):
@@ -124,7 +128,7 @@ def _description(target: Any) -> str:
 
 
 def _class_lines(owner: type) -> Iterator[str]:
-    source = inspect.getsource(owner) if dataclasses.is_dataclass(owner) else ""
+    source = "".join(inspect.getsource(base) for base in owner.__mro__ if dataclasses.is_dataclass(base))
     for name, text in re.findall(r'^    (\w+): .*\n    """([^"].*)"""$', source, flags=re.MULTILINE):
         yield f"- `.{name}`: {text}"
     for name, member in members(owner):
