@@ -25,7 +25,7 @@ _UNITS = {"voltage": "V", "current": "A", "time": "s"}
 
 def fingerprint(run: Run) -> str:
     """Identifies a run by its readings, whatever file or name they have."""
-    readings = np.nan_to_num(run.voltage if run.info.source == "current" else run.current)
+    readings = np.nan_to_num([run.voltage, run.current])
     # Single precision, so that a copy whose last digits were rounded is still the same run.
     return hashlib.sha256((readings + 0.0).astype("<f4").tobytes()).hexdigest()[:16]
 

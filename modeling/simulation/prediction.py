@@ -133,8 +133,10 @@ def predict(
     rivals = list(_rival_predictions(model, like, consecutive))
     bands = [_band(run, [each[place] for each in rivals]) for place, run in enumerate(exact)]
     new = [place for place, run in enumerate(like) if basis_of(model, run) != "fitted"]
+    # Where a model overshoots the data that it was fitted to, that is its error and no extrapolation.
+    used = [exact[place] if place in new else run for place, run in enumerate(like)]
     doubts = [
-        *(extrapolations(model, range_of([exact[place] for place in new])) if new else ()),
+        *extrapolations(model, range_of(used)),
         *_about_rivals([(like[place].name, band) for place in new if (band := bands[place])]),
         *_about_starts(like, exact, consecutive),
     ]

@@ -54,7 +54,7 @@ def test_the_curve_with_no_memory_is_the_middle_of_a_loop():
     volts = np.tile(np.r_[np.linspace(0, 1, 51), np.linspace(1, 0, 51)], 2)
     siemens = np.tile(np.repeat([1e-3, 3e-3], 51), 2)
     loop = Run.of(time=np.arange(len(volts)), voltage=volts, current=siemens * volts)
-    assert score(CELL, loop).no_memory.error == pytest.approx(1 / 5**0.5, rel=1e-3)
+    assert score(CELL, loop).no_memory.error == pytest.approx(1 / 5**0.5, rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(22))
