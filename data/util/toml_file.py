@@ -57,14 +57,18 @@ SectionType = TypeVar("SectionType", bound=BaseModel)
 
 
 class TomlFile:
-    """The values of a TOML file, however an editor saved it."""
+    """The values of a TOML file. Those that were not read from one have no `text`, and so no line numbers."""
 
-    def __init__(self, path: PathLike) -> None:
-        self.path = path
-        text = decode_text(read_bytes(path, SIZE_LIMIT)).translate(_ODD_SPACES)
+    def __init__(self, path: PathLike, values: dict[str, Any], text: str = "") -> None:
+        self.path, self.values = path, values
         self._lines = text.split("\n")
+
+    @classmethod
+    def read(cls, path: PathLike) -> "TomlFile":
+        """The file, however an editor saved it."""
+        text = decode_text(read_bytes(path, SIZE_LIMIT)).translate(_ODD_SPACES)
         try:
-            self.values = tomllib.loads(text)
+            return cls(path, tomllib.loads(text), text)
         except (tomllib.TOMLDecodeError, RecursionError) as error:
             raise MemrigError(
                 f"{path} is not valid TOML: {error}. Put text and quantities with units in straight quotes "
@@ -114,6 +118,8 @@ class TomlFile:
         words = " ".join(str(part + 1) if isinstance(part, int) else part for part in place)
         line = self._line_of(place)
         where = f"{self.path}{f', line {line}' if line else ''}{f' ({words})' if words else ''}"
+        if self._lines == [""]:
+            where = words.capitalize() or where
         return MemrigError(f"{where}: {str(cause).rstrip('.')}.")
 
     def _line_of(self, place: Place) -> int | None:
@@ -141,5 +147,5 @@ class TomlFile:
 
 
 def read_toml(path: PathLike, section: type[SectionType]) -> SectionType:
-    file = TomlFile(path)
+    file = TomlFile.read(path)
     return file.parse(section, file.values)

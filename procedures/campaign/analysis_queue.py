@@ -1,6 +1,5 @@
 """Devices that are measured and wait for their analysis."""
 
-import logging
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
@@ -18,8 +17,6 @@ from .devices import Device, Files, Simulated
 from .folder import DeviceFolder, read_back
 from .plan import Plan
 from .pools import Pool
-
-log = logging.getLogger(__name__)
 
 
 class AnalysisQueue:
@@ -41,6 +38,11 @@ class AnalysisQueue:
 
     def add_failed(self, device: Device, measured: Measured, error: Exception) -> None:
         self._save(failed(self._known(device, measured), error), {})
+
+    def withdraw(self, device: Device) -> None:
+        """Forget a device that will be measured afresh."""
+        self._waiting = deque(each for each in self._waiting if each[0] is not device)
+        self._under_way = {job: it for job, it in self._under_way.items() if it.folder != device.folder}
 
     def finish(self) -> None:
         while self:

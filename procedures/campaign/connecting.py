@@ -4,51 +4,55 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.util.types import PathLike
 from ...instruments.errors import InstrumentError
-from ..bench import SIMULATOR, Bench, open_bench, simulated_bench
-from .devices import Device, Place, Simulated
+from ..bench import SIMULATOR, open_bench, simulated_bench
+from .devices import Device, Probed, Simulated
 from .plan import Plan
-from .probers import Prober, ask_person, find_prober
+from .probers import Choice, Prompt, find_prober
+from .rig import Rig
 
 
-class Connector:
-    """The real instrument is opened on first need, and held until `close`."""
+class Connector(ExitStack):
+    """The real instrument is opened on first need, and held until the `with` block ends."""
 
     def __init__(self, plan: Plan, instrument: str | None, bench_file: PathLike | None) -> None:
+        super().__init__()
+        self._plan, self._bench_file = plan, bench_file
         self._resource = _resource(plan, instrument)
-        self._bench_file = bench_file
-        self._move = _prober(plan)
-        self._bench: Bench | None = None
-        self._held = ExitStack()
+        self.prompt = Prompt() if len(plan.places) > 1 and not plan.prober else None
+        """Set if a person moves the probes."""
+        self._move = find_prober(plan.prober) if plan.prober else self.prompt
+        self._rig: Rig | None = None
 
     @contextmanager
-    def connected(self, device: Device) -> Iterator[Bench]:
+    def connected(self, device: Device) -> Iterator[Rig]:
         if isinstance(device, Simulated):
             with simulated_bench(device.drawn(), seed=device.seed) as bench:
-                yield bench
+                yield Rig(bench, self._plan.controls)
         else:
-            assert isinstance(device, Place)
+            assert isinstance(device, Probed)
             yield self._at(device.place)
 
-    def close(self) -> None:
-        self._held.close()
+    def park(self) -> None:
+        if self._rig:
+            self._rig.park()
 
-    def _at(self, place: str) -> Bench:
+    def _at(self, place: str) -> Rig:
         try:
-            if self._bench is None:
-                self._bench = self._held.enter_context(
-                    open_bench(self._resource, bench_file=self._bench_file)
-                )
+            if self._rig is None:
+                bench = self.enter_context(open_bench(self._resource, bench_file=self._bench_file))
+                self._rig = self.enter_context(Rig(bench, self._plan.controls))
             # A run that was killed may still be playing.
-            self._bench.smu.shutdown()
+            self._rig.bench.smu.shutdown()
             if self._move:
                 self._move(place)
-        except InstrumentError:
+        except (InstrumentError, Choice):
             raise
         except Exception as error:  # Where the probes are is unknown, so no other device can be measured.
             raise InstrumentError(f"Could not connect {place}: {error}") from error
-        return self._bench
+        return self._rig
 
 
 def _resource(plan: Plan, instrument: str | None) -> str:
@@ -62,12 +66,6 @@ def _resource(plan: Plan, instrument: str | None) -> str:
     if plan.places and resource == SIMULATOR:
         raise MemrigError(
             f"{plan.places[0].name!r} is a place on the real bench, and no instrument is named. Give "
-            '--instrument, rehearse with --dry-run, or give the device simulate = "PRESET".'
+            f'{option("instrument")}, rehearse it in a dry run, or give the device simulate = "PRESET".'
         )
     return resource
-
-
-def _prober(plan: Plan) -> Prober | None:
-    if plan.prober:
-        return find_prober(plan.prober)
-    return ask_person if len(plan.places) > 1 else None

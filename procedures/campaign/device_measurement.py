@@ -1,4 +1,4 @@
-"""One device's turn on the bench."""
+"""Taking one device through a plan's bench steps, from wherever an earlier attempt was cut off."""
 
 import logging
 import math
@@ -13,22 +13,24 @@ from ...data.util.errors import MemrigError
 from ...data.util.files import json_text, read_json, write_file
 from ...modeling.assessment.assessing import assess
 from ...modeling.fitting.result import FitResult
-from ..bench import Bench
-from ..bench.measuring import measure
 from ..design.suggesting import suggest
 from .analysis import fitted
-from .conditions import holds, status_of
+from .conditions import reason_to_skip, status_of
 from .devices import Device, Simulated
 from .folder import DeviceFolder, read_back
 from .plan import Plan
+from .rig import Rig, accessory_warnings
 from .steps import BenchStep, Measurement, MeasureStep, SuggestStep
 
 log = logging.getLogger(__name__)
 
+_CHECK_READINGS = 10
+_CHECK_SETTINGS = ("read_voltage", "compliance", "wires", "terminals", "series_resistor")
+
 
 @dataclass
 class Measured:
-    """What a device's measurement leaves."""
+    """The files and notes of one device."""
 
     runs: list[tuple[Measurement, Path]] = field(default_factory=list)
     cut: list[Path] = field(default_factory=list)
@@ -37,109 +39,156 @@ class Measured:
 
 
 class DeviceMeasurement:
-    """Takes a device through the bench steps. What an earlier attempt finished is not measured again.
+    """What an earlier attempt finished is not measured again.
 
-    `connection` gives the bench with the device on it, and is entered only if something is left to measure.
+    `connection` gives the rig with the device on it, and is entered only if something is left to measure.
     """
 
     def __init__(
-        self, plan: Plan, device: Device, folder: DeviceFolder, connection: AbstractContextManager[Bench]
+        self, plan: Plan, device: Device, folder: DeviceFolder, connection: AbstractContextManager[Rig]
     ) -> None:
         self._plan, self._device, self._folder, self._connection = plan, device, folder, connection
+        self._is_real = not isinstance(device, Simulated)
         self._connected = ExitStack()
-        self._felt: list[Path] = []
+        self._history: list[Path] = []
         """The runs that made the device what it is, in order."""
         self.measured = Measured()
+
+    @property
+    def was_connected(self) -> bool:
+        return "_rig" in vars(self)
 
     def run(self) -> None:
         with self._connected:
             for step in self._plan.bench_steps:
-                if isinstance(step, MeasureStep):
-                    self._measure(step)
-                elif isinstance(step, SuggestStep) and self._is_due(step, f"{step.label}-1"):
+                if isinstance(step, MeasureStep) and self._is_due(step):
+                    for measurement in step.measurements:
+                        self._take(measurement)
+                elif isinstance(step, SuggestStep) and self._is_due(step):
                     self._follow_suggestions(step)
 
-    def _measure(self, step: MeasureStep) -> None:
-        if self._is_due(step, step.measurements[0].label, step.voltage):
-            for measurement in step.measurements:
-                self._take(measurement)
+    def status(self) -> str:
+        """What the runs so far show, as the summary would say it."""
+        runs = self._runs_so_far()
+        return (
+            status_of(assess(runs, read_voltage=self._plan.analysis.assess.read_voltage))
+            if runs
+            else "failed"
+        )
 
-    def _is_due(self, step: BenchStep, first_run: str, voltage: float = 0.0) -> bool:
+    def _is_due(self, step: BenchStep) -> bool:
         """A step's condition is judged until its first run has finished."""
-        if step.only_if is None or self._folder.finished(first_run):
+        first = _labels(step)[0]
+        if self._folder.finished(first):
             return True
-        self._note_cut_runs(first_run)
-        runs = [run for path in self._felt for run in self._rows_of(path)]
-        found = assess(runs, read_voltage=self._plan.analysis.assess.read_voltage)
-        if holds(step.only_if, found, runs, voltage):
-            return True
-        status = status_of(found)
-        state = status if status in ("open", "short") else f"not {step.only_if}"
-        self.measured.notes.append(f"Skipped {step.name}, since the device was {state}.")
-        return False
+        self._note_cut_runs(first)
+        if self._is_real and isinstance(step, MeasureStep) and _forms(step) and self._cut_runs_of(first):
+            reason = self._reason_not_to_form_again(step)
+        else:
+            reason = self._reason_to_skip(step)
+        if not reason and step.only_if and first in self._overtaken and not self._folder.attempts(first):
+            reason = f"Skipped {step.name}: it has no run, and later steps have changed the device since."
+        if reason:
+            self.measured.notes.append(reason)
+        return not reason
 
-    def _rows_of(self, path: Path) -> list[Run]:
-        try:
-            return [read_back(path)]
-        except MemrigError:
-            if path in self.measured.cut:  # It was cut off before its first row.
-                return []
-            raise
+    def _reason_to_skip(self, step: BenchStep) -> str:
+        runs = self._runs_so_far() if step.only_if else []
+        return reason_to_skip(step, runs, self._plan.analysis.assess.read_voltage)
+
+    def _reason_not_to_form_again(self, step: MeasureStep) -> str:
+        """An instrument finishes its ramp if the PC dies, so only a new read tells if the cell formed."""
+        forming, cut = step.measurements[0], self._cut_runs_of(step.measurements[0].label)[-1]
+        if reason := self._reason_to_skip(step):
+            return reason
+        known = [forming, *(each for each, _ in reversed(self.measured.runs))]
+        source = next((each.values for each in known if "read_voltage" in each.values), None)
+        if source is None:
+            return (
+                f"Skipped {step.name}: it was cut off, and the plan has no read to tell if the cell formed."
+            )
+        values = {key: source[key] for key in _CHECK_SETTINGS if key in source}
+        values["compliance"] = source.get("read_compliance", source["compliance"])
+        values |= {"interval": 0.1, "duration": 0.1 * _CHECK_READINGS}
+        check = Measurement(f"{cut.stem}.check", "", "read", values, set_points=forming.set_points)
+        if assess(read_back(self._take(check))).pristine:
+            return ""
+        return f"Skipped {step.name}: it was cut off, and a new read found the cell no longer pristine."
+
+    def _runs_so_far(self) -> list[Run]:
+        runs = []
+        for path in self._history:
+            try:
+                runs.append(read_back(path))
+            except MemrigError:
+                if path not in self.measured.cut:  # A cut run may have no rows.
+                    raise
+        return runs
+
+    def _cut_runs_of(self, label: str) -> list[Path]:
+        return [path for path in self._folder.attempts(label) if path in self.measured.cut]
 
     def _note_cut_runs(self, label: str) -> None:
         """A real cell that formed in a run that was cut off stays formed. A simulated one is put back."""
-        finished = self._folder.finished(label)
-        for path in self._folder.attempts(label):
-            if path != finished and path not in self.measured.cut:
+        for path in self._folder.cut_off(label):
+            if path not in self.measured.cut:
                 self.measured.cut.append(path)
-                if not isinstance(self._device, Simulated):
-                    self._felt.append(path)
+                if self._is_real:
+                    self._history.append(path)
+                    self.measured.notes.append(
+                        f"{path.name} was cut off, and the device may have had more of it than its rows show."
+                    )
 
-    def _take(self, measurement: Measurement) -> None:
-        self._note_cut_runs(measurement.label)
-        path = self._folder.finished(measurement.label)
+    def _take(self, measurement: Measurement) -> Path:
+        label = measurement.label
+        self._note_cut_runs(label)
+        path = self._folder.finished(label)
         if path is None:
-            path = self._folder.next_attempt(measurement.label)
-            self._play(self._bench, measurement, path)
+            if self._is_real and (label in self._overtaken or self._folder.is_lost(label)):
+                raise MemrigError(
+                    f"The run {label} is missing from {self._folder.path}, and the device has changed since. "
+                    "Restore the file, or move that folder away to measure the device afresh."
+                )
+            path = self._folder.next_attempt(label)
+            self._rig.run(measurement, self._device, path)
+        if self._plan.controls:
+            self.measured.notes += accessory_warnings(path)
         self.measured.runs.append((measurement, path))
-        self._felt.append(path)
-
-    def _play(self, bench: Bench, measurement: Measurement, out: Path | None) -> None:
-        bench.wait(measurement.wait)
-        measure(
-            measurement.protocol,
-            bench,
-            out=out,
-            sample=self._plan.sample,
-            cell=self._device.name,
-            metadata=self._plan.metadata,
-            keep_rows=False,
-            **measurement.values,
-        )
+        self._history.append(path)
+        return path
 
     @cached_property
-    def _bench(self) -> Bench:
-        bench = self._connected.enter_context(self._connection)
-        if isinstance(self._device, Simulated):
+    def _overtaken(self) -> set[str]:
+        """The runs after which an earlier attempt went on. A real device cannot go back to them."""
+        labels = (
+            [label for step in self._plan.bench_steps for label in _labels(step)] if self._is_real else []
+        )
+        while labels and not self._folder.attempts(labels.pop()):
+            pass
+        return set(labels)
+
+    @cached_property
+    def _rig(self) -> Rig:
+        rig = self._connected.enter_context(self._connection)
+        if not self._is_real:
             # Replaying the finished runs restores the device exactly, whenever the last attempt was cut off.
             start = self._folder.path / "simulator-start.json"
             if not start.exists():
-                write_file(start, json_text(bench.save_state()))
-            bench.restore_state(read_json(start))
+                write_file(start, json_text(rig.bench.save_state()))
+            rig.bench.restore_state(read_json(start))
             for measurement, _ in self.measured.runs:
-                self._play(bench, measurement, None)
-        return bench
+                rig.run(measurement, self._device, None)
+        return rig
 
     def _follow_suggestions(self, step: SuggestStep) -> None:
         options = step.options
-        for number in range(1, options.rounds + 1):
-            label = f"{step.label}-{number}"
+        for done, label in enumerate(_labels(step)):
             path = self._folder.path / f"{label}.suggestion.json"
             if not path.exists():
                 write_file(path, json_text(self._next_suggestion(step)))
             chosen = read_json(path)
             if "protocol" not in chosen:
-                self.measured.notes.append(f"The intervals met the target after {number - 1} suggested runs.")
+                self.measured.notes.append(f"The intervals met the target after {done} suggested runs.")
                 return
             self._take(Measurement(label, step.label, chosen["protocol"], chosen["values"]))
         self.measured.notes.append(f"The budget of {step.name} was used up in {options.rounds} runs.")
@@ -171,6 +220,18 @@ class DeviceMeasurement:
             "protocol": chosen.protocol,
             "values": chosen.values,
         }
+
+
+def _labels(step: BenchStep) -> list[str]:
+    """The stems of the files that a step may write."""
+    if isinstance(step, SuggestStep):
+        return [f"{step.label}-{number}" for number in range(1, step.options.rounds + 1)]
+    assert isinstance(step, MeasureStep)
+    return [measurement.label for measurement in step.measurements]
+
+
+def _forms(step: MeasureStep) -> bool:
+    return step.only_if == "pristine" or step.measurements[0].protocol == "forming"
 
 
 def _half_widths(result: FitResult, names: Sequence[str]) -> dict[str, float]:

@@ -5,23 +5,22 @@ import glob
 import hashlib
 import inspect
 import os
-import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ...data.io.reading.reader import read_runs
-from ...data.run import Run
+from ...data.run import Run, with_info
 from ...data.util.errors import MemrigError, unknown_name
-from ...data.util.files import safe_name
+from ...data.util.files import natural_order, safe_name
 from ...data.util.toml_file import TomlFile
 from ...modeling.core.model import Model
 from ...modeling.core.model_file import load_model, preset_names
 from ...modeling.simulation.device import draw_device
 from ..bench import simulated_bench
 from .layout import RECORD, RESULTS, SET_ASIDE
-from .schema import MOST_DEVICES, FilesTable, PlaceTable, SimulatedTable
+from .schema import MOST_DEVICES, DeviceTable, FilesTable, PlaceTable, PlanTable, SimulatedTable
 
 _LONGEST_NAME = 200
 
@@ -29,25 +28,42 @@ _LONGEST_NAME = 200
 @dataclass(frozen=True)
 class Device:
     name: str
+    _: KW_ONLY
+    sample: str = ""
+    metadata: Mapping[str, str] = field(default_factory=dict)
+    """The plan's, overlaid with its own."""
+    has_own_sample: bool = False
+
+    @property
+    def full_name(self) -> str:
+        """Unique in its plan, where two samples may each have an A1."""
+        return f"{self.sample}-{self.name}" if self.has_own_sample else self.name
 
     @property
     def folder(self) -> str:
         """A folder name that is legal everywhere, and that no other name gives."""
-        safe = safe_name(self.name)
-        return safe if safe == self.name else f"{safe}-{_digest(self.name).hex()[:8]}"
+        safe = safe_name(self.full_name)
+        return safe if safe == self.full_name else f"{safe}-{_digest(self.full_name).hex()[:8]}"
 
 
 @dataclass(frozen=True)
-class Place(Device):
+class Probed(Device):
+    """A real device, at a place on the bench."""
+
     place: str
 
 
 @dataclass(frozen=True)
 class Simulated(Device):
     load: Model | str
-    seed: int
+    plan_seed: int
     path: Path | None = None
     """The model file, if it is no preset."""
+
+    @property
+    def seed(self) -> int:
+        """By name, so that a device stays the same when others are added to the plan."""
+        return int.from_bytes(_digest(f"{self.plan_seed} {self.full_name}")[:4])
 
     def drawn(self) -> Model | str:
         """This one device out of its model's spread."""
@@ -66,7 +82,12 @@ class Files(Device):
 
     def read(self) -> list[Run]:
         runs = [run for path in self.paths for run in _read(path, self.options, path.stat().st_mtime_ns)]
-        return runs if self.run is None else [runs[self.run]]
+        return [self._labelled(run) for run in (runs if self.run is None else [runs[self.run]])]
+
+    def _labelled(self, run: Run) -> Run:
+        """A file's own sample stands, unless the device's table names one."""
+        sample = self.sample if self.has_own_sample else run.info.sample or self.sample
+        return with_info(run, sample=sample, metadata={**self.metadata, **run.info.metadata})
 
 
 @functools.lru_cache(maxsize=1)
@@ -79,25 +100,30 @@ def _digest(text: str) -> bytes:
     return hashlib.sha256(text.encode()).digest()
 
 
-def devices_of(file: TomlFile, tables: list[dict[str, Any]], seed: int, out: Path | None) -> list[Device]:
+def devices_of(file: TomlFile, plan: PlanTable, out: Path | None) -> list[Device]:
     devices: dict[str, Device] = {}
     folder = Path(file.path).parent
-    for index, values in enumerate(tables):
+    for index, values in enumerate(plan.device):
         place = ("device", index)
         kinds = [key for key in ("place", "simulate", "files") if key in values]
         if len(kinds) > 1:
             raise file.error(place, f"A device cannot have both {kinds[0]} and {kinds[1]}. Keep one.")
         file.refuse_unknown(values, [PlaceTable, SimulatedTable, FilesTable], place)
+        table: DeviceTable
         found: Iterator[Device]
         if "simulate" in values:
-            found = _simulated(file.parse(SimulatedTable, values, place), folder, seed)
+            table = file.parse(SimulatedTable, values, place)
+            found = _simulated(table, folder, plan.seed)
         elif "files" in values:
-            found = _from_files(file.parse(FilesTable, values, place), folder, out)
+            table = file.parse(FilesTable, values, place)
+            found = _from_files(table, folder, out)
         else:
             table = file.parse(PlaceTable, values, place)
-            found = iter([Place(table.name, table.place or table.name)])
+            found = iter([Probed(table.name, table.place or f"{table.sample} {table.name}".strip())])
+        sample, metadata = table.sample or plan.sample, plan.metadata | table.metadata
         with file.located([*place, *kinds]):
-            for device in found:
+            for each in found:
+                device = replace(each, sample=sample, metadata=metadata, has_own_sample=bool(table.sample))
                 _check_name(device, devices)
                 devices[device.folder.casefold()] = device
     return list(devices.values())
@@ -111,7 +137,9 @@ def _check_name(device: Device, earlier: Mapping[str, Device]) -> None:
         )
     # Windows and macOS take two names that differ in case alone for one folder.
     if twin := earlier.get(device.folder.casefold()):
-        raise MemrigError(f"There is already a device {twin.name!r}. Give each device a name of its own.")
+        raise MemrigError(
+            f"There is already a device {twin.full_name!r}. Give each device a name of its own."
+        )
     if len(earlier) == MOST_DEVICES:
         raise MemrigError(f"A plan may have {MOST_DEVICES} devices at most. Split it.")
 
@@ -132,8 +160,7 @@ def _simulated(table: SimulatedTable, folder: Path, seed: int) -> Iterator[Simul
     if table.count:
         names = [f"{table.name}-{number:0{len(str(table.count))}}" for number in range(1, table.count + 1)]
     for name in names:
-        # By name, so that a device stays the same when others are added to the plan.
-        yield Simulated(name, load, int.from_bytes(_digest(f"{seed} {name}")[:4]), path)
+        yield Simulated(name, load, seed, path)
 
 
 def _from_files(table: FilesTable, folder: Path, out: Path | None) -> Iterator[Files]:
@@ -181,7 +208,7 @@ def _matching(pattern: str, folder: Path, out: Path | None) -> list[Path]:
         return [folder / pattern]
     found = (folder / name for name in glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
     if paths := [path for path in found if _may_hold_runs(path) and not _is_result(path, out)]:
-        return sorted(paths, key=_counting_order)
+        return sorted(paths, key=lambda path: natural_order(path.as_posix()))
     raise MemrigError(f"No file matches {folder / pattern}. Paths count from the plan's own folder.")
 
 
@@ -196,8 +223,3 @@ def _is_result(path: Path, out: Path | None) -> bool:
         return False
     top = path.resolve().relative_to(out.resolve()).parts[0]
     return top in RESULTS or top.startswith(SET_ASIDE)
-
-
-def _counting_order(path: Path) -> str:
-    """So that cycle-2 comes before cycle-10."""
-    return re.sub("[0-9]+", lambda digits: digits[0].zfill(20), path.as_posix())

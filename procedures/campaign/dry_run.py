@@ -12,6 +12,7 @@ from .device_measurement import DeviceMeasurement
 from .devices import Device, Files, Simulated
 from .folder import DeviceFolder
 from .plan import Plan, load_plan
+from .rig import Rig
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,11 @@ def rehearse_campaign(
 ) -> CampaignRehearsal:
     """Check a plan, and play its bench steps on the simulator. It touches no instrument and keeps no file.
 
-    `device`, a model file or a preset, stands in for the real places; by default the paper's cell.
+    Args:
+        plan: A plan file, or the name of a bundled one.
+        device: A model file or a preset that stands in for the real places; by default the paper's cell.
+        bench_file: A bench file whose caps hold besides the lab's.
+        progress: Called with the number of kinds of device that are rehearsed, and of all.
     """
     checked = load_plan(plan, bench_file)
     first: dict[str, Device] = {}
@@ -82,10 +87,10 @@ def _rehearse(plan: Plan, device: Device, count: int, stand_in: PathLike | None)
             bench.simulator.series_resistor = plan.bench_file.series_resistor
         start = bench.now()
         measurement = DeviceMeasurement(
-            plan, device, DeviceFolder(Path(scratch), device.folder), nullcontext(bench)
+            plan, device, DeviceFolder(Path(scratch), device.folder), nullcontext(Rig(bench, plan.controls))
         )
         measurement.run()
-        felt, measured = bench.simulator.record, measurement.measured
+        record, measured = bench.simulator.record, measurement.measured
         seconds = (bench.now() - start).total_seconds()
     name = (
         device.name
@@ -93,5 +98,5 @@ def _rehearse(plan: Plan, device: Device, count: int, stand_in: PathLike | None)
         else f"{device.name} as {stand_in or 'the default device'}"
     )
     return RehearsedDevice(
-        name, count, len(measured.runs), seconds, felt.peak_voltage, felt.peak_current, measured.notes
+        name, count, len(measured.runs), seconds, record.peak_voltage, record.peak_current, measured.notes
     )

@@ -1,9 +1,10 @@
 """A campaign's folder. Its files are the whole state, so a campaign resumes from wherever it was cut off."""
 
 import itertools
+import json
 import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -15,24 +16,38 @@ from ...data.io.reading.reader import read_run
 from ...data.io.run_file import sidecar_path
 from ...data.run import Run
 from ...data.util.errors import MemrigError
-from ...data.util.files import WriteError, json_text, read_json, write_error, write_file
+from ...data.util.files import (
+    json_text,
+    move_files,
+    read_json,
+    sha256,
+    write_error,
+    write_file,
+    write_files,
+)
+from ...data.util.options import option
 from ...data.util.types import PathLike
 from ...reporting.tables.campaign import Campaign, DeviceResult, series_csv, summary_csv
-from .layout import PLAN_COPY, RECORD, RESULTS, SET_ASIDE
-from .plan import Plan
+from .layout import DEVICES, MOVING, PLAN_COPY, RECORD, RESULTS, RETRIED, SET_ASIDE
+from .plan import Plan, as_json, open_plan
 
 log = logging.getLogger(__name__)
 
 FORMAT = 1
 
 _RESULT = "result.json"
+_RECORD_KEYS = {
+    **dict.fromkeys(["title", "sample", "started"], str),
+    **dict.fromkeys(["metadata", "plan", "files"], dict),
+    "devices": list,
+}
 
 
 class DeviceFolder:
-    """The runs and results of one device. A run's file is never renamed or replaced."""
+    """The runs and results of one device. A run's file is never replaced."""
 
     def __init__(self, campaign: Path, name: str) -> None:
-        self.path = campaign / "devices" / name
+        self._campaign, self.path = campaign, campaign / DEVICES / name
 
     def attempts(self, label: str) -> list[Path]:
         """Every file of this run, the latest last."""
@@ -43,11 +58,45 @@ class DeviceFolder:
 
     def finished(self, label: str) -> Path | None:
         attempts = self.attempts(label)
-        return attempts[-1] if attempts and _has_ended(attempts[-1]) else None
+        return attempts[-1] if attempts and _has_ended(attempts[-1]) and attempts[-1].exists() else None
+
+    def cut_off(self, label: str) -> list[Path]:
+        """The attempts that never reached their end."""
+        return [path for path in self.attempts(label) if not _has_ended(path)]
+
+    def is_lost(self, label: str) -> bool:
+        """Whether this run was finished, and its rows have been deleted since."""
+        return any(_has_ended(path) and not path.exists() for path in self.attempts(label)[-1:])
 
     def result(self) -> DeviceResult | None:
+        """None unless the device is done. A damaged result counts as none, since the runs give it again."""
         path = self.path / _RESULT
-        return DeviceResult.from_dict(read_json(path)) if path.exists() else None
+        if not path.exists():
+            return None
+        try:
+            return DeviceResult.from_dict(read_json(path))
+        except (MemrigError, KeyError, TypeError, ValueError, AttributeError):
+            log.warning("%s is damaged, so that device is not done. Resuming analyses it again.", path)
+            return None
+
+    def holds_runs_of(self, result: DeviceResult) -> bool:
+        """Whether the runs that a result rests on are still here, unchanged."""
+        try:
+            return all(sha256(self._campaign / run.file) == run.sha256 for run in result.runs)
+        except OSError:
+            return False
+
+    def discard_result(self) -> None:
+        try:
+            (self.path / _RESULT).unlink()
+        except OSError as error:
+            raise write_error(self.path / _RESULT, error) from error
+
+    def set_aside(self) -> None:
+        """Keep this attempt out of the results, so that the device can be measured afresh."""
+        _make_folder(self._campaign / RETRIED)
+        if self.path.exists():
+            move_files({self.path: _numbered(self._campaign / RETRIED, f"{self.path.name}-")})
 
     def save(self, result: DeviceResult, files: Mapping[str, bytes]) -> None:
         """The result goes last, since it marks the device as done."""
@@ -84,62 +133,104 @@ def _has_ended(run: Path) -> bool:
 @contextmanager
 def claimed(folder: Path, plan: Plan, force: bool) -> Iterator[None]:
     """Keep other programs out of the folder, and see that it holds this plan's campaign or none."""
+    _make_folder(folder)
+    with _locked(folder):
+        _undo_moving(folder)
+        _begin(folder, plan, force)
+        yield
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
     lock = FileLock(folder / ".lock", timeout=0)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
         raise MemrigError(f"A campaign is already running in {folder}. Wait for it to end.") from None
     except OSError as error:
         raise write_error(folder, error) from error
     try:
-        _begin(folder, plan, force)
         yield
     finally:
         lock.release()
 
 
 def _begin(folder: Path, plan: Plan, force: bool) -> None:
-    identity = {"plan": plan.values, "files": plan.file_hashes()}
-    obstacle = _obstacle(folder, identity)
-    if obstacle and not force:
-        raise MemrigError(
-            f"{obstacle} To start afresh, name another folder, or add --force to move the old aside."
-        )
-    if obstacle:
+    try:
+        record = _record_to_resume(folder, plan)
+    except MemrigError as obstacle:
+        if not force:
+            raise MemrigError(
+                f"{obstacle} To start afresh, name another folder, or add {option('force', True)} to move "
+                "the old aside."
+            ) from None
         _set_aside(folder)
-    if not (folder / RECORD).exists():
-        record = {
-            "format": FORMAT,
-            "version": version("memrig"),
-            "started": datetime.now().astimezone().isoformat(timespec="seconds"),
-            "title": plan.title,
-            "sample": plan.sample,
-            "metadata": plan.metadata,
-            "devices": [device.folder for device in plan.devices],
-        }
-        write_file(folder / RECORD, json_text(record | identity))
-    if not (folder / PLAN_COPY).exists():
-        write_file(folder / PLAN_COPY, plan.path.read_bytes())
+        record = {}
+    devices = [device.folder for device in plan.devices]
+    if record.get("devices") == devices and (folder / PLAN_COPY).exists():
+        return
+    record = {
+        "format": FORMAT,
+        "version": version("memrig"),
+        "started": record.get("started") or datetime.now().astimezone().isoformat(timespec="seconds"),
+        "title": plan.title,
+        "sample": plan.sample,
+        "metadata": plan.metadata,
+        "devices": devices,
+        "plan": plan.values,
+        "files": plan.file_hashes(plan.devices),
+    }
+    write_files({folder / RECORD: json_text(record), folder / PLAN_COPY: plan.path.read_bytes()}, force=True)
 
 
-def _obstacle(folder: Path, identity: Mapping[str, Any]) -> str:
-    """Why this plan cannot begin or go on in the folder. Empty if it can."""
+def _record_to_resume(folder: Path, plan: Plan) -> dict[str, Any]:
+    """The folder's record, or an empty one if it needs a new one. Raises if the plan cannot go on there."""
     if not (folder / RECORD).exists():
-        taken = [folder / name for name in RESULTS if (folder / name).exists()]
-        return f"{taken[0]} already exists, and belongs to no campaign." if taken else ""
-    record = _record(folder)
-    if change := _difference(record.get("plan"), identity["plan"], []):
-        return (
-            f"The plan has changed since the campaign in {folder} began ({change} differs). "
-            f"To resume, put it back as in {folder / PLAN_COPY}."
+        if taken := [folder / name for name in RESULTS if (folder / name).exists()]:
+            raise MemrigError(f"{taken[0]} already exists, and belongs to no campaign.")
+        return {}
+    try:
+        record = _record(folder)
+    except _DamagedRecord:
+        if not _is_copy_of(plan, folder / PLAN_COPY) or plan.file_hashes(plan.devices):
+            raise
+        log.warning("%s was damaged, and is written again from the plan.", folder / RECORD)
+        return {}
+    if change := _difference(record["plan"], _without_additions(plan, record), []):
+        raise MemrigError(
+            f"The plan has changed since the campaign in {folder} began ({change} differs). Only devices can "
+            f"be added. To resume, put it back as in {folder / PLAN_COPY}."
         )
-    if change := _difference(record.get("files"), identity["files"], []):
-        return (
+    earlier = set(record["devices"])
+    kept = [device for device in plan.devices if device.folder in earlier]
+    if change := _difference(record["files"], plan.file_hashes(kept), []):
+        raise MemrigError(
             f"The plan's files have changed since the campaign in {folder} began ({change} is new, gone or "
             "edited). To resume, put them back as they were."
         )
-    return ""
+    if gone := earlier - {device.folder for device in kept}:
+        raise MemrigError(
+            f"The plan no longer names the device {min(gone)} of the campaign in {folder}. Add devices in a "
+            "table of their own, so that the others keep their names."
+        )
+    return record
+
+
+def _is_copy_of(plan: Plan, copy: Path) -> bool:
+    with suppress(MemrigError):
+        return as_json(open_plan(copy).values) == plan.values
+    return False
+
+
+def _without_additions(plan: Plan, record: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The plan's values with the record's devices in place of its own, if it has all of those unchanged."""
+
+    def described(tables: Iterable[Mapping[str, Any]]) -> set[str]:
+        return {json.dumps({**table, "count": None}, sort_keys=True) for table in tables}
+
+    earlier = record["plan"].get("device", [])
+    is_extended = described(earlier) <= described(plan.values["device"])
+    return {**plan.values, "device": earlier} if is_extended else plan.values
 
 
 def _difference(old: Any, new: Any, place: list[str]) -> str:
@@ -153,59 +244,87 @@ def _difference(old: Any, new: Any, place: list[str]) -> str:
 
 
 def _set_aside(folder: Path) -> None:
-    aside = next(path for n in itertools.count(1) if not (path := folder / f"{SET_ASIDE}{n}").exists())
+    """No system moves several files in one step, so they count as moved only once `MOVING` is renamed."""
+    moving, aside = folder / MOVING, _numbered(folder, SET_ASIDE)
+    _make_folder(moving)
     try:
-        aside.mkdir()
-        for name in RESULTS:
-            if (folder / name).exists():
-                (folder / name).rename(aside / name)
-    except OSError as error:
-        raise write_error(aside, error) from error
+        moves = {folder / name: moving / name for name in RESULTS if (folder / name).exists()}
+        move_files(moves | {moving: aside})
+    finally:
+        _undo_moving(folder)
     log.info("What was in %s is now in %s.", folder, aside)
 
 
+def _undo_moving(folder: Path) -> None:
+    """Put back the old results of a campaign that was cut off while it set them aside."""
+    moving = folder / MOVING
+    if moving.exists():
+        move_files({moving / name: folder / name for name in RESULTS if (moving / name).exists()})
+        with suppress(OSError):
+            moving.rmdir()
+
+
+def _numbered(folder: Path, prefix: str) -> Path:
+    return next(path for n in itertools.count(1) if not (path := folder / f"{prefix}{n}").exists())
+
+
+def _make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(path, error) from error
+
+
+class _DamagedRecord(MemrigError):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(
+            f"{folder / RECORD} is damaged. Restore it from a copy, or resume with the same plan."
+        )
+
+
 def _record(folder: Path) -> dict[str, Any]:
-    record = read_json(folder / RECORD)
-    if record.get("format") != FORMAT:
+    try:
+        record = read_json(folder / RECORD)
+    except MemrigError:
+        if not (folder / RECORD).exists():
+            raise
+        record = {}
+    if record.get("format", FORMAT) != FORMAT:
         raise MemrigError(
             f"This memrig reads campaigns of format {FORMAT}, and {folder} is not. Update memrig."
         )
+    if not all(isinstance(record.get(key), kind) for key, kind in _RECORD_KEYS.items()):
+        raise _DamagedRecord(folder)
     return record
 
 
 def load_campaign(folder: PathLike) -> Campaign:
-    """The results in a campaign's folder, as far as the campaign has come."""
+    """The results in a campaign's folder, as far as the campaign has come.
+
+    Args:
+        folder: The `out` of `run_campaign`.
+    """
     folder = Path(folder)
+    if (folder / MOVING).exists():
+        with _locked(folder):
+            _undo_moving(folder)
     record = _record(folder)
-    try:
-        results = [DeviceFolder(folder, Path(name).name).result() for name in record["devices"]]
-        return Campaign(
-            title=record["title"],
-            sample=record["sample"],
-            metadata=record["metadata"],
-            started=record["started"],
-            folder=folder,
-            planned=len(results),
-            devices=[result for result in results if result],
-        )
-    except (KeyError, TypeError) as error:
-        raise MemrigError(
-            f"A JSON file in {folder} is damaged ({error!r}). Restore it from a copy."
-        ) from None
+    results = [DeviceFolder(folder, Path(str(name)).name).result() for name in record["devices"]]
+    return Campaign(
+        title=record["title"],
+        sample=record["sample"],
+        metadata=record["metadata"],
+        started=record["started"],
+        folder=folder,
+        planned=len(results),
+        devices=[result for result in results if result],
+    )
 
 
 def write_summaries(campaign: Campaign) -> None:
-    """A file that is open in a spreadsheet does not keep the others from being written."""
     from ...reporting.pages.campaign.page import campaign_html
 
     contents = {"summary.csv": summary_csv(campaign), "report.html": campaign_html(campaign, campaign.folder)}
     if any(device.series for device in campaign.devices):
         contents["series.csv"] = series_csv(campaign)
-    errors = []
-    for name, content in contents.items():
-        try:
-            write_file(campaign.folder / name, content, force=True)
-        except WriteError as error:
-            errors.append(error)
-    if errors:
-        raise errors[0]
+    write_files({campaign.folder / name: content for name, content in contents.items()}, force=True)

@@ -16,6 +16,7 @@ import loky
 import psutil
 
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 
 _CONNECT_SECONDS = 10
 # The workers already fill the cores.
@@ -33,7 +34,9 @@ def open_pool(workers: int | None, scheduler: str | None) -> AbstractContextMana
     if workers is not None and workers < 1:
         raise MemrigError(f"A campaign cannot run on {workers} workers. Give 1 or more.")
     if workers and scheduler:
-        raise MemrigError("A cluster has its own workers. Give either --workers or --scheduler.")
+        raise MemrigError(
+            f"A cluster has its own workers. Give either {option('workers')} or {option('scheduler')}."
+        )
     return _cluster(scheduler) if scheduler else _local(workers or loky.cpu_count())
 
 
@@ -85,7 +88,9 @@ def _cluster(address: str) -> Iterator[Pool]:
     try:
         from distributed import Client
     except ImportError:
-        raise MemrigError('--scheduler needs Dask. Install it with: pip install "memrig[cluster]"') from None
+        raise MemrigError(
+            f'{option("scheduler")} needs Dask. In a clone of memrig, run: pip install ".[cluster]"'
+        ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -1,8 +1,9 @@
 """Running a plan."""
 
 import logging
+from collections import deque
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ...data.util.errors import MemrigError
@@ -14,10 +15,11 @@ from ..bench import keep_awake, signals_like_ctrl_c
 from .analysis_queue import AnalysisQueue
 from .connecting import Connector
 from .device_measurement import DeviceMeasurement
-from .devices import Device, Files
+from .devices import Device, Files, Probed
 from .folder import DeviceFolder, claimed, load_campaign, write_summaries
 from .plan import Plan, load_plan
 from .pools import open_pool
+from .probers import Choice, Retry, Skip
 
 log = logging.getLogger(__name__)
 
@@ -35,11 +37,12 @@ def run_campaign(
 ) -> Campaign:
     """Run a plan into the folder `out`, or resume it there, and return the results.
 
-    A device that fails gets the status "failed", and is tried again by the next call. A fault of the
-    instrument, the prober or the disk raises `MemrigError`, with the output off.
+    A device that fails gets the status "failed", and is tried again by the next call, which also measures
+    devices that were skipped or added to the plan. A fault of the instrument, an accessory, the prober or the
+    disk raises `MemrigError`, with the output off and the accessories safe.
 
     Args:
-        plan: A plan file, or "paper" or "wafer" for a bundled one.
+        plan: A plan file, or the name of a bundled one.
         out: The campaign's folder.
         instrument: The VISA resource for the plan's places. By default it is the plan's, or the bench file's.
         bench_file: A bench file whose caps hold besides the lab's.
@@ -52,11 +55,11 @@ def run_campaign(
     checked = load_plan(plan, bench_file, folder)
     connector = Connector(checked, instrument, bench_file)
     with open_pool(workers, scheduler) as pool, claimed(folder, checked, force), keep_awake():
-        due = [it for it in checked.devices if _is_due(DeviceFolder(folder, it.folder).result())]
-        done = _DoneCount(len(checked.devices) - len(due), len(checked.devices), progress)
+        due = [it for it in checked.devices if _is_due(it, DeviceFolder(folder, it.folder))]
+        done = _DoneCount(due, len(checked.devices), progress)
         analyses = AnalysisQueue(checked, folder, pool, done.add)
         with _resumable(done), signals_like_ctrl_c():
-            with _analysed_after_a_fault(analyses), closing(connector):
+            with _analysed_after_a_fault(analyses), connector:
                 _measure(due, checked, folder, connector, analyses)
             analyses.finish()
             campaign = load_campaign(folder)
@@ -64,26 +67,57 @@ def run_campaign(
     return campaign
 
 
-def _is_due(result: DeviceResult | None) -> bool:
-    return result is None or result.status == "failed" or result.spice == "not checked"
+def _is_due(device: Device, folder: DeviceFolder) -> bool:
+    result = folder.result()
+    if result is None or result.status == "failed" or result.spice == "not checked":
+        return True
+    if isinstance(device, Files) or folder.holds_runs_of(result):
+        return False
+    log.warning("A run of %s is gone or was edited, so its result no longer stands.", device.name)
+    folder.discard_result()
+    return True
 
 
 def _measure(
     devices: Sequence[Device], plan: Plan, folder: Path, connector: Connector, analyses: AnalysisQueue
 ) -> None:
-    for device in devices:
-        measurement = DeviceMeasurement(
-            plan, device, DeviceFolder(folder, device.folder), connector.connected(device)
-        )
+    waiting, prompt = deque(devices), connector.prompt
+    last: Device | None = None
+    while True:
         try:
-            if not isinstance(device, Files):
-                measurement.run()
-        except (InstrumentError, Interrupted, WriteError):
-            raise
-        except Exception as error:
-            analyses.add_failed(device, measurement.measured, error)
-        else:
-            analyses.add(device, measurement.measured)
+            if not waiting:
+                return prompt.finish() if prompt else None
+            device = waiting[0]
+            with suppress(Skip):
+                measurement = _measure_one(device, plan, folder, connector, analyses)
+                if prompt and isinstance(device, Probed) and measurement.was_connected:
+                    last, prompt.last = device, (device.name, measurement.status())
+            waiting.popleft()
+        except Retry:
+            assert last and prompt
+            analyses.withdraw(last)
+            DeviceFolder(folder, last.folder).set_aside()
+            waiting.appendleft(last)
+            prompt.last = None
+
+
+def _measure_one(
+    device: Device, plan: Plan, folder: Path, connector: Connector, analyses: AnalysisQueue
+) -> DeviceMeasurement:
+    measurement = DeviceMeasurement(
+        plan, device, DeviceFolder(folder, device.folder), connector.connected(device)
+    )
+    try:
+        if not isinstance(device, Files):
+            measurement.run()
+    except (InstrumentError, Interrupted, WriteError, Choice):
+        raise
+    except Exception as error:
+        analyses.add_failed(device, measurement.measured, error)
+    else:
+        analyses.add(device, measurement.measured)
+    connector.park()
+    return measurement
 
 
 @contextmanager
@@ -110,17 +144,17 @@ def _resumable(done: "_DoneCount") -> Iterator[None]:
 
 
 class _DoneCount:
-    def __init__(self, done: int, total: int, progress: Progress | None) -> None:
-        self._done, self._total, self._progress = done, total, progress
-        if done:
+    def __init__(self, due: Sequence[Device], total: int, progress: Progress | None) -> None:
+        self._left, self._total, self._progress = {device.folder for device in due}, total, progress
+        if len(due) < total:
             log.info("Resuming. %s", self)
 
     def add(self, result: DeviceResult) -> None:
-        self._done += 1
+        self._left.discard(result.folder)
         level = logging.WARNING if result.error else logging.INFO
         log.log(level, "%s: %s", result.device, ". ".join(filter(None, [result.status, result.error])))
         if self._progress:
-            self._progress(self._done, self._total)
+            self._progress(self._total - len(self._left), self._total)
 
     def __str__(self) -> str:
-        return f"{self._done} of {self._total} devices are done."
+        return f"{self._total - len(self._left)} of {self._total} devices are done."

@@ -13,6 +13,8 @@ MOST_RUNS = 10_000
 Condition = Literal["pristine", "formed", "connected", "memristive"]
 Names = Annotated[list[str], BeforeValidator(lambda value: [value] if isinstance(value, str) else value)]
 Seconds = Annotated[float, quantity("s"), Field(ge=0)]
+Metadata = dict[str, Annotated[str, BeforeValidator(str)]]
+Lists = dict[str, Annotated[list[Any], Field(min_length=1, max_length=MOST_RUNS)]]
 
 
 class PlanTable(Section):
@@ -22,24 +24,43 @@ class PlanTable(Section):
     instrument: str | None = None
     prober: str | None = None
     seed: int = Field(0, ge=0)
-    metadata: dict[str, Any] = {}
+    metadata: Metadata = {}
+    accessory: dict[str, dict[str, Any]] = {}
     device: list[dict[str, Any]] = Field(min_length=1, max_length=MOST_DEVICES)
     step: list[dict[str, Any]] = Field(min_length=1, max_length=MOST_RUNS)
 
 
-class PlaceTable(Section):
+class AccessoryTable(Section):
+    """Its quantities are in the unit of its driver."""
+
+    driver: str
+    options: dict[str, Any] = {}
+    default: float | str | None = None
+    min: float | str | None = None
+    max: float | str | None = None
+    tolerance: float | str | None = None
+    settle: Seconds | None = None
+    timeout: Seconds = 3600.0
+
+
+class DeviceTable(Section):
+    sample: str = ""
+    metadata: Metadata = {}
+
+
+class PlaceTable(DeviceTable):
     name: str
     place: str | None = None
 
 
-class SimulatedTable(Section):
+class SimulatedTable(DeviceTable):
     name: str
     simulate: str
     count: int | None = Field(None, ge=1, le=MOST_DEVICES)
     spread: dict[str, float] = {}
 
 
-class FilesTable(Section):
+class FilesTable(DeviceTable):
     files: Names = Field(min_length=1)
     name: str = ""
     split: Literal["file", "run"] | None = None
@@ -47,13 +68,14 @@ class FilesTable(Section):
 
 
 class Measure(Section):
-    """Its protocol's parameters stand beside these keys."""
+    """Its protocol's parameters, and the accessories' values, stand beside these keys."""
 
     protocol: str
     name: str | None = None
     only_if: Condition | None = None
     wait: Seconds = 0.0
-    series: dict[str, Annotated[list[Any], Field(min_length=1, max_length=MOST_RUNS)]] = {}
+    series: Lists = {}
+    grid: Lists = {}
 
 
 class Suggest(Section):

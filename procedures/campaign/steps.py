@@ -28,6 +28,8 @@ class Measurement:
     values: Mapping[str, Any]
     wait: float = 0.0
     varied: Varied | None = None
+    set_points: Mapping[str, float] = field(default_factory=dict)
+    """The accessories' values, where the step gives them."""
 
 
 @dataclass(frozen=True, kw_only=True)

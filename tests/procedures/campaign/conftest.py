@@ -4,6 +4,7 @@ from contextlib import nullcontext
 import pytest
 
 from memrig.procedures.campaign import pools
+from memrig.sim_backend import Simulated2450, serve
 
 
 @pytest.fixture
@@ -19,3 +20,11 @@ def in_process(monkeypatch):
 def no_page(monkeypatch):
     """For a test that does not look at the report, whose figures take longer than all else."""
     monkeypatch.setattr("memrig.reporting.pages.campaign.page.campaign_html", lambda campaign, where: "page")
+
+
+@pytest.fixture
+def bench():
+    """A simulator on a loopback port, which memrig takes for a real bench, and its address."""
+    simulator = Simulated2450("open")
+    with serve(simulator) as server:
+        yield simulator, server.resource_name

@@ -1,6 +1,6 @@
 """Devices that are existing files."""
 
-from pathlib import Path
+import os
 
 import pytest
 from plans import step, table, write_plan
@@ -69,8 +69,8 @@ def test_an_input_file_that_is_held_open_is_named(tmp_path, monkeypatch):
         run_campaign(plan, tmp_path / "out")
 
 
-def test_a_summary_that_is_held_open_costs_nothing_else(tmp_path, monkeypatch):
-    replace = Path.replace
+def test_a_summary_that_is_held_open_loses_no_result(tmp_path, monkeypatch):
+    replace = os.replace
 
     def as_on_windows(draft, target):
         if target.name == "summary.csv":
@@ -80,10 +80,10 @@ def test_a_summary_that_is_held_open_costs_nothing_else(tmp_path, monkeypatch):
     plan = plan_over(tmp_path, ["iv.csv"], "files = 'iv.csv'")
     with (
         monkeypatch.context() as patch,
-        pytest.raises(MemrigError, match="holds the file open.*same command"),
+        pytest.raises(MemrigError, match="Close it in any other program.*same command"),
     ):
-        patch.setattr(Path, "replace", as_on_windows)
+        patch.setattr(os, "replace", as_on_windows)
         run_campaign(plan, tmp_path / "out")
-    assert (tmp_path / "out/report.html").exists()
+    assert (tmp_path / "out/devices/iv/result.json").exists() and not (tmp_path / "out/report.html").exists()
     run_campaign(plan, tmp_path / "out")
     assert len(table(tmp_path / "out/summary.csv")) == 1

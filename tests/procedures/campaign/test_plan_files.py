@@ -70,6 +70,8 @@ MISTAKES = {
     "never measures 'cell'": CELL + step("assess"),
     "one length": CELL + SWEEP + "series = { high = [1, 2], low = [-1] }",
     "both one value and a series": CELL + SWEEP + "series = { duration = [12] }",
+    "in both the grid and the series": CELL + SWEEP + "series = { high = [1] }\ngrid = { high = [2] }",
+    "10000 runs": CELL + SWEEP + f"grid = {{ high = {[1] * 200}, low = {[-1] * 200} }}",
     "both simulate and files": CELL + "files = 'x.csv'\n" + SWEEP,
     "already a device 'cell'": CELL + CELL.replace("cell", "CELL") + SWEEP,
     "cannot name a device": simulated(" ", "open") + SWEEP,

@@ -9,22 +9,14 @@ import threading
 import pytest
 from plans import QUICK_READ, run_hashes, step, write_plan
 
-from memrig.data import MemrigError
+from memrig.data import MemrigError, read_run
 from memrig.instruments import InstrumentError
 from memrig.procedures import load_campaign, register_prober, run_campaign
-from memrig.procedures.campaign.probers import ask_person
-from memrig.sim_backend import Simulated2450, serve
+from memrig.procedures.campaign.probers import Prompt
 
 PLACES = "".join(f"[[device]]\nname = 'R{n}'\nplace = '{n}e3'\n" for n in (1, 2, 3))
 
 pytestmark = pytest.mark.usefixtures("in_process", "no_page")
-
-
-@pytest.fixture
-def bench():
-    simulator = Simulated2450("open")
-    with serve(simulator) as server:
-        yield simulator, server.resource_name
 
 
 def prober_that(simulator, moves, fault=lambda place: None):
@@ -92,7 +84,7 @@ def test_an_enter_too_many_does_not_answer_the_next_prompt(monkeypatch):
         monkeypatch.setattr("builtins.print", lambda *_, **__: prompted.set())
         keys.write(b"\n")
         select.select([typed], [], [])
-        asking = threading.Thread(target=ask_person, args=["A2"])
+        asking = threading.Thread(target=Prompt(), args=["A2"])
         asking.start()
         prompted.wait()
         asking.join(0.2)
@@ -128,3 +120,80 @@ def test_a_cell_that_formed_in_a_cut_run_is_not_formed_again(bench, tmp_path):
 def test_a_real_place_is_never_simulated_unasked(tmp_path):
     with pytest.raises(MemrigError, match="no instrument is named"):
         run_campaign(write_plan(tmp_path, PLACES, QUICK_READ), tmp_path / "out")
+
+
+class Person:
+    """Stands at the prompt. For each answer, the probes are first put on a load."""
+
+    def __init__(self, simulator, *answers):
+        self._simulator, self.answers = simulator, list(answers)
+
+    def isatty(self):
+        return True
+
+    def readline(self):
+        load, answer = self.answers.pop(0)
+        self._simulator.attach(load)
+        return answer + "\n"
+
+
+def test_at_the_prompt_a_cell_is_skipped_or_tried_again(bench, memrig, tmp_path, monkeypatch):
+    simulator, resource = bench
+    answers = [("open", ""), ("open", "?"), ("open", "r"), ("resistor:1e3", ""), ("open", "S")]
+    person = Person(simulator, *answers, ("open", ""), ("open", "retry"), ("resistor:3e3", ""), ("open", ""))
+    monkeypatch.setattr("sys.stdin", person)
+    monkeypatch.setattr("memrig.procedures.campaign.probers._forget_typed_ahead", lambda: None)
+    command = "campaign", write_plan(tmp_path, PLACES, QUICK_READ), "--out", "out", "--instrument", resource
+    done = memrig(*command)
+    assert done.code == 0 and not person.answers and "Skipped: 1 of 3" in done.out
+    assert "R1: no-switching. The output is off. Connect 2e3" in done.err and "r to try R1 again" in done.err
+    found = {it.device: it.metrics["resistance"] for it in load_campaign(tmp_path / "out").devices}
+    assert found == pytest.approx({"R1": 1e3, "R3": 3e3}, rel=0.01)
+    assert abs(read_run(tmp_path / "out/retried/R1-1/01-read.csv").current).max() < 1e-6
+
+    person.answers = [("resistor:2e3", ""), ("open", "")]
+    assert memrig(*command).code == 0
+    assert [it.device for it in load_campaign(tmp_path / "out").devices] == ["R1", "R2", "R3"]
+
+
+FORMING = "protocol = 'forming'\nmax_voltage = 5\nstep = 0.5\nread_voltage = 0.2\ninterval = 0.02\n"
+
+
+@pytest.mark.parametrize(
+    ("condition", "left", "ramps"),
+    [("only_if = 'pristine'", "formed-cell", False), ("", "formed-cell", False), ("", "pristine-cell", True)],
+)
+def test_after_a_kill_in_forming_the_cell_is_read_before_any_ramp(bench, tmp_path, condition, left, ramps):
+    simulator, resource = bench
+    simulator.attach("pristine-cell")
+    forming = step("measure", FORMING + "compliance = '100 uA'\n" + condition)
+    plan = write_plan(tmp_path, "[[device]]\nname = 'A'", QUICK_READ.replace("mA", "uA"), forming)
+    run_campaign(plan, tmp_path / "out", instrument=resource)
+    folder = tmp_path / "out/devices/A"
+    (folder / "result.json").unlink()
+    sidecar, rows = folder / "02-forming.run.json", folder / "02-forming.csv"
+    sidecar.write_text(sidecar.read_text("utf-8").replace('"stopped"', '"incomplete"'), "utf-8")
+    lines = rows.read_text("utf-8").splitlines(keepends=True)
+    rows.write_text("".join(lines[: 3 - len(read_run(rows))]), "utf-8")
+    simulator.attach(left)
+    simulator.clear_record()
+
+    device = run_campaign(plan, tmp_path / "out", instrument=resource).devices[0]
+    assert (simulator.record.peak_voltage > 0.21) == ramps
+    assert "02-forming.csv was cut off" in device.notes[0]
+    assert ("no longer pristine" in device.notes[-1]) != ramps
+    assert device.runs[1].file.endswith("02-forming.check.csv")
+
+
+@pytest.mark.parametrize("pattern", ["02-*.csv", "01-*"])
+def test_a_deleted_run_fails_a_real_device_and_nothing_is_sourced(bench, tmp_path, pattern):
+    simulator, resource = bench
+    plan = write_plan(tmp_path, "[[device]]\nname = 'A'", QUICK_READ, QUICK_READ)
+    run_campaign(plan, tmp_path / "out", instrument=resource)
+    for path in (tmp_path / "out/devices/A").glob(pattern):
+        path.unlink()
+    simulator.clear_record()
+    for _ in range(2):
+        device = run_campaign(plan, tmp_path / "out", instrument=resource).devices[0]
+        assert device.status == "failed" and f"{pattern[:3]}read is missing" in device.error
+    assert simulator.record.on_intervals == []

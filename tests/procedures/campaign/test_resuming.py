@@ -1,7 +1,11 @@
+import errno
+import itertools
 import multiprocessing
 import os
 import random
+import shutil
 import signal
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +15,7 @@ from filelock import FileLock
 from plans import CELL, QUICK_READ, SWEEP, run_hashes, simulated, step, write_plan
 
 from memrig.data import MemrigError, read_run
-from memrig.data.util.files import read_json
+from memrig.data.util.files import WriteError, read_json
 from memrig.instruments import Interrupted
 from memrig.procedures import load_campaign, run_campaign
 
@@ -123,3 +127,101 @@ def test_files_that_are_not_a_campaigns_are_not_replaced(tmp_path):
 def test_two_campaigns_cannot_share_a_folder(tmp_path):
     with FileLock(tmp_path / ".lock"), pytest.raises(MemrigError, match="already running"):
         run_campaign(write_plan(tmp_path, CELL, SWEEP), tmp_path)
+
+
+@pytest.mark.parametrize("content", ["", "{}", "[1]", '{"runs": 1}'])
+@pytest.mark.parametrize("name", ["devices/cell/result.json", "campaign.json"])
+def test_a_damaged_record_is_made_again_and_nothing_is_measured(finished, name, content):
+    plan, campaign = finished
+    before = run_hashes(campaign.folder)
+    (campaign.folder / name).write_text(content, encoding="utf-8")
+    assert run_campaign(plan, campaign.folder).devices == campaign.devices
+    assert run_hashes(campaign.folder) == before
+
+
+def test_force_gets_past_a_damaged_record_of_another_plan(finished, tmp_path):
+    _, campaign = finished
+    (campaign.folder / "campaign.json").write_bytes(b"")
+    plan = write_plan(tmp_path, CELL, QUICK_READ)
+    with pytest.raises(MemrigError, match="is damaged.*force"):
+        run_campaign(plan, campaign.folder)
+    assert run_campaign(plan, campaign.folder, force=True).devices[0].runs[0].procedure == "Read"
+
+
+def test_a_simulated_devices_deleted_run_is_measured_again(finished):
+    plan, campaign = finished
+    path = campaign.folder / campaign.devices[0].runs[0].file
+    current = read_run(path).current
+    path.unlink()
+    (run,) = run_campaign(plan, campaign.folder).devices[0].runs
+    assert read_run(campaign.folder / run.file).current.tolist() == current.tolist()
+
+
+def test_devices_can_be_added_to_a_finished_campaign(tmp_path):
+    def run(*devices):
+        return run_campaign(write_plan(tmp_path, *devices, QUICK_READ), tmp_path / "out")
+
+    first = run(simulated("A", "resistor:1e3", "count = 2"))
+    before = run_hashes(first.folder)
+    grown = simulated("B", "short"), simulated("A", "resistor:1e3", "count = 3")
+    campaign = run(*grown)
+    assert [it.device for it in campaign.devices] == ["B", "A-1", "A-2", "A-3"]
+    assert campaign.started == first.started and before.items() < run_hashes(first.folder).items()
+    assert (first.folder / "plan-as-run.toml").read_bytes() == (tmp_path / "plan.toml").read_bytes()
+    for changed in grown[1:], (simulated("B", "open"), grown[1]), (grown[0], grown[1].replace("= 3", "= 2")):
+        with pytest.raises(MemrigError, match="has changed|no longer names the device A-3"):
+            run(*changed)
+
+
+def _contents(folder):
+    kept = (path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in kept}
+
+
+class Killed(BaseException):
+    """From then on nothing reaches the disk, not even what would tidy up."""
+
+
+@pytest.mark.parametrize("fault", ["full disk", "held open", "killed"])
+def test_force_leaves_the_old_campaign_or_the_new_whichever_write_fails(tmp_path, monkeypatch, fault):
+    old = tmp_path / "old"
+    run_campaign(write_plan(tmp_path, "title = 'old'", simulated("A", "short"), QUICK_READ), old)
+    plan, whole = write_plan(tmp_path, "title = 'new'", simulated("A", "open"), QUICK_READ), _contents(old)
+    monkeypatch.setattr("memrig.data.util.files._RETRY_PAUSE", 0)
+    monkeypatch.setattr("memrig.data.util.files._JOURNAL_LIFE", 0)
+    outcomes = set()
+    for failing in itertools.count():
+        out, calls, held = shutil.copytree(old, tmp_path / str(failing)), itertools.count(), []
+
+        def faulty(real, failing=failing, calls=calls, held=held):
+            def call(*arguments, **options):
+                if next(calls) == failing:
+                    held.append(arguments[:2])
+                if held and fault == "killed":
+                    raise Killed
+                if arguments[:2] in held:
+                    number = errno.ENOSPC if fault == "full disk" else errno.EACCES
+                    raise OSError(number, os.strerror(number))
+                return real(*arguments, **options)
+
+            return call
+
+        with monkeypatch.context() as patch:
+            for name in {"full disk": ["fsync"], "held open": ["replace"]}.get(fault, ["replace", "unlink"]):
+                patch.setattr(os, name, faulty(getattr(os, name)))
+            with suppress(WriteError, Killed):
+                run_campaign(plan, out, force=True)
+        if not held:
+            break
+        with suppress(MemrigError):  # The new one may not have begun.
+            seen = load_campaign(out)
+            assert {(seen.title, it.status) for it in seen.devices} <= {
+                ("old", "short"),
+                ("new", "no-switching"),
+            }
+        is_old = _contents(out) == whole
+        assert is_old or _contents(out / "replaced-1") == whole
+        outcomes.add(is_old)
+        assert run_campaign(plan, out, force=True).devices[0].status == "no-switching"
+        assert _contents(out / "replaced-1") == whole and not (out / "replaced-2").exists()
+    assert failing > 5 and outcomes == ({False} if fault == "full disk" else {False, True})

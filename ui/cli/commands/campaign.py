@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def campaign(
     plan: Annotated[
-        str, typer.Argument(metavar="PLAN.toml", help="A plan file, or the bundled paper or wafer.")
+        str, typer.Argument(metavar="PLAN.toml", help="A plan file, or the bundled paper, wafer or study.")
     ],
     out: Annotated[Path | None, option("DIR", "The campaign's folder.")] = None,
     dry_run: Annotated[
@@ -100,6 +100,8 @@ def _show(done: "Campaign") -> None:
     simulated = " (simulated)" if any(it.simulated for it in done.devices) else ""
     print(f"{done.title}{simulated}: {counts}")
     print(f"Wrote {done.folder / 'summary.csv'} and {done.folder / 'report.html'}")
+    if skipped := done.planned - len(done.devices):
+        print(f"Skipped: {skipped} of {done.planned}. The same command asks for them again.")
     if any(it.spice == "not checked" for it in done.devices):
         print("The exports were NOT checked: the simulator is missing. Install it, and run the same command.")
     if done.counts["failed"]:

@@ -1,0 +1,1 @@
+"""Instruments beside the source meter, which set an outside quantity such as temperature."""
