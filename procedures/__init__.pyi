@@ -21,6 +21,7 @@ from .bench.procedure import Stdp as Stdp
 from .bench.procedure import Sweep as Sweep
 from .bench.procedure import WriteVerify as WriteVerify
 from .bench.procedure import procedure_class as procedure_class
+from .campaign.accessories import register_accessory as register_accessory
 from .campaign.dry_run import rehearse_campaign as rehearse_campaign
 from .campaign.folder import load_campaign as load_campaign
 from .campaign.probers import register_prober as register_prober
