@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.util.quantities import format_quantity
 from ...data.util.types import Floats, PathLike, Progress
 from ..core.model import Model
 from ..core.model_file import load_model
 from ..core.validity import warn_outside_range
-from ..exporters.devices import DIALECTS
 from ..exporters.exporting import export
-from ..exporters.text import device_name, number, rounded
+from ..exporters.formats import ngspice
+from ..exporters.netlist.text import device_name, number, rounded
 from .simulators import TIME_LIMIT, Session, SimulationFailed, open_session
 from .spikes import Spikes, find_spikes
 
@@ -26,8 +27,6 @@ _CURVE_FACTORS = 2.0 ** np.arange(-3, 2.5, 0.5)
 # A fast oscillator shows its rate long before the whole duration, which would be slow to simulate.
 _CURVE_SPANS = (0.25, 2, 16)
 _ENOUGH_SPIKES = 8
-# With looser tolerances a long step can jump onto a switch's ON branch, and the neuron fires too fast.
-_OPTIONS = DIALECTS["ngspice"].options.format(reltol=1e-6, chgtol=1e-10)
 _LONGEST_RUN = 100_000
 """In the circuit's shortest time scale."""
 
@@ -59,7 +58,9 @@ class NeuronCircuit:
         if not 0 < abs(self.current) < math.inf:
             raise MemrigError(f"The input cannot be {self.current:g}. Give a finite value other than 0.")
         if not self.constant and self.on_time >= self.period:
-            raise MemrigError("The on-time must be shorter than the period. For no pause, use --constant.")
+            raise MemrigError(
+                f"The on-time must be shorter than the period. For no pause, use {option('constant', True)}."
+            )
 
     @property
     def time_constant(self) -> float:
@@ -166,7 +167,8 @@ def _netlist(device: str, name: str, circuit: NeuronCircuit, duration: float) ->
         "Vdevice membrane te 0",
         f"X1 te out {name}",
         f"Rsense out 0 {number(circuit.sense)}" if circuit.sense else "Vsense out 0 0",
-        _OPTIONS,
+        # With looser tolerances a long step can jump onto a switch's ON branch, so that it fires too fast.
+        ngspice.DIALECT.settings(reltol=1e-6, least_state=1e-4, longest_step=scale / 20),
         f".tran {number(edge)} {number(duration)} 0 {number(rounded(scale / 20))}",
         ".print tran I(Vinput) V(membrane) I(Vdevice) V(out)",
         ".end",
@@ -209,7 +211,7 @@ def _checked_duration(circuit: NeuronCircuit, duration: float | None) -> float:
     longest = _LONGEST_RUN * _time_scale(circuit)
     if not 0 < duration <= longest:
         raise MemrigError(
-            f"This circuit cannot run for {duration:g} s. Give a --duration above 0 and up to "
+            f"This circuit cannot run for {duration:g} s. Give a {option('duration')} above 0 and up to "
             f"{longest:.3g} s, which is {_LONGEST_RUN:,} times the shortest of RC, the pulse and the pause."
         )
     return duration
@@ -226,10 +228,17 @@ def simulate_neuron(
 ) -> Neuron:
     """Run a leaky integrate-and-fire neuron around the model's subcircuit in ngspice.
 
-    The circuit starts at rest and runs for `duration` seconds: by default 30 RC under a constant input, and
-    else 60 RC or ten pulses if that is longer. Each of the constant `inputs`, in amperes, then gives a point
-    of the curve of firing rate: by default eleven, from an eighth to four times the circuit's own. Each
-    analysis may take `time_limit` seconds. `SimulatorMissing` is raised if ngspice is not installed.
+    `SimulatorMissing` is raised if ngspice is not installed.
+
+    Args:
+        model: A model, a model file or a preset's name.
+        circuit: The components and the input. The circuit starts at rest.
+        duration: Seconds to run. By default 30 RC under a constant input, and else 60 RC or ten pulses,
+            whichever is longer.
+        inputs: Constant currents, each of which gives a point of the curve of firing rate. By default
+            eleven, from an eighth to four times the circuit's own.
+        time_limit: The seconds that each analysis may take.
+        progress: Called with the analyses done and their number.
     """
     model, circuit = load_model(model), circuit or NeuronCircuit()
     duration = _checked_duration(circuit, duration)

@@ -11,9 +11,16 @@ import numpy as np
 from ...data.drive import Drive
 from ...data.util.errors import MemrigError
 from ...data.util.types import Floats
-from ..exporters.benches import DEVICE_FILE, SOURCE_FILE, Nodes, source_module, spice_bench, vacask_bench
-from ..exporters.devices import DIALECTS
-from ..exporters.stimulus import Steps, Stimulus, pieces, stimulus
+from ..exporters.formats import ngspice
+from ..exporters.netlist.benches import (
+    DEVICE_FILE,
+    SOURCE_FILE,
+    Nodes,
+    source_module,
+    spice_bench,
+    vacask_bench,
+)
+from ..exporters.netlist.stimulus import Steps, Stimulus, pieces, stimulus
 from .simulators import Session, SimulationFailed, open_session
 
 _SUBCIRCUIT_FILE = "device.sub"
@@ -112,7 +119,7 @@ class Player:
             wanted = ["out", "amps", *(f"x1:{node}" for node in nodes)]
         else:
             include = [f".include {_SUBCIRCUIT_FILE}"]
-            netlist = spice_bench(include, self.device.name, played, DIALECTS["ngspice"], nodes)
+            netlist = spice_bench(include, self.device.name, played, ngspice.DIALECT, nodes)
             wanted = ["v(out)", "v(amps)", *(f"v(x1.{node})" for node in nodes)]
         return self._vectors(netlist, played.stop, ["time", *wanted])
 

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,8 +15,9 @@ from pathlib import Path
 import numpy as np
 
 from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.options import option
 from ...data.util.types import Floats
-from ..exporters.benches import RESULT
+from ..exporters.netlist.benches import RESULT
 
 TIME_LIMIT = 60.0
 """The seconds that one analysis may take, unless the user says otherwise."""
@@ -23,6 +25,10 @@ TIME_LIMIT = 60.0
 _LONGEST_TIME_LIMIT = 86_400
 _COMPLAINT = re.compile(
     r"error|too small|singular|abort|fail|unknown (?!\.)|undefined|not found", re.IGNORECASE
+)
+# OpenVAF says nothing if the linker is missing. VACASK then misses the library that it should have made.
+_NOT_LINKED = re.compile(
+    r"memrig_\w+\.osdi.*(cannot open|not found|not be found|no such file)", re.IGNORECASE
 )
 
 
@@ -54,7 +60,7 @@ def _vacask_command() -> list[str]:
     except ImportError:
         program = shutil.which("vacask")
     if program is None:
-        raise SimulatorMissing('VACASK was not found. Install it with: pip install "memrig[vacask]"')
+        raise SimulatorMissing('VACASK was not found. In a clone of memrig, run: pip install ".[vacask]"')
     return [str(Path(program).absolute()), "--quiet-progress", "--skip-postprocess"]
 
 
@@ -62,17 +68,29 @@ _COMMANDS = {"ngspice": _ngspice_command, "vacask": _vacask_command}
 
 
 def read_raw(content: bytes) -> dict[str, Floats]:
-    """The vectors of a binary SPICE raw file by lower-case name, as far as their points were written."""
-    header, *rest = re.split(rb"Binary:\r?\n", content, maxsplit=1)
+    """The vectors of a SPICE raw file by lower-case name, as far as their points were written.
+
+    It may be text, as ngspice's start-up file for Windows asks.
+    """
+    header, *rest = re.split(rb"(Binary|Values):\r?\n", content, maxsplit=1)
     names = re.findall(r"^\t\d+\t(\S+)", header.decode("latin-1").lower(), re.MULTILINE)
     if not rest or not names:
         return {}
-    points = len(rest[0]) // (8 * len(names))
-    table = np.frombuffer(rest[0], dtype=np.float64, count=points * len(names)).reshape(points, len(names))
-    return dict(zip(names, table.T, strict=True))
+    kind, body = rest
+    if kind == b"Binary":
+        values, width = np.frombuffer(body, dtype=np.float64, count=len(body) // 8), len(names)
+    else:
+        # Each point begins with its index, and a last line without an end may be cut short.
+        values, width = np.array(body.rpartition(b"\n")[0].split(), dtype=np.float64), len(names) + 1
+    table = values[: len(values) // width * width].reshape(-1, width)
+    return dict(zip(names, table.T[-len(names) :], strict=True))
 
 
-@dataclass(frozen=True)
+class OutOfTime(SimulationFailed):
+    """The circuit simulator took longer than it was allowed."""
+
+
+@dataclass
 class Session:
     """A simulator, a folder to work in, and the seconds that one analysis may take."""
 
@@ -80,6 +98,16 @@ class Session:
     command: list[str]
     folder: Path
     time_limit: float
+    _deadline: float | None = None
+
+    @contextmanager
+    def sharing_time(self, limits: int) -> Iterator[None]:
+        """All the analyses of a `with` block together may take this many time limits."""
+        self._deadline = time.monotonic() + limits * self.time_limit
+        try:
+            yield
+        finally:
+            self._deadline = None
 
     def transient(self, netlist: str, stop: float) -> dict[str, Floats]:
         """The vectors of a transient analysis that reached `stop` with finite values."""
@@ -90,6 +118,12 @@ class Session:
         times = vectors.get("time", np.empty(0))
         if len(times) and times[-1] >= stop * (1 - 1e-9) and np.isfinite(list(vectors.values())).all():
             return vectors
+        if _NOT_LINKED.search(log):
+            raise SimulatorMissing(
+                "VACASK compiled the module but could not link it, since it found no linker. Install one "
+                "(binutils on Linux, Xcode's command line tools on macOS, Microsoft's C++ Build Tools on "
+                "Windows), and put it on PATH."
+            )
         progress = f"stopped at {times[-1]:.6g} s of {stop:.6g} s" if len(times) else "gave no result"
         complaints = [" ".join(line.split()) for line in log.splitlines() if _COMPLAINT.search(line)]
         said = " ".join(list(dict.fromkeys(complaints))[:3])[:400] or "nothing about it"
@@ -101,16 +135,16 @@ class Session:
             finished = subprocess.run(
                 [*self.command, "bench.cir"],
                 cwd=self.folder,
-                env={name: value for name, value in os.environ.items() if name != "SPICE_ASCIIRAWFILE"},
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
-                timeout=self.time_limit,
+                timeout=self._deadline - time.monotonic() if self._deadline else self.time_limit,
                 check=False,
             )
         except subprocess.TimeoutExpired:
-            raise SimulationFailed(
-                f"{self.simulator} did not finish in {self.time_limit:g} s. Allow more with --time-limit."
+            raise OutOfTime(
+                f"{self.simulator} did not finish in the time allowed. Give a {option('time_limit')} above "
+                f"{self.time_limit:g} s."
             ) from None
         except OSError as error:
             raise SimulatorMissing(

@@ -12,17 +12,19 @@ from ...data.drive import Drive
 from ...data.run import Run
 from ...data.util.errors import MemrigError
 from ...data.util.files import decode_text, read_bytes
+from ...data.util.options import option
 from ...data.util.types import Floats, PathLike, Progress
+from ..core.grade import Grade
 from ..core.model import Model
 from ..core.model_file import load_model
-from ..exporters.benches import Nodes
-from ..exporters.exporting import VERILOG_A, export
-from ..exporters.stimulus import STEPS
-from ..exporters.text import identifiers
+from ..exporters.exporting import export
+from ..exporters.netlist.benches import Nodes
+from ..exporters.netlist.stimulus import MOST_INTERVALS, STEPS
+from ..exporters.netlist.text import identifiers
 from ..simulation.consecutive import consecutive_groups, drives_with_gaps
 from ..simulation.simulating import simulate_runs
 from .replay import Exported, Played, Player, open_player
-from .simulators import TIME_LIMIT, SimulationFailed, find_simulator
+from .simulators import TIME_LIMIT, OutOfTime, SimulationFailed, find_simulator
 
 TOLERANCE = 1e-3
 """The largest difference that passes, as a share of the peak."""
@@ -109,6 +111,8 @@ class Validation:
     checks: Sequence[RunCheck]
     wrong_start: str = ""
     """What is wrong with the subcircuit's initial state under `uic`, which the runs do not use."""
+    grade: str = "not graded"
+    """The model's own grade, and what that rests on. `validate` neither changes nor confirms it."""
 
     @property
     def passed(self) -> bool:
@@ -127,8 +131,10 @@ class Validation:
             return f"The export could not be checked: {failure}"
         if self.wrong_start:
             return self.wrong_start
-        verdict = "agrees with Python to" if self.passed else "disagrees with Python by"
-        return f"{self.simulator} {verdict} {self.error:.2g} of the peak (tolerance {TOLERANCE:g})."
+        size = f"{self.error:.2g} of the peak (tolerance {TOLERANCE:g})"
+        if not self.passed:
+            return f"{self.simulator} disagrees with Python by {size}."
+        return f"{self.simulator} agrees with Python to {size}. That checks the export, and not the model."
 
     def to_dict(self) -> dict[str, Any]:
         """What `memrig validate --json` prints."""
@@ -147,6 +153,7 @@ class Validation:
             "error": self.error,
             "tolerance": TOLERANCE,
             "summary": self.summary,
+            "grade": self.grade,
         }
         return {"simulator": self.simulator, **verdict, "runs": runs}
 
@@ -155,10 +162,12 @@ def _exported(model: Model, simulator: str | None, file: PathLike | None) -> Exp
     if simulator is not None:
         find_simulator(simulator)
     if file is None:
-        return Exported.of(export(model, VERILOG_A if simulator == "vacask" else "ngspice"))
+        return Exported.of(export(model, "verilog-a" if simulator == "vacask" else "ngspice"))
     exported = Exported.of(decode_text(read_bytes(file, _LARGEST_EXPORT)), str(Path(file)))
     if simulator not in (None, exported.simulator):
-        raise MemrigError(f"{file} is for {exported.simulator}, not {simulator}. Leave out --simulator.")
+        raise MemrigError(
+            f"{file} is for {exported.simulator}, not {simulator}. Leave out {option('simulator')}."
+        )
     return exported
 
 
@@ -206,6 +215,8 @@ def _check(
             check, end = _attempt(unsolved, player.play(drive, steps, state), bool(finished), advance)
         except SimulationFailed as error:
             failures.append(str(error))
+            if isinstance(error, OutOfTime):
+                break
             continue
         if check.passed:
             return check, end
@@ -226,7 +237,8 @@ def _check_all(
         state = None
         solved = simulate_runs(model, group, consecutive=True)
         for run, python, drive in zip(group, solved, drives_with_gaps(group), strict=True):
-            check, state = _check(player, run, python, drive, state, advance)
+            with player.session.sharing_time(math.ceil(len(run) / MOST_INTERVALS)):
+                check, state = _check(player, run, python, drive, state, advance)
             done += len(run)
             yield check
 
@@ -243,10 +255,17 @@ def validate(
 ) -> Validation:
     """Play each run's stimulus on the model's export, and compare the result with memrig's own solver.
 
-    `simulator` is "ngspice", the default, or "vacask" for the Verilog-A module. `file` is an export to check
-    in place of a fresh one. The state carries between `consecutive` runs; None goes by their headers. Each
-    analysis, of at most 250 rows, may take `time_limit` seconds. If the simulator fails, the result says why
-    and does not pass. If it is not installed, `SimulatorMissing` is raised.
+    This checks the export. `score` says how well the model describes the device. If the simulator fails, the
+    result says why and does not pass. If it is not installed, `SimulatorMissing` is raised.
+
+    Args:
+        model: A model, a model file or a preset's name.
+        runs: The runs whose stimulus is played.
+        simulator: "ngspice", the default, or "vacask" for the Verilog-A module.
+        file: An export to check in place of a fresh one.
+        consecutive: Whether the state carries from each run to the next. By default the headers decide.
+        time_limit: The seconds that the simulator may take for each 250 rows of a run, all tries together.
+        progress: Called with the rows done and their number.
     """
     model = load_model(model)
     # Copies, so that a run that is given twice is told apart.
@@ -258,4 +277,5 @@ def validate(
     with open_player(exported, nodes, time_limit) as player:
         found = _check_all(model, player, consecutive_groups(runs, consecutive), progress)
         checks = {check.measured: check for check in found}
-        return Validation(exported.simulator, [checks[run] for run in runs], _wrong_start(model, player))
+        wrong_start = _wrong_start(model, player)
+    return Validation(exported.simulator, [checks[run] for run in runs], wrong_start, str(Grade.of(model)))

@@ -1,1 +1,1 @@
-"""Models as SPICE subcircuits, Verilog-A modules and testbenches."""
+"""A model as files for other programs. Each module of `formats` is one exporter."""

@@ -62,7 +62,9 @@ def _plot_difference(check: RunCheck, ax: Axes, simulator: str) -> None:
         ax.plot(check.python.time[rows], shown, color=colour, linewidth=0.7, label=label)
     ax.axhline(TOLERANCE, color=RED, linewidth=0.7, linestyle="--", label="tolerance")
     ax.set(xlabel="Time (s)", ylabel=f"|{simulator} − Python| / peak", yscale="log", ylim=(_LEAST_ERROR, 10))
-    set_title(ax, f"{simulator} failed" if check.failure else "passed" if check.passed else "FAILED")
+    set_title(
+        ax, f"{simulator} failed" if check.failure else "export agrees" if check.passed else "export FAILED"
+    )
     add_legend(ax, "upper right")
 
 

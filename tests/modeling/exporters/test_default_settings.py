@@ -161,3 +161,13 @@ def test_verilog_a_instances_at_dc_and_in_a_transient(tmp_path):
     assert point["v1:flow(br)"][0] == pytest.approx(0.5 * full)
     assert decay["v1:flow(br)"][-1] == pytest.approx(0.5 * full / np.e, rel=0.01)
     assert 1e-4 < abs(point["v2:flow(br)"][0] / (0.0046 * full) - 1) < 0.25
+
+
+@pytest.mark.parametrize("preset", ["tio2-variable", "rram-memdiode"])
+def test_m_puts_devices_in_parallel(preset):
+    stimulus = STIMULI[preset]
+    text = export(with_circuit(load_model(preset), stimulus), name="d")
+    period = 120 * stimulus.interval
+    sources = [f"V{k} n{k} 0 SIN(0 {stimulus.high} {1 / period})" for k in (1, 2)]
+    found = ngspice(text, *sources, "X1 n1 0 d", "X2 n2 0 d m=10", f".tran {period / 300} {period}")
+    np.testing.assert_allclose(found["i(v2)"], 10 * found["i(v1)"], atol=2e-3 * abs(found["i(v2)"]).max())

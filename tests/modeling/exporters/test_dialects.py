@@ -26,7 +26,7 @@ from memrig.modeling import (
     simulate,
     validate,
 )
-from memrig.modeling.exporters.exporting import FORMATS
+from memrig.modeling.exporters.exporting import netlist_formats
 
 UNRUN = {"ltspice": "LTspice", "pspice": "PSpice", "xyce": "Xyce"}
 FUNCTIONS = {"exp", "sinh", "tanh", "sqrt", "abs", "min", "max", "v"}
@@ -42,12 +42,13 @@ RESERVED = {
     "pspice": {"temp", "time", "vt", "gmin", "pi"},
     "xyce": {"time", "freq", "hertz", "vt", "temp", "temper", "gmin", "exp", "pi", "m"},
 }
+RESERVED["xyce"] |= {"dt", "ctok", "constctok", "poly", "onoise", "inoise"}
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
 PLAIN = (
     rf"R\w+ \w+ \w+ {NUMBER}",
     rf"C\w+ \w+ 0 {NUMBER} IC=\{{\w+\}}",
     rf"V\w+ \w+ \w+ (0|DC 0 PWL\(({NUMBER} ?)+\))",
-    r"H\w+ \w+ 0 V\w+ 1",
+    r"H\w+ \w+ 0 V\w+ \{1/\w+\}",
 )
 
 
@@ -93,9 +94,8 @@ def test_syntax_rules(name, format):
 def test_ngspice_runs_the_equations_of_each_dialect(name, tmp_path):
     model, stimulus = case_of(name)
     model = with_circuit(model, stimulus)
-    assert (
-        statements(export(model, "ltspice")) == statements(export(model, "xyce")) == statements(export(model))
-    )
+    xyce = re.sub(r"\bmult\b", "m", export(model, "xyce"))
+    assert statements(export(model, "ltspice")) == statements(xyce) == statements(export(model))
     (file,) = save_export(model, tmp_path / "device.lib", "pspice")
     validation = validate(model, stimulus.sweep(60), file=file)
     assert validation.passed, validation.summary
@@ -157,6 +157,8 @@ def test_the_header_tells_the_origin_the_error_and_the_limits():
         "wafer 7",
         "an assumed 0.1 s a row",
         "Caution: No two starts agree.",
+        "Grade: not graded",
+        "pulses shorter than 0.1 s was not measured",
     ):
         assert part in text.partition(".subckt")[0]
 
@@ -181,7 +183,7 @@ def test_no_text_changes_the_netlist(format, text):
     assert all(re.fullmatch(r"(\*|//)( [\w .,:()/=%+-]{1,120})?", line, re.ASCII) for line in comments)
 
 
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", netlist_formats())
 @pytest.mark.parametrize(
     "name", ["", "a b", "a\n", "d\n.end", "1st", "µ", "a-b", "x" * 65, "TAU", "gnd", "{a}"]
 )
@@ -217,3 +219,29 @@ def test_a_model_of_ones_own_with_reserved_names_and_every_function(simulator):
     assert np.ptp(simulate(model, run).current) > 1e-5
     validation = validate(model, run, simulator=simulator)
     assert validation.passed, validation.summary
+
+
+@pytest.mark.parametrize("format", RESERVED)
+def test_no_reserved_name_reaches_a_netlist(format):
+    names = sorted(RESERVED[format] - {"exp"})
+    definition = Definition(
+        name="reserved",
+        summary="",
+        source="A test",
+        equations=f"i = u * x * ({' + '.join(names)})\ndx_dt = u",
+        parameters=[Parameter(name, "", "") for name in (*names, "x0")],
+        states=[State("x", initial="x0")],
+        guess=lambda data: {},
+    )
+    opening = statements(export(Model(definition, dict.fromkeys(definition.names, 0.5)), format))[0]
+    assert not RESERVED[format] & set(re.findall(r"(\w+)=0.5", opening.lower()))
+
+
+@pytest.mark.parametrize("format", netlist_formats())
+def test_the_header_gives_the_grade_and_what_is_assumed(format):
+    record = {"grade": "fair", "grade_basis": "left out", "grade_reasons": ["R_off is 1.6 times too low."]}
+    record |= {"holds_state": True, "decay_shown": False, "rest_time": 12.0, "rate_shown": False}
+    text = export(replace(load_model("rram-memdiode"), fit=record), format)
+    words = " ".join(re.sub(r"(?m)^(\*|//)", "", text).split())
+    assert "Grade: fair, on data left out of its fit R_off is 1.6 times too low." in words
+    assert "assumed beyond the 12 s measured" in words and "the response to pulses is a guess" in words

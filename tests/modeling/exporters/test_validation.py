@@ -1,6 +1,7 @@
 """What `validate` makes of wrong exports and of simulators that fail."""
 
 import re
+import subprocess
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from stimuli import STIMULI
 from memrig.data.run import Run
 from memrig.data.util.errors import MemrigError
 from memrig.modeling import SimulatorMissing, export, load_model, simulate, validate
-from memrig.modeling.circuits.simulators import SimulationFailed, open_session, read_raw
+from memrig.modeling.circuits.simulators import Session, SimulationFailed, open_session, read_raw
 
 MODEL = load_model("tio2-volatile").with_values(x0=0.3, x_eq=0.1)
 SWEEP = STIMULI["tio2-volatile"].sweep(40)
@@ -93,7 +94,47 @@ def test_a_transient_that_stops_early_is_no_result():
 
 
 def test_a_simulator_that_runs_out_of_time_fails():
-    assert "--time-limit" in validate(MODEL, SWEEP, time_limit=1e-6).summary
+    assert "time_limit" in validate(MODEL, SWEEP, time_limit=1e-6).summary
+
+
+def test_the_time_limit_is_not_given_again_to_each_try(monkeypatch):
+    allowed = []
+
+    def slow(command, timeout, **_):
+        allowed.append(timeout)
+        raise subprocess.TimeoutExpired(command, timeout)
+
+    monkeypatch.setattr(subprocess, "run", slow)
+    validate(MODEL, SWEEP, simulator="vacask", time_limit=7)
+    assert len(allowed) == 1 and allowed[0] <= 7
+
+
+def test_idle_time_costs_no_steps(monkeypatch):
+    points, transient = [], Session.transient
+
+    def counted(*arguments):
+        vectors = transient(*arguments)
+        points.append(len(vectors["time"]))
+        return vectors
+
+    monkeypatch.setattr(Session, "transient", counted)
+    time = np.geomspace(1, 1e6, 7)
+    gaps = np.diff(time, prepend=0.1) - 0.1
+    run = Run.of([0.1, *time], set_voltage=[2] + 7 * [0.2], level_start=[0, *time - 0.1], gap=[0, *gaps])
+    assert validate("formed-cell", run, time_limit=10).passed
+    assert sum(points) < 5000
+
+
+def test_the_start_up_file_for_windows_changes_nothing(monkeypatch, tmp_path):
+    (tmp_path / "spinit").write_text("set filetype=ascii\n", encoding="ascii")
+    monkeypatch.setenv("SPICE_SCRIPTS", str(tmp_path))
+    assert validate(MODEL, SWEEP).passed
+
+
+def test_a_missing_linker_is_named(monkeypatch, tmp_path):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(SimulatorMissing, match="linker"):
+        validate(MODEL, SWEEP, simulator="vacask")
 
 
 def test_a_raw_file_cut_short_keeps_its_whole_points():
@@ -101,6 +142,8 @@ def test_a_raw_file_cut_short_keeps_its_whole_points():
     vectors = read_raw(header + np.arange(6.0).tobytes()[:-3])
     assert {name: each.tolist() for name, each in vectors.items()} == {"time": [0, 2], "v(a)": [1, 3]}
     assert read_raw(header[:20]) == {}
+    text = read_raw(header.replace(b"Binary", b"Values") + b"0\t0\n\t1.5\n1\t2\n\t3.1")
+    assert {name: each.tolist() for name, each in text.items()} == {"time": [0], "v(a)": [1.5]}
 
 
 def test_a_missing_simulator_is_named(monkeypatch, tmp_path):

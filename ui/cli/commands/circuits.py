@@ -1,10 +1,12 @@
 """`memrig export` and `memrig validate`."""
 
 import math
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from ....data.util.errors import MemrigError, unknown_name
 from ....data.util.files import json_text
@@ -15,10 +17,49 @@ from ..common.reading import DrivingReader, Reader, reads_files
 
 if TYPE_CHECKING:
     from ....modeling.circuits.validation import Validation
+    from ....modeling.exporters.exporter import Option
+
+_GIVEN = "memrig.format_options"
+
+
+class ExportCommand(TyperCommand):
+    """Adds each format's own options when they are asked for, so that other commands import no exporter."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._declared = vars(self).pop("params")
+
+    @cached_property
+    def params(self) -> list[Any]:  # type: ignore[override]
+        from ....modeling.exporters.exporting import EXPORTERS
+
+        found = {each.name: _flag(name, each) for name, it in EXPORTERS.all().items() for each in it.options}
+        return [*self._declared, *found.values()]
+
+
+def _flag(format: str, own: "Option") -> Any:
+    def keep(context: typer.Context, value: str | None) -> None:
+        if value is not None:
+            context.meta.setdefault(_GIVEN, {})[own.name] = value
+
+    declared = typer.Option(
+        None,
+        "--" + own.name.replace("_", "-"),
+        metavar=own.unit.upper() or "NUMBER",
+        help=f"For --format {format}. {own.meaning}",
+        expose_value=False,
+        callback=keep,
+    )
+    single = typer.Typer(add_completion=False, rich_markup_mode=None)
+    single.command("flag")(lambda value=declared: None)
+    (flag,) = typer.main.get_command(single).params
+    flag.name = own.name
+    return flag
 
 
 @reads_files
 def export(
+    context: typer.Context,
     model: ModelArgument,
     reader: Reader,
     out: Annotated[Path | None, option("FILE", "The file to write. Without it the text is printed.")] = None,
@@ -37,6 +78,7 @@ def export(
 
     format = format.lower()
     options: dict[str, Any] = {"name": name, "comment": comment, "monte_carlo": monte_carlo, "seed": seed}
+    options |= context.meta.get(_GIVEN, {})
     if out is None:
         if testbench:
             raise MemrigError("A testbench is written beside the export. Name that with --out.")
@@ -50,17 +92,18 @@ def export(
 
 def _print_checks(validation: "Validation") -> None:
     spice = validation.simulator
-    headings = "Run", "Current error", "Voltage error", "Python to data", f"{spice} to data", "Result"
+    headings = "Run", "Current error", "Voltage error", "Python to data", f"{spice} to data", "Export"
     rows = []
     for check in validation.checks:
         figures = check.current_error, check.voltage_error, check.python_nrmse, check.spice_nrmse
         name = check.measured.name + (" (simulated)" if check.measured.info.simulated else "")
         cells = ("-" if math.isnan(figure) else f"{figure:.3g}" for figure in figures)
-        rows.append([name, *cells, "passed" if check.passed else "FAILED"])
+        rows.append([name, *cells, "agrees" if check.passed else "FAILED"])
     print_table(headings, rows)
     print(f"Errors are of {spice} against Python, over the peak. Distances to the data are nrmse.")
     if validation.passed:
         print(validation.summary)
+    print(f"The model's grade: {validation.grade}. For its grade on these runs, use memrig score.")
 
 
 def _check_figure(path: Path, inputs: list[Path], force: bool) -> None:
@@ -85,7 +128,9 @@ def validate(
         Path | None, typer.Option("--export", metavar="FILE", help="Check this export, not a fresh one.")
     ] = None,
     consecutive: Consecutive = None,
-    time_limit: Annotated[str, option("TIME", "How long the simulator may take for 250 rows.")] = "60s",
+    time_limit: Annotated[
+        str, option("TIME", "How long the simulator may take for 250 rows, in all.")
+    ] = "60s",
     plot: Annotated[Path | None, option("FILE", "Save the overlay as PNG, SVG or PDF.")] = None,
     as_json: AsJson = False,
     force: Force = False,

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.drive import Drive
-from ...data.util.types import Floats
+from ....data.drive import Drive
+from ....data.util.types import Floats
 from .text import rounded
 
 # ngspice searches a source's corners from the first at every iteration, so their cost is quadratic.
-_MOST_INTERVALS = 250
+MOST_INTERVALS = 250
 # Its shortest step is a fixed share of its longest, so an analysis cannot hold every time scale.
 _WIDEST_RATIO = 1e3
 _LONGEST_EDGE = 1e-4
@@ -111,7 +111,7 @@ def _cuts(lengths: list[float]) -> Iterator[slice]:
     for index, length in enumerate(lengths):
         if index > first and (
             length == 0
-            or index - first == _MOST_INTERVALS
+            or index - first == MOST_INTERVALS
             or max(longest, length) > _WIDEST_RATIO * min(shortest, length)
         ):
             yield slice(first, index)

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ...data.drive import Drive
-from ...data.util.types import Floats
-from .devices import CAPACITANCE, Dialect, ammeter
+from ....data.drive import Drive
+from ....data.util.types import Floats
 from .stimulus import Stimulus
+from .subcircuit import Dialect, ammeter
 from .text import RATE_LIMIT, continued, number, rounded
 
 RESULT = "result"
@@ -86,7 +86,7 @@ def spice_bench(device: list[str], name: str, played: Stimulus, dialect: Dialect
         *([f"Rbench lead te {number(resistor)}"] if resistor else []),
         f"X1 te 0 {name}{slowed}",
         *(f".ic V(X1.{node})={number(value)}" for node, value in nodes.items() if value is not None),
-        dialect.options.format(reltol=steps.tolerance, chgtol=rounded(steps.least_state * CAPACITANCE)),
+        dialect.settings(steps.tolerance, steps.least_state, played.longest_step),
         f".tran {number(played.first_step)} {number(played.stop)} 0 {number(played.longest_step)}",
         " ".join([dialect.output, "V(out) V(amps)", *(f"V(X1.{node})" for node in nodes)]),
         ".end",

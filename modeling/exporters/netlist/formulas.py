@@ -11,11 +11,11 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
-from ..core.definition import State
-from ..core.model import Model
-from ..core.symbolic import SPICE_SAFE, Operations, symbolic
-from ..core.validity import tested_range
-from .text import RATE_LIMIT, number
+from ...core.definition import State
+from ...core.model import Model
+from ...core.symbolic import SPICE_SAFE, Operations, symbolic
+from ...core.validity import tested_range
+from .text import RATE_LIMIT, built_in, number
 
 # So large because a fit may multiply an exponential by a tiny state.
 _ABSURD_CURRENT = 1e9
@@ -147,16 +147,6 @@ def _bounded(rate: sympy.Expr, symbol: sympy.Symbol, state: State) -> sympy.Expr
     if math.isfinite(state.high):
         rate = _min(rate, sympy.Symbol(RATE_LIMIT) * _bracket(state.high - symbol))
     return rate
-
-
-def built_in(model: Model) -> dict[str, float]:
-    """The parameters that choose a form of the equations, which no instance can change."""
-    initials = {state.initial for state in model.definition.states}
-    return {
-        each.name: model.parameters[each.name]
-        for each in model.definition.parameters
-        if each.labels and each.name not in initials
-    }
 
 
 class Formulas:

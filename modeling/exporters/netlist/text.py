@@ -6,8 +6,8 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable
 
-from ...data.util.errors import MemrigError
-from ..core.model import CIRCUIT, Model
+from ....data.util.errors import MemrigError
+from ...core.model import CIRCUIT, Model
 
 WIDTH = 100
 """PSpice reads no line beyond 132 characters."""
@@ -15,6 +15,7 @@ WIDTH = 100
 RATE_LIMIT = "rate_limit"
 """The parameter that every export adds to the model's own."""
 
+_FASTEST_RATE = 1e12
 _INFINITY = 1e30
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
 _UNSAFE_IN_COMMENT = re.compile(r"[^A-Za-z0-9 .,:()_/=%+-]+")
@@ -22,9 +23,9 @@ _SPELLED_OUT = str.maketrans(
     {"µ": "u", "μ": "u", "Ω": "ohm", "ß": "ss", "−": "-", "–": "-", ";": ",", "'": ""}
 )
 
-_SPICE_WORDS = """abs acos agauss asin atan aunif ceil cos cosh ddt e exp false floor freq gauss gmin gnd
-    hertz i if int k limit ln log log10 m max min params pi pow pwr q sgn sin sinh sqrt tan tanh temp temper
-    time true u unif v vt"""
+_SPICE_WORDS = """abs acos agauss asin atan aunif ceil constctok cos cosh ctok ddt dt e exp false floor
+    freq gauss gmin gnd hertz i if inoise int k limit ln log log10 m max min mult onoise params pi poly pow
+    pwr q sgn sin sinh sqrt tan tanh temp temper time true u unif v vt"""
 _VERILOG_WORDS = """above absdelay absdelta abstol ac_stim access acosh aliasparam always analog analysis and
     asinh assert assign atan2 atanh automatic begin branch buf bufif0 bufif1 case casex casez cell cmos config
     connect connectmodule connectrules continuous cross current ddt_nature ddx deassign default defparam
@@ -58,6 +59,24 @@ def number(value: float) -> str:
 def rounded(value: float) -> float:
     """Three digits of a setting that needs no more."""
     return float(f"{value:.3g}")
+
+
+def built_in(model: Model) -> dict[str, float]:
+    """The parameters that choose a form of the equations, which no instance can change."""
+    initials = {state.initial for state in model.definition.states}
+    return {
+        each.name: model.parameters[each.name]
+        for each in model.definition.parameters
+        if each.labels and each.name not in initials
+    }
+
+
+def settable(model: Model) -> dict[str, float]:
+    """The values that an instance can set. A series resistance or leak counts if the model has one."""
+    fixed = built_in(model)
+    numeric = {name: value for name, value in model.parameters.items() if name not in fixed}
+    circuit = {name: getattr(model, name) for name in CIRCUIT if getattr(model, name)}
+    return numeric | circuit | {RATE_LIMIT: _FASTEST_RATE}
 
 
 def identifiers(model: Model) -> dict[str, str]:

@@ -1,0 +1,1 @@
+"""The bundled export formats. Each module holds one, as `EXPORTER`."""

@@ -1,0 +1,7 @@
+"""A subcircuit for Xyce, which reserves the name `m`."""
+
+from ..netlist.spice import spice_exporter
+from ..netlist.subcircuit import Dialect
+
+DIALECT = Dialect("Xyce", options=".options timeint method=gear reltol={reltol}", multiplier="mult")
+EXPORTER = spice_exporter("xyce", ".sub", DIALECT)

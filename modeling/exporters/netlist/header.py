@@ -1,0 +1,108 @@
+"""What an export says about itself: its origin, how far to trust it, and how to use it."""
+
+from collections.abc import Iterator
+from importlib.metadata import version
+
+from ...core.fit_record import FitRecord
+from ...core.grade import Grade
+from ...core.model import Model
+from ...core.validity import tested_range
+from ..exporter import Request
+from .text import RATE_LIMIT, identifiers, settable
+
+_MOST_INPUTS = 10
+_RANGE_UNITS = {"voltage": "V", "current": "A", "time": "s"}
+_ADDED_MEANINGS = {
+    "series_resistance": "(ohm): resistance in series",
+    "parallel_leak": "(S): conductance across the switching element",
+    RATE_LIMIT: "(1/s): no state moves faster. Lower it if a long transient ends in a time step too small.",
+}
+
+
+def _origin(model: Model) -> Iterator[str]:
+    yield f"Equations: {model.definition.source}"
+    if model.description:
+        yield f"Description: {model.description}"
+    if not model.fit:
+        yield "Parameters: given, not fitted. No fit error or tested range is known."
+    inputs = FitRecord.of(model.fit).inputs
+    for each in inputs[:_MOST_INPUTS]:
+        digest = f", SHA-256 {str(each['sha256'])[:16]}" if each.get("sha256") else ""
+        mark = " (SIMULATED data)" if each.get("simulated") else ""
+        yield f"Fitted to: {each.get('name')}{mark}{digest}"
+    if len(inputs) > _MOST_INPUTS:
+        yield f"  and {len(inputs) - _MOST_INPUTS} more runs, which the model file lists"
+
+
+def assumptions(model: Model) -> Iterator[str]:
+    """What a designer will ask of a fitted model, and its data do not answer."""
+    record, times = FitRecord.of(model.fit), tested_range(model).get("time")
+    if record.holds_state:
+        watched = f"the {record.rest_time:.3g} s" if record.rest_time else "the time"
+        yield f"The state holds at rest. That is assumed beyond {watched} measured."
+    elif record.decay_shown is False:
+        yield "The data show no decay, yet this model may lose its state at rest. Its retention is a guess."
+    if record.rate_shown is False:
+        yield "The data do not show how switching depends on time, so the response to pulses is a guess."
+    elif times:
+        yield f"The response to pulses shorter than {times[0]:.3g} s was not measured, and is a guess."
+    if (interval := record.assumed_interval) is not None:
+        yield f"The data had no time, so every rate rests on an assumed {interval:.3g} s a row."
+
+
+def _trust(model: Model) -> Iterator[str]:
+    record, grade = FitRecord.of(model.fit), Grade.of(model)
+    yield f"Grade: {grade}"
+    yield from (f"  {reason}" for reason in grade.reasons)
+    for label, error in ("Fit error", record.nrmse), ("Fit error of the voltage", record.voltage_nrmse):
+        if error is not None:
+            yield f"{label} (nrmse): {error:.3g}"
+    if "undetermined" in model.fit:
+        yield f"Undetermined by the data: {', '.join(record.undetermined) or 'none'}"
+    spans = [
+        f"{quantity} {low:.3g} to {high:.3g} {_RANGE_UNITS[quantity]}"
+        for quantity, (low, high) in tested_range(model).items()
+    ]
+    if spans:
+        yield f"Tested range: {', '.join(spans)}. Outside it the model is an extrapolation."
+    yield from (f"Assumed: {each}" for each in assumptions(model))
+    yield from (f"Caution: {warning}" for warning in record.warnings)
+
+
+def _parameters(model: Model, multiplier: str) -> Iterator[str]:
+    names, values = identifiers(model), settable(model)
+    yield "Parameters, which each instance can set (1e30 stands for infinity):"
+    for each in model.definition.parameters:
+        if each.name in values:
+            yield f"  {names[each.name]}{f' ({each.unit})' if each.unit else ''}: {each.meaning}"
+    yield from (f"  {name} {meaning}" for name, meaning in _ADDED_MEANINGS.items() if name in values)
+    if multiplier:
+        yield f"  {multiplier}: the number of equal devices in parallel"
+    for each in model.definition.parameters:
+        if each.name not in values:
+            label = each.labels[each.choices.index(model.parameters[each.name])]
+            yield f"Built in: {each.name} = {label}"
+
+
+def _remarks(request: Request, name: str) -> Iterator[str]:
+    if count := request.monte_carlo:
+        yield f"Monte Carlo: {name}_1 to {name}_{count} are devices drawn with seed {request.seed}."
+    if request.comment:
+        yield f"Comment: {request.comment}"
+
+
+def header(request: Request, name: str, simulator: str, checked: str, multiplier: str = "") -> list[str]:
+    """The paragraphs of an export's opening comment. `checked` says what has run this format."""
+    model = request.model
+    return [
+        f"{name}: the {model.name} memristor model for {simulator}, written by memrig {version('memrig')}",
+        *_origin(model),
+        *_trust(model),
+        checked,
+        *_remarks(request, name),
+        "",
+        "Pins: TE and BE. Positive current flows into TE. A transient starts from the initial state.",
+        "Operating points and DC sweeps hold the device in that state.",
+        *_parameters(model, multiplier),
+        "",
+    ]

@@ -1,0 +1,43 @@
+"""A whole SPICE file, in any dialect."""
+
+from collections.abc import Iterator, Mapping
+
+from ....data.run import Run
+from ...core.model import Model
+from ..exporter import Exporter, Request
+from .benches import spice_bench
+from .header import header
+from .monte_carlo import drawn_devices
+from .stimulus import stimulus
+from .subcircuit import Dialect, assignments, subcircuit
+from .text import comment_lines, continued, device_name, identifiers, settable
+
+
+def _instances(model: Model, name: str, devices: Mapping[str, Model], dialect: Dialect) -> Iterator[str]:
+    """For each device, a subcircuit that passes its own values to the nominal one."""
+    nominal, names, count = settable(model), identifiers(model), dialect.multiplier
+    for own_name, device in devices.items():
+        own = {each: value for each, value in settable(device).items() if value != nominal[each]}
+        yield from ("", f".subckt {own_name} TE BE params: {count}=1")
+        yield from continued(f"X1 TE BE {name} params: {count}={{{count}}} {assignments(own, names)}")
+        yield f".ends {own_name}"
+
+
+def spice_exporter(name: str, suffix: str, dialect: Dialect) -> Exporter:
+    checked = dialect.checked or (
+        f"Not run in {dialect.title} itself: this form keeps to its syntax, and has been checked only in "
+        "ngspice."
+    )
+
+    def text(request: Request) -> str:
+        model, device = request.model, device_name(request.model, request.name)
+        drawn = drawn_devices(request, device)
+        opening = header(request, device, dialect.title, checked, dialect.multiplier)
+        devices = [*subcircuit(model, device, dialect), *_instances(model, device, drawn, dialect)]
+        return "\n".join([*comment_lines(opening, "*"), *devices]) + "\n"
+
+    def testbench(request: Request, run: Run) -> str:
+        device = device_name(request.model, request.name)
+        return spice_bench(text(request).splitlines(), device, stimulus(run.drive()), dialect, {})
+
+    return Exporter(name=name, suffix=suffix, text=text, testbench=testbench)
