@@ -25,11 +25,13 @@ class Kind(NamedTuple):
 
 
 EXPONENT = "r_on_compliance_exponent"
+FIRST_OFF = "r_off_first_cycle"
 
 KINDS = {
     # A read circuit has room for some 40 %, and none for a factor of three.
     "r_on": Kind("R_on", "ohm", 1.4, 3.0),
     "r_off": Kind("R_off", "ohm", 1.4, 3.0),
+    FIRST_OFF: Kind("R_off in the first cycle", "ohm", 1.4, math.inf),
     "resistance": Kind("Resistance", "ohm", 1.4, 3.0),
     "tau": Kind("Relaxation time", "s", 1.4, 3.0),
     # Write and read levels are seldom more than a factor of two apart.
@@ -105,10 +107,19 @@ def features_of(run: Run, prediction: Run) -> dict[str, Feature]:
     }
     twin = with_info(replace(run, **columns), voltage_measured=True)
     modelled = assess(twin, read_voltage=measured.metrics.get("read_voltage") or None)
-    return {
+    features = {
         name: Feature(name, measured.values[name], _value(modelled, name), _slack(run, measured, name))
         for name in shown
     }
+    return features | _first_off(measured.distribution("r_off"), modelled.distribution("r_off"))
+
+
+def _first_off(measured: Series, modelled: Series) -> dict[str, Feature]:
+    """A cell that never resets fully shows its rested state only once, and the median would hide that."""
+    if len(measured) < 2 or not len(modelled) or measured.index[0] != modelled.index[0]:
+        return {}
+    is_apart = measured.value[0] > KINDS[FIRST_OFF].good * measured.value[1:].max()
+    return {FIRST_OFF: Feature(FIRST_OFF, measured.at(0), modelled.at(0))} if is_apart else {}
 
 
 def _value(found: Assessment, name: str) -> Metric | None:
