@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
+from .util.errors import MemrigError
 from .util.types import Bools, Floats, Source
 
 ROOM_TEMPERATURE = 300.15
 """Kelvin, for a run that states no temperature. It is 27 °C, which circuit simulators also assume."""
+_HOTTEST = 5000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,3 +31,14 @@ class Drive:
     """True if the levels only sample a smooth signal. A capacitance then sees ramps between them."""
     temperature: float | None = None
     """The ambient temperature in kelvin. None stands for `ROOM_TEMPERATURE`."""
+
+
+def checked_temperature(kelvin: float | None) -> float:
+    """The ambient temperature that a model is given."""
+    if kelvin is None:
+        return ROOM_TEMPERATURE
+    if not 0 < kelvin <= _HOTTEST:
+        raise MemrigError(
+            f"The temperature cannot be {kelvin:g} K. Give kelvin, above 0 and up to {_HOTTEST:g}."
+        )
+    return float(kelvin)

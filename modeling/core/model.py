@@ -1,48 +1,87 @@
 """A definition with values, and the JSON file that holds one."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ...data.util.errors import MemrigError
+from ...data.util.errors import MemrigError, unknown_name
 from ...data.util.files import json_text, write_file
 from ...data.util.types import Floats, PathLike
-from .definition import Definition
+from .definition import POLARITY, Definition
+from .parasitics import Parasitics
 from .variability import Variability
 
 FORMAT = 1
 CIRCUIT = ("series_resistance", "parallel_leak")
-"""The values that every model can take besides its parameters."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Model:
-    """A device: a definition and its parameter values, in SI units. `load_model` reads one."""
+    """A device: a definition and its parameter values, in SI units. `load_model` reads one.
+
+    Args:
+        definition: The equations.
+        parameters: A value for each of their parameters that has no default.
+        parasitics: The resistances and capacitances around the switching element.
+        polarity: -1 swaps the element's terminals, so that it sees minus the applied voltage.
+        series_resistance: Ohms, in place of that of `parasitics`.
+        parallel_leak: Siemens, in place of that of `parasitics`.
+        variability: How the device scatters.
+        fit: What the fit that made this model recorded.
+        description: Any text.
+    """
 
     definition: Definition = field(repr=False)
     parameters: Mapping[str, float]
-    _: KW_ONLY
-    series_resistance: float = 0.0
-    """Ohms between a terminal and the rest of the device."""
-    parallel_leak: float = 0.0
-    """Siemens across the switching element, behind the series resistance."""
-    variability: Variability = field(default_factory=Variability)
-    fit: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    """What the fit that made this model recorded."""
-    description: str = ""
+    parasitics: Parasitics
+    polarity: int
+    variability: Variability
+    fit: Mapping[str, Any] = field(repr=False)
+    description: str
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "parameters", _complete(self.definition, self.parameters))
-        for name in CIRCUIT:
-            if not 0 <= getattr(self, name) < math.inf:
-                raise MemrigError(f"{name} cannot be {getattr(self, name)}. Give a finite number from 0.")
+    def __init__(
+        self,
+        definition: Definition,
+        parameters: Mapping[str, float],
+        *,
+        parasitics: Parasitics | None = None,
+        polarity: float = 1,
+        series_resistance: float | None = None,
+        parallel_leak: float | None = None,
+        variability: Variability | None = None,
+        fit: Mapping[str, Any] | None = None,
+        description: str = "",
+    ) -> None:
+        apart = {"series_resistance": series_resistance, "parallel_leak": parallel_leak}
+        vars(self).update(
+            definition=definition,
+            parameters=_complete(definition, parameters),
+            parasitics=replace(
+                parasitics or Parasitics(), **{name: it for name, it in apart.items() if it is not None}
+            ),
+            polarity=int(POLARITY.checked(polarity)),
+            variability=variability or Variability(),
+            fit={} if fit is None else fit,
+            description=description,
+        )
+        for state in definition.states:
+            if not np.less(*state.bounds(self.parameters)):
+                raise MemrigError(f"{state.name} has no room. Put {state.low} below {state.high}.")
         for name in (*self.variability.cycle_to_cycle, *self.variability.device_to_device):
-            if name not in CIRCUIT and self.definition.parameter(name).choices:
+            if definition.parameter(name).choices:
                 raise MemrigError(f"{name} is discrete and cannot have a spread. Leave it out.")
+
+    @classmethod
+    def from_values(cls, definition: Definition, values: ArrayLike) -> "Model":
+        """The model with these `values`."""
+        numbers, count = np.asarray(values, float).tolist(), len(definition.names)
+        *parasitics, polarity = numbers[count:]
+        parameters = dict(zip(definition.names, numbers[:count], strict=True))
+        return cls(definition, parameters, parasitics=Parasitics(*parasitics), polarity=polarity)
 
     @property
     def name(self) -> str:
@@ -50,22 +89,45 @@ class Model:
         return self.definition.name
 
     @property
+    def series_resistance(self) -> float:
+        """Ohms between a terminal and the rest of the device."""
+        return self.parasitics.series_resistance
+
+    @property
+    def parallel_leak(self) -> float:
+        """Siemens across the switching element, behind the series resistance."""
+        return self.parasitics.parallel_leak
+
+    @property
+    def named_values(self) -> dict[str, float]:
+        """The parameters, the parasitics and the polarity, by the names that `with_values` takes."""
+        values = (*self.parameters.values(), *vars(self.parasitics).values(), self.polarity)
+        return dict(zip(self.definition.all_names, map(float, values), strict=True))
+
+    @property
     def values(self) -> Floats:
-        """The parameters in the definition's order, then the series resistance and the leak."""
-        return np.array([*self.parameters.values(), self.series_resistance, self.parallel_leak])
+        """`named_values` as the solver's array."""
+        return np.array([*self.named_values.values()])
 
     def with_values(self, **values: float) -> "Model":
-        """A copy with other parameters, series resistance or leak. It drops the fit's record."""
-        circuit: dict[str, Any] = {name: values.pop(name) for name in CIRCUIT if name in values}
-        return replace(self, parameters={**self.parameters, **values}, fit={}, **circuit)
+        """A copy with other parameters, parasitics or polarity. It drops the fit's record."""
+        for name in values:
+            self.definition.parameter(name)
+        merged, count = self.named_values | values, len(self.parameters)
+        *parasitics, polarity = list(merged.values())[count:]
+        parameters = {name: merged[name] for name in self.parameters}
+        return replace(
+            self, parameters=parameters, parasitics=Parasitics(*parasitics), polarity=polarity, fit={}
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the model file."""
         usual = asdict(Variability())
         optional = {
             "description": self.description,
-            "series_resistance": self.series_resistance,
-            "parallel_leak": self.parallel_leak,
+            **vars(self.parasitics),
+            "polarity": self.polarity if self.polarity != POLARITY.default else None,
+            "definition": self.definition.table,
             "variability": {key: it for key, it in asdict(self.variability).items() if it != usual[key]},
             "fit": dict(self.fit),
         }
@@ -80,7 +142,8 @@ class Model:
 def _complete(definition: Definition, given: Mapping[str, float]) -> dict[str, float]:
     """Every parameter, checked and in order."""
     for name in given:
-        definition.parameter(name)
+        if name not in definition.names:
+            raise unknown_name(f"{definition.name} parameter", name, definition.names)
     values = {each.name: given.get(each.name, each.default) for each in definition.parameters}
     known = {name: value for name, value in values.items() if value is not None}
     if missing := [f"{it.name} ({it.meaning})" for it in definition.parameters if it.name not in known]:

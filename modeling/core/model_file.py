@@ -14,9 +14,10 @@ from ...data.util import files
 from ...data.util.errors import MemrigError, unknown_name
 from ...data.util.quantities import parse_quantity
 from ...data.util.types import PathLike
-from .definition import Definition, Parameter
+from .definition import PARASITIC_PARAMETERS, POLARITY, SHARED_PARAMETERS, Definition, Parameter
 from .fit_record import check_record
-from .model import CIRCUIT, FORMAT, Model
+from .model import FORMAT, Model
+from .parasitics import Parasitics
 from .registry import MODELS
 from .variability import Variability
 
@@ -24,7 +25,7 @@ SIZE_LIMIT = 20_000_000
 
 _PRESETS = Path(data.__file__).with_name("presets")
 _REQUIRED = ("format", "model", "parameters")
-_OPTIONAL = ("description", *CIRCUIT, "variability", "fit")
+_OPTIONAL = ("description", *(each.name for each in SHARED_PARAMETERS), "variability", "fit")
 _SPREADS = ("cycle_to_cycle", "device_to_device")
 # What hand-written files get wrong. \0 marks where the parser stopped.
 _SLIPS = {
@@ -87,8 +88,8 @@ def model_from_dict(content: Any) -> Model:
     definition = MODELS.find(str(content["model"]).strip().lower())
     return replace(
         _with_parameters(definition, _table(content["parameters"], '"parameters"')),
-        series_resistance=_number(content.get("series_resistance", 0), "series_resistance", "ohm"),
-        parallel_leak=_number(content.get("parallel_leak", 0), "parallel_leak", "S"),
+        parasitics=Parasitics(*(_value(it, content.get(it.name, 0)) for it in PARASITIC_PARAMETERS)),
+        polarity=int(POLARITY.checked(_value(POLARITY, content.get("polarity", 1)))),
         variability=_variability(content.get("variability", {}), definition),
         fit=_record(content.get("fit", {})),
         description=str(content.get("description", "")).encode(errors="replace").decode(),
@@ -120,7 +121,7 @@ def _variability(content: Any, definition: Definition) -> Variability:
         if key not in _SPREADS
     }
     for key in _SPREADS:
-        spreads = _named(_table(content.get(key, {}), f'"{key}"'), (*definition.names, *CIRCUIT), "parameter")
+        spreads = _named(_table(content.get(key, {}), f'"{key}"'), definition.all_names, "parameter")
         values[key] = {name: _number(spread, f"the spread of {name}") for name, spread in spreads.items()}
     return Variability(**values)
 

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...data.drive import checked_temperature
 from ...data.util.types import Source
-from ..core.model import CIRCUIT, Model
+from ..core.model import Model
 from ..solver.solution import Solver, unsolvable
 
 _NO_STEP_LIMIT = 2**62
@@ -27,12 +28,12 @@ def draw_device(model: Model, seed: int) -> Model:
 
 
 def _scattered(model: Model, spreads: Mapping[str, float], random: np.random.Generator) -> Model:
-    values = dict(zip((*model.parameters, *CIRCUIT), model.values.tolist(), strict=True))
+    values = model.named_values
     drawn = {}
     for name in sorted(spreads):
         drawn[name] = values[name] * math.exp(spreads[name] * random.standard_normal())
-        if name not in CIRCUIT and values[name] not in model.definition.parameter(name).allows:
-            parameter = model.definition.parameter(name)
+        parameter = model.definition.parameter(name)
+        if values[name] not in parameter.allows:
             drawn[name] = min(max(drawn[name], parameter.low), parameter.high)
     return model.with_values(**drawn) if drawn else model
 
@@ -40,17 +41,28 @@ def _scattered(model: Model, spreads: Mapping[str, float], random: np.random.Gen
 class Device:
     """Plays one level at a time and keeps its state. With a `seed` it shows the model's variability."""
 
-    def __init__(self, model: Model, seed: int | None = None, *, series_resistor: float = 0.0) -> None:
+    def __init__(
+        self,
+        model: Model,
+        seed: int | None = None,
+        *,
+        series_resistor: float = 0.0,
+        temperature: float | None = None,
+    ) -> None:
         self.model = model if seed is None else draw_device(model, seed)
         """This one device: the model after the device-to-device draw."""
         self._variability = None if seed is None else model.variability
         # Apart, so that how often the device is read does not change what it does.
         self._events, self._noise = map(np.random.default_rng, np.random.SeedSequence(seed or 0).spawn(2))
-        self._series_resistor = series_resistor
         self._solver = Solver(model.definition)
-        self._interval = np.zeros((3, 1))
-        self._row = np.zeros((3 + len(model.definition.states), 1))
-        self._arguments = (0.0, *self._interval, np.ones(1, bool), self._row)
+        self._count = len(model.definition.states)
+        self._values, self._memory = self.model.values[None], self._solver.memory(1)
+        self._space = self._solver.workspace(self._values, series_resistor, temperature)
+        self._w = self._space[0]
+        self._w["most_steps"] = _NO_STEP_LIMIT
+        self._interval, self._row, self._ok = np.zeros((3, 1)), np.zeros((1, 3, 1)), np.zeros(1, bool)
+        end, level, limit = self._interval
+        self._arguments = (self._values, self._memory, 0.0, end, level[None], limit, np.ones(1, bool))
         self._in_cycle = False
         self._until_jump = self._draw_wait()
         self._use(self._draw_cycle(), None)
@@ -58,20 +70,37 @@ class Device:
     @property
     def state(self) -> list[float]:
         """The model's state variables now."""
-        return [float(value) for value in self._w["x"][: self._w["n"]]]
+        return [float(value) for value in self._memory[0, : self._count]]
+
+    @property
+    def temperature(self) -> float:
+        """The ambient temperature in kelvin. None sets room temperature."""
+        return float(self._w["temperature"])
+
+    @temperature.setter
+    def temperature(self, kelvin: float | None) -> None:
+        self._w["temperature"] = checked_temperature(kelvin)
 
     def connect(self, series_resistor: float) -> None:
         """Go on behind another series resistor."""
-        self._series_resistor = series_resistor
-        self._use(self._cycle, self.state)
+        self._w["series_resistor"] = series_resistor
 
     def hold(
-        self, level: float, limit: float, duration: float, source: Source = "voltage", *, noisy: bool = True
+        self,
+        level: float,
+        limit: float,
+        duration: float,
+        source: Source = "voltage",
+        *,
+        noisy: bool = True,
+        continuous: bool = False,
     ) -> Reading:
         """Apply a level for `duration` seconds, which may be 0, and read at its end.
 
-        Reading noise does not act on the state, and `noisy=False` leaves it out.
+        Reading noise does not act on the state, and `noisy=False` leaves it out. `continuous` is that of a
+        `Drive`.
         """
+        self._w["continuous"] = continuous
         gain = 1.0
         if variability := self._variability:
             if variability.cycle_to_cycle:
@@ -90,9 +119,10 @@ class Device:
         """All that this device remembers, in JSON's types."""
         return {
             "state": self.state,
+            "capacitors": self._memory[0, -4:-2].tolist(),
             # The next search starts here, which decides its last digit.
-            "operating_point": [float(self._w["u"]), float(self._w["i"])],
-            "cycle": {name: str(value) for name, value in self._cycle_values().items()},
+            "operating_point": self._memory[0, -2:].tolist(),
+            "cycle": {name: str(value) for name, value in self._cycle.named_values.items()},
             "in_cycle": self._in_cycle,
             "until_jump": str(self._until_jump),
             "events": self._events.bit_generator.state,
@@ -103,7 +133,7 @@ class Device:
         """Continue from the snapshot of a device with the same model and seed."""
         values = {name: float(value) for name, value in snapshot["cycle"].items()}
         self._use(self.model.with_values(**values), snapshot["state"])
-        self._w["u"], self._w["i"] = snapshot["operating_point"]
+        self._memory[0, -4:] = *snapshot.get("capacitors", (0, 0)), *snapshot["operating_point"]
         self._in_cycle = snapshot["in_cycle"]
         self._until_jump = float(snapshot["until_jump"])
         self._events.bit_generator.state = snapshot["events"]
@@ -115,19 +145,20 @@ class Device:
         self._interval[:, 0] = duration, level, limit
         self._w["by_current"] = source == "current"
         self._w["gain"] = gain
-        if not self._solver.kernel(self._space, *self._arguments):
+        self._solver.kernel(self._space, *self._arguments, self._row, self._ok)
+        if not self._ok[0]:
             raise unsolvable(self.model, f"at a level of {level:g} {'V' if source == 'voltage' else 'A'}")
-        voltage, current, compliance = self._row[:3, 0].tolist()
+        voltage, current, compliance = self._row[0, :, 0].tolist()
         return Reading(voltage, current, compliance == 1)
 
     def _use(self, cycle: Model, state: list[float] | None) -> None:
         self._cycle = cycle
-        self._space = self._solver.workspace(cycle.values, state, self._series_resistor)
-        self._w = self._space[0]
-        self._w["steps_left"] = _NO_STEP_LIMIT
-
-    def _cycle_values(self) -> dict[str, float]:
-        return dict(zip((*self._cycle.parameters, *CIRCUIT), self._cycle.values.tolist(), strict=True))
+        self._values[0] = cycle.values
+        states, values = cycle.definition.states, cycle.parameters
+        start = [values[each.initial] for each in states] if state is None else state
+        low, high = np.array([each.bounds(values) for each in states]).T
+        self._memory[0, : self._count] = np.clip(start, low, high)
+        self._memory[0, -2:] = 0
 
     def _draw_cycle(self) -> Model:
         return _scattered(

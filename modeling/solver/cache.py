@@ -16,16 +16,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import FunctionType, ModuleType
 
 import platformdirs
 from filelock import FileLock
+from numba import njit
 
 from ...data.util.files import write_file
 
 CACHE_VARIABLE = "MEMRIG_CACHE"
 
 _LONGEST_WAIT = 300
+_NUMBA_FILES = "*.nb[ic]"
 
 log = logging.getLogger(__name__)
 _modules: dict[str, ModuleType] = {}
@@ -62,10 +64,29 @@ def _load(folder: Path, source: Callable[[], str]) -> ModuleType:
     text = path.read_text(encoding="utf-8")
     if text != _sealed(text.partition("\n")[2]):
         raise OSError(f"{path} is damaged")
+    # Numba checks nothing, and would run damaged machine code.
+    machine_code, checksum = _numba_folder(path), folder / "checksum"
+    expected = checksum.read_bytes() if checksum.exists() else b""
+    if _checksum(machine_code) != expected:
+        for each in machine_code.glob(_NUMBA_FILES):
+            each.unlink()
     # Numba finds a cached function's module by its name.
     module = sys.modules[folder.name] = ModuleType(folder.name)
     exec(compile(text, path, "exec"), vars(module))
+    if (found := _checksum(machine_code)) != expected:
+        write_file(checksum, found.decode(), force=True)
     return module
+
+
+def _numba_folder(source: Path) -> Path:
+    """Where Numba keeps the machine code of a file. That is elsewhere if NUMBA_CACHE_DIR is set."""
+    function = FunctionType((lambda: None).__code__.replace(co_filename=str(source)), {})
+    return Path(njit(cache=True)(function).stats.cache_path)
+
+
+def _checksum(folder: Path) -> bytes:
+    content = b"".join(path.read_bytes() for path in sorted(folder.glob(_NUMBA_FILES)))
+    return hashlib.sha256(content).hexdigest().encode()
 
 
 def _sealed(text: str) -> str:

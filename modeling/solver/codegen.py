@@ -1,12 +1,15 @@
 """Writes a definition's equations and their derivatives as the source of one C-callable function.
 
-PREPARE  appends to the parameters `c` every subexpression that depends on them alone
+PREPARE  appends to the parameters and the temperature in `c` every subexpression that depends on them alone;
+         out = the states' scales, then their lower bounds, upper bounds and initial values over those scales
 CURRENT  out = the current, and its derivatives by u and by i
 RATES    out = the rates
 SLOPES   out = the rates, their derivatives by u and by i, the current's by x, and the rates' by x
+
+An inner unknown is solved for before each of the last three, and their derivatives include its response.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import sympy
@@ -14,19 +17,30 @@ from sympy.printing.pycode import PythonCodePrinter
 
 from ...data.util.errors import MemrigError
 from ..core.definition import Definition
-from ..core.equations import MAX_CONSTANTS
-from ..core.symbolic import SPICE_SAFE, Operations, symbolic
+from ..core.equations import MAX_CONSTANTS, Operations
+from ..core.symbolic import SPICE_SAFE, symbolic
 from .workspace import CURRENT, PREPARE, RATES, SLOPES
 
 _HEAD = f"""\
 import math
 
-from {__package__}.elementary import cosh, power, power_slope, sinh
+from {__package__}.elementary import cosh, newton_step, power, power_slope, sinh
 from {__package__}.workspace import callback
 
 
 @callback
 def evaluate(task, c, x, u, i, out):
+"""
+
+# The search starts from the last solution, which has the last place in `c`.
+_SEARCH = """\
+{ends}    low, high = min(out[0], out[1]), max(out[0], out[1])
+    z, last = min(max(c[{place}], low), high), math.inf
+    for _ in range(200):
+{sides}        z, low, high, last = newton_step(z, z - out[0], 1 - out[1], low, high, last)
+        if last == 0:
+            break
+    c[{place}] = z if math.isfinite(z) else 0.0
 """
 
 # SymPy's own forms of these have derivatives that are 0/0 or ambiguous at the state's bounds and at 0 V.
@@ -79,31 +93,63 @@ class _Printer(PythonCodePrinter):  # type: ignore[misc]
     def _print_Float(self, number: sympy.Float) -> str:
         return repr(float(number))
 
+    def _print_Integer(self, number: sympy.Integer) -> str:
+        # Numba's integers have 64 bits.
+        return str(number.p) if abs(number.p) < 2**53 else repr(float(number))
+
+    def _print_Rational(self, number: sympy.Rational) -> str:
+        return repr(float(number))
+
+    def _print_Infinity(self, _: Any) -> str:
+        return "math.inf"
+
+    def _print_NegativeInfinity(self, _: Any) -> str:
+        return "-math.inf"
+
 
 def function_source(definition: Definition) -> str:
     """A Python module that defines `evaluate` and `IMPLICIT`."""
     model = symbolic(definition, operations=_OPERATIONS)
-    places = {symbol: sympy.Symbol(f"c[{k}]") for k, symbol in enumerate(model.parameters.values())}
-    given = len(places)
-    current, *rates = (
-        _hoist(each, places, set(model.parameters.values())) for each in (model.current, *model.rates)
+    given = [*model.parameters.values(), model.temperature]
+    places = {symbol: sympy.Symbol(f"c[{k}]") for k, symbol in enumerate(given)}
+    constants = dict(places)
+    current, *rates, unknown = (
+        _hoist(each, places, set(given)) for each in (model.current, *model.rates, model.unknown_value)
     )
-    if len(places) > MAX_CONSTANTS:
+    if len(places) >= MAX_CONSTANTS:
         raise MemrigError(f"{definition.name} has over {MAX_CONSTANTS} constants. Simplify its equations.")
 
+    def slope(of: sympy.Expr, by: sympy.Symbol) -> sympy.Expr:
+        if model.unknown is None:
+            return of.diff(by)
+        return of.diff(by) + of.diff(model.unknown) * unknown.diff(by) / (1 - unknown.diff(model.unknown))
+
     slopes = [
-        *(rate.diff(by) for by in (model.u, model.i) for rate in rates),
-        *(each.diff(state) for each in (current, *rates) for state in model.states),
+        *(slope(rate, by) for by in (model.u, model.i) for rate in rates),
+        *(slope(each, state) for each in (current, *rates) for state in model.states),
     ]
-    parameters = dict(list(places.items())[:given])
-    states = {state: sympy.Symbol(f"x[{k}]") for k, state in enumerate(model.states)}
-    tasks = {
-        PREPARE: _lines("c", given, [each.xreplace(parameters) for each in list(places)[given:]], {}),
-        CURRENT: _lines("out", 0, [current, current.diff(model.u), current.diff(model.i)], states),
-        RATES: _lines("out", 0, rates, states),
-        SLOPES: _lines("out", 0, [*rates, *slopes], states),
-    }
-    body = [f"    if task == {task}:\n{''.join(lines)}        return\n" for task, lines in tasks.items()]
+    names = constants | {state: sympy.Symbol(f"x[{k}]") for k, state in enumerate(model.states)}
+    search = ""
+    if model.unknown is not None:
+        names[model.unknown] = sympy.Symbol("z")
+        search = _SEARCH.format(
+            ends=_lines(model.unknown_range, names, indent=4),
+            sides=_lines([unknown, unknown.diff(model.unknown)], names),
+            place=MAX_CONSTANTS - 1,
+        )
+
+    def task(number: Any, lines: str) -> str:
+        return f"    if task == {number}:\n{lines}        return\n"
+
+    hoisted = _lines(list(places)[len(given) :], names, "c", len(given))
+    ranges = _lines([*model.scales, *model.low, *model.high, *model.initial], names)
+    body = [
+        task(PREPARE, f"{hoisted}{ranges}        c[{MAX_CONSTANTS - 1}] = 0.0\n"),
+        search,
+        task(CURRENT, _lines([current, slope(current, model.u), slope(current, model.i)], names)),
+        task(RATES, _lines(rates, names)),
+        task(SLOPES, _lines([*rates, *slopes], names)),
+    ]
     return f"{_HEAD}{''.join(body)}\n\nIMPLICIT = {model.implicit}\n"
 
 
@@ -117,8 +163,10 @@ def _hoist(expression: sympy.Expr, places: dict[sympy.Expr, sympy.Symbol], const
     return expression.func(*parts) if parts else expression
 
 
-def _lines(array: str, first: int, values: Sequence[sympy.Expr], names: dict[Any, Any]) -> Iterator[str]:
+def _lines(
+    values: Sequence[sympy.Expr], names: dict[Any, Any], array: str = "out", first: int = 0, indent: int = 8
+) -> str:
+    """Statements that put the `values` in `array`, from its place `first` on."""
     shared, values = sympy.cse([value.xreplace(names) for value in values], sympy.numbered_symbols("t"))
     targets = [*shared, *((f"{array}[{k}]", value) for k, value in enumerate(values, first))]
-    for target, value in targets:
-        yield f"        {target} = {_Printer().doprint(value)}\n"
+    return "".join(f"{' ' * indent}{target} = {_Printer().doprint(value)}\n" for target, value in targets)

@@ -2,7 +2,7 @@
 
 import math
 
-from .workspace import compiled
+from .workspace import CONVERGED, compiled
 
 # Below this, the series are exact to rounding, and above it the exponentials lose no more than a digit.
 _SMALL = 0.1
@@ -37,3 +37,20 @@ def cosh(z: float) -> float:
         return 1 + s * (1 / 2 + s * (1 / 24 + s * (1 / 720 + s * (1 / 40320))))
     rise = math.exp(z)
     return 0.5 * (rise + 1 / rise)
+
+
+@compiled
+def newton_step(
+    z: float, residual: float, slope: float, low: float, high: float, last: float
+) -> tuple[float, float, float, float]:
+    """One step towards the zero of a rising function, by bisection where Newton's method is slow or astray.
+
+    Returns the next `z`, its bracket, and the size of the step, which is 0 once it has converged.
+    """
+    low, high = (z, high) if residual < 0 else (low, z)
+    step = -residual / slope
+    if abs(step) <= CONVERGED * abs(z) and math.isfinite(slope):
+        return z + step, low, high, 0.0
+    if not (low <= z + step <= high and 0 < abs(step) < last / 2):
+        step = (low + high) / 2 - z
+    return z + step, low, high, abs(step)

@@ -1,4 +1,4 @@
-"""Playing a drive's arrays. This serves every model, so it is compiled once."""
+"""Playing a drive's arrays on any number of devices. This serves every model, so it is compiled once."""
 
 import math
 from typing import Any
@@ -7,61 +7,132 @@ from numba import from_dtype, types
 
 from ...data.util.types import Bools, Floats
 from .cache import compiled_module
+from .capacitors import begin_interval, end_interval
 from .operating_point import reading, set_source, settle
 from .stepping import advance
 from .workspace import PREPARE, WORKSPACE, Workspace, evaluate, inlined
 
+EXTRA_MEMORY = 4
+"""After its states, a device keeps its capacitors' voltages, and the u and i where its next search starts."""
+# The parasitics and the polarity, which end each row of values.
+_SHARED = 6
+
 _NUMBERS, _FLAGS = (types.Array(kind, 1, "A", readonly=True) for kind in (types.float64, types.bool_))
-SIGNATURE = types.int64(
-    from_dtype(WORKSPACE)[::1], types.float64, _NUMBERS, _NUMBERS, _NUMBERS, _FLAGS, types.float64[:, ::1]
+_TABLE = types.Array(types.float64, 2, "A", readonly=True)
+SIGNATURE = types.void(
+    from_dtype(WORKSPACE)[::1],
+    *(_TABLE, types.float64[:, ::1]),
+    *(types.float64, _NUMBERS, _TABLE, _NUMBERS, _FLAGS),
+    *(types.float64[:, :, ::1], types.bool_[::1]),
 )
 
 _ENTRY_POINT = f"""\
 from numba import njit
-from {__name__} import SIGNATURE, play_drive
+from {__name__} import SIGNATURE, play_devices
 from {__package__}.workspace import ARITHMETIC
 
 
 @njit(SIGNATURE, cache=True, nogil=True, error_model="numpy", fastmath=ARITHMETIC, no_cfunc_wrapper=True)
-def play(space, start, end, level, limit, sampled, rows):
-    return play_drive(space[0], start, end, level, limit, sampled, rows)
+def play(space, values, memory, start, end, levels, limit, sampled, rows, ok):
+    play_devices(space[0], values, memory, start, end, levels, limit, sampled, rows, ok)
 """
 
 
 def entry_point() -> Any:
-    """`play_drive` for Python to call, with the workspace in an array of one."""
+    """`play_devices` for Python to call, with the workspace in an array of one."""
     return compiled_module("kernel", lambda: _ENTRY_POINT).play
 
 
 @inlined
-def play_drive(
-    w: Workspace, start: float, end: Floats, level: Floats, limit: Floats, sampled: Bools, rows: Any
-) -> int:
-    """Play the intervals, with `w.gain` on each reading. Returns how many it finished.
+def play_devices(
+    w: Workspace,
+    values: Floats,
+    memory: Floats,
+    start: float,
+    end: Floats,
+    levels: Floats,
+    limit: Floats,
+    sampled: Bools,
+    rows: Floats,
+    ok: Bools,
+) -> None:
+    """Play the intervals on each device, with `w.gain` on each reading, and update its `memory`.
 
-    `rows` gets a column per sample: voltage, current, compliance and the states.
+    `levels` has a row for each device, or one for all. A device's `rows` get a column per sample: voltage,
+    current, compliance, and the states if there is room. They are NaN from where it could not be solved.
     """
     noise, w.gain = w.gain, 1.0
-    w.at_max_current = False  # Or the last digit would depend on a flag that no snapshot keeps.
+    for device in range(len(values)):
+        own, polarity, row = min(device, len(levels) - 1), values[device, -1], 0
+        solved = _load(w, values, memory, device)
+        for k in range(len(end) if solved else 0):
+            duration = end[k] - (end[k - 1] if k else start)
+            is_new = k == 0 or levels[own, k] != levels[own, k - 1] or limit[k] != limit[k - 1]
+            if is_new or noise != 1 or (w.capacitive and w.continuous):
+                set_source(w, polarity * levels[own, k], limit[k])
+                if w.capacitive:
+                    begin_interval(w, duration)
+                settle(w, w.x)
+            solved = advance(w, duration)
+            if w.capacitive:
+                end_interval(w, duration)
+            if solved and sampled[k]:
+                solved = _read(w, noise, polarity, rows, device, row)
+                row += solved
+            if not solved:
+                break
+        for column in range(rows.shape[1]):
+            for unsolved in range(row, rows.shape[2]):
+                rows[device, column, unsolved] = math.nan
+        ok[device] = solved
+        for k in range(w.states):
+            memory[device, k] = w.x[k] * w.scale[k]
+        memory[device, -4], memory[device, -3] = w.node_voltage, w.slow_voltage
+        memory[device, -2], memory[device, -1] = w.u, w.i
+
+
+@inlined
+def _load(w: Workspace, values: Floats, memory: Floats, device: int) -> bool:
+    """Make the workspace that of one device. A state that is NaN starts at its initial value.
+
+    False if its parameters leave a state no room.
+    """
+    count, n = values.shape[1] - _SHARED, w.states
+    for k in range(count):
+        w.constants[k] = values[device, k]
+    w.constants[count] = w.temperature
     evaluate(w, PREPARE, w.x, 0.0, 0.0)
-    row = 0
-    for k in range(len(end)):
-        if k == 0 or level[k] != level[k - 1] or limit[k] != limit[k - 1] or noise != 1:
-            set_source(w, level[k], limit[k])
-            settle(w, w.x)
-        if not advance(w, end[k] - (end[k - 1] if k else start)):
-            return k
-        if not sampled[k]:
-            continue
-        if noise != 1:
-            w.gain = noise
-            settle(w, w.x)
-            w.gain = 1.0
-        voltage, current, compliance = reading(w)
-        if not math.isfinite(voltage + current):
-            return k
-        rows[0, row], rows[1, row], rows[2, row] = voltage, current, compliance
-        for state in range(w.n):
-            rows[3 + state, row] = w.x[state]
-        row += 1
-    return len(end)
+    has_room = True
+    for k in range(n):
+        w.scale[k], w.initial[k] = w.out[k], w.out[3 * n + k]
+        w.low[k], w.high[k] = w.out[n + k], w.out[2 * n + k]
+        w.size[k] = 1.0 if math.isfinite(w.high[k] - w.low[k]) else 0.0
+        has_room &= w.scale[k] > 0
+        state = w.initial[k] if math.isnan(memory[device, k]) else memory[device, k] / w.scale[k]
+        w.x[k] = min(max(state, w.low[k]), w.high[k])
+
+    w.resistance = values[device, count] + w.series_resistor
+    w.leak = w.own_leak = values[device, count + 1]
+    w.capacitance, w.slow_capacitance = values[device, count + 2], values[device, count + 3]
+    w.slow_conductance = 1 / values[device, count + 4] if w.slow_capacitance else 0.0
+    w.capacitive = w.capacitance > 0 or w.slow_capacitance > 0
+    w.n = n + (0 if w.continuous or not w.capacitive else 2 if w.capacitance else 1)
+    w.node_voltage, w.slow_voltage = memory[device, -4], memory[device, -3]
+    w.u, w.i = memory[device, -2], memory[device, -1]
+    w.at_max_current = False  # Or the last digit would depend on a flag that no memory keeps.
+    w.steps_left, w.longest_step = w.most_steps, math.inf
+    return has_room
+
+
+@inlined
+def _read(w: Workspace, noise: float, polarity: float, rows: Floats, device: int, row: int) -> bool:
+    if noise != 1:
+        w.gain = noise
+        settle(w, w.x)
+        w.gain = 1.0
+    voltage, current, compliance = reading(w)
+    rows[device, 0, row], rows[device, 1, row] = polarity * voltage, polarity * current
+    rows[device, 2, row] = compliance
+    for k in range(rows.shape[1] - 3):
+        rows[device, 3 + k, row] = w.x[k] * w.scale[k]
+    return math.isfinite(voltage + current)

@@ -2,17 +2,16 @@
 
 from typing import Any
 
-from ..core.equations import MAX_STATES
 from .cache import compiled_module
 from .phi import INVERSE_FACTORIALS, SMALL
-from .workspace import compiled, inlined
+from .workspace import MAX_SIZE, compiled, inlined
 
 _ENTRY_POINT = f"""\
 from numba import carray
 from {__name__} import fill
 from {__package__}.workspace import callback
 
-SQUARE = {MAX_STATES}, {MAX_STATES}
+SQUARE = {MAX_SIZE}, {MAX_SIZE}
 
 
 @callback

@@ -2,18 +2,19 @@
 
 A source gives as much as it can without passing either its voltage or its current, one of which is its level
 and the other its limit. So sourcing voltage and sourcing current are the same problem.
+
+A charged capacitor makes the device active: its current may oppose its voltage. The source is then a target
+voltage with a range of currents, and the capacitor a conductance `w.leak` beside a current `w.injected`.
 """
 
 import math
 from typing import Any
 
-from .workspace import CURRENT, Workspace, compiled, evaluate
+from .workspace import CONVERGED, CURRENT, Workspace, compiled, evaluate, inlined
 
 # Bounds for the search where the source has no limit.
 _HIGHEST_VOLTAGE = 500.0
 _HIGHEST_CURRENT = 1e9
-# Newton's method squares its error, so a step this small lands within rounding.
-_CONVERGED = 3e-8
 _INSIDE = 0.999
 
 
@@ -22,15 +23,28 @@ def set_source(w: Workspace, level: float, limit: float) -> None:
     w.sign = -1.0 if level < 0 else 1.0
     w.max_voltage = min(limit, _HIGHEST_VOLTAGE) if w.by_current else abs(level)
     w.max_current = abs(level) if w.by_current else limit
+    w.target = w.sign * w.max_voltage
+    w.lowest = -math.inf if w.by_current and level >= 0 else -w.max_current
+    w.highest = math.inf if w.by_current and level < 0 else w.max_current
 
 
 @compiled
 def settle(w: Workspace, x: Any) -> None:
     """Find the element's voltage `w.u` and current `w.i` in the state `x`."""
+    if not w.capacitive:
+        _settle_passive(w, x)
+    elif w.n == w.states + 2:
+        _settle_on_capacitor(w, x)
+    else:
+        _settle_active(w, x)
+
+
+@inlined
+def _settle_passive(w: Workspace, x: Any) -> None:
     sign, voltage, current = w.sign, w.max_voltage, w.max_current
     was_at_max_current, w.at_max_current = w.at_max_current, current == 0
     if voltage == 0 or current == 0:
-        w.u, w.i, w.du, w.di, w.stiffness = 0.0, 0.0, 0.0, 0.0, 1.0
+        _rest(w)
         return
 
     direct = w.resistance == 0 and not w.implicit
@@ -39,7 +53,7 @@ def settle(w: Workspace, x: Any) -> None:
     has_corner = corner > 0 and current < math.inf
     farthest = min(corner, current / w.leak)
     # A source that was at its most current usually still is, and then the corner need not be tried.
-    if was_at_max_current and has_corner and _hold_current(w, x, farthest) < _INSIDE * farthest:
+    if was_at_max_current and has_corner and _hold_current(w, x, current, farthest) < _INSIDE * farthest:
         return
     if direct or has_corner:
         spare = current - w.leak * corner
@@ -47,21 +61,90 @@ def settle(w: Workspace, x: Any) -> None:
         w.at_max_current = sign * w.gain * w.out[0] > spare
 
     if w.at_max_current:
-        _hold_current(w, x, farthest)
+        _hold_current(w, x, current, farthest)
     elif direct:
         w.u, w.i, w.du, w.di, w.stiffness = sign * voltage, w.gain * w.out[0], 0.0, 1.0, -1.0
     else:
-        divider = 1 / (1 + w.resistance * w.leak)
-        w.du, w.di = -sign * w.resistance * divider, sign
-        highest = min(voltage / w.resistance, current, _HIGHEST_CURRENT)
-        _intersect(w, x, sign * voltage * divider, 0.0, highest, abs(w.i))
+        _behind_resistance(w, x, voltage, w.resistance, current)
+
+
+@inlined
+def _settle_active(w: Workspace, x: Any) -> None:
+    """No capacitor fixes the element's voltage, but one injects a current beside it."""
+    if w.n > w.states:
+        w.injected = w.slow_conductance * x[w.states]
+    if w.by_current:
+        w.supplied = w.highest if w.lowest == -math.inf else w.lowest
+        _apply_current(w, x)
+        beyond = w.u + w.resistance * w.supplied - w.target
+        if (beyond < 0) == (w.lowest == -math.inf):
+            return
+    _apply_voltage(w, x, w.target + w.resistance * w.injected, w.resistance)
+    drawn = w.i + w.leak * w.u - w.injected
+    w.supplied = min(max(drawn, w.lowest), w.highest)
+    if w.supplied != drawn:
+        _apply_current(w, x)
+
+
+@inlined
+def _settle_on_capacitor(w: Workspace, x: Any) -> None:
+    """The last variable is the element's voltage less the source's target, which keeps a small drop exact."""
+    k = w.states + 1
+    _apply_voltage(w, x, w.target + x[k], 0.0)
+    w.injected = w.slow_conductance * x[w.states]
+    if w.resistance > 0:
+        # The capacitor would hide the noise of a reading, so that is added.
+        drawn = -x[k] / w.resistance + w.i * (1 - 1 / w.gain)
+    elif x[k] < 0 or w.high[k] == 0:
+        drawn = math.inf
+    elif x[k] > 0 or w.low[k] == 0:
+        drawn = -math.inf
+    else:
+        drawn = w.i + w.leak * w.u - w.injected
+    w.supplied = min(max(drawn, w.lowest), w.highest)
+    w.at_max_current = w.supplied != drawn
 
 
 @compiled
-def _hold_current(w: Workspace, x: Any, farthest: float) -> float:
-    """Settle at the source's most current. Returns the size of the element's voltage."""
+def _apply_voltage(w: Workspace, x: Any, voltage: float, resistance: float) -> None:
+    w.at_max_current, w.sign = False, -1.0 if voltage < 0 else 1.0
+    if voltage == 0:
+        _rest(w)
+    elif resistance == 0 and not w.implicit:
+        evaluate(w, CURRENT, x, voltage, 0.0)
+        w.u, w.i, w.du, w.di, w.stiffness = voltage, w.gain * w.out[0], 0.0, 1.0, -1.0
+    else:
+        _behind_resistance(w, x, abs(voltage), resistance, math.inf)
+
+
+@compiled
+def _apply_current(w: Workspace, x: Any) -> None:
+    current = w.supplied + w.injected
+    w.at_max_current, w.sign = True, -1.0 if current < 0 else 1.0
+    if current == 0:
+        _rest(w)
+    else:
+        _hold_current(w, x, abs(current), min(abs(current) / w.leak, 2 * _HIGHEST_VOLTAGE))
+
+
+@compiled
+def _rest(w: Workspace) -> None:
+    w.u, w.i, w.du, w.di, w.stiffness = 0.0, 0.0, 0.0, 0.0, 1.0
+
+
+@inlined
+def _behind_resistance(w: Workspace, x: Any, voltage: float, resistance: float, most_current: float) -> None:
+    divider = 1 / (1 + resistance * w.leak)
+    w.du, w.di = -w.sign * resistance * divider, w.sign
+    highest = min(voltage / resistance, most_current, _HIGHEST_CURRENT)
+    _intersect(w, x, w.sign * voltage * divider, 0.0, highest, abs(w.i))
+
+
+@inlined
+def _hold_current(w: Workspace, x: Any, current: float, farthest: float) -> float:
+    """Settle with this current through the element and the leak. Returns the size of their voltage."""
     w.at_max_current, w.du, w.di = True, w.sign, -w.sign * w.leak
-    _intersect(w, x, 0.0, w.sign * w.max_current, farthest, abs(w.u))
+    _intersect(w, x, 0.0, w.sign * current, farthest, abs(w.u))
     return float(abs(w.u))
 
 
@@ -81,7 +164,7 @@ def _intersect(w: Workspace, x: Any, u0: float, i0: float, high: float, s: float
         else:
             high = s
         step = (i - drawn) / w.stiffness
-        if abs(step) <= _CONVERGED * s and math.isfinite(slope):
+        if abs(step) <= CONVERGED * s and math.isfinite(slope):
             s += step
             break
         if i != 0 and drawn / i > 3:
@@ -100,6 +183,6 @@ def _intersect(w: Workspace, x: Any, u0: float, i0: float, high: float, s: float
 def reading(w: Workspace) -> tuple[float, float, bool]:
     """The source's voltage and current at the settled point, and whether its limit holds it back."""
     if w.at_max_current:
-        current = w.sign * w.max_current
+        current = w.supplied if w.capacitive else w.sign * w.max_current
         return w.u + w.resistance * current, current, not w.by_current
-    return w.sign * w.max_voltage, w.i + w.leak * w.u, bool(w.by_current)
+    return w.target, w.supplied if w.capacitive else w.i + w.leak * w.u, bool(w.by_current)

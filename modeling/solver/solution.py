@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ...data.drive import Drive
+from ...data.drive import Drive, checked_temperature
 from ...data.util.errors import MemrigError
 from ...data.util.types import Bools, Floats
-from ..core.definition import Definition
+from ..core.definition import SHARED_PARAMETERS, Definition
 from ..core.model import Model
 from . import kernel, matrix_phi
 from .cache import compiled_module
+from .kernel import EXTRA_MEMORY
 from .workspace import WORKSPACE
 
 TOLERANCE = 1e-7
@@ -30,43 +31,58 @@ class Solution:
     states: Floats
     """A row per sample, and a column per state."""
     final_state: Floats
+    """The states at the end, followed by the two capacitors' voltages if the model has any capacitance."""
     ok: bool
     """False if the solver gave up. The rows from there on are NaN."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solutions:
+    """The `Solution` of each of several devices, along the first axis."""
+
+    voltage: Floats
+    current: Floats
+    compliance: Bools
+    final_state: Floats
+    ok: Bools
 
 
 class Solver:
     """Plays drives on one definition. Calls are cheap, release the GIL, and may come from several threads."""
 
     def __init__(self, definition: Definition) -> None:
-        states = definition.states
-        identity = repr((definition.equations, definition.names, [state.name for state in states]))
+        identity = repr((definition.equations, definition.names, [*definition.states], definition.unknown))
         equations = compiled_module(identity, lambda: _source(definition))
         self.kernel = kernel.entry_point()
-        self._initial = np.array([definition.names.index(state.initial) for state in states])
-        self._low, self._high = np.array([(state.low, state.high) for state in states], float).T
+        self._states, self._parameters = len(definition.states), len(definition.names)
         blank = np.zeros(1, WORKSPACE)
         blank["function"] = equations.evaluate.address
-        blank["matrix_phi"] = matrix_phi.address() if len(states) > 1 else 0
         blank["implicit"] = equations.IMPLICIT
-        blank["n"] = len(states)
+        blank["states"] = self._states
         blank["gain"] = 1
-        blank["low"][0, : len(states)], blank["high"][0, : len(states)] = self._low, self._high
         # Bytes are copied many times faster than a record's fields.
         self._blank = blank.tobytes()
 
     def workspace(
-        self, values: Floats, state: ArrayLike | None, series_resistor: float, tolerance: float = TOLERANCE
+        self, values: Floats, series_resistor: float, temperature: float | None, tolerance: float = TOLERANCE
     ) -> NDArray[np.void]:
-        """The kernel's memory for a device with these `Model.values`."""
+        """The kernel's scratch memory, for devices with these rows of `Model.values`."""
         space = np.frombuffer(bytearray(self._blank), WORKSPACE)
-        w, n = space[0], len(self._initial)
-        w["constants"][: len(values) - 2] = values[:-2]
-        w["resistance"] = values[-2] + series_resistor
-        w["leak"] = values[-1]
-        w["tolerance"] = tolerance
-        start = values[self._initial] if state is None else state
-        w["x"][:n] = np.minimum(np.maximum(start, self._low), self._high)
+        w = space[0]
+        w["series_resistor"], w["tolerance"] = series_resistor, tolerance
+        w["temperature"] = checked_temperature(temperature)
+        if self._states > 1 or self._capacitive(values):
+            w["matrix_phi"] = matrix_phi.address()
         return space
+
+    def memory(self, count: int, state: ArrayLike | None = None) -> Floats:
+        """What the kernel keeps of `count` devices, in `state` or else in their initial states."""
+        memory = np.zeros((count, self._states + EXTRA_MEMORY))
+        if state is None:
+            memory[:, : self._states] = np.nan
+        else:
+            memory[:, : np.shape(state)[-1]] = state
+        return memory
 
     def play(
         self,
@@ -78,16 +94,67 @@ class Solver:
         effort: float = EFFORT,
     ) -> Solution:
         """Solve for these `Model.values`, giving up after about `effort` steps per interval."""
-        space = self.workspace(values, state, drive.series_resistor, tolerance)
-        w, n = space[0], len(self._initial)
-        w["by_current"] = drive.source == "current"
-        w["steps_left"] = effort * (len(drive.end) + _SPARE_INTERVALS)
-        rows = np.full((3 + n, np.count_nonzero(drive.sampled)), np.nan)
-        end, level, limit = (np.asarray(each, np.float64) for each in (drive.end, drive.level, drive.limit))
-        done = self.kernel(
-            space, float(drive.start), end, level, limit, np.asarray(drive.sampled, bool), rows
+        (rows,), (final_state,), (ok,) = self._play(
+            values[None], drive, drive.level[None], state, self._states, tolerance, effort
         )
-        return Solution(rows[0], rows[1], rows[2] == 1, rows[3:].T, w["x"][:n].copy(), done == len(end))
+        return Solution(rows[0], rows[1], rows[2] == 1, rows[3:].T, final_state, bool(ok))
+
+    def play_many(
+        self,
+        values: Floats,
+        drive: Drive,
+        state: ArrayLike | None = None,
+        *,
+        levels: Floats | None = None,
+        tolerance: float = TOLERANCE,
+        effort: float = EFFORT,
+    ) -> Solutions:
+        """`play` for each row of `values`, in one compiled call.
+
+        `state` is one for all or a row for each, and a row of `levels` stands in for the drive's own.
+        """
+        levels = drive.level[None] if levels is None else levels
+        rows, final_state, ok = self._play(values, drive, levels, state, 0, tolerance, effort)
+        return Solutions(rows[:, 0], rows[:, 1], rows[:, 2] == 1, final_state, ok)
+
+    def _play(
+        self,
+        values: Floats,
+        drive: Drive,
+        levels: Floats,
+        state: ArrayLike | None,
+        states_shown: int,
+        tolerance: float,
+        effort: float,
+    ) -> tuple[Floats, Floats, Bools]:
+        values, count, intervals = self._padded(values), len(values), len(drive.end)
+        end, levels, limit = (np.asarray(each, np.float64) for each in (drive.end, levels, drive.limit))
+        sampled = np.asarray(drive.sampled, bool)
+        # Compiled code checks no index.
+        if {len(limit), len(sampled), levels.shape[1]} != {intervals} or len(levels) not in (1, count):
+            raise ValueError("A drive needs a level, a limit and a flag for each interval.")
+        space = self.workspace(values, drive.series_resistor, drive.temperature, tolerance)
+        w = space[0]
+        w["by_current"], w["continuous"] = drive.source == "current", drive.continuous
+        w["most_steps"] = effort * (intervals + _SPARE_INTERVALS)
+        memory = self.memory(count, state)
+        rows = np.empty((count, 3 + states_shown, np.count_nonzero(sampled)))
+        ok = np.empty(count, bool)
+        self.kernel(space, values, memory, float(drive.start), end, levels, limit, sampled, rows, ok)
+        return rows, memory[:, : self._states + 2 * self._capacitive(values)], ok
+
+    def _padded(self, values: Floats) -> Floats:
+        """Rows that end early have no further parasitics, and the usual polarity."""
+        given = values.shape[1] - self._parameters
+        if not 0 <= given <= len(SHARED_PARAMETERS):
+            raise ValueError(f"The model has {self._parameters} parameters, not {values.shape[1]}.")
+        if given == len(SHARED_PARAMETERS):
+            return np.asarray(values, np.float64)
+        defaults = np.array([each.default for each in SHARED_PARAMETERS[given:]], np.float64)
+        return np.hstack([values, np.tile(defaults, (len(values), 1))])
+
+    def _capacitive(self, values: Floats) -> bool:
+        return bool(np.count_nonzero(values[:, self._parameters + 2 : self._parameters + 4]))
 
 
 def _source(definition: Definition) -> str:

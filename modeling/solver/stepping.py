@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from .capacitors import add_rates, add_slopes
 from .operating_point import settle
 from .phi import fill_phi
 from .workspace import RATES, SLOPES, Workspace, compiled, evaluate, inlined
@@ -41,9 +42,10 @@ def advance(w: Workspace, duration: float) -> bool:
         w.steps_left -= 1
         if w.steps_left < 0 or h == 0:
             break
-        last = h >= 0.99 * remaining
-        h = remaining if last else h
-        error = _attempt(w, h, last)
+        cut_short = w.longest_step < min(h, remaining)
+        last = h >= 0.99 * remaining and not cut_short
+        step = remaining if last else min(h, w.longest_step)
+        error = _attempt(w, step, last)
         stale = error <= 1
         if stale:
             for k in range(w.n):
@@ -51,30 +53,45 @@ def advance(w: Workspace, duration: float) -> bool:
             settle(w, w.x)
             if last:
                 return True
-            remaining -= h
+            remaining -= step
+            if cut_short:
+                continue
         factor = 0.85 / math.sqrt(math.sqrt(error))
-        h *= min(max(factor, 0.01), growth)
+        h = step * min(max(factor, 0.01), growth)
         growth = 10.0 if stale else 1.0
     return False
 
 
-@compiled
+@inlined
 def _linearise(w: Workspace) -> bool:
     """Find the rates and their Jacobian, the circuit's feedback included. False if nothing moves."""
-    n, moving = w.n, False
-    evaluate(w, SLOPES, w.x, w.u, w.i)
+    n, moving = w.states, False
+    if w.n > n:
+        add_slopes(w)
+    else:
+        evaluate(w, SLOPES, w.x, w.u, w.i)
+        for row in range(n):
+            feedback = -w.gain * (w.out[n + row] * w.du + w.out[2 * n + row] * w.di) / w.stiffness
+            for column in range(n):
+                w.jacobian[row, column] = w.out[(4 + row) * n + column] + feedback * w.out[3 * n + column]
     w.coupled = False
-    for row in range(n):
-        rate = w.out[row]
-        w.held[row] = _points_outward(w, row, rate)
-        w.rate[row] = 0.0 if w.held[row] else rate
+    for row in range(w.n):
+        w.held[row] = _points_outward(w, row, w.out[row])
+        w.rate[row] = 0.0 if w.held[row] else w.out[row]
         moving |= w.rate[row] != 0
-        feedback = -w.gain * (w.out[n + row] * w.du + w.out[2 * n + row] * w.di) / w.stiffness
-        for column in range(n):
-            slope = w.out[(4 + row) * n + column] + feedback * w.out[3 * n + column]
-            w.jacobian[row, column] = slope if math.isfinite(slope) and not w.held[row] else 0.0
+        for column in range(w.n):
+            if w.held[row] or not math.isfinite(w.jacobian[row, column]):
+                w.jacobian[row, column] = 0.0
             w.coupled |= row != column and w.jacobian[row, column] != 0
     return moving
+
+
+@inlined
+def _rates_at_trial(w: Workspace) -> None:
+    settle(w, w.trial)
+    evaluate(w, RATES, w.trial, w.u, w.i)
+    if w.n > w.states:
+        add_rates(w, w.trial)
 
 
 @compiled
@@ -90,7 +107,7 @@ def _attempt(w: Workspace, h: float, last: bool) -> float:
     last_u, last_i = w.u, w.i
     for row in range(w.n):
         time_constants = -h * w.jacobian[row, row]
-        excess = max(time_constants / _STIFF, abs(w.trial[row] - w.x[row]) / _STRIDE)
+        excess = max(time_constants / _STIFF, abs(w.trial[row] - w.x[row]) / (_STRIDE * _size(w, row)))
         if excess > 1 and not _path_is_clear(w, row, h):
             return max(time_constants / _STIFF, 2.0) ** 4
     if last:
@@ -130,8 +147,7 @@ def _stage(w: Workspace, part: np.int64, h: float) -> None:
             move += h * w.phi[part, 1, row, k] * w.rate[k]
         w.move[part, row] = move
         w.trial[row] = min(max(w.x[row] + move, w.low[row]), w.high[row])
-    settle(w, w.trial)
-    evaluate(w, RATES, w.trial, w.u, w.i)
+    _rates_at_trial(w)
     for row in range(w.n):
         defect = 0.0 if w.held[row] and _points_outward(w, row, w.out[row]) else w.out[row] - w.rate[row]
         for k in range(w.n):
@@ -140,29 +156,34 @@ def _stage(w: Workspace, part: np.int64, h: float) -> None:
         w.defect[part, row], w.rate_at_end[row] = defect, w.out[row]
 
 
-@compiled
+@inlined
 def _path_is_clear(w: Workspace, k: int, h: float) -> bool:
     """Whether state k's rate keeps its slope on the way to `w.trial`. A compliance may stall it half way."""
     end = w.trial[k]
-    move = end - w.x[k]
-    if abs(move) <= w.step_tolerance * (_clearance(w, k, w.x[k]) + _FLOOR):
+    move, size = end - w.x[k], _size(w, k)
+    if abs(move) <= w.step_tolerance * (_clearance(w, k, w.x[k], size) + _FLOOR * size):
         return True
     rate_at_end, clear = w.rate_at_end[k], True
-    probes = 1 + int(min(abs(move), 1.0) / _STRIDE)
+    probes = 1 + int(min(abs(move) / size, 1.0) / _STRIDE)
     slope = w.jacobian[k, k]
     for probe in range(probes):
         back = move * max(probe / probes, 1e-3)
         w.trial[k] = end - back
-        settle(w, w.trial)
-        evaluate(w, RATES, w.trial, w.u, w.i)
+        _rates_at_trial(w)
         clear &= abs((rate_at_end - w.out[k]) / back - slope) < 0.5 * max(abs(slope), 1 / h)
     w.trial[k] = end
     return clear
 
 
 @compiled
-def _clearance(w: Workspace, k: int, value: float) -> float:
-    return float(min(value - w.low[k], w.high[k] - value, 1.0))
+def _size(w: Workspace, k: int) -> float:
+    """A state that lacks a bound has no scale but that of its own values."""
+    return float(w.size[k] or max(abs(w.x[k]), abs(w.trial[k]), abs(w.initial[k]), 1e-200))
+
+
+@compiled
+def _clearance(w: Workspace, k: int, value: float, size: float) -> float:
+    return float(min(value - w.low[k], w.high[k] - value, size))
 
 
 @compiled
@@ -173,9 +194,10 @@ def _judge(w: Workspace, h: float) -> float:
         if not math.isfinite(w.trial[k]):
             return math.inf
         w.trial[k] = min(max(w.trial[k], w.low[k]), w.high[k])
-        before, after = _clearance(w, k, w.x[k]), _clearance(w, k, w.trial[k])
+        size = _size(w, k)
+        before, after = _clearance(w, k, w.x[k], size), _clearance(w, k, w.trial[k], size)
         # A stiff step is a Newton step: while it still multiplies a tiny state, it is far from its goal.
         escaping = after > 1.001 * before and h * w.jacobian[k, k] < -1
-        scale = max(before, after) + (0.0 if escaping else _FLOOR)
+        scale = max(before, after) + (0.0 if escaping else _FLOOR * size)
         worst = max(worst, abs(w.error[k]) / (w.step_tolerance * scale + 1e-15 * abs(w.x[k]) + 1e-300))
     return worst

@@ -17,28 +17,57 @@ from ..core.equations import MAX_CONSTANTS, MAX_STATES
 # Numba would compile a function anew for each plain int that it is called with.
 PREPARE, CURRENT, RATES, SLOPES = map(np.int64, range(4))
 
-_VECTOR = (np.float64, MAX_STATES)
-_MATRIX = (np.float64, (MAX_STATES, MAX_STATES))
+# Newton's method squares its error, so a relative step this small lands within rounding.
+CONVERGED = 3e-8
+
+MAX_SIZE = MAX_STATES + 2
+"""The model's states, and the voltages of two capacitors."""
+_VECTOR = (np.float64, MAX_SIZE)
+_MATRIX = (np.float64, (MAX_SIZE, MAX_SIZE))
 
 WORKSPACE = np.dtype(
     [
-        # The model.
+        # The model. It has `states` of the `n` variables that are integrated, each over its `scale`.
         ("function", np.intp),
         ("matrix_phi", np.intp),
+        ("states", np.int64),
         ("n", np.int64),
         ("implicit", np.int64),
         ("constants", np.float64, MAX_CONSTANTS),
         ("low", *_VECTOR),
         ("high", *_VECTOR),
+        ("scale", *_VECTOR),
+        ("initial", *_VECTOR),
+        ("size", *_VECTOR),  # What an error is compared with. 0 for a state that lacks a bound.
         ("out", np.float64, MAX_STATES * (MAX_STATES + 4)),
-        # The circuit. `gain` multiplies the element's current.
+        # The drive.
         ("by_current", np.int64),
+        ("continuous", np.int64),
+        ("series_resistor", np.float64),
+        ("temperature", np.float64),
+        # The circuit. `gain` multiplies the element's current, and `leak` is all conductance across it.
         ("resistance", np.float64),
         ("leak", np.float64),
         ("gain", np.float64),
         ("sign", np.float64),
         ("max_voltage", np.float64),
         ("max_current", np.float64),
+        # The capacitors, and the source as they see it: a target voltage and a range of currents.
+        ("capacitive", np.int64),
+        ("own_leak", np.float64),
+        ("capacitance", np.float64),
+        ("slow_capacitance", np.float64),
+        ("slow_conductance", np.float64),
+        ("node_voltage", np.float64),
+        ("slow_voltage", np.float64),
+        ("injected", np.float64),
+        ("target", np.float64),
+        ("lowest", np.float64),
+        ("highest", np.float64),
+        ("supplied", np.float64),
+        ("longest_step", np.float64),
+        ("by_u", *_VECTOR),
+        ("u_by", *_VECTOR),
         # The operating point, the load line's direction through it, and d(element current - i) along that.
         ("u", np.float64),
         ("i", np.float64),
@@ -49,16 +78,17 @@ WORKSPACE = np.dtype(
         # The integration. A pair holds one entry for the whole step and one for its first half.
         ("tolerance", np.float64),
         ("step_tolerance", np.float64),
+        ("most_steps", np.int64),
         ("steps_left", np.int64),
         ("x", *_VECTOR),
         ("rate", *_VECTOR),
         ("rate_at_end", *_VECTOR),
-        ("held", np.int64, MAX_STATES),
+        ("held", np.int64, MAX_SIZE),
         ("jacobian", *_MATRIX),
         ("coupled", np.int64),
-        ("phi", np.float64, (2, 5, MAX_STATES, MAX_STATES)),
-        ("move", np.float64, (2, MAX_STATES)),
-        ("defect", np.float64, (2, MAX_STATES)),
+        ("phi", np.float64, (2, 5, MAX_SIZE, MAX_SIZE)),
+        ("move", np.float64, (2, MAX_SIZE)),
+        ("defect", np.float64, (2, MAX_SIZE)),
         ("product", *_MATRIX),
         ("trial", *_VECTOR),
         ("error", *_VECTOR),
@@ -72,13 +102,11 @@ Workspace = Any
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # These may change a last digit, but keep infinity and NaN, which the other fast-math flags would assume away.
 ARITHMETIC = {"contract", "arcp", "nsz"}
-# Division by zero gives infinity or NaN, which the step control rejects. Nothing allocates, so nothing needs
-# reference counts (_nrt).
+# Division by zero gives infinity or NaN, which the step control rejects.
 _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": ARITHMETIC,
     "forceinline": True,
-    "_nrt": False,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
 }
