@@ -29,7 +29,10 @@ ARITHMETIC: Operations = {
     "Pow": operator.pow,
 }
 _FUNCTIONS: Operations = {
-    **{name: getattr(np, name) for name in "exp log log10 sqrt sinh cosh tanh sin cos abs".split()},
+    **{
+        name: getattr(np, name)
+        for name in ["exp", "log", "log10", "sqrt", "sinh", "cosh", "tanh", "sin", "cos", "abs"]
+    },
     "asinh": np.arcsinh,
     "asin": np.arcsin,
     "atan": np.arctan,
@@ -42,7 +45,10 @@ NUMERIC: Operations = {**ARITHMETIC, **_FUNCTIONS, "number": np.float64}
 
 _ARGUMENT_COUNTS = {**dict.fromkeys(_FUNCTIONS, (1,)), "min": (2,), "max": (2,), "choose": range(3, 20)}
 # The other functions' names stay free, since stored models may use them.
-_RESERVED = set("u i series_resistance parallel_leak exp sinh tanh sqrt abs sigmoid min max choose".split())
+_RESERVED = {
+    *("u", "i", "series_resistance", "parallel_leak"),
+    *("exp", "sinh", "tanh", "sqrt", "abs", "sigmoid", "min", "max", "choose"),
+}
 # Differentiating a line of this many terms, with the lines that it uses written out, takes about a minute.
 _MOST_TERMS = 20_000
 _DEEPEST = 100

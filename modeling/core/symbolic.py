@@ -23,7 +23,10 @@ def _choose(index: sympy.Expr, *alternatives: sympy.Expr) -> sympy.Expr:
 
 SPICE_SAFE: Operations = {
     **ARITHMETIC,
-    **{name: getattr(sympy, name) for name in "exp log sqrt sinh cosh tanh asinh sin cos asin atan".split()},
+    **{
+        name: getattr(sympy, name)
+        for name in ["exp", "log", "sqrt", "sinh", "cosh", "tanh", "asinh", "sin", "cos", "asin", "atan"]
+    },
     "number": _number,
     "log10": lambda z: sympy.log(z) / math.log(10),
     "abs": sympy.Abs,

@@ -119,7 +119,7 @@ class Device:
         """All that this device remembers, in JSON's types."""
         return {
             "state": self.state,
-            "capacitors": self._memory[0, -4:-2].tolist(),
+            "capacitors": self._memory[0, self._count : -2].tolist(),
             # The next search starts here, which decides its last digit.
             "operating_point": self._memory[0, -2:].tolist(),
             "cycle": {name: str(value) for name, value in self._cycle.named_values.items()},
@@ -133,7 +133,7 @@ class Device:
         """Continue from the snapshot of a device with the same model and seed."""
         values = {name: float(value) for name, value in snapshot["cycle"].items()}
         self._use(self.model.with_values(**values), snapshot["state"])
-        self._memory[0, -4:] = *snapshot.get("capacitors", (0, 0)), *snapshot["operating_point"]
+        self._memory[0, self._count :] = *snapshot.get("capacitors", (0, 0, 0)), *snapshot["operating_point"]
         self._in_cycle = snapshot["in_cycle"]
         self._until_jump = float(snapshot["until_jump"])
         self._events.bit_generator.state = snapshot["events"]

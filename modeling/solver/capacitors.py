@@ -3,23 +3,63 @@
 Under steps, their voltages are integrated with the states: the slow branch's first, then the plain one's.
 Under a continuous drive, the element's voltage is taken to ramp from row to row. Each capacitor is then a
 conductance beside a current source for one interval, as in a circuit simulator's companion model.
+
+This is compiled apart, since a model without capacitance never needs it.
 """
 
 import math
 from typing import Any
 
-from .operating_point import settle
-from .workspace import CURRENT, SLOPES, Workspace, compiled, evaluate, inlined
+from .cache import compiled_module
+from .operating_point import settle_charged
+from .workspace import BEGIN, CURRENT, END, RATES, SLOPES, Workspace, compiled, evaluate, inlined
 
 # Below this many volts, a capacitor's error is absolute and no longer relative.
 _LEAST_VOLTAGE = 1e-3
 # A step that ends a charge at constant current aims this share beyond that point, so as not to stop short.
 _OVERSHOOT = 1e-6
 
+_ENTRY_POINT = f"""\
+from numba import cfunc, from_dtype, types
+from {__name__} import run_task
+from {__package__}.workspace import ARITHMETIC, WORKSPACE
+
+ARRAY = types.CPointer(types.float64)
+SIGNATURE = types.void(types.int64, from_dtype(WORKSPACE), ARRAY, types.float64, types.float64, ARRAY)
+
+
+@cfunc(SIGNATURE, cache=True, error_model="numpy", fastmath=ARITHMETIC)
+def capacitors(task, w, x, duration, _, out):
+    run_task(task, w, x, duration)
+"""
+
+
+def address() -> int:
+    """Where the kernel finds `run_task`."""
+    return int(compiled_module("capacitors", lambda: _ENTRY_POINT).capacitors.address)
+
 
 @inlined
-def begin_interval(w: Workspace, duration: float) -> None:
-    """Put the stored voltages into the circuit, once the source is set."""
+def run_task(task: int, w: Workspace, x: Any, duration: float) -> None:
+    if task == BEGIN:
+        _begin_interval(w, duration)
+    elif task == END:
+        _end_interval(w, duration)
+    elif task == RATES:
+        _add_rates(w, x)
+    else:
+        if task != SLOPES or _bound_charge(w):
+            settle_charged(w, x)
+        if task == SLOPES:
+            _add_slopes(w)
+
+
+@compiled
+def _begin_interval(w: Workspace, duration: float) -> None:
+    """Put the stored voltages into the circuit, once the source is set.
+
+    A step of no length only probes the element: the plain capacitor keeps its charge and its current.
+    """
     if w.continuous:
         kept, passed = _slow_response(w, duration)
         w.leak = w.slow_conductance * passed + (w.capacitance / duration if duration > 0 else 0.0)
@@ -27,7 +67,8 @@ def begin_interval(w: Workspace, duration: float) -> None:
         w.leak += w.own_leak
         return
     slow, plain = w.states, w.states + 1
-    w.leak = w.own_leak + w.slow_conductance
+    w.n = w.states + (2 if w.capacitance and duration > 0 else 1)
+    w.leak, w.longest_step = w.own_leak + w.slow_conductance, math.inf
     w.x[slow], w.x[plain] = w.slow_voltage, w.node_voltage - w.target
     if w.resistance == 0 and math.isinf(w.highest if w.x[plain] < 0 else w.lowest):
         w.x[plain] = 0.0  # Nothing limits the current, so the charge takes no time.
@@ -35,15 +76,16 @@ def begin_interval(w: Workspace, duration: float) -> None:
     w.high[slow] = w.high[plain] = math.inf
 
 
-@inlined
-def end_interval(w: Workspace, duration: float) -> None:
+@compiled
+def _end_interval(w: Workspace, duration: float) -> None:
     """Store the voltages of a settled workspace."""
     if w.continuous:
         kept, passed = _slow_response(w, duration)
         w.slow_voltage = w.u - kept * (w.node_voltage - w.slow_voltage) - passed * (w.u - w.node_voltage)
-    else:
-        w.slow_voltage = w.x[w.states]
-    w.node_voltage = w.u
+        w.node_voltage = w.u
+    elif duration > 0:
+        w.node_voltage, w.slow_voltage = w.u, w.x[w.states]
+        w.plain_current = _plain_current(w) if w.capacitance else 0.0
 
 
 @compiled
@@ -56,26 +98,37 @@ def _slow_response(w: Workspace, duration: float) -> tuple[float, float]:
 
 
 @compiled
-def add_rates(w: Workspace, x: Any) -> None:
+def _add_rates(w: Workspace, x: Any) -> None:
     """Put the capacitors' rates after the states' in `w.out`, for a workspace that is settled at `x`."""
     slow = w.states
     w.out[slow] = _slow_rate(w) * (w.u - x[slow])
-    w.out[slow + 1] = 0.0 if _is_pinned(w) else (w.supplied - w.i - w.leak * w.u + w.injected) / w.capacitance
+    w.out[slow + 1] = _plain_current(w) / w.capacitance
 
 
-@inlined
-def add_slopes(w: Workspace) -> None:
+@compiled
+def _plain_current(w: Workspace) -> float:
+    return 0.0 if _is_pinned(w) else float(w.supplied - w.i - w.leak * w.u + w.injected)
+
+
+@compiled
+def _bound_charge(w: Workspace) -> bool:
+    """With no resistance, the source drives the capacitor to its target and no further. True if so."""
+    plain = w.states + 1
+    if w.n <= plain or w.resistance > 0:
+        return False
+    w.low[plain] = 0.0 if w.x[plain] > 0 else -math.inf
+    w.high[plain] = 0.0 if w.x[plain] < 0 else math.inf
+    return True
+
+
+@compiled
+def _add_slopes(w: Workspace) -> None:
     """Put the rates of the states and the capacitors in `w.out`, and fill their Jacobian.
 
     Each entry is the slope at a fixed voltage of the element, plus that by way of this voltage.
     """
     n, slow, plain = w.states, w.states, w.states + 1
     has_plain = w.n > plain
-    if has_plain and w.resistance == 0:
-        # The source drives the capacitor to its target and no further.
-        w.low[plain] = 0.0 if w.x[plain] > 0 else -math.inf
-        w.high[plain] = 0.0 if w.x[plain] < 0 else math.inf
-        settle(w, w.x)
     evaluate(w, CURRENT, w.x, w.u, w.i)
     implicit = 1 / (1 - w.out[2])
     conductance = w.out[1] * implicit
@@ -102,13 +155,13 @@ def add_slopes(w: Workspace) -> None:
             elif w.u_by[column] != 0:
                 w.jacobian[row, column] += w.by_u[row] * w.u_by[column]
 
-    add_rates(w, w.x)
+    _add_rates(w, w.x)
     applied = 0.0 if w.by_current else abs(w.target)
     w.size[slow] = w.size[plain] = max(abs(w.u), abs(w.x[slow]), applied, _LEAST_VOLTAGE)
     w.longest_step = _time_to_target(w) if has_plain and w.at_max_current else math.inf
 
 
-@inlined
+@compiled
 def _time_to_target(w: Workspace) -> float:
     """How long a charge at constant current has to go. A longer step would leap over its end."""
     plain = w.states + 1

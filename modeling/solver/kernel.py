@@ -7,13 +7,13 @@ from numba import from_dtype, types
 
 from ...data.util.types import Bools, Floats
 from .cache import compiled_module
-from .capacitors import begin_interval, end_interval
 from .operating_point import reading, set_source, settle
 from .stepping import advance
-from .workspace import PREPARE, WORKSPACE, Workspace, evaluate, inlined
+from .workspace import BEGIN, END, PREPARE, WORKSPACE, Workspace, compiled, evaluate, inlined, on_capacitors
 
-EXTRA_MEMORY = 4
-"""After its states, a device keeps its capacitors' voltages, and the u and i where its next search starts."""
+EXTRA_MEMORY = 5
+"""After its states, a device keeps its capacitors' voltages, the plain one's current, and the u and i
+where its next search starts."""
 # The parasitics and the polarity, which end each row of values.
 _SHARED = 6
 
@@ -64,18 +64,21 @@ def play_devices(
     noise, w.gain = w.gain, 1.0
     for device in range(len(values)):
         own, polarity, row = min(device, len(levels) - 1), values[device, -1], 0
-        solved = _load(w, values, memory, device)
+        solved, last_row = _load(w, values, memory, device), start
         for k in range(len(end) if solved else 0):
             duration = end[k] - (end[k - 1] if k else start)
+            # A continuous drive ramps from one row to the next, whatever intervals lie between them.
+            span = end[k] - last_row if w.continuous else duration
             is_new = k == 0 or levels[own, k] != levels[own, k - 1] or limit[k] != limit[k - 1]
-            if is_new or noise != 1 or (w.capacitive and w.continuous):
+            if is_new or noise != 1 or w.capacitive:
                 set_source(w, polarity * levels[own, k], limit[k])
                 if w.capacitive:
-                    begin_interval(w, duration)
+                    on_capacitors(w, BEGIN, w.x, span)
                 settle(w, w.x)
             solved = advance(w, duration)
-            if w.capacitive:
-                end_interval(w, duration)
+            if w.capacitive and (sampled[k] or k == len(end) - 1 or not w.continuous):
+                on_capacitors(w, END, w.x, span)
+                last_row = end[k]
             if solved and sampled[k]:
                 solved = _read(w, noise, polarity, rows, device, row)
                 row += solved
@@ -87,15 +90,15 @@ def play_devices(
         ok[device] = solved
         for k in range(w.states):
             memory[device, k] = w.x[k] * w.scale[k]
-        memory[device, -4], memory[device, -3] = w.node_voltage, w.slow_voltage
-        memory[device, -2], memory[device, -1] = w.u, w.i
+        memory[device, -5], memory[device, -4] = w.node_voltage, w.slow_voltage
+        memory[device, -3], memory[device, -2], memory[device, -1] = w.plain_current, w.u, w.i
 
 
-@inlined
+@compiled
 def _load(w: Workspace, values: Floats, memory: Floats, device: int) -> bool:
     """Make the workspace that of one device. A state that is NaN starts at its initial value.
 
-    False if its parameters leave a state no room.
+    False if its parameters leave a state no room, or the workspace was made for no capacitance.
     """
     count, n = values.shape[1] - _SHARED, w.states
     for k in range(count):
@@ -116,12 +119,11 @@ def _load(w: Workspace, values: Floats, memory: Floats, device: int) -> bool:
     w.capacitance, w.slow_capacitance = values[device, count + 2], values[device, count + 3]
     w.slow_conductance = 1 / values[device, count + 4] if w.slow_capacitance else 0.0
     w.capacitive = w.capacitance > 0 or w.slow_capacitance > 0
-    w.n = n + (0 if w.continuous or not w.capacitive else 2 if w.capacitance else 1)
-    w.node_voltage, w.slow_voltage = memory[device, -4], memory[device, -3]
-    w.u, w.i = memory[device, -2], memory[device, -1]
+    w.node_voltage, w.slow_voltage = memory[device, -5], memory[device, -4]
+    w.plain_current, w.u, w.i = memory[device, -3], memory[device, -2], memory[device, -1]
     w.at_max_current = False  # Or the last digit would depend on a flag that no memory keeps.
-    w.steps_left, w.longest_step = w.most_steps, math.inf
-    return has_room
+    w.n, w.steps_left, w.longest_step = n, w.most_steps, math.inf
+    return has_room and (w.capacitors != 0 or not w.capacitive)
 
 
 @inlined

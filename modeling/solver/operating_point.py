@@ -10,7 +10,7 @@ voltage with a range of currents, and the capacitor a conductance `w.leak` besid
 import math
 from typing import Any
 
-from .workspace import CONVERGED, CURRENT, Workspace, compiled, evaluate, inlined
+from .workspace import CONVERGED, CURRENT, SETTLE, Workspace, compiled, evaluate, inlined, on_capacitors
 
 # Bounds for the search where the source has no limit.
 _HIGHEST_VOLTAGE = 500.0
@@ -31,16 +31,9 @@ def set_source(w: Workspace, level: float, limit: float) -> None:
 @compiled
 def settle(w: Workspace, x: Any) -> None:
     """Find the element's voltage `w.u` and current `w.i` in the state `x`."""
-    if not w.capacitive:
-        _settle_passive(w, x)
-    elif w.n == w.states + 2:
-        _settle_on_capacitor(w, x)
-    else:
-        _settle_active(w, x)
-
-
-@inlined
-def _settle_passive(w: Workspace, x: Any) -> None:
+    if w.capacitive:
+        on_capacitors(w, SETTLE, x, 0.0)
+        return
     sign, voltage, current = w.sign, w.max_voltage, w.max_current
     was_at_max_current, w.at_max_current = w.at_max_current, current == 0
     if voltage == 0 or current == 0:
@@ -68,11 +61,14 @@ def _settle_passive(w: Workspace, x: Any) -> None:
         _behind_resistance(w, x, voltage, w.resistance, current)
 
 
-@inlined
-def _settle_active(w: Workspace, x: Any) -> None:
-    """No capacitor fixes the element's voltage, but one injects a current beside it."""
+@compiled
+def settle_charged(w: Workspace, x: Any) -> None:
+    """`settle`, for a device with capacitance."""
+    if w.n == w.states + 2:
+        _settle_on_capacitor(w, x)
+        return
     if w.n > w.states:
-        w.injected = w.slow_conductance * x[w.states]
+        w.injected = w.slow_conductance * x[w.states] - w.plain_current
     if w.by_current:
         w.supplied = w.highest if w.lowest == -math.inf else w.lowest
         _apply_current(w, x)
@@ -140,7 +136,7 @@ def _behind_resistance(w: Workspace, x: Any, voltage: float, resistance: float, 
     _intersect(w, x, w.sign * voltage * divider, 0.0, highest, abs(w.i))
 
 
-@inlined
+@compiled
 def _hold_current(w: Workspace, x: Any, current: float, farthest: float) -> float:
     """Settle with this current through the element and the leak. Returns the size of their voltage."""
     w.at_max_current, w.du, w.di = True, w.sign, -w.sign * w.leak

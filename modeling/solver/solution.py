@@ -10,7 +10,7 @@ from ...data.util.errors import MemrigError
 from ...data.util.types import Bools, Floats
 from ..core.definition import SHARED_PARAMETERS, Definition
 from ..core.model import Model
-from . import kernel, matrix_phi
+from . import capacitors, kernel, matrix_phi
 from .cache import compiled_module
 from .kernel import EXTRA_MEMORY
 from .workspace import WORKSPACE
@@ -71,7 +71,9 @@ class Solver:
         w = space[0]
         w["series_resistor"], w["tolerance"] = series_resistor, tolerance
         w["temperature"] = checked_temperature(temperature)
-        if self._states > 1 or self._capacitive(values):
+        if capacitive := self._capacitive(values):
+            w["capacitors"] = capacitors.address()
+        if capacitive or self._states > 1:
             w["matrix_phi"] = matrix_phi.address()
         return space
 

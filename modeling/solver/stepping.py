@@ -9,10 +9,9 @@ import math
 
 import numpy as np
 
-from .capacitors import add_rates, add_slopes
 from .operating_point import settle
 from .phi import fill_phi
-from .workspace import RATES, SLOPES, Workspace, compiled, evaluate, inlined
+from .workspace import RATES, SLOPES, Workspace, compiled, evaluate, inlined, on_capacitors
 
 _WHOLE, _HALF = map(np.int64, range(2))
 _MOST_STEPS = 20_000
@@ -62,12 +61,12 @@ def advance(w: Workspace, duration: float) -> bool:
     return False
 
 
-@inlined
+@compiled
 def _linearise(w: Workspace) -> bool:
     """Find the rates and their Jacobian, the circuit's feedback included. False if nothing moves."""
     n, moving = w.states, False
     if w.n > n:
-        add_slopes(w)
+        on_capacitors(w, SLOPES, w.x, 0.0)
     else:
         evaluate(w, SLOPES, w.x, w.u, w.i)
         for row in range(n):
@@ -91,7 +90,7 @@ def _rates_at_trial(w: Workspace) -> None:
     settle(w, w.trial)
     evaluate(w, RATES, w.trial, w.u, w.i)
     if w.n > w.states:
-        add_rates(w, w.trial)
+        on_capacitors(w, RATES, w.trial, 0.0)
 
 
 @compiled
@@ -156,7 +155,7 @@ def _stage(w: Workspace, part: np.int64, h: float) -> None:
         w.defect[part, row], w.rate_at_end[row] = defect, w.out[row]
 
 
-@inlined
+@compiled
 def _path_is_clear(w: Workspace, k: int, h: float) -> bool:
     """Whether state k's rate keeps its slope on the way to `w.trial`. A compliance may stall it half way."""
     end = w.trial[k]

@@ -16,6 +16,8 @@ from ..core.equations import MAX_CONSTANTS, MAX_STATES
 # What a model's function is asked for; codegen.py lists what each task puts out.
 # Numba would compile a function anew for each plain int that it is called with.
 PREPARE, CURRENT, RATES, SLOPES = map(np.int64, range(4))
+# What the capacitors' function is asked for, besides RATES and SLOPES.
+BEGIN, SETTLE, END = map(np.int64, range(4, 7))
 
 # Newton's method squares its error, so a relative step this small lands within rounding.
 CONVERGED = 3e-8
@@ -30,6 +32,7 @@ WORKSPACE = np.dtype(
         # The model. It has `states` of the `n` variables that are integrated, each over its `scale`.
         ("function", np.intp),
         ("matrix_phi", np.intp),
+        ("capacitors", np.intp),
         ("states", np.int64),
         ("n", np.int64),
         ("implicit", np.int64),
@@ -60,6 +63,7 @@ WORKSPACE = np.dtype(
         ("slow_conductance", np.float64),
         ("node_voltage", np.float64),
         ("slow_voltage", np.float64),
+        ("plain_current", np.float64),
         ("injected", np.float64),
         ("target", np.float64),
         ("lowest", np.float64),
@@ -153,3 +157,9 @@ call: Callable[..., None] = intrinsic(_call)
 def evaluate(w: Workspace, task: np.int64, x: Any, u: float, i: float) -> None:
     """Run one task of the model's function. The results are in `w.out`."""
     call(w.function, task, w.constants, x, u, i, w.out)
+
+
+@compiled
+def on_capacitors(w: Workspace, task: np.int64, x: Any, duration: float) -> None:
+    """Run one task of capacitors.py."""
+    call(w.capacitors, task, w, x, duration, 0.0, w.out)

@@ -96,6 +96,15 @@ def test_a_ramp_draws_c_dv_dt_and_a_staircase_does_not():
     assert solve(BARE.with_values(**SLOW), ramp).current - bare == pytest.approx(5e-5 * (1 - np.exp(-since)))
 
 
+@pytest.mark.parametrize("continuous", [False, True])
+def test_an_interval_of_no_length_reads_the_same_current_and_moves_no_charge(continuous):
+    model = BARE.with_values(series_resistance=300, **PLAIN, **SLOW)
+    drive = steps(LEVELS, 1e-3, continuous=continuous)
+    doubled = {name: np.repeat(getattr(drive, name), 2) for name in ("end", "level", "limit")}
+    probed = replace(drive, **doubled, sampled=np.tile([False, True], len(LEVELS)))
+    assert solve(model, probed).current == pytest.approx(solve(model, drive).current, rel=1e-6)
+
+
 @pytest.mark.parametrize("limit", [np.inf, 1.2e-3])
 def test_a_sampled_sine_behind_a_resistor_approaches_the_smooth_one(limit):
     model, rows = BARE.with_values(**PLAIN, **SLOW), 4000
