@@ -12,8 +12,10 @@ from .core.definition import Definition as Definition
 from .core.definition import Guess as Guess
 from .core.definition import Parameter as Parameter
 from .core.definition import State as State
+from .core.definition import Unknown as Unknown
 from .core.model import Model as Model
 from .core.model_file import load_model as load_model
+from .core.parasitics import Parasitics as Parasitics
 from .core.registry import register as register
 from .core.variability import Variability as Variability
 from .exporters.exporting import export as export

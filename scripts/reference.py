@@ -25,6 +25,8 @@ RETURNED = {
 }
 """Users receive these classes and never make one, so their constructors are not public."""
 INTERNAL = {
+    *("Model.from_values", "Definition.all_parameters", "Definition.all_names", "Definition.lines"),
+    *("Definition.table", "State.bounds"),
     *("Bench.details", "Bench.off_requested", "Bench.reserved", "Definition.parameter", "Parameter.checked"),
     *("DeviceResult.from_dict", "FitResult.linearization", "Model.values", "Protocol.from_values"),
     *(

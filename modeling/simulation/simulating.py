@@ -48,8 +48,11 @@ def _exact(model: Model, drives: Sequence[Drive]) -> Iterator[_Readings]:
 def _drawn(device: Device, drives: Sequence[Drive]) -> Iterator[_Readings]:
     for drive in drives:
         device.connect(drive.series_resistor)
+        device.temperature = drive.temperature
         intervals = zip(drive.level, drive.limit, np.diff(drive.end, prepend=drive.start), strict=True)
-        readings = (device.hold(*interval, drive.source) for interval in intervals)
+        readings = (
+            device.hold(*interval, drive.source, continuous=drive.continuous) for interval in intervals
+        )
         rows: NDArray[Any] = np.fromiter(readings, np.dtype((float, 3)))[drive.sampled]
         yield rows[:, 0], rows[:, 1], rows[:, 2] == 1
 

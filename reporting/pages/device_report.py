@@ -139,7 +139,7 @@ def _yes(truth: bool) -> str:
 
 
 def _parameter_table(fit: FitResult) -> Table:
-    meanings = {each.name: each.meaning for each in fit.model.definition.parameters}
+    meanings = {each.name: each.meaning for each in fit.model.definition.all_parameters}
     rows = [
         [name, f"{value} {unit}", ", ".join(filter(None, [interval, remark])), meanings.get(name, "")]
         for name, value, unit, interval, remark in fit.parameter_table()[1]

@@ -18,7 +18,7 @@ from ...data.util.options import options_as
 from .commands.assess import assess
 from .commands.bench import doctor, off
 from .commands.campaign import campaign
-from .commands.circuits import export, validate
+from .commands.circuits import ExportCommand, export, validate
 from .commands.convert import convert
 from .commands.fit import fit
 from .commands.gui import gui
@@ -70,7 +70,7 @@ for command in chain(*_SECTIONS.values()):
     if isinstance(command, typer.Typer):
         app.add_typer(command)
     else:
-        app.command()(command)
+        app.command(cls=ExportCommand if command is export else None)(command)
 
 
 def _print_version(wanted: bool) -> None:
