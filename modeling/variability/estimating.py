@@ -101,7 +101,7 @@ def estimate_variability(
             kept = np.flatnonzero(estimate.spreads[row]).tolist()
             found[level] = {names[k]: _rounded(estimate.spreads[row, k]) for k in kept}
             intervals[level] = {names[k]: [*map(_rounded, estimate.interval(row, k))] for k in kept}
-    typical = dict(zip(values_of(model), study.factors.values(estimate.centre).tolist(), strict=True))
+    typical = dict(zip(values_of(model), study.factors.values(estimate.centre).tolist(), strict=False))
     counts = {"devices": study.device_count, "cycles": study.cycle_count, "jumps": len(study.jump_sizes())}
     record = {
         "simulated": any(run.info.simulated for run in runs),
