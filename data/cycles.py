@@ -70,11 +70,14 @@ def _smallest_turn(level: Floats) -> float:
     return float(np.clip(_TURN_PER_BEND * bend, _SMALLEST_TURN * span, _LARGEST_NOISE * span))
 
 
-def turning_points(level: Floats) -> list[int]:
-    """The rows at which the level turns round, beyond noise. A flat top turns in its middle."""
+def turning_points(level: Floats, smallest: float | None = None) -> list[int]:
+    """The rows at which the level turns round by over `smallest`, or else beyond noise.
+
+    A flat top turns in its middle.
+    """
     if len(level) < 3:
         return []
-    smallest = _smallest_turn(level)
+    smallest = _smallest_turn(level) if smallest is None else smallest
     firsts = np.flatnonzero(np.diff(level, prepend=np.nan) != 0)
     middles = (firsts + np.append(firsts[1:], len(level)) - 1) // 2
     slopes = np.sign(np.diff(level[firsts]))

@@ -1,10 +1,8 @@
 """Reading and writing files without losing any: no silent overwrite, no half-written result."""
 
 import codecs
-import csv
 import errno
 import hashlib
-import io
 import json
 import math
 import os
@@ -31,6 +29,8 @@ _ON_WINDOWS = os.name == "nt"
 _RETRIES, _RETRY_PAUSE = 20, 0.05
 _JOURNAL, _JOURNAL_LIFE = ".memrig-replacing.json", 3.0
 _DRAFT_NAME = re.compile(r"\.[0-9a-f]{12}\.part")
+_FORMULA_AFTER_SEPARATOR = re.compile(r"""[;\t](?=[\s"]*[=+\-@])""")
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 _CURES = {
     errno.ENOSPC: "Make room on the disk, or choose another.",
     errno.EACCES: "Close it in any other program, and check that you may use it and its folder.",
@@ -335,17 +335,26 @@ def read_json(path: PathLike) -> dict[str, Any]:
 
 
 def spreadsheet_text(text: str) -> str:
-    """`text` as a cell that a spreadsheet will not run as a formula."""
+    """`text` as a cell that a spreadsheet will not run as a formula, even if it splits at `;` or a tab."""
+    text = _FORMULA_AFTER_SEPARATOR.sub(r"\g<0>'", text)
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
     """Rows as CSV. None and NaN are empty cells, and text stays text in a spreadsheet."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(
-        [spreadsheet_text(cell) if isinstance(cell, str) else plain(cell) for cell in row] for row in rows
-    )
-    return text.getvalue()
+    return "".join(",".join(map(_csv_cell, row)) + "\n" for row in rows)
+
+
+def _csv_cell(cell: Any) -> str:
+    if not isinstance(cell, str):
+        cell = plain(cell)
+        return "" if cell is None else _quoted(str(cell)) if isinstance(cell, list | dict) else str(cell)
+    return _quoted(spreadsheet_text(cell))
+
+
+def _quoted(text: str) -> str:
+    """The csv module would leave `;` bare, where a spreadsheet in much of Europe splits."""
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def safe_name(text: str) -> str:

@@ -8,23 +8,31 @@ from statistics import median_low
 
 import numpy as np
 
+from ...data.cycles import cycle_numbers
 from ...data.run import Run
+from ...data.states import is_state_table
+from ...data.stimulus import with_read_voltage
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.util.quantities import parse_quantity
 from .core.conduction import draws_no_current, is_short, judge_short, judge_silence
-from .core.result import Assessment, inconclusive, with_metrics, with_reasons
+from .core.result import Assessment, inconclusive, memristive, with_metrics, with_reasons, without_metrics
 from .core.signals import Signals
-from .core.values import Metric
+from .core.values import Metric, ratio
+from .metrics.registry import adders_for
 from .pooling import across_devices, across_runs, graded
-from .pulses.protocols import with_protocol
 from .pulses.reads import Reads
-from .pulses.relaxation import with_resistance_relaxation
 from .pulses.verdict import assess_pulses, read_states
 from .sweeps.lobes import find_ramps, is_staircase
 from .sweeps.verdict import assess_sweep
+from .tables.states import States
+from .tables.verdict import assess_states, assess_table
 
 _PRISTINE_OHMS = {"": 100e6, ">": 10e6}
 """By the resistance's bound. A lower bound than this may be a formed cell that is read on a coarse range."""
+_UNFINISHED = ("interrupted", "failed", "incomplete")
+_TOP_LEVELS = 0.99
+"""Levels above this share of the highest count as the highest."""
 
 
 def assess(
@@ -33,10 +41,13 @@ def assess(
     """Say whether the runs show a memristor, and measure it.
 
     Runs of one sample and cell are one device, and the cycles of those with the same settings are pooled.
-    `separate_devices` takes each run for a device of its own.
 
-    `read_voltage` is where a sweep's resistances are read. By default it is 0.2 V, or less in a small sweep,
-    in the polarity that SETs; a threshold switch is read inside its loop. A run's own READs come first.
+    Args:
+        runs: One run or several: sweeps, pulses or tables of states.
+        read_voltage: Where a sweep's resistances are read. By default it is 0.2 V, or less in a small sweep,
+            in the polarity that SETs; a threshold switch is read inside its loop. A run's own READs come
+            first. For a run of currents alone, it is the voltage at which they were read.
+        separate_devices: Whether to take each run for a device of its own.
     """
     runs = [runs] if isinstance(runs, Run) else list(runs)
     if not runs:
@@ -44,6 +55,7 @@ def assess(
     volts = None if read_voltage is None else parse_quantity(read_voltage, "V", "the read voltage")
     if volts == 0:
         raise MemrigError("No resistance can be read at 0 V. Give a small read voltage, such as 0.2V.")
+    runs = [with_read_voltage(run, volts) for run in runs] if volts else runs
     groups: dict[object, list[int]] = {}
     for number, run in enumerate(runs):
         groups.setdefault(number if separate_devices else (run.info.sample, run.info.cell), []).append(number)
@@ -66,26 +78,58 @@ def _assess_device(runs: list[Run], read_voltage: float | None) -> Assessment:
         for number, volts in alike.items():
             if read_voltage is None and volts != shared:
                 assessed[number] = _assess_run(runs[number], shared)
-    return across_runs(list(zip(runs, assessed, strict=True)))
+    return _with_halves_joined(across_runs(list(zip(runs, assessed, strict=True))))
+
+
+def _with_halves_joined(found: Assessment) -> Assessment:
+    """Files often keep each state, or each ramp of pulses, in a run of its own."""
+    values = found.values
+    if "on_off" not in values and {"r_on", "r_off"} <= values.keys() and len(found.runs) > 1:
+        found = graded(with_metrics(found, {}, {"on_off": ratio(values["r_off"], values["r_on"])}))
+    is_open = found.verdict == "inconclusive" and len(found.runs) > 1
+    one_way = [
+        run.values.keys() & {"potentiation_nonlinearity", "depression_nonlinearity"} for run in found.runs
+    ]
+    if is_open and {"potentiation_nonlinearity"} in one_way and {"depression_nonlinearity"} in one_way:
+        both = memristive("Pulses ramp the conductance up in some runs, and down in others.", traits={})
+        return replace(found, verdict=both.verdict, kind=both.kind, reasons=both.reasons)
+    return found
 
 
 def _assess_run(run: Run, read_voltage: float | None) -> Assessment:
-    signals = Signals.of(run) if len(run) else None
-    found = _assess_signals(signals, read_voltage) if signals else _assess_incomplete(run)
-    if run.info.status in ("interrupted", "failed", "incomplete"):
-        found = with_reasons(found, f"The run is marked as {run.info.status}.")
+    if not len(run):
+        found = inconclusive("The run has no rows.")
+    elif is_state_table(run):
+        found = assess_table(run)
+    elif signals := Signals.of(run):
+        found = _assess_signals(signals, read_voltage)
+    else:
+        found = assess_table(run) if np.isfinite(run.resistance).any() else _judge_missing(run)
+    if run.info.status in _UNFINISHED:
+        found = with_reasons(_without_denial(found, run), f"The run is marked as {run.info.status}.")
     return graded(replace(found, name=run.name, simulated=run.info.simulated))
 
 
-def _assess_incomplete(run: Run) -> Assessment:
-    if not len(run):
-        return inconclusive("The run has no rows.")
+def _judge_missing(run: Run) -> Assessment:
     missing = [name for name in ("voltage", "current") if not np.isfinite(getattr(run, name)).any()]
-    found = inconclusive(
+    reason = (
         f"The run holds no {' and no '.join(missing) or 'row with both voltage and current'}, so no loop can "
-        "be judged. If the file has that column, name it with --columns."
+        f"be judged. If the file has that column, name it with {option('columns')}."
     )
-    return with_resistance_relaxation(found, run)
+    if missing == ["voltage"]:
+        reason += (
+            f" Otherwise give {option('read_voltage')} for a constant bias, or {option('pulse_voltage')}, "
+            f"{option('pulse_width')} and {option('pulse_period')} for pulses."
+        )
+    return inconclusive(reason)
+
+
+def _without_denial(found: Assessment, run: Run) -> Assessment:
+    """A cell may switch in the part of its first cycle that was never measured."""
+    if found.verdict != "not-memristive" or found.kind in ("short", "source") or np.ptp(cycle_numbers(run)):
+        return found
+    reason = "No memory shows so far, but the run ends within its first cycle. Measure it again, to its end."
+    return replace(found, verdict="inconclusive", kind="unknown", reasons=(reason,))
 
 
 def _assess_signals(signals: Signals, read_voltage: float | None) -> Assessment:
@@ -102,15 +146,41 @@ def _assess_signals(signals: Signals, read_voltage: float | None) -> Assessment:
         found = _with_resistance(judge_silence(signals, only_read), signals)
     elif not found and is_staircase(signals.level) and not (signals.run.role == "READ").any():
         return inconclusive("The sweep has too few steps. Give it ten or more from zero to each end.")
-    found = found or assess_pulses(reads or Reads.of(signals))
+    found = found or _assess_reads(reads or Reads.of(signals))
     insulates = _insulates(found) and not (signals.by_voltage and signals.run.compliance.any())
-    return with_protocol(replace(found, pristine=insulates), reads)
+    return _with_more_metrics(replace(found, pristine=insulates), signals, reads)
+
+
+def _assess_reads(reads: Reads) -> Assessment:
+    found, info = assess_pulses(reads), reads.signals.run.info
+    if (
+        reads.writing.any()
+        or not len(reads.rows)
+        or info.metrics
+        or not len(states := States.of_reads(reads))
+    ):
+        return found
+    over_time = assess_states(states, without_metrics(found))
+    # memrig's own reads only check a state, and their few seconds are no retention test.
+    return over_time if not info.procedure or "delay_time" in over_time.values else found
+
+
+def _with_more_metrics(found: Assessment, signals: Signals, reads: Reads | None) -> Assessment:
+    """A run that declares no metrics, such as another lab's file, goes by the pattern of its pulses."""
+    has_trains = (
+        reads and found.verdict == "memristive" and "loop_area" not in found.values and reads.has_trains
+    )
+    declared = signals.run.info.metrics or ("potentiation" if has_trains else "")
+    for add in adders_for(declared if reads else ""):
+        reads = reads or Reads.of(signals)
+        found = add(found, reads)
+    return found
 
 
 def _with_resistance(found: Assessment, signals: Signals) -> Assessment:
     """The resistance at the highest level, for an open or a short. Mostly it is a bound."""
     size = np.abs(signals.level)
-    finest = signals.select(size >= 0.99 * size.max())
+    finest = signals.select(size >= _TOP_LEVELS * size.max())
     row = finest.current_accuracy.argmin(axis=0, keepdims=True)
     on_its_range = signals.current_accuracy == finest.current_accuracy[row]
     floor = 0.0 if found.kind == "short" else 1.001 * float(np.abs(signals.current[on_its_range]).max())

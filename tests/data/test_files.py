@@ -62,6 +62,7 @@ def test_json_holds_infinity_as_text_and_nan_as_null():
 
 def test_text_cells_are_no_formulas_and_numbers_stay_numbers():
     text = csv_text([["=1+1", " @x", "a,b", -1.5, math.nan]])
+    assert csv_text([["a;=3+3;b", 'say "x"']]) == '"a;\'=3+3;b","say ""x"""\n'
     assert next(csv.reader(io.StringIO(text))) == ["'=1+1", "' @x", "a,b", "-1.5", ""]
 
 

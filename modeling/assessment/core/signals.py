@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ....data.accuracy import CURRENT_RANGES, VOLTAGE_RANGES, Range
 from ....data.cycles import cycle_numbers, source_level, terminal_voltage
 from ....data.run import Run
 from ....data.util.statistics import white_noise
@@ -113,18 +112,13 @@ class Signals:
 
 
 def _accuracies(run: Run, level: Floats) -> tuple[Floats, Floats]:
-    """Only memrig's own runs are known to come from a 2450 on the ranges that their limits fix."""
-    if not run.info.parameters or not run.info.procedure or not np.isfinite(run.limit).any():
+    """The offsets of the ranges that the limit and the highest level fix. Zero if the meter is unknown."""
+    accuracy = run.info.accuracy
+    if accuracy is None or not np.isfinite(run.limit).any():
         return np.zeros(len(run)), np.zeros(len(run))
     peak = np.full(len(run), np.abs(level).max())
     amperes, volts = (run.limit, peak) if run.info.source == "voltage" else (peak, run.limit)
-    return _offsets(CURRENT_RANGES, amperes), _offsets(VOLTAGE_RANGES, volts)
-
-
-def _offsets(ranges: tuple[Range, ...], values: Floats) -> Floats:
-    chosen = np.searchsorted([each.maximum * (1 + 1e-9) for each in ranges], values)
-    offsets: Floats = np.array([*(each.measure_offset for each in ranges), 0.0])[chosen]
-    return offsets
+    return accuracy.current_offsets(amperes), accuracy.voltage_offsets(volts)
 
 
 def noise_of(current: Floats, level: Floats) -> float:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....data.run import Run
+from ....data.util.statistics import beyond_random_walk
 from ....data.util.types import Floats
 from ..core.result import Assessment, Response, Trace, with_metrics
 from ..core.values import Metric, by_name
@@ -13,8 +13,11 @@ from . import decay
 from .reads import Reads
 
 _MOST_BLOCKS = 1000
+"""More fits would take seconds, and add nothing to the spread."""
 _DECISIVE = 10.0
 """How much lower its information criterion must be for a law with more parameters to win."""
+WALK_CHANCE = 2e-4
+"""How seldom a random walk may pass for one law. Several laws, and a chosen start, multiply that."""
 
 
 def with_relaxation(found: Assessment, reads: Reads, blocks: list[int]) -> Assessment:
@@ -29,17 +32,10 @@ def with_relaxation(found: Assessment, reads: Reads, blocks: list[int]) -> Asses
     cycles = {int(reads.cycle[block]): _block_metrics(reads, block, *curves[block]) for block in blocks}
     length = int(np.bincount([len(time) for time, _ in curves.values()]).argmax())
     time, values = np.mean([curve for curve in curves.values() if len(curve[0]) == length], axis=0)
-    return with_metrics(_with_laws(found, time, values), by_name(cycles))
-
-
-def with_resistance_relaxation(found: Assessment, run: Run) -> Assessment:
-    """For a file that holds only resistance: the decay of the conductance from its highest value."""
-    known = run.select(run.resistance > 0)
-    if len(known) < 2 or run.info.assumed_interval is not None:
-        return found
-    peak = int(known.resistance.argmin())
-    time = known.time[peak:] - known.time[peak]
-    return _with_laws(found, time[time > 0], 1 / known.resistance[peak:][time > 0])
+    found = with_laws(found, time, values)
+    if "relaxation" not in found.traits:
+        cycles = {n: {k: v for k, v in each.items() if k == "tau_two_point"} for n, each in cycles.items()}
+    return with_metrics(found, by_name(cycles))
 
 
 def _curve(reads: Reads, block: int) -> tuple[Floats, Floats]:
@@ -61,11 +57,17 @@ def _block_metrics(reads: Reads, block: int, time: Floats, values: Floats) -> di
     return metrics
 
 
-def _with_laws(found: Assessment, time: Floats, values: Floats) -> Assessment:
+def with_laws(found: Assessment, time: Floats, values: Floats) -> Assessment:
+    """Add the curve, and the laws that fit it unless a random walk explains it as well."""
     if not len(time):
         return found
     laws = {"single": decay.single, "double": decay.double, "stretched": decay.stretched}
     fits = {name: fit for name, law in laws.items() if (fit := law(time, values))}
+    if not any(
+        beyond_random_walk(values, fit(time), len(fit.constants) + len(fit.amplitudes) - 1, WALK_CHANCE)
+        for fit in fits.values()
+    ):
+        fits = {}
     if (
         "single" in fits
         and "double" in fits

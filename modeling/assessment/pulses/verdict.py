@@ -188,7 +188,7 @@ def _judge_no_change(reads: Reads, compared: Ints) -> Assessment:
 def read_states(reads: Reads) -> dict[str, Series]:
     """Each cycle's lowest and highest resistance, among the first and last readings of its blocks."""
     ends = reads.resistance.select(np.unique(np.concatenate([reads.starts, reads.stops - 1]))).known()
-    # FitData before the first write may make a cycle of their own, which shows only one state.
+    # Readings before the first write may make a cycle of their own, which shows only one state.
     ends = ends.select(np.isin(ends.index, reads.cycle[reads.written]))
     ordered = ends.select(np.lexsort((ends.value, ends.index)))
     lowest = np.flatnonzero(np.diff(ordered.index, prepend=-1))

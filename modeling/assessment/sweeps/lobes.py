@@ -8,7 +8,7 @@ import numpy as np
 from ....data.cycles import Branch, split_branches
 from ....data.util.statistics import robust_sigma
 from ....data.util.types import Floats, Ints
-from ..core.signals import SMALLEST_CHANGE, TINY_CURRENT, Signals
+from ..core.signals import BEYOND_HEAT, SMALLEST_CHANGE, TINY_CURRENT, Signals
 
 POLARITIES = {1: "positive", -1: "negative"}
 
@@ -248,8 +248,23 @@ def _is_one_period(signals: Signals, branches: list[Branch]) -> bool:
 def pair_ramps(ramps: list[Ramp]) -> list[Lobe]:
     lobes = [Lobe(out, back) for out, back in zip(ramps, ramps[1:], strict=False) if _match(out, back)]
     if ramps and _match(ramps[-1], ramps[0]) and all(lobe.polarity != ramps[0].polarity for lobe in lobes):
-        lobes.append(Lobe(ramps[-1], ramps[0]))
+        lobes.append(Lobe(ramps[-1], _after_turn_on(ramps[0])))
     return lobes
+
+
+def _after_turn_on(back: Ramp) -> Ramp:
+    """A sweep that starts at its peak finds the cell at rest, and it switches on during the first steps back.
+
+    Beside the last ramp, which arrives switched on, those readings would look like a RESET.
+    """
+    top = int(back.response.argmax())
+    if (
+        not back.signals.by_voltage
+        or back.response[-1] > back.response[top] / BEYOND_HEAT
+        or top < _FEWEST_LEVELS
+    ):
+        return back
+    return replace(back, passes=back.passes[: top + 1])
 
 
 def _match(out: Ramp, back: Ramp) -> bool:

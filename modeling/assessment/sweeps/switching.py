@@ -9,8 +9,19 @@ from ..core.values import Metric
 from .lobes import Lobe, Ramp
 
 _JUMP = 2.0
-_ABRUPT = 10.0
+"""A change of conductance by this factor within one step is a jump."""
+_ABRUPT = 5.0
+"""With no way back to compare, only a jump this many times the usual step's counts as switching."""
 _NEAR_LIMIT = 0.9
+"""The share of the compliance at which it counts as reached."""
+_LOWEST_VOLTAGE = 0.02
+"""Of the peak. Below it, offsets decide the conductance."""
+_LARGEST_STEP = 1.3
+"""A step that multiplies the voltage by more lets a steep but smooth curve jump too."""
+_AT_TURN = 0.95
+"""Of the peak. A steepest rise beyond it only gives the sweep's amplitude."""
+_SMALLEST_FALL = 0.01
+"""Of the peak current. Smaller dips come from changes of range."""
 
 
 def _curve(ramp: Ramp, rows: Ints) -> tuple[Floats, Floats, Floats]:
@@ -25,11 +36,10 @@ def _curve(ramp: Ramp, rows: Ints) -> tuple[Floats, Floats, Floats]:
 def _gain(ramp: Ramp, rows: Ints) -> tuple[Floats, Floats]:
     """The least factors by which the conductance rose, and fell, from each row to the next."""
     voltage, current, floor = _curve(ramp, rows)
-    usable = (voltage[:-1] > 0.02 * voltage.max()) & (voltage[1:] > 0)
+    usable = (voltage[:-1] > _LOWEST_VOLTAGE * voltage.max()) & (voltage[1:] > 0)
     step = np.divide(voltage[1:], voltage[:-1], out=np.ones(len(rows) - 1), where=usable)
     most, least = np.maximum(current, 0) + floor, np.where(current > 3 * floor, current, 0)
-    # Near zero, a steep but smooth curve multiplies its conductance in one step too.
-    usable &= step < 1.3
+    usable &= step < _LARGEST_STEP
     return usable * least[1:] / most[:-1] / step, usable * least[:-1] / most[1:] * step
 
 
@@ -67,8 +77,7 @@ def set_voltages(ramp: Ramp, rows: Ints) -> dict[str, Metric]:
     )
     steepest = int(np.diff(current).argmax())
     jump = _first(_gain(ramp, rows)[0] >= _JUMP)
-    # A curve that is steepest where the sweep turns would only give the sweep's amplitude.
-    inside = voltage[steepest] < 0.95 * voltage.max() or limited is not None or jump is not None
+    inside = voltage[steepest] < _AT_TURN * voltage.max() or limited is not None or jump is not None
     crossing = None if limited is None else _first(current[1:] >= _NEAR_LIMIT * current[-1])
     found = {
         "set_voltage": int(below_chord.argmax()) if below_chord.max() > 0 else None,
@@ -86,7 +95,7 @@ def _last_peak(values: Floats) -> int:
 def _peak_before_fall(values: Floats, noise: float) -> int | None:
     """The row of the largest value before the deepest fall, if any fall is beyond the noise."""
     fall = np.maximum.accumulate(values) - values
-    if fall.max() <= max(SIGMAS * noise, 0.01 * values.max()):
+    if fall.max() <= max(SIGMAS * noise, _SMALLEST_FALL * values.max()):
         return None
     return _last_peak(values[: fall.argmax()])
 
@@ -103,7 +112,7 @@ def reset_voltages(ramp: Ramp) -> dict[str, Metric]:
     if peak is None:
         return {}
     highest = np.maximum.accumulate(current)
-    fallen = _first(highest - current > max(SIGMAS * noise, 0.01 * current.max()))
+    fallen = _first(highest - current > max(SIGMAS * noise, _SMALLEST_FALL * current.max()))
     found = {
         "reset_voltage": peak,
         "reset_voltage_slope": int(np.diff(current).argmin()),
@@ -125,7 +134,7 @@ def hold_voltage(lobe: Lobe) -> dict[str, Metric]:
 
 
 def abrupt_change(ramp: Ramp) -> int:
-    """+1 if the conductance leaps tenfold in a step, far more than in most; -1 if it drops so; else 0."""
+    """+1 if the conductance leaps in one step, far more than in most; -1 if it drops so; else 0."""
     for direction, gain in zip((1, -1), _gain(ramp, ramp.rows), strict=True):
         if gain.max() >= _ABRUPT * max(1.0, float(np.median(gain))):
             return direction

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from ....data.util.options import option
 from ....data.util.quantities import format_quantity
 from ..core.conduction import static_kind
 from ..core.result import Assessment, inconclusive, memristive, not_memristive, with_metrics, with_reasons
 from ..core.signals import SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, Signals, resolution
-from ..core.values import Metric, by_name
+from ..core.values import Metric, Series, by_name
 from .evidence import shows_memory
 from .hysteresis import Loop
 from .lobes import Ramp, most_lag, pair_ramps
-from .metrics import cycle_metrics, pinch_metrics, static_metrics
+from .metrics import cycle_metrics, pinch_metrics, resistance_at, static_metrics
 from .read_voltage import default_read_voltage
 from .switching import abrupt_change, reset_voltages, set_voltages
 from .traits import loop_traits
@@ -19,6 +20,14 @@ _LARGEST_OFFSET = 0.25
 """Of the peak current. Real cells hold a small battery; a solar cell's current at 0 V is near its peak."""
 _LARGEST_HIDDEN = 0.2
 """Of the peak current. Data that could hide a wider loop do not show that there is none."""
+_WAY_BACK = 0.75
+"""Of the way out. A volatile cell's branches may agree along the top of a sweep, and part further down."""
+_OPEN_AT_ZERO = 0.2
+"""Of the widest gap. A capacitor's gap at zero is about half of it."""
+_MOSTLY_LIMITED = 0.8
+"""With a larger share of rows in compliance, too little of the curve is left to judge."""
+_QUIET_LOBES = 3
+"""After so many lobes without a change, a single change before them was no switching."""
 
 
 def assess_sweep(ramps: list[Ramp], read_voltage: float | None) -> Assessment:
@@ -40,7 +49,22 @@ def assess_sweep(ramps: list[Ramp], read_voltage: float | None) -> Assessment:
     conducts = found.kind not in ("capacitor", "source")
     # A cell that changed is described as it was left, or one that just formed would pass for pristine.
     ramps = ramps[::-1] if any(loop.direction for loop in loops) else ramps
+    if not loops and found.values.keys() & {"set_voltage_jump", "reset_voltage_jump"}:
+        found = with_metrics(found, _state_before_switch(found, ramps, read_voltage))
     return with_metrics(found, pinch, read | static_metrics(ramps, read_voltage) if conducts else {})
+
+
+def _state_before_switch(found: Assessment, ramps: list[Ramp], read_voltage: float) -> dict[str, Series]:
+    """A ramp with no way back shows only the state that it starts in."""
+    state, event = (
+        ("r_off", "set_voltage_jump")
+        if "set_voltage_jump" in found.values
+        else ("r_on", "reset_voltage_jump")
+    )
+    ramp = next(ramp for ramp in ramps if ramp.outward and abrupt_change(ramp))
+    before = resistance_at(ramp, abs(read_voltage))
+    metrics = {state: before} if abs(read_voltage) <= abs(found.values[event].value) else {}
+    return by_name({int(ramp.signals.cycle[ramp.rows[-1]]): metrics})
 
 
 def _with_doubt_of_reading(found: Assessment) -> Assessment:
@@ -51,7 +75,7 @@ def _with_doubt_of_reading(found: Assessment) -> Assessment:
     return with_reasons(
         found,
         f"The sweep does not show both states at {format_quantity(read, 'V')}. "
-        "Give a --read-voltage that it passes before the cell switches.",
+        f"Give a {option('read_voltage')} that it passes before the cell switches.",
     )
 
 
@@ -63,8 +87,15 @@ def _judge(signals: Signals, loops: list[Loop], peak: float) -> Assessment:
     if switching := [loop for loop in loops if loop.direction]:
         if shows_memory(loops):
             return _judge_switching(loops, switching)
+        if 2 * sum(loop.discharges for loop in loops) >= len(loops):
+            return inconclusive(
+                "There is a loop, but on the way back the current flows against the voltage, as when a "
+                "capacitance or a reaction gives back its charge. Sweep at another rate: such a loop grows "
+                "with it.",
+                "capacitor",
+            )
         return inconclusive(
-            "The ways out and back differ a little, but a resistance that drifts or warms looks the same. "
+            "The ways out and back differ, but a resistance that drifts or warms can look the same. "
             "Sweep further, in both polarities, or for more cycles.",
             "drift",
         )
@@ -85,7 +116,7 @@ def _judge(signals: Signals, loops: list[Loop], peak: float) -> Assessment:
 
 def _is_open_at_zero(loop: Loop) -> bool:
     gap = max(abs(loop.gap_at_zero), abs(loop.gap[0]))
-    return bool(abs(loop.gap[0]) >= 0.2 * np.abs(loop.gap).max() and gap > SIGMAS * loop.noise[0])
+    return bool(abs(loop.gap[0]) >= _OPEN_AT_ZERO * np.abs(loop.gap).max() and gap > SIGMAS * loop.noise[0])
 
 
 def _judge_offset(loops: list[Loop], offset: float, peak: float) -> Assessment:
@@ -96,13 +127,14 @@ def _judge_offset(loops: list[Loop], offset: float, peak: float) -> Assessment:
         "source",
         f"The curve misses the origin by {format_quantity(offset, unit)}, {100 * abs(offset) / peak:.0f} % "
         "of its peak, as that of a solar cell, a battery or a charged capacitor does. "
-        "If that is the instrument's offset, use --offset auto.",
+        "If that is the instrument's offset, use "
+        f"{option('remove_offset', flag='--offset auto', label='Offset')}.",
     )
 
 
 def _judge_switching(loops: list[Loop], switching: list[Loop]) -> Assessment:
     later = loops[loops.index(switching[-1]) + 1 :]
-    if len(switching) == 1 and len(later) >= 3 and not switching[0].closes:
+    if len(switching) == 1 and len(later) >= _QUIET_LOBES and not switching[0].closes:
         return inconclusive(
             "The resistance changed once and never again, as after forming, a breakdown or a probe that "
             "settles. Sweep further, or allow a RESET more current."
@@ -136,10 +168,14 @@ def _judge_capacitor(signals: Signals, opened: list[Loop]) -> Assessment:
 
 
 def _judge_static(signals: Signals, loops: list[Loop], peak: float) -> Assessment:
-    if signals.overstated.mean() > 0.8:
+    if signals.overstated.mean() > _MOSTLY_LIMITED:
         return inconclusive(
             "The current is at its limit nearly throughout, and the voltage was not measured. "
             "The device may be a short; a higher compliance would tell."
+        )
+    if not any(map(_comes_back, loops)):
+        return inconclusive(
+            "The sweep ends early on its way back, before a loop could show. Sweep back to zero."
         )
     noise = float(np.median([np.median(loop.noise) for loop in loops]))
     widest = max(float(np.abs(loop.gap).max()) for loop in loops)
@@ -153,6 +189,11 @@ def _judge_static(signals: Signals, loops: list[Loop], peak: float) -> Assessmen
     kind, shape = static_kind(signals)
     agreement = f"The ways out and back agree, within the noise or {100 * SMALLEST_CHANGE:g} %."
     return not_memristive(kind, f"{agreement} {shape}")
+
+
+def _comes_back(loop: Loop) -> bool:
+    out, back = loop.lobe.out, loop.lobe.back
+    return loop.reaches_zero or bool(np.ptp(back.level) >= _WAY_BACK * np.ptp(out.level))
 
 
 def _judge_snap(loops: list[Loop]) -> Assessment | None:

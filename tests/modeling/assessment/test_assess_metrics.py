@@ -24,9 +24,10 @@ def cell(voltage=SWEEP, **changes):
     return switch(voltage, **{"r_on": R_ON, "r_off": R_OFF, "v_set": V_SET, "v_reset": V_RESET} | changes)
 
 
-def test_every_metric_has_a_stated_tolerance_and_a_known_answer_here():
+def test_every_metric_has_a_stated_tolerance_and_a_known_answer():
     assert TOLERANCES.keys() == METRICS.keys()
-    assert METRICS.keys() <= set(re.findall(r"(\w+)=", Path(__file__).read_text(encoding="utf-8")))
+    tests = "".join(each.read_text(encoding="utf-8") for each in Path(__file__).parents[1].rglob("test_*.py"))
+    assert METRICS.keys() <= set(re.findall(r"(\w+)=", tests))
 
 
 def test_a_bipolar_switch():
@@ -102,7 +103,7 @@ def test_a_curved_rectifying_cell_at_a_given_read_voltage():
 
 
 def test_a_read_voltage_beyond_the_set_is_pointed_out():
-    assert "--read-voltage" in assess(run_of(SWEEP, cell()), read_voltage=1.5).reasons[-1]
+    assert "`read_voltage`" in assess(run_of(SWEEP, cell()), read_voltage=1.5).reasons[-1]
 
 
 def test_a_diode():
@@ -349,6 +350,28 @@ def test_paired_pulses():
     found = assess(pulsed_run(rows, "PairedPulse"))
     assert_metrics(found, facilitation=1 + 0.8 * math.exp(-0.1 / 1.5), facilitation_tau=1.5)
     assert found.verdict == "memristive"
+
+
+@pytest.mark.parametrize("cycles", [1, 6])
+def test_scattered_pairs_still_show_facilitation_and_repeats_give_its_time(cycles):
+    rng, rows = np.random.default_rng(3), []
+    for cycle, gap in enumerate([0.1, 0.4, 0.8, 1.3, 2, 4, 10] * cycles, start=1):
+        gain = 0.7 * math.exp(-gap / 1.5) * rng.lognormal(0, 0.2)
+        rows += [(cycle, "PRE", 2, 1e6, 30), (cycle, "POST", 2, 1e6 / (1 + gain), gap)]
+    found = assess(pulsed_run(rows, "PairedPulse"))
+    assert "No facilitation" not in " ".join(found.reasons)
+    if cycles > 1:
+        assert found.verdict == "memristive"
+        assert found.metrics["facilitation_tau"] == pytest.approx(1.5, rel=0.25)
+
+
+def test_a_climb_under_constant_bias():
+    time = np.arange(0, 80, 0.5)
+    current = 1e-8 * (1.04 - np.exp(-time / 20))
+    found = assess(
+        Run.of(time, voltage=3.0, current=current * np.random.default_rng(0).normal(1, 0.002, 160))
+    )
+    assert_metrics(found, tau=20, delay_time=-20 * math.log((1 + math.exp(-79.5 / 20)) / 2))
 
 
 def test_spike_timing():

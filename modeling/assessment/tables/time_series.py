@@ -1,0 +1,110 @@
+"""States against time: retention, relaxation, and a climb under constant bias."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import median_filter
+from scipy.special import expit
+
+from ....data.states import OFF, ON
+from ....data.util.quantities import format_quantity
+from ....data.util.statistics import beyond_random_walk
+from ....data.util.types import Floats
+from ..core.result import Assessment, inconclusive, memristive, with_metrics, with_reasons, with_response
+from ..core.signals import BEYOND_HEAT
+from ..core.values import Metric, ratio
+from ..metrics.memory import LOST, retention_metrics, retention_response, trace_of
+from ..pulses.reads import LONG_BLOCK
+from ..pulses.relaxation import WALK_CHANCE, with_laws
+from .cycling import working_ratio
+from .states import States
+
+_NAMES = {ON: "r_on", OFF: "r_off"}
+
+
+def _elapsed(states: States) -> Floats:
+    """A table's time counts from the write, unless it begins before zero."""
+    return states.time - min(float(states.time[0]), 0.0)
+
+
+def judge_both_states(states: States) -> Assessment:
+    """Retention of ON and OFF. Its metrics are those of the state that changes first, or else most."""
+    parts = {role: states.select(states.role == role) for role in _NAMES}
+    on, off = (part.resistance for part in parts.values())
+    rows = min(len(on), len(off))
+    factor = working_ratio(on.value[:rows], off.value[:rows])
+    # Two readings of one state wander apart too, but they start together.
+    if factor and off.value[0] >= LOST * on.value[0]:
+        found = memristive(f"The cell holds two states, a factor of {factor:.3g} apart.", traits={})
+    else:
+        found = inconclusive("ON and OFF are too close, or read too seldom, to tell from one state.")
+    each = {role: retention_metrics(_elapsed(part), part.resistance) for role, part in parts.items()}
+    worst = min(each, key=lambda role: _lasting(each[role]))
+    kept = each[worst].get("retention_time")
+    if found.verdict == "memristive" and kept and kept.bound == ">":
+        found = replace(found, traits={"volatility": "non-volatile"})
+    remark = (
+        f"Over the table, R_on changes by a factor of {each[ON]['retention_ratio'].value:.3g} and R_off by "
+        f"{each[OFF]['retention_ratio'].value:.3g}. The retention metrics are those of {worst}, the less "
+        "stable."
+    )
+    traces = (trace_of(role, _elapsed(part), part.resistance) for role, part in parts.items())
+    low, high = (series.median() or Metric(np.nan) for series in (on, off))
+    metrics = each[worst] | {"r_on": low, "r_off": high, "on_off": ratio(high, low)}
+    return with_metrics(with_response(found, retention_response(*traces), remark), {}, metrics)
+
+
+def _lasting(metrics: dict[str, Metric]) -> tuple[float, float]:
+    time = metrics.get("retention_time", Metric(np.inf))
+    change = np.nan_to_num(abs(np.log(metrics["retention_ratio"].value)))
+    return np.inf if time.bound == ">" else time.value, -change
+
+
+def with_time_series(found: Assessment, states: States) -> Assessment:
+    """Add what one state does over time."""
+    time, resistance, values = _elapsed(states), states.resistance, states.conductance
+    named = _NAMES.get(states.role[0])
+    state = resistance.median() if named else resistance.at(-1)
+    found = with_metrics(found, {}, {named or "resistance": state} if state else {})
+    if len(states) < 2:
+        return found
+    label = states.role[0] if named else "read"
+    found = with_response(found, retention_response(trace_of(label, time, resistance)))
+    found = with_metrics(found, {}, retention_metrics(time, resistance))
+    if len(states) < LONG_BLOCK or not time[-1] > time[0]:
+        return found
+
+    smooth = median_filter(values, 3, mode="nearest")
+    peak = int(values.argmax())
+    climbs = smooth[-1] >= BEYOND_HEAT * smooth[0] and 2 * smooth[-1] > smooth[0] + smooth.max()
+    # A relaxation counts from the end of its pulse, where the conductance is highest.
+    start = 0 if climbs or 2 * peak > len(values) else peak
+    later = time > time[start]
+    fitted = with_laws(found, time[later] - time[start], values[later])
+    has_law = "relaxation" in fitted.traits
+    found = fitted if has_law else found
+    if not climbs or (resistance.bound[-1] != ""):
+        return found
+    half = _crossing(time, smooth, 0.5)
+    if not (has_law or _is_clear_climb(time, values, smooth)):
+        return found
+    factor = smooth[-1] / smooth[0]
+    remark = f"The conductance climbs {factor:.3g}-fold, and half of the way in {format_quantity(half, 's')}."
+    return with_metrics(with_reasons(found, remark), {}, {"delay_time": Metric(half)})
+
+
+def _crossing(time: Floats, smooth: Floats, share: float) -> float:
+    """When a climb first passes this share of its height."""
+    level = smooth[0] + share * (smooth.max() - smooth[0])
+    row = int(np.argmax(smooth >= level))
+    return float(np.interp(level, smooth[row - 1 : row + 1], time[row - 1 : row + 1]))
+
+
+def _is_clear_climb(time: Floats, values: Floats, smooth: Floats) -> bool:
+    """Whether a step, a sigmoid or a parabola explains a climb better than a random walk."""
+    early, half, late = (_crossing(time, smooth, share) for share in (0.27, 0.5, 0.73))
+    shapes = [(time > half).astype(float), expit(2 * (time - half) / max(late - early, 1e-9 * time[-1]))]
+    curves = [np.polyval(np.polyfit(shape, values, 1), shape) for shape in shapes if np.ptp(shape)]
+    curves.append(np.polynomial.Polynomial.fit(time, values, 2)(time))
+    # A step can sit at any row, so a walk has that many more chances to pass for one.
+    return any(beyond_random_walk(values, curve, 3, WALK_CHANCE / len(time)) for curve in curves)
