@@ -51,6 +51,8 @@ class DeviceResult:
     device: str
     folder: str
     """Its folder within `devices`."""
+    sample: str = ""
+    metadata: Mapping[str, str] = field(default_factory=dict)
     status: Status = "failed"
     error: str = ""
     verdict: str = ""

@@ -4,14 +4,22 @@ import html
 import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
+from ....data.run_conditions import Conditions, plain_value
 from ....data.util.errors import unknown_name
 from ....data.util.quantities import format_quantity
 from ....data.util.text import html_table
 from ....data.util.types import Bools, Floats
 from .catalogue import METRICS, TRAITS
-from .values import Metric, Series, by_cycle
+from .tidy import Pool, cycle_frame, named_conditions
+from .values import Metric, Series, Trend, by_cycle
+
+if TYPE_CHECKING:
+    import pandas
+
+KEY_METRICS = ("on_off", "r_on", "r_off", "set_voltage", "reset_voltage", "tau")
+"""Those that describe a cell in a line."""
 
 Verdict = Literal["memristive", "not-memristive", "inconclusive"]
 Kind = Literal[
@@ -70,6 +78,10 @@ class Assessment:
     """The assessment of each run on its own."""
     devices: tuple["Assessment", ...] = ()
     """The assessment of each device, if there are several."""
+    pools: tuple[Pool, ...] = ()
+    """A run's or a device's metrics at each set of conditions, such as each compliance of a series."""
+    conditions: Mapping[str, Conditions] = field(default_factory=dict)
+    """For each metric, the conditions at which it is given."""
 
     @property
     def metrics(self) -> dict[str, float]:
@@ -88,10 +100,23 @@ class Assessment:
         return self.distributions.get(name, Series.of([], []))
 
     def text(self, name: str) -> str:
-        """A metric for people to read, as in `> 667 MΩ`."""
+        """A metric for people to read, as in `> 667 MΩ`, or `240 falling to 13` if it has a trend."""
         if name not in self.values:
             raise unknown_name("metric", name, self.metrics)
-        return metric_text(name, self.values[name])
+        trend = self._trend(name)
+        return trend_text(name, trend) if trend else metric_text(name, self.values[name])
+
+    def conditions_text(self) -> str:
+        """The conditions at which the metrics are given, in words."""
+        return named_conditions(self.conditions)
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each cycle of each run: sample, device, run, cycle, its conditions, then the metrics.
+
+        Numbers are in SI units, and `NAME_bound` holds ">" or "<" where one is only a bound. A metric of
+        a whole run, such as `endurance`, stands in each of its rows.
+        """
+        return cycle_frame([pool for run in self.runs or (self,) for pool in run.pools])
 
     def rows(self) -> list[tuple[str, str, str]]:
         """Label, value and spread of each trait and metric, as text for a table."""
@@ -100,7 +125,12 @@ class Assessment:
 
     def to_dict(self) -> dict[str, Any]:
         """The form that `memrig assess --json` prints."""
-        spread = {name: series.spread() for name, series in self.distributions.items() if len(series) > 1}
+        spread = {
+            name: series.spread() if self.devices else series.cycle_spread()
+            for name, series in self.distributions.items()
+            if len(series) > 1
+        }
+        trends = {name: trend for name in self.metrics if (trend := self._trend(name))}
         content: dict[str, Any] = {
             "name": self.name,
             "verdict": self.verdict,
@@ -113,7 +143,19 @@ class Assessment:
             "bounds": self.bounds,
             "units": {name: METRICS[name].unit for name in self.metrics},
             "device_to_device" if self.devices else "cycle_to_cycle": spread,
+            "trends": {name: {"first": it.first.value, "last": it.last.value} for name, it in trends.items()},
+            "conditions": self.conditions_text(),
         }
+        if len(self.pools) > 1:
+            content["series"] = [
+                {
+                    "conditions": {key: plain_value(value) for key, value in pool.conditions.items()},
+                    "runs": list(pool.runs),
+                    "metrics": {name: metric.value for name, metric in pool.values.items()},
+                    "bounds": {name: metric.bound for name, metric in pool.values.items() if metric.bound},
+                }
+                for pool in self.pools
+            ]
         if len(self.runs) < 2:
             content["cycles"] = [
                 {
@@ -121,7 +163,7 @@ class Assessment:
                     "metrics": {name: metric.value for name, metric in metrics.items()},
                     "bounds": {name: metric.bound for name, metric in metrics.items() if metric.bound},
                 }
-                for number, metrics in by_cycle(self.distributions).items()
+                for number, metrics in by_cycle((self.runs or (self,))[0].distributions).items()
             ]
         else:
             content["runs"] = [run.to_dict() for run in self.runs]
@@ -129,12 +171,17 @@ class Assessment:
             content["devices"] = [device.to_dict() for device in self.devices]
         return content
 
+    def _trend(self, name: str) -> Trend | None:
+        return None if self.devices or name not in self.distributions else self.distributions[name].trend
+
     def _spread(self, name: str) -> str:
         series = self.distribution(name)
         if len(series) < 2:
             return ""
         spread = series.spread()
         count = f"{len(series)} {'devices' if self.devices else 'cycles'}"
+        if self._trend(name):
+            return f"a trend over {count}, median {metric_text(name, self.values[name])}"
         if spread["bounds"]:
             return f"{count}, {spread['bounds']} of them bounds"
         low, high = (format_quantity(spread[end], METRICS[name].unit) for end in ("min", "max"))
@@ -153,6 +200,16 @@ def metric_text(name: str, metric: Metric) -> str:
     is_count = not unit and metric.value.is_integer() and metric.value < 1e9
     number = f"{metric.value:.0f}" if is_count else format_quantity(metric.value, unit)
     return f"{metric.bound} {number}".lstrip()
+
+
+def trend_text(name: str, trend: Trend) -> str:
+    way = "rising" if abs(trend.last.value) > abs(trend.first.value) else "falling"
+    return f"{metric_text(name, trend.first)} {way} to {metric_text(name, trend.last)}"
+
+
+def short_label(name: str) -> str:
+    """A metric's label without its method."""
+    return METRICS[name].label.partition(" (")[0]
 
 
 def with_metrics(

@@ -1,7 +1,9 @@
 """Numbers that may be no more than bounds."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +11,27 @@ from numpy.typing import ArrayLike, NDArray
 
 from ....data.util.types import Bools, Floats, Ints
 
+_FEWEST_FOR_TREND = 6
+_SMALLEST_TREND = 1.25
+"""The ratio between the first and the last cycles below which a drift is not worth the name."""
+_TREND_T = 4.5
+"""Student's t of the rank correlation. Scatter reaches it in 2 % of runs of 6 cycles, and 0.2 % of 12."""
+_TREND_ODDS = 500
+"""Scatter alone puts the cycles at one end beyond the whole other half less than once in this many runs."""
+
 
 class Metric(NamedTuple):
     """A value in SI units. With a `bound` of ">" or "<", the truth lies on that side of it."""
 
     value: float
     bound: str = ""
+
+
+class Trend(NamedTuple):
+    """The medians of the first and the last few cycles of a metric that drifts or wears."""
+
+    first: Metric
+    last: Metric
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +85,41 @@ class Series:
         if not len(self):
             return None
         middle = float(np.median(self.value))
+        if not np.count_nonzero(self.bound):
+            return Metric(middle)
         could_rise = np.median(np.where(self.bound == ">", np.inf, self.value)) > middle
         could_fall = np.median(np.where(self.bound == "<", -np.inf, self.value)) < middle
         if could_rise and could_fall:
             return None
         return Metric(middle, ">" if could_rise else "<" if could_fall else "")
+
+    @cached_property
+    def trend(self) -> Trend | None:
+        """For cycles: where they begin and end, if they move one way beyond their scatter."""
+        count = len(self)
+        if count < _FEWEST_FOR_TREND:
+            return None
+        few = min(max(3, count // 20), count // 3)
+        first, last = self.select(slice(few)).median(), self.select(slice(-few, None)).median()
+        if not (first and last) or first.value * last.value <= 0:
+            return None
+        rises = last.value > first.value
+        # Two bounds on one side, or a bound that leaves room for no change, show no trend.
+        doubtful = first.bound == (">" if rises else "<") or last.bound == ("<" if rises else ">")
+        if doubtful or max(first.value / last.value, last.value / first.value) < _SMALLEST_TREND:
+            return None
+        rising = self.value if rises else -self.value
+        _, place, ties = np.unique(rising, return_inverse=True, return_counts=True)
+        correlation = float(np.corrcoef((np.cumsum(ties) - ties / 2)[place], np.arange(count))[0, 1])
+        steady = correlation * math.sqrt(count - 2) > _TREND_T * math.sqrt(max(1 - correlation**2, 0))
+        half = count // 2
+        apart = rising[-few:].min() > rising[:half].max() or rising[:few].max() < rising[-half:].min()
+        sudden = apart and math.comb(half + few, min(few, 5)) > _TREND_ODDS
+        return Trend(first, last) if steady or sudden else None
+
+    def cycle_spread(self) -> dict[str, float]:
+        """`spread` for cycles. A trend is no scatter, so it has no coefficient of variation."""
+        return {key: value for key, value in self.spread().items() if key != "cv" or not self.trend}
 
     def spread(self) -> dict[str, float]:
         """The count, and the quartiles and coefficient of variation if no value is a bound."""
