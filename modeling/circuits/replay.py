@@ -11,16 +11,20 @@ import numpy as np
 from ...data.drive import Drive
 from ...data.util.errors import MemrigError
 from ...data.util.types import Floats
+from ..core.model import Model
 from ..exporters.formats import ngspice
 from ..exporters.netlist.benches import (
     DEVICE_FILE,
     SOURCE_FILE,
     Nodes,
+    celsius,
     source_module,
     spice_bench,
     vacask_bench,
+    vacask_node,
 )
-from ..exporters.netlist.stimulus import Steps, Stimulus, pieces, stimulus
+from ..exporters.netlist.stimulus import Before, Steps, Stimulus, pieces, stimulus
+from ..exporters.netlist.text import identifiers
 from .simulators import Session, SimulationFailed, open_session
 
 _SUBCIRCUIT_FILE = "device.sub"
@@ -32,7 +36,7 @@ _DEVICE = {
 _DEVICE_STATEMENT = re.compile(
     r"$|\*(?!#)|[+bcefghilrvx]|\.(subckt|ends|param|func|ic|nodeset)\b", re.IGNORECASE
 )
-_VERILOG_TASK = re.compile(r'\$\w+|`(?!include "(?:disciplines|constants)\.vams")\w+')
+_VERILOG_TASK = re.compile(r'\$(?!temperature\b)\w+|`(?!include "(?:disciplines|constants)\.vams")\w+')
 _NO_TIME = 1e-20
 
 
@@ -70,65 +74,93 @@ def _refuse_commands(text: str, simulator: str, origin: str) -> None:
             )
 
 
+class Memory(NamedTuple):
+    """What one analysis leaves to the next."""
+
+    nodes: Nodes
+    before: Before
+
+
 class Played(NamedTuple):
-    """The source's voltage and current at each sample, and the state at the end."""
+    """The source's voltage and current at each sample, and the memory at the end."""
 
     voltage: Floats
     current: Floats
-    state: Nodes
+    memory: Memory
 
 
 @dataclass(frozen=True)
 class Player:
-    """Plays drives on one exported device, whose states are the voltages of `state_nodes`."""
+    """Plays drives on one export of a model."""
 
     session: Session
     device: Exported
-    state_nodes: Sequence[str]
+    model: Model
 
-    def play(self, drive: Drive, steps: Steps, state: Nodes | None) -> Iterator[Played]:
+    def play(self, drive: Drive, steps: Steps, memory: Memory | None) -> Iterator[Played]:
         """One result for each analysis, as it ends.
 
-        With no `state` the device starts wherever its export does, so a wrong initial state shows.
+        With no `memory` the device starts wherever its export does, so a wrong initial state shows.
         """
         if self.device.simulator == "vacask":
             (self.session.folder / SOURCE_FILE).write_text(source_module(drive), encoding="ascii")
-        nodes = state or dict.fromkeys(self.state_nodes)
+        uncharged = dict.fromkeys(self._capacitor_nodes, 0.0)
+        nodes, before = memory or (dict.fromkeys(self._state_nodes) | uncharged, Before())
         for piece in pieces(drive):
-            time, voltage, current, *states = self._run(stimulus(piece, steps), nodes)
+            if drive.source == "voltage" and not drive.series_resistor and "te" in nodes:
+                nodes = {**nodes, "te": None}  # The source itself holds that node.
+            played = stimulus(piece, steps, before if uncharged else None)
+            time, voltage, current, *states = self._run(played, nodes)
             rows, end = _points_at(time, piece), -1 if piece.end[-1] else 0
             nodes = {node: float(trace[end]) for node, trace in zip(nodes, states, strict=True)}
-            yield Played(voltage[rows], current[rows], nodes)
+            before = Before(float(piece.level[-1]), float(voltage[end]))
+            yield Played(voltage[rows], current[rows], Memory(nodes, before))
 
     def start_with_uic(self) -> list[float]:
-        """The subcircuit's states as a transient begins that skips the operating point."""
+        """The subcircuit's state nodes as a transient begins that skips the operating point."""
         lines = [
             "* The start of a transient",
-            f".include {_SUBCIRCUIT_FILE}",
+            *_including("27"),
             "Vte te 0 0",
             f"X1 te 0 {self.device.name}",
             f".tran {_NO_TIME} {_NO_TIME} uic",
             ".end",
         ]
-        traces = self._vectors("\n".join(lines), _NO_TIME, [f"v(x1.{node})" for node in self.state_nodes])
+        traces = self._vectors("\n".join(lines), _NO_TIME, [f"v({node})" for node in self._state_nodes])
         return [float(trace[-1]) for trace in traces]
+
+    @property
+    def _state_nodes(self) -> list[str]:
+        names = identifiers(self.model)
+        return [f"X1.{names[state.name]}" for state in self.model.definition.states]
+
+    @property
+    def _capacitor_nodes(self) -> list[str]:
+        parasitics = self.model.parasitics
+        plain = "X1.inner" if parasitics.series_resistance else "te"
+        return [plain] * bool(parasitics.capacitance) + ["X1.slow"] * bool(parasitics.slow_capacitance)
 
     def _run(self, played: Stimulus, nodes: Nodes) -> list[Floats]:
         if self.device.simulator == "vacask":
             netlist = vacask_bench(self.device.name, played, nodes)
-            wanted = ["out", "amps", *(f"x1:{node}" for node in nodes)]
+            wanted = ["out", "amps", *(vacask_node(node, played.drive) for node in nodes)]
         else:
-            include = [f".include {_SUBCIRCUIT_FILE}"]
-            netlist = spice_bench(include, self.device.name, played, ngspice.DIALECT, nodes)
-            wanted = ["v(out)", "v(amps)", *(f"v(x1.{node})" for node in nodes)]
+            device = _including(celsius(played.drive))
+            netlist = spice_bench(device, self.device.name, played, ngspice.DIALECT, nodes)
+            wanted = ["v(out)", "v(amps)", *(f"v({node})" for node in nodes)]
         return self._vectors(netlist, played.stop, ["time", *wanted])
 
     def _vectors(self, netlist: str, stop: float, wanted: Sequence[str]) -> list[Floats]:
         vectors = self.session.transient(netlist, stop)
         if any(name.lower() not in vectors for name in wanted):
-            nodes = " or ".join(self.state_nodes)
+            nodes = " or ".join(it.removeprefix("X1.") for it in (*self._state_nodes, *self._capacitor_nodes))
             raise SimulationFailed(f"The export has no state node {nodes}. Check that it is of this model.")
         return [vectors[name.lower()] for name in wanted]
+
+
+def _including(celsius: str) -> list[str]:
+    """The device, and the name by which the other dialects know the temperature."""
+    return [f".param temp={celsius}", f".include {_SUBCIRCUIT_FILE}"]
 
 
 def _points_at(time: Floats, piece: Drive) -> list[int]:
@@ -144,7 +176,7 @@ def _points_at(time: Floats, piece: Drive) -> list[int]:
 
 
 @contextmanager
-def open_player(device: Exported, state_nodes: Sequence[str], time_limit: float) -> Iterator[Player]:
+def open_player(device: Exported, model: Model, time_limit: float) -> Iterator[Player]:
     file = DEVICE_FILE if device.simulator == "vacask" else _SUBCIRCUIT_FILE
     with open_session(device.simulator, {file: device.text}, time_limit) as session:
-        yield Player(session, device, state_nodes)
+        yield Player(session, device, model)

@@ -18,12 +18,11 @@ from ..core.grade import Grade
 from ..core.model import Model
 from ..core.model_file import load_model
 from ..exporters.exporting import export
-from ..exporters.netlist.benches import Nodes
+from ..exporters.netlist.formulas import initial_nodes
 from ..exporters.netlist.stimulus import MOST_INTERVALS, STEPS
-from ..exporters.netlist.text import identifiers
-from ..simulation.consecutive import consecutive_groups, drives_with_gaps
-from ..simulation.simulating import simulate_runs
-from .replay import Exported, Played, Player, open_player
+from ..simulation.consecutive import consecutive_groups
+from .reference import reference
+from .replay import Exported, Memory, Played, Player, open_player
 from .simulators import TIME_LIMIT, OutOfTime, SimulationFailed, find_simulator
 
 TOLERANCE = 1e-3
@@ -178,8 +177,7 @@ def _wrong_start(model: Model, player: Player) -> str:
         values = player.start_with_uic()
     except SimulationFailed as error:
         return f"The export does not start with uic: {error}"
-    for state, value in zip(model.definition.states, values, strict=True):
-        initial = model.parameters[state.initial]
+    for state, value, initial in zip(model.definition.states, values, initial_nodes(model), strict=True):
         if not math.isclose(value, initial, rel_tol=TOLERANCE, abs_tol=_LEAST_STATE):
             return f"With uic the export starts at {state.name} = {round(value, 9):.4g}, not {initial:.4g}."
     return ""
@@ -187,13 +185,13 @@ def _wrong_start(model: Model, player: Player) -> str:
 
 def _attempt(
     unsolved: RunCheck, parts: Iterator[Played], give_up: bool, advance: Callable[[int], None]
-) -> tuple[RunCheck, Nodes | None]:
+) -> tuple[RunCheck, Memory | None]:
     """The check with the simulator's rows, and the state that they leave. With `give_up`, rows may be NaN."""
     python, done, state = unsolved.python, 0, None
     voltage, current = np.full((2, len(python)), np.nan)
     scales = np.array(_peaks(python))[:, None]
     for part in parts:
-        rows, state = slice(done, done + len(part.current)), part.state
+        rows, state = slice(done, done + len(part.current)), part.memory
         voltage[rows], current[rows], done = part.voltage, part.current, rows.stop
         errors = np.abs([part.current - python.current[rows], part.voltage - python.voltage[rows]]) / scales
         if give_up and (errors > TOLERANCE).any():
@@ -203,8 +201,8 @@ def _attempt(
 
 
 def _check(
-    player: Player, run: Run, python: Run, drive: Drive, state: Nodes | None, advance: Callable[[int], None]
-) -> tuple[RunCheck, Nodes | None]:
+    player: Player, run: Run, python: Run, drive: Drive, state: Memory | None, advance: Callable[[int], None]
+) -> tuple[RunCheck, Memory | None]:
     """The first of the simulator's settings that passes, or else that finishes, and the state at the end."""
     notes = (f"Simulated by {player.device.simulator} under the stimulus of {run.name}.",)
     absent = np.full(len(run), np.nan)
@@ -235,8 +233,7 @@ def _check_all(
 
     for group in groups:
         state = None
-        solved = simulate_runs(model, group, consecutive=True)
-        for run, python, drive in zip(group, solved, drives_with_gaps(group), strict=True):
+        for run, (drive, python) in zip(group, reference(model, group), strict=True):
             with player.session.sharing_time(math.ceil(len(run) / MOST_INTERVALS)):
                 check, state = _check(player, run, python, drive, state, advance)
             done += len(run)
@@ -272,9 +269,8 @@ def validate(
     runs = [replace(run) for run in ([runs] if isinstance(runs, Run) else runs)]
     if not runs or not all(map(len, runs)):
         raise MemrigError("There is nothing to play. Give at least one run, each with at least one row.")
-    exported, names = _exported(model, simulator, file), identifiers(model)
-    nodes = [names[state.name] for state in model.definition.states]
-    with open_player(exported, nodes, time_limit) as player:
+    exported = _exported(model, simulator, file)
+    with open_player(exported, model, time_limit) as player:
         found = _check_all(model, player, consecutive_groups(runs, consecutive), progress)
         checks = {check.measured: check for check in found}
         wrong_start = _wrong_start(model, player)

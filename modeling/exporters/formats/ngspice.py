@@ -3,5 +3,5 @@
 from ..netlist.spice import spice_exporter
 from ..netlist.subcircuit import Dialect
 
-DIALECT = Dialect("ngspice", checked="memrig validate checks this form in ngspice.")
+DIALECT = Dialect("ngspice", celsius="temper", checked="memrig validate checks this form in ngspice.")
 EXPORTER = spice_exporter("ngspice", ".cir", DIALECT)

@@ -9,6 +9,6 @@ DIALECT = Dialect(
     voltage_source="E{name} {nodes} VALUE={{{value}}}",
     options=f".options {TOLERANCES}",
     output=".probe",
-    power="pwr",
+    functions={"pow()": "pwr", "ln()": "log"},
 )
 EXPORTER = spice_exporter("pspice", ".lib", DIALECT)

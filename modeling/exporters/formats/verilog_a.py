@@ -9,7 +9,7 @@ from ..netlist.benches import DEVICE_FILE, SOURCE_FILE, source_module, vacask_be
 from ..netlist.formulas import Formulas
 from ..netlist.header import header
 from ..netlist.monte_carlo import drawn_devices
-from ..netlist.stimulus import stimulus
+from ..netlist.stimulus import played_on, stimulus
 from ..netlist.subcircuit import CAPACITANCE, OPEN_RESISTANCE
 from ..netlist.text import comment_lines, continued, device_name, identifiers, number, settable
 
@@ -20,34 +20,47 @@ def _contribution(target: str, value: str) -> list[str]:
     return continued(f"    {target} <+ {value};", indent=" " * 8)
 
 
-def _analog_block(model: Model, names: Mapping[str, str], inner: str) -> list[str]:
-    formulas, states = Formulas(model), model.definition.states
-    terms = {**names, "u": "V(element)", "i": "I(element)"}
-    terms |= {state.name: f"V({names[state.name]})" for state in states}
+def _parasitics(model: Model, inner: str) -> Iterator[str]:
     conductance = f"1/{OPEN_RESISTANCE}" + (" + parallel_leak" if model.parallel_leak else "")
+    yield from _contribution("I(leak)", f"({conductance})*V(leak)")
+    if model.series_resistance:
+        yield from _contribution(f"V(TE, {inner})", f"series_resistance*I(TE, {inner})")
+    if model.parasitics.capacitance:
+        yield from _contribution("I(leak)", "ddt(capacitance*V(leak))")
+    if model.parasitics.slow_capacitance:
+        yield from _contribution(f"I({inner}, slow)", f"V({inner}, slow)/slow_resistance")
+        yield from _contribution("I(slow, BE)", "ddt(slow_capacitance*V(slow, BE))")
+
+
+def _integrator(node: str, rate: str, initial: str) -> list[str]:
+    return [
+        *_contribution(f"I({node})", f"ddt({CAPACITANCE}*V({node}))"),
+        *_contribution(f"I({node})", f'analysis("static") ? V({node}) - {initial} : -{CAPACITANCE}*{rate}'),
+    ]
+
+
+def _analog_block(model: Model, names: Mapping[str, str], inner: str) -> list[str]:
+    formulas, definition = Formulas(model), model.definition
+    terms = {"temperature": "$temperature", **names, "u": "V(element)", "i": "I(element)"}
+    terms |= {it.name: f"V({names[it.name]})" for it in (*definition.states, definition.unknown) if it}
     lines = [
         "  analog begin",
         *_contribution("I(element)", formulas.current(terms)),
-        *_contribution("I(leak)", f"({conductance})*V(leak)"),
+        *_parasitics(model, inner),
     ]
-    if model.series_resistance:
-        lines += _contribution(f"V(TE, {inner})", f"series_resistance*I(TE, {inner})")
-    for state, rate in zip(states, formulas.rates(terms), strict=True):
-        node, initial = names[state.name], names[state.initial]
-        lines += [
-            f"    // The state {state.name} is the voltage of node {node}. At DC it is {initial}.",
-            *_contribution(f"I({node})", f"ddt({CAPACITANCE}*V({node}))"),
-            *_contribution(
-                f"I({node})", f'analysis("static") ? V({node}) - {initial} : -{CAPACITANCE}*{rate}'
-            ),
-        ]
+    if definition.unknown:
+        lines += _contribution(terms[definition.unknown.name], formulas.unknown(terms))
+    for state in formulas.states(terms):
+        node = names[state.name]
+        lines += [f"    // {state.remark(node)}", *_integrator(node, state.rate, state.initial)]
     return [*lines, "  end"]
 
 
 def _modules(model: Model, devices: Mapping[str, Model]) -> Iterator[str]:
     """For each name, a module with the equations of `model` and the values of that device."""
     names, inner = identifiers(model), "inner" if model.series_resistance else "TE"
-    nodes = dict.fromkeys(["TE", "BE", inner, *(names[state.name] for state in model.definition.states)])
+    own = [names[it.name] for it in (*model.definition.states, model.definition.unknown) if it]
+    nodes = dict.fromkeys(["TE", "BE", inner, *own, *["slow"] * bool(model.parasitics.slow_capacitance)])
     block = _analog_block(model, names, inner)
     for name, device in devices.items():
         yield from (
@@ -55,7 +68,8 @@ def _modules(model: Model, devices: Mapping[str, Model]) -> Iterator[str]:
             f"module {name}(TE, BE);",
             "  inout TE, BE;",
             f"  electrical {', '.join(nodes)};",
-            f"  branch ({inner}, BE) element, leak;",
+            f"  branch ({inner}, BE) leak;",
+            f"  branch ({', '.join([inner, 'BE'][:: model.polarity])}) element;",
             *(
                 f'  (* type="instance" *) parameter real {names[each]} = {number(value)};'
                 for each, value in settable(device).items()
@@ -74,7 +88,10 @@ def _text(request: Request) -> str:
 
 
 def _testbench(request: Request, run: Run) -> str:
-    drive, name = run.drive(), device_name(request.model, request.name, verilog=True)
+    drive, name = (
+        played_on(request.model, run.drive()),
+        device_name(request.model, request.name, verilog=True),
+    )
     files = {DEVICE_FILE: _text(request), SOURCE_FILE: source_module(drive)}
     embedded = (f'embed "{file}" <<<FILE\n{text}>>>FILE\n' for file, text in files.items())
     return vacask_bench(name, stimulus(drive), {}) + "".join(embedded)

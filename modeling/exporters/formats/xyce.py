@@ -3,5 +3,11 @@
 from ..netlist.spice import spice_exporter
 from ..netlist.subcircuit import Dialect
 
-DIALECT = Dialect("Xyce", options=".options timeint method=gear reltol={reltol}", multiplier="mult")
+DIALECT = Dialect(
+    "Xyce",
+    options=".options timeint method=gear reltol={reltol}",
+    multiplier="mult",
+    celsius="temper",
+    temperature=".options device temp={celsius}",
+)
 EXPORTER = spice_exporter("xyce", ".sub", DIALECT)

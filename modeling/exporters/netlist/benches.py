@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ....data.drive import Drive
+from ....data.drive import Drive, checked_temperature
 from ....data.util.types import Floats
 from .stimulus import Stimulus
 from .subcircuit import Dialect, ammeter
@@ -17,7 +17,7 @@ from .text import RATE_LIMIT, continued, number, rounded
 RESULT = "result"
 """The name of the analysis whose raw file is read."""
 Nodes = Mapping[str, float | None]
-"""Nodes inside the device, each with the voltage at which to start it, or None to leave it to the device."""
+"""Nodes such as X1.x, each with the voltage at which to start it, or None to leave that to the circuit."""
 
 DEVICE_FILE, SOURCE_FILE = "memrig_device.va", "memrig_source.va"
 
@@ -55,6 +55,15 @@ def _unit_voltage(drive: Drive, amps: str) -> str:
     )
 
 
+def celsius(drive: Drive) -> str:
+    return f"{checked_temperature(drive.temperature) - 273.15:.10g}"
+
+
+def vacask_node(node: str, drive: Drive) -> str:
+    """What VACASK's testbench calls a node. With no bench resistor, te is out."""
+    return "out" if node == "te" and not drive.series_resistor else node.replace("X1.", "x1:")
+
+
 def _corners(time: Floats, values: Floats, joint: str) -> str:
     """Time and value in turn."""
     return joint.join(number(each) for each in np.column_stack([time, values]).ravel().tolist())
@@ -85,10 +94,11 @@ def spice_bench(device: list[str], name: str, played: Stimulus, dialect: Dialect
         *ammeter("Vmeter"),
         *([f"Rbench lead te {number(resistor)}"] if resistor else []),
         f"X1 te 0 {name}{slowed}",
-        *(f".ic V(X1.{node})={number(value)}" for node, value in nodes.items() if value is not None),
+        *(f".ic V({node})={number(value)}" for node, value in nodes.items() if value is not None),
         dialect.settings(steps.tolerance, steps.least_state, played.longest_step),
+        dialect.temperature.format(celsius=celsius(played.drive)),
         f".tran {number(played.first_step)} {number(played.stop)} 0 {number(played.longest_step)}",
-        " ".join([dialect.output, "V(out) V(amps)", *(f"V(X1.{node})" for node in nodes)]),
+        " ".join([dialect.output, "V(out) V(amps)", *(f"V({node})" for node in nodes)]),
         ".end",
     ]
     return "\n".join(lines) + "\n"
@@ -103,7 +113,8 @@ def vacask_bench(name: str, played: Stimulus, nodes: Nodes) -> str:
     """The same for VACASK, which loads the device and the unit from two Verilog-A files."""
     resistor, waves = played.drive.series_resistor, _waves(played, ", ")
     slowed = f" {RATE_LIMIT}={played.rate_limit!r}" if played.rate_limit else ""
-    starts = ", ".join(f'"x1:{node}", {value!r}' for node, value in nodes.items() if value is not None)
+    forced = {vacask_node(node, played.drive): value for node, value in nodes.items() if value is not None}
+    starts = ", ".join(f'"{node}", {value!r}' for node, value in forced.items())
     lines = [
         "Replay of a run. Node out has the source's voltage, and node amps its current in amperes.",
         *(f'load "{file}"' for file in (DEVICE_FILE, SOURCE_FILE, "resistor.osdi")),
@@ -118,7 +129,7 @@ def vacask_bench(name: str, played: Stimulus, nodes: Nodes) -> str:
         "control",
         "  abort always",
         *(f"  options {each}" for each in _VACASK_OPTIONS),
-        f"  options reltol={rounded(played.steps.tolerance / 10)}",
+        f"  options reltol={rounded(played.steps.tolerance / 10)} temp={celsius(played.drive)}",
         *([] if played.steps.adaptive else ["  options tran_lteratio=1e6"]),
         f"  analysis {RESULT} tran step={number(played.first_step)} stop={number(played.stop)}"
         f" maxstep={number(played.longest_step)}" + (f" ic={{{starts}}}" if starts else ""),

@@ -1,17 +1,18 @@
 """A model's equations as text that means the same in every SPICE dialect and in Verilog-A.
 
-Dialects disagree on `**`, `^`, `pwr`, `log`, `limit`, `if` and the step function, so none of them is used.
+Dialects disagree on `**`, `^`, `limit`, `if` and the step function, so none of them is used. Each names its
+own power and natural logarithm.
 """
 
 import itertools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 from sympy.printing.str import StrPrinter
 
-from ...core.definition import State
+from ....data.drive import ROOM_TEMPERATURE
 from ...core.model import Model
 from ...core.symbolic import SPICE_SAFE, Operations, symbolic
 from ...core.validity import tested_range
@@ -23,9 +24,13 @@ _ABSURD_CURRENT = 1e9
 _STRAIGHT_FROM = (30, 80)
 _LARGEST_EXPONENT = 200
 _SMALLEST_BASE = 1e-30
+_SMALLEST_LOGARITHM = 1e-100
+# The slope of asin is infinite at 1.
+_LARGEST_SINE = 1 - 1e-9
 
 # Undefined functions keep SymPy from rewriting what the simulator is to see.
 _min, _max, _abs, _exp, _sinh, _pow = map(sympy.Function, ("min", "max", "abs", "exp", "sinh", "pow"))
+_ln, _cosh, _asin = map(sympy.Function, ("ln", "cosh", "asin"))
 _bracket = sympy.Function("")
 
 
@@ -54,9 +59,13 @@ class _Printer(StrPrinter):  # type: ignore[misc]
         return f"({product})" if exponent > 0 else f"(1/({product}))"
 
 
-def _clip(value: sympy.Expr, low: float, high: float) -> sympy.Expr:
-    value = _max(value, low) if math.isfinite(low) else value
-    return _min(value, high) if math.isfinite(high) else value
+def _is_finite(bound: sympy.Expr | float) -> bool:
+    return not sympy.sympify(bound).is_infinite
+
+
+def _clip(value: sympy.Expr, low: sympy.Expr | float, high: sympy.Expr | float) -> sympy.Expr:
+    value = _max(value, low) if _is_finite(low) else value
+    return _min(value, high) if _is_finite(high) else value
 
 
 def _nested(function: Any, first: sympy.Expr, *others: sympy.Expr) -> sympy.Expr:
@@ -75,35 +84,47 @@ def _absurd_exponent(model: Model) -> int:
 
 def _tested_exponent(model: Model) -> int:
     """A bound on the current's exponents to a quarter beyond the tested voltages, where it is exact."""
-    equations, states = symbolic(model.definition, model.parameters), model.definition.states
+    equations = symbolic(model.definition, model.parameters)
     corners = itertools.product(
-        [1.25 * each for each in tested_range(model).get("voltage", ())],
-        [0.0],
-        *([each for each in (state.low, state.high) if math.isfinite(each)] or [0.0] for state in states),
+        [1.25 * model.polarity * each for each in tested_range(model).get("voltage", ())],
+        *(
+            list(filter(_is_finite, ends)) or [0.0]
+            for ends in zip(equations.low, equations.high, strict=True)
+        ),
     )
-    points = [dict(zip((equations.u, equations.i, *equations.states), each, strict=True)) for each in corners]
+    rest = {equations.i: 0.0, equations.temperature: ROOM_TEMPERATURE}
+    points = [dict(zip((equations.u, *equations.states), each, strict=True)) | rest for each in corners]
     calls = equations.current.atoms(sympy.exp, sympy.sinh)
-    exponents = (abs(call.args[0].subs(point)) for call in calls for point in points)
-    return min(math.ceil(max((each for each in exponents if each.is_finite), default=0)), _LARGEST_EXPONENT)
+    exponents = (sympy.Abs(call.args[0].xreplace(point)) for call in calls for point in points)
+    known = (each for each in exponents if each.is_number and each.is_finite)
+    return min(math.ceil(max(known, default=0)), _LARGEST_EXPONENT)
 
 
-def _operations(values: Mapping[str, float], straight_from: int | None) -> Operations:
+def _operations(model: Model, straight_from: int | None) -> Operations:
     """The grammar in forms that stay finite wherever Newton's method strays.
 
     Beyond `straight_from`, exponentials go on as straight lines, so that a current never loses its slope.
     """
     straight, top = straight_from is not None, straight_from or _LARGEST_EXPONENT
+    values, unknown = model.parameters, model.definition.unknown
+    driving = {"u", "i", unknown.name if unknown else ""}
 
     def is_constant(z: sympy.Expr) -> bool:
         return all(symbol.name in values for symbol in z.free_symbols)
 
     def exp(z: sympy.Expr) -> sympy.Expr:
-        if not {"u", "i"} & {symbol.name for symbol in z.free_symbols}:
+        if not driving & {symbol.name for symbol in z.free_symbols}:
             return _exp(_min(z, _LARGEST_EXPONENT))
         return _exp(_min(z, top)) * (_max(z - (top - 1), 1) if straight else 1)
 
     def sinh(z: sympy.Expr) -> sympy.Expr:
         return _sinh(_clip(z, -top, top)) * (_max(_abs(z) - (top - 1), 1) if straight else 1)
+
+    def cosh(z: sympy.Expr) -> sympy.Expr:
+        return _cosh(_clip(z, -top, top)) * (_max(_abs(z) - (top - 1), 1) if straight else 1)
+
+    def log(z: sympy.Expr) -> sympy.Expr:
+        return _ln(_max(z, _SMALLEST_LOGARITHM))
 
     def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         if exponent.is_Integer:
@@ -131,6 +152,11 @@ def _operations(values: Mapping[str, float], straight_from: int | None) -> Opera
         "Pow": power,
         "exp": exp,
         "sinh": sinh,
+        "cosh": cosh,
+        "log": log,
+        "log10": lambda z: log(z) / math.log(10),
+        "asin": lambda z: _asin(_clip(z, -_LARGEST_SINE, _LARGEST_SINE)),
+        **{name: sympy.Function(name) for name in ("asinh", "sin", "cos", "atan")},
         "sqrt": lambda z: power(z, sympy.Float(0.5)),
         "abs": _abs,
         "min": minimum,
@@ -140,38 +166,62 @@ def _operations(values: Mapping[str, float], straight_from: int | None) -> Opera
     }
 
 
-def _bounded(rate: sympy.Expr, symbol: sympy.Symbol, state: State) -> sympy.Expr:
+def _bounded(rate: sympy.Expr, state: sympy.Symbol, low: sympy.Expr, high: sympy.Expr) -> sympy.Expr:
     """The rate, cut off by steep lines through the bounds: they stop the state there, and bring it back."""
-    if math.isfinite(state.low):
-        rate = _max(rate, sympy.Symbol(RATE_LIMIT) * _bracket(state.low - symbol))
-    if math.isfinite(state.high):
-        rate = _min(rate, sympy.Symbol(RATE_LIMIT) * _bracket(state.high - symbol))
+    if _is_finite(low):
+        rate = _max(rate, sympy.Symbol(RATE_LIMIT) * _bracket(low - state))
+    if _is_finite(high):
+        rate = _min(rate, sympy.Symbol(RATE_LIMIT) * _bracket(high - state))
     return rate
 
 
+class StateFormulas(NamedTuple):
+    """One state, divided by `scale` so that its node's voltage is of order one."""
+
+    name: str
+    rate: str
+    initial: str
+    scale: str
+
+    def remark(self, node: str) -> str:
+        times = "" if self.scale == "1" else f", times {self.scale}"
+        return f"The state {self.name} is the voltage of node {node}{times}."
+
+
 class Formulas:
-    """The switching element's current and each state's rate."""
+    """The switching element's current, each state's rate, and the inner unknown if there is one.
+
+    Each method writes `u`, `i`, `temperature`, the states and the parameters as its `names` say. A key such
+    as "pow()" renames a function.
+    """
 
     def __init__(self, model: Model) -> None:
-        definition, values, fixed = model.definition, model.parameters, built_in(model)
+        definition, fixed = model.definition, built_in(model)
         straight_from = max(_absurd_exponent(model), _tested_exponent(model))
-        smooth = symbolic(definition, fixed, _operations(values, straight_from))
-        self._current = smooth.current.xreplace(
-            {
-                symbol: _clip(symbol, state.low, state.high)
-                for symbol, state in zip(smooth.states, definition.states, strict=True)
-            }
+        smooth = symbolic(definition, fixed, _operations(model, straight_from))
+        bounds = list(zip(smooth.states, smooth.low, smooth.high, strict=True))
+        clipped = {state: _clip(state, low, high) for state, low, high in bounds}
+        self._current, self._unknown = (
+            smooth.current.xreplace(clipped),
+            smooth.unknown_value.xreplace(clipped),
         )
-        rates = symbolic(definition, fixed, _operations(values, None)).rates
-        self._rates = list(map(_bounded, rates, smooth.states, definition.states))
-        self.needs_current = any(each.has(smooth.i) for each in (self._current, *self._rates))
+        rates = symbolic(definition, fixed, _operations(model, None)).rates
+        self._rates = [_bounded(rate, *each) for rate, each in zip(rates, bounds, strict=True)]
+        self._equations = smooth
+        self.needs_current = any(each.has(smooth.i) for each in (self._current, self._unknown, *self._rates))
 
     def current(self, names: Mapping[str, str]) -> str:
-        """The current, with `u`, `i`, the states and the parameters written as `names` says.
-
-        A key such as "pow()" renames a function.
-        """
         return str(_Printer(names).doprint(self._current))
 
-    def rates(self, names: Mapping[str, str]) -> list[str]:
-        return [_Printer(names).doprint(rate) for rate in self._rates]
+    def unknown(self, names: Mapping[str, str]) -> str:
+        return str(_Printer(names).doprint(self._unknown))
+
+    def states(self, names: Mapping[str, str]) -> list[StateFormulas]:
+        equations, printer = self._equations, _Printer(names)
+        parts = zip(equations.states, self._rates, equations.initial, equations.scales, strict=True)
+        return [StateFormulas(state.name, *map(printer.doprint, formulas)) for state, *formulas in parts]
+
+
+def initial_nodes(model: Model) -> list[float]:
+    """The voltage at which each state's node starts."""
+    return [float(each) for each in symbolic(model.definition, model.parameters).initial]

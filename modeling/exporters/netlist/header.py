@@ -15,6 +15,9 @@ _RANGE_UNITS = {"voltage": "V", "current": "A", "time": "s"}
 _ADDED_MEANINGS = {
     "series_resistance": "(ohm): resistance in series",
     "parallel_leak": "(S): conductance across the switching element",
+    "capacitance": "(F): capacitance across the switching element",
+    "slow_capacitance": "(F): capacitance across it that charges through slow_resistance",
+    "slow_resistance": "(ohm): resistance in series with slow_capacitance",
     RATE_LIMIT: "(1/s): no state moves faster. Lower it if a long transient ends in a time step too small.",
 }
 
@@ -82,6 +85,10 @@ def _parameters(model: Model, multiplier: str) -> Iterator[str]:
         if each.name not in values:
             label = each.labels[each.choices.index(model.parameters[each.name])]
             yield f"Built in: {each.name} = {label}"
+    if model.polarity < 0:
+        yield "Built in: polarity = -1, so the equations see the voltage from BE to TE."
+    if model.definition.uses_temperature:
+        yield "The ambient temperature is the simulator's own."
 
 
 def _remarks(request: Request, name: str) -> Iterator[str]:

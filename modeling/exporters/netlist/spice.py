@@ -8,7 +8,7 @@ from ..exporter import Exporter, Request
 from .benches import spice_bench
 from .header import header
 from .monte_carlo import drawn_devices
-from .stimulus import stimulus
+from .stimulus import played_on, stimulus
 from .subcircuit import Dialect, assignments, subcircuit
 from .text import comment_lines, continued, device_name, identifiers, settable
 
@@ -38,6 +38,7 @@ def spice_exporter(name: str, suffix: str, dialect: Dialect) -> Exporter:
 
     def testbench(request: Request, run: Run) -> str:
         device = device_name(request.model, request.name)
-        return spice_bench(text(request).splitlines(), device, stimulus(run.drive()), dialect, {})
+        played = stimulus(played_on(request.model, run.drive()))
+        return spice_bench(text(request).splitlines(), device, played, dialect, {})
 
     return Exporter(name=name, suffix=suffix, text=text, testbench=testbench)

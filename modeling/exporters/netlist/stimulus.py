@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ....data.drive import Drive
 from ....data.util.types import Floats
+from ...core.model import Model
 from .text import rounded
 
 # ngspice searches a source's corners from the first at every iteration, so their cost is quadratic.
@@ -81,7 +83,19 @@ def _lengths(drive: Drive) -> Floats:
     return np.where(lengths > 8 * np.spacing(np.abs(drive.end)), lengths, 0.0)
 
 
-def stimulus(drive: Drive, steps: Steps = USUAL_STEPS) -> Stimulus:
+def played_on(model: Model, drive: Drive) -> Drive:
+    """The drive as steps, unless the model has a capacitance that would feel its ramps."""
+    return replace(drive, continuous=drive.continuous and model.parasitics.capacitive)
+
+
+class Before(NamedTuple):
+    """The source's level and its voltage, which has charged a capacitive device, as an analysis begins."""
+
+    level: float = 0.0
+    voltage: float = 0.0
+
+
+def stimulus(drive: Drive, steps: Steps = USUAL_STEPS, before: Before | None = None) -> Stimulus:
     """The source's corners. An interval of no length is played only if it is the first, at time 0."""
     lengths = _lengths(drive)
     if not lengths.any():
@@ -89,17 +103,26 @@ def stimulus(drive: Drive, steps: Steps = USUAL_STEPS) -> Stimulus:
     played = lengths > 0
     lengths, level, limit = lengths[played], drive.level[played], drive.limit[played]
     ends, longest = np.cumsum(lengths), float(lengths.max())
-    levels, limits = np.concatenate([drive.level[:1], level]), np.concatenate([drive.limit[:1], limit])
-    changes = (level != levels[:-1]) | (limit != limits[:-1])
+    first_level, first_limit = drive.level[0], drive.limit[0]
+    # The level at which each interval sets out, once its edge has passed.
+    onset = np.append(before.level if before else first_level, level[:-1]) if drive.continuous else level
+    if before:
+        first_level = before.level
+        if drive.source == "voltage":
+            first_level, first_limit = before.voltage, np.inf
+    changes = (onset != np.append(first_level, level[:-1])) | (limit != np.append(first_limit, limit[:-1]))
     shorter = np.minimum(lengths, np.concatenate([lengths[:1], lengths[:-1]]))
     edges = np.minimum(steps.edge * longest, _LONGEST_EDGE * shorter)
-    corners = np.column_stack([np.concatenate([[0.0], ends[:-1]]) + edges, ends])
-    copies = np.concatenate([[1], changes + 1])
+    kept = np.column_stack([changes, np.ones_like(changes)])
+
+    def corners(first: float, after_edge: Floats, at_end: Floats) -> Floats:
+        return np.append(first, np.column_stack([after_edge, at_end])[kept])
+
     return Stimulus(
         drive=drive,
-        time=np.concatenate([[0.0], corners[np.column_stack([changes, np.ones_like(changes)])]]),
-        level=np.repeat(levels, copies),
-        limit=np.repeat(limits, copies),
+        time=corners(0.0, np.append(0.0, ends[:-1]) + edges, ends),
+        level=corners(first_level, onset, level),
+        limit=corners(first_limit, limit, limit),
         longest_step=rounded(longest / steps.parts),
         steps=steps,
         rate_limit=steps.fastest and rounded(steps.fastest / longest),

@@ -1,7 +1,7 @@
 """The device as a SPICE subcircuit with the pins TE and BE."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...core.model import Model
 from .formulas import Formulas
@@ -28,8 +28,12 @@ class Dialect:
     """The settings of a testbench."""
     output: str = ".print tran"
     """The statement that records a transient's vectors."""
-    power: str = "pow"
-    """The function that raises a positive base to a power."""
+    functions: Mapping[str, str] = field(default_factory=dict)
+    """Its own names for "pow()", of a positive base, and "ln()"."""
+    celsius: str = "temp"
+    """The circuit's temperature, in an expression."""
+    temperature: str = ".temp {celsius}"
+    """The statement that sets it."""
     multiplier: str = "m"
     """The parameter that counts devices in parallel. Left to ngspice, it would skip behavioural sources."""
 
@@ -53,46 +57,73 @@ def assignments(values: Mapping[str, float], names: Mapping[str, str]) -> str:
     return " ".join(f"{names[name]}={number(value)}" for name, value in values.items())
 
 
-def ammeter(source: str, gain: str = "1") -> list[str]:
-    """The current through `source` as the voltage of node amps.
+def ammeter(source: str, gain: str = "1", node: str = "amps") -> list[str]:
+    """The current through `source` as the voltage of a node.
 
     LTspice does not promise to solve a behavioural source that feeds back on a current that it reads.
     """
-    return [f"Hamps amps 0 {source} {gain}", "Ramps amps 0 1e15"]
+    return [f"H{node} {node} 0 {source} {gain}", f"R{node} {node} 0 1e15"]
+
+
+def integrator(dialect: Dialect, node: str, rate: str, initial: str) -> list[str]:
+    """A node whose voltage starts at `initial`, and moves at `rate` in a transient."""
+    charging = f"{CAPACITANCE}*(V(running)*{rate} + (1 - V(running))*({initial} - V({node})))"
+    return [
+        *dialect.current(node, f"0 {node}", charging),
+        f"C{node} {node} 0 {CAPACITANCE} IC={{{initial}}}",
+        f"R{node} {node} 0 1e30",
+    ]
+
+
+def _parasitics(model: Model, dialect: Dialect, needs_current: bool) -> tuple[list[str], str, str]:
+    """The lines between TE and the element, the element's node, and the current that flows into that."""
+    parasitics, count = model.parasitics, dialect.multiplier
+    lines, node, current, each = [], "TE", "V(amps)", f"{{1/{count}}}"
+    if parasitics.series_resistance or (needs_current and not parasitics.capacitive):
+        node = "sensed"
+        lines += ["Vsense TE sensed 0", *ammeter("Vsense", each)]
+    if parasitics.series_resistance:
+        # Unlike a resistor, this loses no precision when the resistance is tiny.
+        node = "inner"
+        lines += dialect.voltage("series", "sensed inner", "series_resistance*V(amps)")
+    if parasitics.capacitance:
+        lines += [f"Cplain {node} BE {{{count}*capacitance}}"]
+    if parasitics.slow_capacitance:
+        lines += [
+            f"Rslow {node} slow {{slow_resistance/{count}}}",
+            f"Cslow slow BE {{{count}*slow_capacitance}}",
+        ]
+    if needs_current and parasitics.capacitive:
+        lines += [f"Velement {node} element 0", *ammeter("Velement", each, "element_amps")]
+        node, current = "element", "V(element_amps)"
+    return lines, node, current
 
 
 def subcircuit(model: Model, name: str, dialect: Dialect) -> list[str]:
     """The lines from `.subckt` to `.ends`."""
-    formulas, names = Formulas(model), identifiers(model)
+    definition, formulas, names = model.definition, Formulas(model), identifiers(model)
     count = dialect.multiplier
     lines = continued(f".subckt {name} TE BE params: {assignments(settable(model), names)} {count}=1")
-    node = "TE"
-    if formulas.needs_current or model.series_resistance:
-        node = "sensed"
-        lines += ["Vsense TE sensed 0", *ammeter("Vsense", f"{{1/{count}}}")]
-    if model.series_resistance:
-        # Unlike a resistor, this loses no precision when the resistance is tiny.
-        node = "inner"
-        lines += dialect.voltage("series", "sensed inner", "series_resistance*V(amps)")
-    leak = f"parallel_leak*V({node},BE)"
-    terms = names | {state.name: f"V({names[state.name]})" for state in model.definition.states}
-    terms |= {"u": f"V({node},BE)", "i": f"(V(amps) - {leak})" if model.parallel_leak else "V(amps)"}
-    terms["pow()"] = dialect.power
+    around, node, amps = _parasitics(model, dialect, formulas.needs_current)
+    ends, amps = ((node, "BE"), amps) if model.polarity > 0 else (("BE", node), f"(-{amps})")
+    voltage = f"V({','.join(ends)})"
+    leak = f"parallel_leak*{voltage}"
+    terms = {"temperature": f"({dialect.celsius} + 273.15)", **names, **dialect.functions}
+    terms |= {it.name: f"V({names[it.name]})" for it in (*definition.states, definition.unknown) if it}
+    terms |= {"u": voltage, "i": f"({amps} - {leak})" if model.parallel_leak else amps}
     current = formulas.current(terms) + (f" + {leak}" if model.parallel_leak else "")
-    lines += dialect.current("element", f"{node} BE", f"{count}*({current})")
     lines += [
+        *around,
+        *dialect.current("element", " ".join(ends), f"{count}*({current})"),
         f"Relement {node} BE {OPEN_RESISTANCE}",
         "* V(running) is 1 in a transient, and 0 in a DC analysis, where states keep their initial values.",
         "Vrunning running 0 DC 0 PWL(0 0 1e-15 1)",
         "Rrunning running 0 1e12",
     ]
-    for state, rate in zip(model.definition.states, formulas.rates(terms), strict=True):
-        node, initial = names[state.name], names[state.initial]
-        charging = f"{CAPACITANCE}*(V(running)*{rate} + (1 - V(running))*({initial} - V({node})))"
-        lines += [
-            f"* The state {state.name} is the voltage of node {node}.",
-            *dialect.current(node, f"0 {node}", charging),
-            f"C{node} {node} 0 {CAPACITANCE} IC={{{initial}}}",
-            f"R{node} {node} 0 1e30",
-        ]
+    if definition.unknown:
+        node = names[definition.unknown.name]
+        lines += [*dialect.voltage(node, f"{node} 0", formulas.unknown(terms)), f"R{node} {node} 0 1e15"]
+    for state in formulas.states(terms):
+        node = names[state.name]
+        lines += [f"* {state.remark(node)}", *integrator(dialect, node, state.rate, state.initial)]
     return [*lines, f".ends {name}"]

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from ....data.util.errors import MemrigError
-from ...core.model import CIRCUIT, Model
+from ...core.model import Model
 
 WIDTH = 100
 """PSpice reads no line beyond 132 characters."""
@@ -42,7 +42,8 @@ _VERILOG_WORDS = """above absdelay absdelta abstol ac_stim access acosh aliaspar
     thermal timer tran tranif0 tranif1 transition tri tri0 tri1 triand trior trireg units unsigned use uwire
     vectored voltage wait wand weak0 weak1 while white_noise wire wor wreal xnor xor zi_nd zi_np zi_zd
     zi_zp"""
-_OWN_WORDS = f"te be amps element inner leak running sensed series {RATE_LIMIT} {' '.join(CIRCUIT)}"
+_OWN_WORDS = f"""te be amps element element_amps inner leak running sensed series slow plain begun counted
+    cycle_phase series_resistance parallel_leak {RATE_LIMIT}"""
 _RESERVED = frozenset(f"{_SPICE_WORDS} {_VERILOG_WORDS} {_OWN_WORDS}".split())
 # VACASK's testbench has modules of these names.
 _MODULES = frozenset(("isource", "memrig_source", "resistor", "vsource"))
@@ -72,20 +73,27 @@ def built_in(model: Model) -> dict[str, float]:
 
 
 def settable(model: Model) -> dict[str, float]:
-    """The values that an instance can set. A series resistance or leak counts if the model has one."""
+    """The values that an instance can set. Each parasitic counts if the model has it."""
     fixed = built_in(model)
     numeric = {name: value for name, value in model.parameters.items() if name not in fixed}
-    circuit = {name: getattr(model, name) for name in CIRCUIT if getattr(model, name)}
-    return numeric | circuit | {RATE_LIMIT: _FASTEST_RATE}
+    return numeric | _parasitics(model) | {RATE_LIMIT: _FASTEST_RATE}
+
+
+def _parasitics(model: Model) -> dict[str, float]:
+    present = {name: value for name, value in vars(model.parasitics).items() if value}
+    if "slow_capacitance" not in present:
+        present.pop("slow_resistance", None)
+    return present
 
 
 def identifiers(model: Model) -> dict[str, str]:
-    """What an export calls each parameter and state.
+    """What an export calls each parameter and state, and the inner unknown.
 
     A name gains an underscore if a simulator reserves it, or if it differs from another only in case.
     """
-    taken, names = set(_RESERVED), {name: name for name in (*CIRCUIT, RATE_LIMIT)}
-    for name in (*(state.name for state in model.definition.states), *model.parameters):
+    definition, names = model.definition, {name: name for name in (*_parasitics(model), RATE_LIMIT)}
+    taken, nodes = {*_RESERVED, *names}, filter(None, [*definition.states, definition.unknown])
+    for name in (*(node.name for node in nodes), *model.parameters):
         written = re.sub(r"^_|[^A-Za-z0-9_]", "z", name)
         while written.lower() in taken:
             written += "_"

@@ -10,7 +10,18 @@ from stimuli import STIMULI
 
 from memrig.data import read_runs
 from memrig.data.run import Run, RunInfo
-from memrig.modeling import export, fit, load_model, validate
+from memrig.modeling import (
+    Definition,
+    Model,
+    Parameter,
+    State,
+    export,
+    fit,
+    load_model,
+    save_export,
+    validate,
+)
+from memrig.modeling.core.definition import Unknown
 from memrig.modeling.core.model_file import preset_names
 from memrig.modeling.solver.solution import solve
 from memrig.procedures import measure
@@ -151,3 +162,78 @@ def test_a_quick_fit_of_a_real_file(shared, file):
     for simulator in "ngspice", "vacask":
         (check,) = assert_agrees(model, runs, simulator).checks
         assert check.spice_nrmse == pytest.approx(model.fit["nrmse"], abs=2e-3)
+
+
+def capacitive(preset, **values):
+    """The preset, reversed, with capacitors whose currents matter under its stimulus."""
+    stimulus = STIMULI[preset]
+    resistance = stimulus.high / stimulus.limit
+    capacitance = stimulus.interval / resistance
+    branches = {
+        "capacitance": capacitance,
+        "slow_capacitance": 4 * capacitance,
+        "slow_resistance": resistance,
+    }
+    return load_model(preset).with_values(polarity=-1, **branches | values)
+
+
+def stepped(run, **info):
+    return replace(run, level_start=np.append(run.time[0], run.time[:-1]), info=RunInfo(**info))
+
+
+@both_simulators
+@pytest.mark.parametrize("preset", ["tio2-variable", "rram-memdiode"])
+@pytest.mark.parametrize("resistance", ["none", "own", "bench"])
+def test_capacitors_and_polarity_under_steps_and_ramps(preset, resistance, simulator):
+    stimulus = STIMULI[preset]
+    ohms = 0.3 * stimulus.high / stimulus.limit
+    model = capacitive(preset, series_resistance=ohms * (resistance == "own"))
+    ramps = replace(stimulus.sweep(40), info=RunInfo(series_resistor=ohms * (resistance == "bench")))
+    steps = stepped(stimulus.pulses(), series_resistor=ramps.info.series_resistor)
+    assert ramps.drive().continuous and not steps.drive().continuous
+    assert_agrees(model, [steps, ramps, ramps], simulator, consecutive=True)
+
+
+@both_simulators
+def test_a_ramp_charges_the_capacitors_as_the_exact_solution_says(simulator):
+    model = load_model("tio2-volatile").with_values(
+        Ap=0, capacitance=1e-6, slow_capacitance=3e-6, slow_resistance=1e5
+    )
+    time = np.linspace(0, 1, 300)
+    (check,) = assert_agrees(model, Run.of(time=time, set_voltage=time), simulator).checks
+    exact = 1e-6 + 3e-6 * (1 - np.exp(-time / 0.3))
+    np.testing.assert_allclose(check.spice.current[1:], exact[1:], rtol=1e-3)
+
+
+@both_simulators
+def test_capacitors_under_a_current_source(simulator):
+    current = np.repeat([2e-7, 1e-6, -5e-7], 100)
+    run = stepped(Run.of(time=np.arange(300) * 0.1, set_current=current, limit=4), source="current")
+    assert_agrees(capacitive("tio2-variable"), run, simulator)
+
+
+WHOLE_GRAMMAR = Definition(
+    name="whole-grammar",
+    summary="",
+    source="A test",
+    equations="""
+        diode = Is * sinh(ud * 300 / (0.1 * temperature)) * cosh(gap / 1e-9) * log(3 + u**2)
+        ud = u - R * diode
+        i = diode * (3 + sin(u) + cos(u) * atan(u) + asin(tanh(u)) / 2) * log10(10 + abs(u))
+        dgap_dt = -1e-9 * asinh(ud) * exp(4 - 1200 / temperature)
+    """,
+    parameters=[Parameter(name, "", "") for name in ("Is", "R", "narrowest", "widest", "gap0")],
+    states=[State("gap", initial="gap0", low="narrowest", high="widest")],
+    unknown=Unknown("ud"),
+    guess=lambda data: {},
+)
+
+
+@pytest.mark.parametrize("format", ["ngspice", "pspice", "verilog-a"])
+def test_an_unknown_bounds_in_metres_and_the_simulators_temperature(format, tmp_path):
+    values = {"Is": 1e-6, "R": 1e3, "narrowest": 2e-10, "widest": 1.7e-9, "gap0": 1e-9}
+    model, sweep = Model(WHOLE_GRAMMAR, values), STIMULI["two-state-synapse"].sweep(40)
+    (file,) = save_export(model, tmp_path / "device", format)
+    runs = [sweep, replace(sweep, info=RunInfo(temperature=400.0))]
+    cool, hot = assert_agrees(model, runs, None, file=file).checks
+    assert np.abs(hot.spice.current - cool.spice.current).max() > 0.05 * cool.spice.current.max()

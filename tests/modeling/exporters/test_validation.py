@@ -165,3 +165,10 @@ def test_a_missing_simulator_is_named(monkeypatch, tmp_path):
 def test_bad_requests(runs, options, cause):
     with pytest.raises(MemrigError, match=cause):
         validate(MODEL, runs, **options)
+
+
+@pytest.mark.parametrize("wrong", [{"capacitance": 1.1e-7}, {"slow_resistance": 1.1e7}, {"polarity": 1}])
+def test_an_export_with_other_capacitors_or_polarity_fails(tmp_path, wrong):
+    model = MODEL.with_values(capacitance=1e-7, slow_capacitance=1e-6, slow_resistance=1e7, polarity=-1)
+    (tmp_path / "other").write_text(export(model.with_values(**wrong)), encoding="ascii")
+    assert "disagrees" in validate(model, SWEEP, file=tmp_path / "other").summary
