@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,10 @@ import numpy as np
 from ...data.drive import checked_temperature
 from ...data.util.types import Source
 from ..core.model import Model
+from ..core.variability import Variability
 from ..solver.solution import Solver, unsolvable
+from .draws import CycleDraws, random_streams
+from .draws import draw_device as draw_device
 
 _NO_STEP_LIMIT = 2**62
 
@@ -20,22 +24,6 @@ class Reading(NamedTuple):
     voltage: float
     current: float
     compliance: bool
-
-
-def draw_device(model: Model, seed: int) -> Model:
-    """The device that `seed` picks from the model's device-to-device spread, as `Device` picks it."""
-    return _scattered(model, model.variability.device_to_device, np.random.default_rng(seed))
-
-
-def _scattered(model: Model, spreads: Mapping[str, float], random: np.random.Generator) -> Model:
-    values = model.named_values
-    drawn = {}
-    for name in sorted(spreads):
-        drawn[name] = values[name] * math.exp(spreads[name] * random.standard_normal())
-        parameter = model.definition.parameter(name)
-        if values[name] not in parameter.allows:
-            drawn[name] = min(max(drawn[name], parameter.low), parameter.high)
-    return model.with_values(**drawn) if drawn else model
 
 
 class Device:
@@ -52,8 +40,7 @@ class Device:
         self.model = model if seed is None else draw_device(model, seed)
         """This one device: the model after the device-to-device draw."""
         self._variability = None if seed is None else model.variability
-        # Apart, so that how often the device is read does not change what it does.
-        self._events, self._noise = map(np.random.default_rng, np.random.SeedSequence(seed or 0).spawn(2))
+        self._events, self._noise = random_streams(seed or 0)
         self._solver = Solver(model.definition)
         self._count = len(model.definition.states)
         self._values, self._memory = self.model.values[None], self._solver.memory(1)
@@ -63,9 +50,10 @@ class Device:
         self._interval, self._row, self._ok = np.zeros((3, 1)), np.zeros((1, 3, 1)), np.zeros(1, bool)
         end, level, limit = self._interval
         self._arguments = (self._values, self._memory, 0.0, end, level[None], limit, np.ones(1, bool))
-        self._in_cycle = False
         self._until_jump = self._draw_wait()
-        self._use(self._draw_cycle(), None)
+        steady = replace(self.model, variability=Variability())
+        self._cycles = CycleDraws(steady if seed is None else self.model, self._events)
+        self._use(None)
 
     @property
     def state(self) -> list[float]:
@@ -105,7 +93,8 @@ class Device:
         if variability := self._variability:
             if variability.cycle_to_cycle:
                 voltage = level if source == "voltage" else self._play(level, limit, 0.0, source).voltage
-                self._watch_cycle(voltage / variability.cycle_voltage >= 1)
+                if self._cycles.advance(voltage):
+                    self._use(self.state)
             while self._until_jump <= duration:
                 self._play(level, limit, self._until_jump, source)
                 duration -= self._until_jump
@@ -122,8 +111,7 @@ class Device:
             "capacitors": self._memory[0, self._count : -2].tolist(),
             # The next search starts here, which decides its last digit.
             "operating_point": self._memory[0, -2:].tolist(),
-            "cycle": {name: str(value) for name, value in self._cycle.named_values.items()},
-            "in_cycle": self._in_cycle,
+            **self._cycles.snapshot(),
             "until_jump": str(self._until_jump),
             "events": self._events.bit_generator.state,
             "noise": self._noise.bit_generator.state,
@@ -131,10 +119,9 @@ class Device:
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         """Continue from the snapshot of a device with the same model and seed."""
-        values = {name: float(value) for name, value in snapshot["cycle"].items()}
-        self._use(self.model.with_values(**values), snapshot["state"])
+        self._cycles.restore(snapshot)
+        self._use(snapshot["state"])
         self._memory[0, self._count :] = *snapshot.get("capacitors", (0, 0, 0)), *snapshot["operating_point"]
-        self._in_cycle = snapshot["in_cycle"]
         self._until_jump = float(snapshot["until_jump"])
         self._events.bit_generator.state = snapshot["events"]
         self._noise.bit_generator.state = snapshot["noise"]
@@ -151,8 +138,8 @@ class Device:
         voltage, current, compliance = self._row[0, :, 0].tolist()
         return Reading(voltage, current, compliance == 1)
 
-    def _use(self, cycle: Model, state: list[float] | None) -> None:
-        self._cycle = cycle
+    def _use(self, state: list[float] | None) -> None:
+        cycle = self._cycles.model
         self._values[0] = cycle.values
         states, values = cycle.definition.states, cycle.parameters
         start = [values[each.initial] for each in states] if state is None else state
@@ -160,21 +147,11 @@ class Device:
         self._memory[0, : self._count] = np.clip(start, low, high)
         self._memory[0, -2:] = 0
 
-    def _draw_cycle(self) -> Model:
-        return _scattered(
-            self.model, self._variability.cycle_to_cycle if self._variability else {}, self._events
-        )
-
-    def _watch_cycle(self, beyond: bool) -> None:
-        if beyond and not self._in_cycle:
-            self._use(self._draw_cycle(), self.state)
-        self._in_cycle = bool(beyond)
-
     def _draw_wait(self) -> float:
         rate = self._variability.jump_rate if self._variability else 0
         return self._events.exponential(1 / rate) if rate else math.inf
 
     def _jump(self, size: float) -> None:
         factor = math.exp(size * self._events.standard_normal())
-        self._use(self._cycle, [value * factor for value in self.state])
+        self._use([value * factor for value in self.state])
         self._until_jump = self._draw_wait()
