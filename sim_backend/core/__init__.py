@@ -1,1 +1,1 @@
-"""What all simulated meters share: circuit, clock, faults, SCPI parser, VISA library and server."""
+"""What all simulated meters share: circuit, clock, faults, record, SCPI parser, VISA library and servers."""

@@ -1,4 +1,4 @@
-"""The device on the terminals: what is applied to it, and what it has felt."""
+"""The device on the terminals: what is applied to it, and the record of its exposure."""
 
 import logging
 import math
@@ -16,7 +16,7 @@ _KEPT_INTERVALS = 100_000
 
 
 class Circuit:
-    """The device is moved on only when the source changes or someone looks, so a long wait is one step."""
+    """The device is integrated only when the source changes or it is read, so a long wait is one step."""
 
     def __init__(
         self, load: Load, on_compliance: Callable[[bool], None], on_failure: Callable[[], None]
@@ -62,7 +62,7 @@ class Circuit:
         return self.response
 
     def read(self, now: float) -> Response:
-        """The response with the device's own noise, which is no part of what it has felt."""
+        """The response with the device's own noise, which is left out of the record."""
         self.advance(now)
         return self.response if self._failing else self._respond(0.0, noisy=True)
 

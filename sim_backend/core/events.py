@@ -1,12 +1,12 @@
 """Errors and warnings, the event log, and the status registers."""
 
-import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 ERROR, WARNING, INFORMATION = 1, 2, 4
-LOG_SIZE = 1000
+_KEPT_EVENTS = 1000
 
 
 class Event(NamedTuple):
@@ -29,28 +29,11 @@ ILLEGAL_VALUE = Event(-224, "Illegal parameter value")
 OUT_OF_MEMORY = Event(-225, "Out of memory")
 TSP_SYNTAX = Event(-285, "TSP Syntax error")
 DEVICE_UNSOLVED = Event(-300, "The model of the simulated device could not be solved")
+QUEUE_OVERFLOW = Event(-350, "Queue overflow")
+FRAMING_ERROR = Event(-362, "Framing error in program message")
 OVERRUN = Event(-363, "Input buffer overrun")
 QUERY_INTERRUPTED = Event(-410, "Query interrupted")
 QUERY_UNTERMINATED = Event(-420, "Query unterminated")
-NAME_IN_USE = Event(1115, "Parameter error: the name is already in use")
-BLOCK_TOO_HIGH = Event(1130, "Parameter block number, expected value from 1 to 63")
-NOT_IN_BINARY = Event(1133, "Parameter error, expected valid name parameters")
-UNREACHABLE_BLOCK = Event(2709, "The trigger model has a block that cannot be reached")
-MODEL_ABORTED = Event(2728, "Trigger model aborted", WARNING)
-MODEL_FAILED = Event(2730, "Trigger model failed")
-NO_SUCH_ENTRY = Event(2790, "Configuration list or index does not exist")
-NO_SUCH_BUFFER = Event(4909, "Reading buffer not found")
-BUFFER_EMPTY = Event(4917, "Reading buffer is empty")
-OUTPUT_FORCED_OFF = Event(5073, "Output turned off by a change of function", WARNING)
-INTERLOCK = Event(5074, "Output voltage limited by interlock", WARNING)
-# No source gives the numbers of these, so they borrow the standard one.
-BUSY = Event(-221, "Settings conflict, not permitted while the trigger model is running")
-LIMIT_CHANGED = Event(-221, "Source limit changed to suit the measure range", WARNING)
-LIMIT_REFUSED = Event(-221, "Source limit ignored, it does not suit the measure range", WARNING)
-
-# These reach the status registers that are mapped to them, and not the log.
-MODEL_STARTED, MODEL_FINISHED, BUFFER_FULL = 2731, 2732, 4918
-ENTERED_COMPLIANCE, LEFT_COMPLIANCE = 5080, 5081
 
 OPERATION_COMPLETE, _QUERY_ERROR, _POWER_ON = 1, 4, 128
 
@@ -84,23 +67,30 @@ class Register:
 
 
 class Status:
-    def __init__(self) -> None:
-        self.history: deque[Event] = deque(maxlen=LOG_SIZE)
+    def __init__(self, date: Callable[[], float], log_size: int, overflow: Event | None) -> None:
+        """In a full log, `overflow` takes the newest event's place. Without it, the oldest is lost."""
+        self._date, self._log_size, self._overflow = date, log_size, overflow
+        self.history: deque[Event] = deque(maxlen=_KEPT_EVENTS)
         self.power_on()
 
     def power_on(self) -> None:
-        self.unread: deque[tuple[Event, float]] = deque(maxlen=LOG_SIZE)
+        self.unread: deque[tuple[Event, float]] = deque(maxlen=self._log_size)
         self.standard = Register(event=_POWER_ON)
-        self.operation = Register()
-        self.questionable = Register()
         self.service_enable = 0
+        self.preset()
+
+    def preset(self) -> None:
+        self.measurement, self.operation, self.questionable = Register(), Register(), Register()
 
     def signal(self, code: int) -> None:
         self.operation.signal(code)
         self.questionable.signal(code)
 
-    def log(self, event: Event, when: float) -> None:
-        self.unread.append((event, when))
+    def log(self, event: Event) -> None:
+        if self._overflow and len(self.unread) == self._log_size:
+            self.unread[-1] = self._overflow, self._date()
+        else:
+            self.unread.append((event, self._date()))
         self.history.append(event)
         self.signal(event.code)
         if event in (QUERY_INTERRUPTED, QUERY_UNTERMINATED):
@@ -109,21 +99,19 @@ class Status:
     def count(self, severities: int) -> int:
         return sum(bool(event.severity & severities) for event, _ in self.unread)
 
-    def next(self, severities: int) -> str:
-        """The oldest event of these severities. Older ones of other severities are lost."""
+    def next(self, severities: int = ERROR) -> tuple[Event, float] | None:
+        """The oldest event of these severities, and its date. Older ones of other severities are lost."""
         if not self.count(severities):
-            return '0,"No error;0;0 0"'
-        event, when = self.unread.popleft()
-        while not event.severity & severities:
-            event, when = self.unread.popleft()
-        stamp = time.strftime("%Y/%m/%d %H:%M:%S", time.gmtime(when))
-        return f'{event.code},"{event.text};{event.severity};{stamp}.{int(when % 1 * 1000):03}"'
+            return None
+        while not self.unread[0][0].severity & severities:
+            self.unread.popleft()
+        return self.unread.popleft()
 
     def clear_registers(self) -> None:
-        self.standard.event = self.operation.event = self.questionable.event = 0
+        self.standard.event = self.measurement.event = self.operation.event = self.questionable.event = 0
 
     def byte(self, *, message_available: bool) -> int:
-        summaries = {8: self.questionable, 32: self.standard, 128: self.operation}
+        summaries = {1: self.measurement, 8: self.questionable, 32: self.standard, 128: self.operation}
         bits = sum(bit for bit, register in summaries.items() if register.event & register.enable)
         bits += 4 * bool(self.count(ERROR)) + 16 * message_available
         return bits + 64 * bool(bits & self.service_enable)

@@ -6,7 +6,9 @@ from typing import Literal, get_args
 
 from ...data.util.errors import MemrigError, unknown_name
 
-FaultKind = Literal["drop", "delay", "split", "refuse", "disconnect", "unplug"]
+FaultKind = Literal["drop", "delay", "split", "garble", "refuse", "disconnect", "unplug"]
+
+_PIECES, _SECONDS_BETWEEN_PIECES = 3, 0.01
 
 
 class Fault:
@@ -35,3 +37,13 @@ class Fault:
             return False
         self._seen += 1
         return self._first <= self._seen <= self._last
+
+    def spoil(self, reply: bytes) -> list[tuple[float, bytes]]:
+        """The pieces in which the reply arrives, each with its delay."""
+        if self.kind == "split":
+            size = -(-len(reply) // _PIECES)
+            starts = enumerate(range(0, len(reply), size))
+            return [(index * _SECONDS_BETWEEN_PIECES, reply[start : start + size]) for index, start in starts]
+        if self.kind == "garble":
+            return [(0.0, b"\xb5" + (reply[1:] or reply))]
+        return [] if self.kind == "drop" else [(self.seconds if self.kind == "delay" else 0.0, reply)]

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 from ...data.util.errors import MemrigError
 from ...data.util.quantities import parse_quantity
@@ -12,6 +12,8 @@ from ...data.util.quantities import parse_quantity
 if TYPE_CHECKING:
     from ...modeling.core.model import Model
 
+DeviceName: TypeAlias = "str | os.PathLike[str] | Model"
+"""A model, a model file, a preset's name, `resistor:OHMS`, `open` or `short`."""
 Response = tuple[float, float, bool]
 """The voltage that the source senses, the current, and whether the source is at its limit."""
 
@@ -84,7 +86,7 @@ class ModelLoad:
         self._device.restore(snapshot)
 
 
-def open_load(device: "str | os.PathLike[str] | Model", seed: int | None) -> Load:
+def open_load(device: DeviceName, seed: int | None) -> Load:
     """Without a seed, a model shows no variability. Only a model needs the solver's slow imports."""
     if isinstance(device, str):
         kind, _, value = device.partition(":")

@@ -10,6 +10,8 @@ from .events import Refusal
 from .parameters import Parameter, short_form
 
 Reply = str | bytes | None
+Answer = Reply | Callable[[], Reply]
+"""A function gives the reply once the run that the command has started is over."""
 
 _PRINTABLE = re.compile(r"[\t\r -~]*")
 _NODE = re.compile(r"(\[?):?([*\w]+)(\[1\])?\]?")
@@ -21,7 +23,7 @@ class Command:
     """A header as the manual writes it, and the function that is given the instrument and the parameters."""
 
     header: str
-    action: Callable[..., Reply]
+    action: Callable[..., Answer]
     required: tuple[Parameter, ...] = ()
     optional: tuple[Parameter, ...] = ()
     in_run: bool | None = None

@@ -1,10 +1,12 @@
 """What nobody has confirmed about a real 2450, as switches."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+
+from ..core.instrument import BusAssumptions
 
 
 @dataclass(frozen=True, kw_only=True)
-class Assumptions:
+class Assumptions(BusAssumptions):
     """How the simulator behaves where the 2450's documentation is silent or contradicts itself.
 
     The defaults are the likelier behaviour. Code that is meant for hardware should also pass with
@@ -12,7 +14,7 @@ class Assumptions:
     """
 
     unsuitable_limit_refused: bool = True
-    """A limit that does not suit the fixed measure range is ignored. Otherwise it is moved until it does."""
+    """A limit that the fixed measure range or the protection rules out is ignored. Otherwise it is moved."""
     output_off_obeyed_in_run: bool = False
     """`:OUTP OFF` works while the trigger model runs. Otherwise it is refused."""
     reset_obeyed_in_run: bool = True
@@ -21,10 +23,6 @@ class Assumptions:
     """`*RST` deletes the user's buffers."""
     abort_switches_off: bool = False
     """`:ABOR` also switches the output off."""
-    clear_frees_queue: bool = False
-    """A VISA device clear drops the commands that wait behind `*OPC?` or `*WAI`."""
-    hang_up_frees_queue: bool = True
-    """Commands that wait behind `*OPC?` or `*WAI` give way to a new client once their sender has gone."""
     wait_remembers_one_tick: bool = True
     """Timer ticks that come before a wait block count as one. Otherwise each is kept."""
     status_as_float: bool = False
@@ -43,10 +41,6 @@ class Assumptions:
     """Fixed 10 nA and 100 nA ranges wait 0.313 s after a level change, as they do in autorange."""
     state_upper_case: bool = True
     """`:TRIG:STAT?` says `RUNNING`. Otherwise every state but `IDLE` is in lower case."""
-    second_client_served: bool = True
-    """Several clients may be connected at once. Otherwise a second one is turned away."""
-    unread_reply_discarded: bool = False
-    """A new line discards a reply that waits unread, and logs -410. Otherwise replies queue up."""
     protection_clips_early: bool = False
     """Overvoltage protection acts 5 % below its nominal level."""
     rebound_available: bool = True
@@ -59,7 +53,5 @@ class Assumptions:
     """A sweep that stops at the limit ends like any other. Otherwise it stays at the level it had reached."""
     dual_repeats_turning_point: bool = True
     """A dual sweep measures its turning point twice."""
-
-    def opposite(self) -> "Assumptions":
-        """The same switches, each the other way."""
-        return Assumptions(**{name: not value for name, value in asdict(self).items()})
+    old_load_spelling_accepted: bool = True
+    """Later firmware still takes `:TRIG:LOAD:EMPTY` and the other spellings of firmware 1.0."""

@@ -4,11 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from ..core import events
 from ..core.events import Refusal
+from ..core.scheduler import Pauses
+from . import event_codes
 from .buffers import DEFAULT_BUFFER
 from .settings import SourceSettings
-from .trigger import Pauses, TriggerModel
+from .trigger import TriggerModel
 
 _RECALL_SECONDS = 1.5e-3
 
@@ -75,7 +76,7 @@ class ConfigRecall(_Step):
 
     def check(self, model: TriggerModel) -> None:
         if self.index > _list_length(model, self.list):
-            raise Refusal(events.NO_SUCH_ENTRY)
+            raise Refusal(event_codes.NO_SUCH_ENTRY)
 
     def run(self, model: TriggerModel) -> Pauses:
         return _recall(model, self.list, self.index)
@@ -158,7 +159,7 @@ class _Branch:
 
     def check(self, model: TriggerModel) -> None:
         if self.to and self.to not in model.blocks:
-            raise Refusal(events.MODEL_FAILED, f"there is no block {self.to} to branch to")
+            raise Refusal(event_codes.MODEL_FAILED, f"there is no block {self.to} to branch to")
 
     def successors(self, number: int) -> tuple[int, ...]:
         return number + 1, self.to
@@ -206,7 +207,7 @@ class BranchLimitConstant(_Branch):
         super().check(model)
         candidates = [model.blocks.get(self.measure_block)] if self.measure_block else model.blocks.values()
         if not any(isinstance(block, Measure) for block in candidates):
-            raise Refusal(events.MODEL_FAILED, "a limit branch has no measure block")
+            raise Refusal(event_codes.MODEL_FAILED, "a limit branch has no measure block")
 
     def run(self, model: TriggerModel) -> Pauses | None:
         value = model.last_values.get(self.measure_block, math.nan)

@@ -5,6 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from ..core import events
 from ..core.events import Refusal
+from . import event_codes
 
 DEFAULT_BUFFER = "defbuffer1"
 DEFAULT_BUFFERS = (DEFAULT_BUFFER, "defbuffer2")
@@ -75,14 +76,14 @@ class Buffer:
 
 class Buffers(dict[str, Buffer]):
     def __missing__(self, name: str) -> Buffer:
-        raise Refusal(events.NO_SUCH_BUFFER)
+        raise Refusal(event_codes.NO_SUCH_BUFFER)
 
     def restore_defaults(self) -> None:
         self.update({name: Buffer(_DEFAULT_SIZE, wraps=True) for name in DEFAULT_BUFFERS})
 
     def make(self, name: str, capacity: int) -> None:
         if name in self:
-            raise Refusal(events.NAME_IN_USE)
+            raise Refusal(event_codes.NAME_IN_USE)
         if len(self) >= _MOST_NAMES or capacity > self._room(name):
             raise Refusal(events.OUT_OF_MEMORY)
         self[name] = Buffer(capacity, wraps=False)
@@ -95,7 +96,7 @@ class Buffers(dict[str, Buffer]):
 
     def delete(self, name: str) -> None:
         if name not in self:
-            raise Refusal(events.NO_SUCH_BUFFER)
+            raise Refusal(event_codes.NO_SUCH_BUFFER)
         if name in DEFAULT_BUFFERS:
             raise Refusal(events.ILLEGAL_VALUE, "a default buffer cannot be deleted")
         del self[name]
@@ -112,7 +113,7 @@ class Lists(dict[str, list[Entry]], Generic[Entry]):
     """Configuration lists of one kind. Indices count from 1."""
 
     def __missing__(self, name: str) -> list[Entry]:
-        raise Refusal(events.NO_SUCH_ENTRY)
+        raise Refusal(event_codes.NO_SUCH_ENTRY)
 
     def create(self, name: str) -> None:
         if len(self) >= _MOST_NAMES:
@@ -121,7 +122,7 @@ class Lists(dict[str, list[Entry]], Generic[Entry]):
 
     def entry(self, name: str, index: int) -> Entry:
         if index > len(self[name]):
-            raise Refusal(events.NO_SUCH_ENTRY)
+            raise Refusal(event_codes.NO_SUCH_ENTRY)
         return self[name][index - 1]
 
     def store(self, name: str, entry: Entry, index: int | None = None) -> None:

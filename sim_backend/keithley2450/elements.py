@@ -6,9 +6,9 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..core import events
 from ..core.events import Refusal
 from ..core.parameters import Choice
+from . import event_codes
 from .buffers import Reading
 from .meter import OVER_RANGE_MARK
 
@@ -48,7 +48,7 @@ class Speller:
             )
         numbers = self._numbers()
         if not numbers.keys() >= set(elements):
-            raise Refusal(events.NOT_IN_BINARY)
+            raise Refusal(event_codes.NOT_IN_BINARY)
         values = [numbers[element](each) for each in readings for element in elements] + markers
         order, size = (
             "<" if self.format.byte_order == "SWAP" else ">",

@@ -1,27 +1,76 @@
-"""Everything that a command can read or change."""
+"""The state of a 2450: everything that a command can read or change."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 
-from ..core import events
+from ..core import events, instrument
+from ..core.channel import Hardware
+from ..core.events import Refusal
+from ..core.instrument import Send, Waits
+from ..core.link import Link
+from ..core.loads import DeviceName
+from ..core.scpi import CommandSet
+from . import event_codes
+from .assumptions import Assumptions
 from .buffers import Buffer, Buffers, Reading
 from .elements import Format, Speller
 from .smu import Smu
 from .trigger import TriggerModel
 
+_LONGEST_LINE = 1024
+"""Real units take 900 characters and refuse about 3000."""
 
-class Instrument:
-    def __init__(self, smu: Smu, language: str) -> None:
-        self.smu = smu
-        self.assume = smu.assume
-        self.status = smu.status
+
+class Instrument(instrument.Instrument):
+    assume: Assumptions
+    smu: Smu
+
+    def __init__(
+        self,
+        hardware: Hardware,
+        device: DeviceName,
+        assume: Assumptions,
+        *,
+        interlock_required: bool,
+        language: str,
+        command_set: Callable[[str], CommandSet],
+    ) -> None:
+        super().__init__(hardware, log_size=1000)
+        self.assume = assume
+        self.smu = Smu(hardware, device, self.scheduler, self.status, assume, interlock_required)
         self.language = self.language_after_reboot = language
+        self._command_set = command_set
         self.access = "FULL"
         self.buffers = Buffers()
-        self.message_available = False
-        """Whether the client that is being served has a reply waiting."""
         self.reset()
 
+    @property
+    def running(self) -> bool:
+        return self.trigger.running
+
+    @property
+    def early_firmware(self) -> bool:
+        """Whether it is firmware 1.0, which spells some commands differently and lacks others."""
+        return bool(re.match(r"1\.0\b", self.hardware.firmware))
+
+    def identity(self) -> str:
+        maker = "KEITHLEY INSTRUMENTS" + " INC." * self.early_firmware
+        model = "2400" if self.language == "SCPI2400" else self.hardware.model
+        return f"{maker},MODEL {model},{self.hardware.serial_number},{self.hardware.firmware}"
+
+    def execute(self, line: str, link: Link, send: Send) -> Waits:
+        try:
+            if len(line) > _LONGEST_LINE:
+                raise Refusal(events.OVERRUN)
+            yield from self.execute_scpi(
+                self._command_set(self.language), line, link, send, busy=event_codes.BUSY
+            )
+        except Refusal as refusal:
+            self.status.log(events.TSP_SYNTAX if self.language == "TSP" else refusal.event)
+
     def reset(self) -> None:
+        super().reset()
+        self.scheduler.clear()
         self.smu.reset()
         if self.assume.reset_deletes_buffers:
             self.buffers.clear()
@@ -29,23 +78,11 @@ class Instrument:
         self.trigger = TriggerModel(self.smu, self.buffers)
         self.format = Format()
         self.count = 1
-        self.user_delays: dict[str, float] = {}
-        self.completion_wanted = False
 
     def reboot(self) -> None:
         self.buffers.clear()
-        self.reset()
-        self.status.power_on()
+        super().reboot()
         self.language = self.language_after_reboot
-
-    def advance(self, until: float, *, stop_when_idle: bool = False) -> None:
-        """Let time pass. A reading puts the instrument ahead of the clock; then there is nothing to do."""
-        self.trigger.advance(until)
-        if self.trigger.running or not stop_when_idle:
-            self.smu.time = max(self.smu.time, until)
-        if self.completion_wanted and not self.trigger.running:
-            self.completion_wanted = False
-            self.status.standard.event |= events.OPERATION_COMPLETE
 
     def spell(
         self, buffer: Buffer, readings: Sequence[Reading], elements: Sequence[str], missing: int = 0

@@ -1,11 +1,12 @@
 """One reading: how long it takes, which range it ends on, and what it says."""
 
 import math
-from collections.abc import Generator
 
-from ...data.accuracy import Range
+from ..core.accuracy import Range
+from ..core.channel import CURR, LIMITED, RES, VOLT
+from ..core.scheduler import Timed
 from .buffers import Reading
-from .settings import CURR, LIMITED, RANGES, RES, VOLT, range_for
+from .settings import RANGES, range_for
 from .smu import Smu
 
 OVER_RANGE_MARK = 9.9e37
@@ -19,7 +20,7 @@ _PROTECTED, _READ_BACK, _IN_COMPLIANCE, _FOUR_WIRE, _OUTPUT_ON = 4, 8, 32, 64, 1
 _FRONT, _FIRST_OF_GROUP = 8, 256
 
 
-def take_reading(smu: Smu, *, first: bool) -> Generator[float, None, Reading]:
+def take_reading(smu: Smu, *, first: bool) -> Timed[Reading]:
     """Yields the seconds that must pass before each next stage, and returns the reading."""
     if smu.settled_at > smu.time:
         yield smu.settled_at - smu.time
@@ -66,7 +67,9 @@ def _conversion_time(smu: Smu) -> float:
 
 def _convert(smu: Smu, first: bool) -> Reading:
     source, sense = smu.source, smu.sense
-    signals, limited = _signals(smu)
+    cycles = sense.nplc * (sense.average_count if sense.averaging else 1)
+    other_range = sense.range if sense.function == LIMITED[source.function] else None
+    signals, limited = smu.signals(source.function, source.range, other_range, cycles)
     unsolved = math.isnan(signals[source.function])
     read_back = OVER_RANGE_MARK if unsolved else smu.accuracy.measured(signals[source.function], source.range)
     if unsolved:
@@ -97,21 +100,6 @@ def _convert(smu: Smu, first: bool) -> Reading:
         source.function[0].encode(),
         sense.function[0].encode(),
     )
-
-
-def _signals(smu: Smu) -> tuple[dict[str, float], bool]:
-    """Voltage and current as the converter sees them, noise included."""
-    sense, sourced = smu.sense, smu.source.function
-    voltage, current, limited = smu.circuit.read(smu.time)
-    signals, other = {VOLT: voltage, CURR: current}, LIMITED[sourced]
-    cycles = sense.nplc * (sense.average_count if sense.averaging else 1)
-    ripple = smu.accuracy.noise(smu.source.range, cycles)
-    if signals[sourced] and not limited:
-        signals[other] += ripple * signals[other] / signals[sourced]
-    signals[sourced] += ripple
-    on = smu.sense.range if sense.function == other else range_for(other, signals[other])
-    signals[other] += smu.accuracy.noise(on, cycles)
-    return signals, limited
 
 
 def _resistance(smu: Smu, signals: dict[str, float], read_back: float) -> tuple[float, Range]:

@@ -1,23 +1,41 @@
-"""The source and sense settings, which a 2450 keeps per function. The defaults are those after `*RST`."""
+"""A 2450's ranges, and the settings that it keeps per function. The defaults are those after `*RST`."""
 
+import math
 from typing import NamedTuple
 
-from ...data.accuracy import CURRENT_RANGES, VOLTAGE_RANGES, Range
+from ..core.accuracy import Range, smallest_range
+from ..core.channel import CURR, RES, VOLT
 
-VOLT, CURR, RES = "VOLT", "CURR", "RES"
-LIMITED = {VOLT: CURR, CURR: VOLT}
-"""The quantity that each source function limits."""
+# From the datasheet, for 1 NPLC and one year. Its noise is the source's; it gives none for the measurement.
+VOLTAGE_RANGES = (
+    Range(0.02, 500e-9, 0.100e-2, 200e-6, 1e-6, 10e-9, 0.100e-2, 150e-6),
+    Range(0.2, 5e-6, 0.015e-2, 200e-6, 1e-6, 100e-9, 0.012e-2, 200e-6),
+    Range(2.0, 50e-6, 0.020e-2, 300e-6, 10e-6, 1e-6, 0.012e-2, 300e-6),
+    Range(20.0, 500e-6, 0.015e-2, 2.4e-3, 100e-6, 10e-6, 0.015e-2, 1e-3),
+    Range(200.0, 5e-3, 0.015e-2, 24e-3, 1e-3, 100e-6, 0.015e-2, 10e-3),
+)
 
-_RESISTANCE_RANGES = tuple(Range(2 * 10.0**power, 0, 0, 0, 0, 0, 0, 0) for power in range(1, 9))
+CURRENT_RANGES = (
+    Range(1e-8, 500e-15, 0.100e-2, 100e-12, 500e-15, 10e-15, 0.100e-2, 50e-12),
+    Range(1e-7, 5e-12, 0.060e-2, 150e-12, 500e-15, 100e-15, 0.060e-2, 100e-12),
+    Range(1e-6, 50e-12, 0.025e-2, 400e-12, 5e-12, 1e-12, 0.025e-2, 300e-12),
+    Range(1e-5, 500e-12, 0.025e-2, 1.5e-9, 40e-12, 10e-12, 0.025e-2, 700e-12),
+    Range(1e-4, 5e-9, 0.020e-2, 15e-9, 400e-12, 100e-12, 0.020e-2, 6e-9),
+    Range(1e-3, 50e-9, 0.020e-2, 150e-9, 5e-9, 1e-9, 0.020e-2, 60e-9),
+    Range(1e-2, 500e-9, 0.020e-2, 1.5e-6, 40e-9, 10e-9, 0.020e-2, 600e-9),
+    Range(1e-1, 5e-6, 0.025e-2, 15e-6, 100e-9, 100e-9, 0.025e-2, 6e-6),
+    Range(1.0, 50e-6, 0.067e-2, 900e-6, 3e-6, 1e-6, 0.030e-2, 500e-6),
+)
+
+_RESISTANCE_RANGES = tuple(Range(2 * 10.0**power) for power in range(9))
 RANGES = {VOLT: VOLTAGE_RANGES, CURR: CURRENT_RANGES, RES: _RESISTANCE_RANGES}
+
+SOURCE_KEYWORDS = {VOLT: "VOLTage", CURR: "CURRent"}
+LARGEST_LEVEL = {VOLT: 210.0, CURR: 1.05}
 
 
 def range_for(function: str, value: float) -> Range:
-    """The smallest range that holds the value, or else the largest."""
-    for each in RANGES[function]:
-        if each.holds(value):
-            break
-    return each
+    return smallest_range(RANGES[function], value)
 
 
 class SourceSettings(NamedTuple):
@@ -34,6 +52,10 @@ class SourceSettings(NamedTuple):
     auto_delay: bool = True
     high_capacitance: bool = False
     off_mode: str = "NORM"
+
+    @property
+    def protection_volts(self) -> float:
+        return math.inf if self.protection == "NONE" else float(self.protection.removeprefix("PROT"))
 
     def at(self, level: float) -> "SourceSettings":
         return self._replace(

@@ -1,27 +1,20 @@
 """The source: its settings, its limit, and what it puts on the terminals."""
 
 import math
-from dataclasses import dataclass
 
-from ...data.accuracy import LOWEST_LIMIT, Range
 from ..core import events
-from ..core.circuit import FLOATING, SHORTED, Circuit
-from ..core.events import Event, Refusal, Status
-from ..core.loads import Excitation, Load
-from .accuracy import Accuracy
+from ..core.accuracy import Range
+from ..core.channel import CURR, LIMITED, VOLT, Channel, Hardware
+from ..core.circuit import FLOATING, SHORTED
+from ..core.events import Refusal, Status
+from ..core.loads import DeviceName, Excitation
+from ..core.scheduler import Scheduler
+from . import event_codes
 from .assumptions import Assumptions
-from .settings import (
-    CURR,
-    DEFAULT_SENSES,
-    DEFAULT_SOURCES,
-    LIMITED,
-    VOLT,
-    SenseSettings,
-    SourceSettings,
-    range_for,
-)
+from .settings import DEFAULT_SENSES, DEFAULT_SOURCES, RANGES, SenseSettings, SourceSettings, range_for
 
-_OVERSHOOT_VOLTS, _OVERSHOOT_SECONDS = 0.25, 100e-6
+_LOWEST_LIMIT = 0.106
+"""On a fixed measure range, the instrument raises any limit below this fraction of it."""
 _RELAY_SECONDS = 0.03
 _INTERLOCK_VOLTS = 42.0
 _ENVELOPE = {VOLT: (21.0, 0.105), CURR: (0.105, 21.0)}
@@ -31,33 +24,29 @@ _AUTO_DELAYS |= {1e-4: (1e-3, 0.01), 1e-3: (1e-3, 0.01)} | dict.fromkeys((1e-2, 
 """Per current range: normally, and in high-capacitance mode."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class Hardware:
-    """What no command changes."""
-
-    model: str
-    series_resistor: float
-    lead_resistance: float
-    line_frequency: int
-    interlock_closed: bool
-    interlock_required: bool
-    assumptions: Assumptions
-    powered_on: int
-    """The date, in seconds since 1970, at which the instrument's time is zero."""
-
-
-class Smu:
-    def __init__(self, hardware: Hardware, load: Load, accuracy: Accuracy) -> None:
-        self.hardware = hardware
-        self.assume = hardware.assumptions
-        self.accuracy = accuracy
-        self.status = Status()
-        self.time = 0.0
-        self.circuit = Circuit(load, self._signal_compliance, lambda: self.log(events.DEVICE_UNSOLVED))
-        self.output = False
+class Smu(Channel):
+    def __init__(
+        self,
+        hardware: Hardware,
+        device: DeviceName,
+        scheduler: Scheduler,
+        status: Status,
+        assume: Assumptions,
+        interlock_required: bool,
+    ) -> None:
+        super().__init__(hardware, device, RANGES, scheduler, status)
+        self.assume = assume
+        self.interlock_required = interlock_required
         self.changed_at = self.settled_at = 0.0
         self._clipped = self._interlock_tripped = False
-        self.reset()
+
+    @property
+    def four_wire(self) -> bool:
+        return self.sense.four_wire
+
+    @property
+    def level(self) -> float:
+        return self.source.level
 
     def reset(self) -> None:
         self.switch(False)
@@ -65,23 +54,14 @@ class Smu:
         self.sources, self.senses = dict(DEFAULT_SOURCES), dict(DEFAULT_SENSES)
         self.source, self.sense = self.sources[VOLT], self.senses[CURR]
         self.terminals = "FRON"
-        self._apply()
-
-    def rewire(self, hardware: Hardware) -> None:
-        self.hardware = hardware
-        self._apply()
-
-    def log(self, event: Event) -> None:
-        self.status.log(event, self.hardware.powered_on + self.time)
+        self.apply()
 
     def switch(self, on: bool) -> None:
         if on == self.output:
             return
-        if on and self.hardware.interlock_required and not self.hardware.interlock_closed:
-            raise Refusal(events.INTERLOCK._replace(severity=events.ERROR))
-        self.output = on
-        self.circuit.note_output(on, self.time)
-        self._apply()
+        if on and self.interlock_required and not self.hardware.interlock_closed:
+            raise Refusal(event_codes.INTERLOCK._replace(severity=events.ERROR))
+        super().switch(on)
         if on:
             self._start_settling(_RELAY_SECONDS if self.source.off_mode == "HIMP" else 0.0)
 
@@ -90,9 +70,9 @@ class Smu:
         old = self.source
         if new.function != old.function and self.output:
             self.switch(False)
-            self.log(events.OUTPUT_FORCED_OFF)
+            self.status.log(event_codes.OUTPUT_FORCED_OFF)
         self.source = self.sources[new.function] = new
-        self._apply(range_changed=new.range is not old.range)
+        self.apply(range_changed=new.range is not old.range)
         if new.level != old.level:
             self._start_settling()
 
@@ -102,7 +82,7 @@ class Smu:
         if new.four_wire != old.four_wire:
             self.switch(False)
         self.sense = self.senses[new.function] = new
-        self._apply(range_changed=new.range is not old.range and new.function == old.function)
+        self.apply(range_changed=new.range is not old.range and new.function == old.function)
 
     def choose_sense(self, new: SenseSettings) -> None:
         """Make them active, and move the limit if their range calls for that."""
@@ -129,20 +109,17 @@ class Smu:
         sense = self.sense
         if sense.auto_range or sense.function != LIMITED[source.function]:
             return source.limit
-        suited = min(max(source.limit, LOWEST_LIMIT * sense.range.nominal), sense.range.maximum)
+        suited = min(max(source.limit, _LOWEST_LIMIT * sense.range.nominal), sense.range.maximum)
         return source.limit if math.isclose(suited, source.limit) else suited
 
     def match_limit(self) -> None:
         suited = self.suited_limit(self.source)
         if suited != self.source.limit:
             self.source = self.sources[self.source.function] = self.source._replace(limit=suited)
-            self.log(events.LIMIT_CHANGED)
+            self.status.log(event_codes.LIMIT_CHANGED)
 
     def auto_delay(self) -> float:
         return _AUTO_DELAYS[self.measure_range(CURR).nominal][self.source.high_capacitance]
-
-    def in_compliance(self) -> bool:
-        return self.circuit.advance(self.time)[2]
 
     def overvoltage(self) -> bool:
         """Whether overvoltage protection is holding the output down."""
@@ -155,34 +132,15 @@ class Smu:
                 self.time + extra + (self.auto_delay() if self.source.auto_delay else self.source.delay)
             )
 
-    def _signal_compliance(self, limited: bool) -> None:
-        self.status.signal(events.ENTERED_COMPLIANCE if limited else events.LEFT_COMPLIANCE)
+    def _on_compliance(self, limited: bool) -> None:
+        self.status.signal(event_codes.ENTERED_COMPLIANCE if limited else event_codes.LEFT_COMPLIANCE)
 
-    def _apply(self, *, range_changed: bool = False) -> None:
-        if not self.output:
-            self._clipped = self._interlock_tripped = False
-            idle = FLOATING if self.source.off_mode == "HIMP" else SHORTED
-            self.circuit.apply(idle._replace(series=self._series()), self.time)
-            return
-        excitation = self._excitation()
-        if range_changed:
-            self._overshoot(excitation)
-        self.circuit.apply(excitation, self.time)
+    def _off_state(self) -> Excitation:
+        self._clipped = self._interlock_tripped = False
+        return FLOATING if self.source.off_mode == "HIMP" else SHORTED
 
-    def _overshoot(self, excitation: Excitation) -> None:
-        self.circuit.range_changes += 1
-        if excitation.sources_voltage:
-            peak = excitation.level + (_OVERSHOOT_VOLTS if self.source.level >= 0 else -_OVERSHOOT_VOLTS)
-            self.circuit.apply(excitation._replace(level=peak), self.time)
-            self.circuit.advance(self.circuit.time + _OVERSHOOT_SECONDS)
-
-    def _series(self) -> float:
-        return self.hardware.series_resistor + (
-            0.0 if self.sense.four_wire else self.hardware.lead_resistance
-        )
-
-    def _excitation(self) -> Excitation:
-        source, series = self.source, self._series()
+    def _excitation(self, series: float) -> Excitation:
+        source = self.source
         level, limit = self.accuracy.sourced(source.level, source.range), self._effective_limit()
         if source.function == VOLT:
             return Excitation(math.copysign(self._allowed_volts(abs(level)), level), limit, True, series)
@@ -200,13 +158,12 @@ class Smu:
 
     def _allowed_volts(self, wanted: float) -> float:
         """What overvoltage protection and the interlock leave of a voltage."""
-        volts = wanted
-        if self.source.protection != "NONE":
-            nominal = float(self.source.protection.removeprefix("PROT"))
-            volts = min(volts, nominal * (0.95 if self.assume.protection_clips_early else 1.05))
+        volts = min(
+            wanted, self.source.protection_volts * (0.95 if self.assume.protection_clips_early else 1.05)
+        )
         self._clipped = volts < wanted
         tripped = volts > _INTERLOCK_VOLTS and not self.hardware.interlock_closed
         if tripped and not self._interlock_tripped:
-            self.log(events.INTERLOCK)
+            self.status.log(event_codes.INTERLOCK)
         self._interlock_tripped = tripped
         return _INTERLOCK_VOLTS if tripped else volts

@@ -1,29 +1,21 @@
 """The engine that runs a trigger model."""
 
-import logging
 import math
 from collections import Counter, deque
-from collections.abc import Iterator
 from typing import Protocol
 
-from ..core import events
 from ..core.events import Refusal
+from ..core.scheduler import UNTIL_WOKEN, Pauses
+from . import event_codes
 from .buffers import Buffers, Lists
 from .meter import take_reading
 from .settings import SenseSettings, SourceSettings
 from .smu import Smu
 from .timers import Timer
 
-logger = logging.getLogger(__name__)
-
-Pauses = Iterator[float]
-"""Work that takes time yields the seconds that pass before it goes on."""
-
 _SHORTEST_PASS = 100e-6
 """What a pass through a loop costs if nothing in it takes any time."""
 _BUSY_PASS = 500e-6
-_MOST_SPINS = 50_000
-"""Passes through endless or very fast loops that are run between two looks at the instrument."""
 _SHOWN_AS_WAITING = 0.1
 
 
@@ -38,6 +30,7 @@ class Block(Protocol):
 class TriggerModel:
     def __init__(self, smu: Smu, buffers: Buffers) -> None:
         self.smu = smu
+        self.scheduler = smu.scheduler
         self.buffers = buffers
         self.source_lists = Lists[SourceSettings]()
         self.sense_lists = Lists[SenseSettings]()
@@ -47,8 +40,6 @@ class TriggerModel:
         self.running = False
         self.number = 0
         """The block that is running, or was the last to run."""
-        self._spins = 0
-        self._warned = False
         self._prepare()
 
     def _prepare(self) -> None:
@@ -61,7 +52,6 @@ class TriggerModel:
         self._latched: set[str] = set()
         self._looped_at: dict[int, float] = {}
         self._next = 1
-        self._resume_at: dict[Pauses, float] = {}
         self._background: Pauses | None = None
 
     def load(self, blocks: dict[int, Block]) -> None:
@@ -81,41 +71,21 @@ class TriggerModel:
         self._prepare()
         for event in *self.timers, "SLIM":
             self.take(event, all_at_once=True)
-        self._resume_at[self._program()] = self.smu.time
+        self.scheduler.start(self._program())
         self.state, self.running = "RUNNING", True
-        self.smu.status.signal(events.MODEL_STARTED)
+        self.smu.status.signal(event_codes.MODEL_STARTED)
 
     def abort(self) -> None:
         if self.running:
             self._end("ABORTED")
-            self.smu.log(events.MODEL_ABORTED)
-
-    def advance(self, until: float) -> None:
-        """Run until this time, or until the model ends if that is sooner."""
-        self._spins = 0
-        while self.running:
-            task = min(self._resume_at, key=self._resume_at.__getitem__)
-            if self._resume_at[task] > until:
-                return
-            if self._spins > _MOST_SPINS:
-                self._skip_to(until)
-                return
-            self.smu.time = now = max(self.smu.time, self._resume_at[task])
-            try:
-                self._resume_at[task] = now + next(task)
-            except StopIteration:
-                self._end("IDLE")
-                self.smu.status.signal(events.MODEL_FINISHED)
-            except Refusal as refusal:
-                self._end("FAILED")
-                self.smu.log(refusal.event)
+            self.smu.status.log(event_codes.MODEL_ABORTED)
 
     def jump(self, to: int, *, counted: bool = False) -> Pauses:
         self._next = to
         if 0 < to <= self.number:
             length = self.smu.time - self._looped_at.get(self.number, -math.inf)
-            self._spins += not counted or length < _BUSY_PASS
-            # Yielding even when no time passes lets `advance` end a loop that never would.
+            self.scheduler.spins += not counted or length < _BUSY_PASS
+            # Yielding even when no time passes lets the scheduler end a loop that never would.
             yield _SHORTEST_PASS if length == 0 else 0.0
             self._looped_at[self.number] = self.smu.time
 
@@ -126,24 +96,19 @@ class TriggerModel:
             self.last_values[0] = self.last_values[self.number] = reading.value
             buffer.append(reading)
             if len(buffer) == buffer.capacity:
-                self.smu.status.signal(events.BUFFER_FULL)
+                self.smu.status.signal(event_codes.BUFFER_FULL)
 
     def measure_in_background(self, name: str | None) -> None:
         """Keep measuring into this buffer while the model goes on. None stops that."""
-        if self._background:
-            del self._resume_at[self._background]
-        self._background = self._keep_measuring(name) if name else None
-        if self._background:
-            self._resume_at[self._background] = self.smu.time
+        self.scheduler.cancel(self._background)
+        self._background = self.scheduler.start(self._keep_measuring(name)) if name else None
 
     def notify(self, event: str) -> None:
         self._latched.add(event)
         for timer in self.timers.values():
             if timer.stimulus == event:
                 timer.start(self.smu.time)
-        for task, when in self._resume_at.items():
-            if when == math.inf:
-                self._resume_at[task] = self.smu.time
+        self.scheduler.wake()
 
     def take(self, event: str, *, all_at_once: bool = False) -> bool:
         """Whether the event has come since it was last taken."""
@@ -163,41 +128,37 @@ class TriggerModel:
         self.waiting_since = self.smu.time
         while not self.take(event):
             if event == "SLIM":
-                self._spins += 1
+                self.scheduler.spins += 1
                 yield _BUSY_PASS
             else:
-                yield self.timers[event].next_tick() - self.smu.time if event in self.timers else math.inf
+                yield self.timers[event].next_tick() - self.smu.time if event in self.timers else UNTIL_WOKEN
         self.waiting_since = math.inf
 
     def _program(self) -> Pauses:
-        while block := self.blocks.get(self._next):
-            self.number, self._next = self._next, self._next + 1
-            if pauses := block.run(self):
-                yield from pauses
+        try:
+            while block := self.blocks.get(self._next):
+                self.number, self._next = self._next, self._next + 1
+                if pauses := block.run(self):
+                    yield from pauses
+        except Refusal as refusal:
+            self._end("FAILED")
+            self.smu.status.log(refusal.event)
+        else:
+            self._end("IDLE")
+            self.smu.status.signal(event_codes.MODEL_FINISHED)
 
     def _keep_measuring(self, name: str) -> Pauses:
         while True:
-            self._spins += 1
+            self.scheduler.spins += 1
             yield from self.measure(name, 1)
-
-    def _skip_to(self, until: float) -> None:
-        self._resume_at = {task: max(when, until) for task, when in self._resume_at.items()}
-        if not self._warned:
-            self._warned = True
-            logger.warning(
-                "The simulated trigger model looped %d times at block %d in one wait, and stands still "
-                "for the rest of such waits. Wait in shorter steps to have every pass run.",
-                _MOST_SPINS,
-                self.number,
-            )
 
     def _end(self, state: str) -> None:
         self.state, self.running = state, False
-        self._resume_at.clear()
+        self.scheduler.clear()
 
     def _check(self) -> None:
         if not self.blocks:
-            raise Refusal(events.MODEL_FAILED, "it is empty")
+            raise Refusal(event_codes.MODEL_FAILED, "it is empty")
         reached, waiting = set[int](), deque([1])
         while waiting:
             if (number := waiting.popleft()) in self.blocks and number not in reached:
@@ -205,4 +166,4 @@ class TriggerModel:
                 self.blocks[number].check(self)
                 waiting.extend(self.blocks[number].successors(number))
         if reached != self.blocks.keys():
-            raise Refusal(events.UNREACHABLE_BLOCK, f"block {min(self.blocks.keys() - reached)}")
+            raise Refusal(event_codes.UNREACHABLE_BLOCK, f"block {min(self.blocks.keys() - reached)}")

@@ -159,7 +159,7 @@ def test_a_faulty_model_does_not_start(unit, lines, code):
     ],
 )
 def test_an_endless_model_never_hangs_the_simulator(unit, fast, blocks, monkeypatch, caplog):
-    monkeypatch.setattr("memrig.sim_backend.keithley2450.trigger._MOST_SPINS", 500)
+    monkeypatch.setattr("memrig.sim_backend.core.scheduler._MOST_SPINS", 500)
     unit.send(fast, ":TRIG:TIM1:COUN 0; STAT ON", *model(blocks), ":INIT")
     unit.clock.sleep(1e4)
     assert unit.query(":ABOR; :TRIG:STAT?").startswith("ABORTED")

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from typing import Any
 
-from ....data.accuracy import Range
-from ...core import events
+from ...core.accuracy import Range
 from ...core.events import Refusal
 from ...core.parameters import integer, name, show
 from ...core.scpi import Command
+from .. import event_codes
 from ..buffers import Lists
 from ..instrument import Instrument
 
@@ -22,7 +22,7 @@ def _commands(
 ) -> list[Command]:
     def create(unit: Instrument, title: str) -> None:
         if title in unit.trigger.source_lists or title in unit.trigger.sense_lists:
-            raise Refusal(events.NAME_IN_USE)
+            raise Refusal(event_codes.NAME_IN_USE)
         lists(unit).create(title)
 
     def store(unit: Instrument, title: str, index: int | None = None) -> None:

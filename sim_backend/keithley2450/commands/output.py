@@ -1,18 +1,19 @@
 """OUTPut and ROUTe."""
 
-from ...core import events
+from ...core.commands import query, setting
 from ...core.events import Refusal
 from ...core.parameters import Choice, boolean
+from .. import event_codes
 from ..instrument import Instrument
+from ..settings import SOURCE_KEYWORDS
 from .source import source_field
-from .tables import SOURCE_KEYWORDS, query, setting
 
 _OFF_MODE = Choice("NORMal", "HIMPedance", "ZERO", "GUARd")
 
 
 def _switch(unit: Instrument, on: bool) -> None:
     if unit.trigger.running and (on or not unit.assume.output_off_obeyed_in_run):
-        raise Refusal(events.BUSY)
+        raise Refusal(event_codes.BUSY)
     unit.smu.switch(on)
 
 
@@ -25,7 +26,7 @@ def _choose_terminals(unit: Instrument, terminals: str) -> None:
 COMMANDS = [
     *setting(":OUTPut[1][:STATe]", boolean, lambda unit: unit.smu.output, _switch, in_run=True),
     query(":OUTPut[1]:INTerlock:TRIPped", lambda unit: unit.smu.hardware.interlock_closed),
-    query(":OUTPut[1]:INTerlock:STATe", lambda unit: unit.smu.hardware.interlock_required),
+    query(":OUTPut[1]:INTerlock:STATe", lambda unit: unit.smu.interlock_required),
     *setting(":ROUTe:TERMinals", Choice("FRONt", "REAR"), lambda unit: unit.smu.terminals, _choose_terminals),
     *(
         command

@@ -3,12 +3,14 @@
 from typing import Any
 
 from ...core import events
+from ...core.channel import CURR, LIMITED, RES, VOLT
+from ...core.commands import attribute, query, setting
 from ...core.events import Refusal
 from ...core.parameters import Choice, Number, Parameter, boolean, integer, string
 from ...core.scpi import Command
 from ..instrument import Instrument
-from ..settings import CURR, DEFAULT_SENSES, LIMITED, RANGES, RES, VOLT, range_for
-from .tables import attribute, query, setting, user_delays
+from ..settings import DEFAULT_SENSES, RANGES, range_for
+from .source import user_delays
 
 SENSE_KEYWORDS = {VOLT: "VOLTage[:DC]", CURR: "CURRent[:DC]", RES: "RESistance"}
 _FUNCTION = Choice("VOLTage", "VOLTage:DC", "CURRent", "CURRent:DC", "RESistance")
@@ -67,7 +69,7 @@ def _ranges(stem: str, function: str) -> list[Command]:
 
 def _rebound(header: str, function: str) -> list[Command]:
     def known(unit: Instrument) -> Instrument:
-        if not unit.assume.rebound_available:
+        if unit.early_firmware or not unit.assume.rebound_available:
             raise Refusal(events.UNDEFINED_HEADER)
         return unit
 

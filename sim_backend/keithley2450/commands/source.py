@@ -3,12 +3,14 @@
 from typing import Any
 
 from ...core import events
+from ...core.channel import CURR, VOLT
+from ...core.commands import query, setting, stored
 from ...core.events import Refusal
 from ...core.parameters import Choice, Number, Parameter, boolean
 from ...core.scpi import Command
+from .. import event_codes
 from ..instrument import Instrument
-from ..settings import CURR, DEFAULT_SOURCES, VOLT, range_for
-from .tables import LARGEST_LEVEL, SOURCE_KEYWORDS, query, setting, user_delays
+from ..settings import DEFAULT_SOURCES, LARGEST_LEVEL, SOURCE_KEYWORDS, range_for
 
 _LIMITS = {VOLT: ("ILIMit", Number(1e-9, 1.05, 105e-6)), CURR: ("VLIMit", Number(0.02, 210, 21))}
 _PROTECTION = Choice("NONE", *(f"PROT{volts}" for volts in (2, 5, 10, *range(20, 181, 20))))
@@ -19,6 +21,11 @@ def source_field(header: str, kind: Parameter, function: str, name: str) -> list
         unit.smu.store_source(unit.smu.sources[function]._replace(**{name: value}))
 
     return setting(header, kind, lambda unit: getattr(unit.smu.sources[function], name), put)
+
+
+def user_delays(stem: str) -> list[Command]:
+    kind = Number(167e-9, 10_000, 0, also=(0,))
+    return [command for number in range(1, 6) for command in stored(f"{stem}:DELay:USER{number}", kind, 0)]
 
 
 def _choose_function(unit: Instrument, function: str) -> None:
@@ -57,11 +64,13 @@ def _limit(stem: str, function: str) -> list[Command]:
     def put(unit: Instrument, limit: float) -> None:
         new = unit.smu.sources[function]._replace(limit=limit)
         suited = unit.smu.suited_limit(new)
+        if function == CURR:
+            suited = min(suited, new.protection_volts)
         if suited != limit and unit.assume.unsuitable_limit_refused:
-            unit.smu.log(events.LIMIT_REFUSED)
+            unit.status.log(event_codes.LIMIT_REFUSED)
             return
         if suited != limit:
-            unit.smu.log(events.LIMIT_CHANGED)
+            unit.status.log(event_codes.LIMIT_CHANGED)
         unit.smu.store_source(new._replace(limit=suited))
 
     keyword, kind = _LIMITS[function]

@@ -6,15 +6,15 @@ from functools import partial
 from typing import Any
 
 from ...core import events
+from ...core.channel import CURR, VOLT
 from ...core.events import Refusal
 from ...core.parameters import Choice, Number, boolean, integer, name, show
 from ...core.scpi import Command
-from .. import blocks
+from .. import blocks, event_codes
 from ..buffers import DEFAULT_BUFFER
 from ..instrument import Instrument
-from ..settings import CURR, VOLT, SourceSettings, range_for
+from ..settings import LARGEST_LEVEL, SOURCE_KEYWORDS, SourceSettings, range_for
 from ..trigger import Block
-from .tables import LARGEST_LEVEL, SOURCE_KEYWORDS
 
 _LIST_NAMES = {VOLT: "VoltCustomSweepList", CURR: "CurrCustomSweepList"}
 _VALUES_PER_COMMAND, _VALUES_PER_LIST = 100, 2500
@@ -132,7 +132,7 @@ def _listed(
 ) -> None:
     entries = unit.trigger.source_lists[title or _LIST_NAMES[function]][start - 1 :]
     if not entries:
-        raise Refusal(events.NO_SUCH_ENTRY)
+        raise Refusal(event_codes.NO_SUCH_ENTRY)
     _load(unit, blocks.SweepPoint(len(entries), entries.__getitem__), delay, count, fail_abort, buffer)
 
 

@@ -1,12 +1,13 @@
 """SYSTem, STATus and FORMat."""
 
+import time
 from collections.abc import Callable
 
+from ...core.commands import attribute, query, register
 from ...core.events import ERROR, INFORMATION, WARNING, Register
 from ...core.parameters import Choice, Number, integer
 from ...core.scpi import Command
 from ..instrument import Instrument
-from .tables import attribute, query
 
 _SEVERITIES = {"ERR": ERROR, "WARN": WARNING, "INF": INFORMATION, "ALL": ERROR | WARNING | INFORMATION}
 _FILTERS = (Choice("ERRor", "WARNing", "INFormational", "ALL"),) * 3
@@ -20,8 +21,12 @@ def _mask(names: tuple[str, ...]) -> int:
     return mask
 
 
-def _preset(unit: Instrument) -> None:
-    unit.status.operation, unit.status.questionable = Register(), Register()
+def _next_event(unit: Instrument, severities: int = ERROR) -> str:
+    if not (logged := unit.status.next(severities)):
+        return '0,"No error;0;0 0"'
+    event, date = logged
+    stamp = time.strftime("%Y/%m/%d %H:%M:%S", time.gmtime(date))
+    return f'{event.code},"{event.text};{event.severity};{stamp}.{int(date % 1 * 1000):03}"'
 
 
 def _register(header: str, of: Callable[[Instrument], Register]) -> list[Command]:
@@ -32,9 +37,7 @@ def _register(header: str, of: Callable[[Instrument], Register]) -> list[Command
         return ",".join(map(str, of(unit).mapping.get(bit, (0, 0))))
 
     return [
-        query(f"{header}[:EVENt]", lambda unit: of(unit).read()),
-        query(f"{header}:CONDition", lambda unit: of(unit).condition),
-        *attribute(f"{header}:ENABle", integer(0, 65_535), of, "enable", in_run=True),
+        *register(header, of, in_run=True),
         Command(f"{header}:MAP", assign, (_BIT, _EVENT_NUMBER), (_EVENT_NUMBER,), in_run=True),
         Command(f"{header}:MAP?", assigned, (_BIT,)),
     ]
@@ -45,10 +48,10 @@ def _format(header: str, kind: Choice | Number, name: str) -> list[Command]:
 
 
 COMMANDS = [
-    query(":SYSTem:ERRor[:NEXT]", lambda unit: unit.status.next(ERROR)),
-    query(":SYSTem:ERRor:CODE[:NEXT]", lambda unit: unit.status.next(ERROR).partition(",")[0]),
+    query(":SYSTem:ERRor[:NEXT]", _next_event),
+    query(":SYSTem:ERRor:CODE[:NEXT]", lambda unit: _next_event(unit).partition(",")[0]),
     query(":SYSTem:ERRor:COUNt", lambda unit: unit.status.count(ERROR)),
-    Command(":SYSTem:EVENtlog:NEXT?", lambda unit, *names: unit.status.next(_mask(names)), (), _FILTERS),
+    Command(":SYSTem:EVENtlog:NEXT?", lambda unit, *names: _next_event(unit, _mask(names)), (), _FILTERS),
     Command(
         ":SYSTem:EVENtlog:COUNt?", lambda unit, *names: str(unit.status.count(_mask(names))), (), _FILTERS
     ),
@@ -58,7 +61,7 @@ COMMANDS = [
     *attribute(
         ":SYSTem:ACCess", Choice("FULL", "EXCLusive", "PROTected", "LOCKout"), lambda unit: unit, "access"
     ),
-    Command(":STATus:PRESet", _preset, in_run=True),
+    Command(":STATus:PRESet", lambda unit: unit.status.preset(), in_run=True),
     Command(":STATus:CLEar", lambda unit: unit.status.clear_registers(), in_run=True),
     *_register(":STATus:OPERation", lambda unit: unit.status.operation),
     *_register(":STATus:QUEStionable", lambda unit: unit.status.questionable),

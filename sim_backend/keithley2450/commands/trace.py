@@ -8,6 +8,7 @@ from ...core import events
 from ...core.events import Refusal
 from ...core.parameters import Choice, Parameter, integer, name
 from ...core.scpi import Command
+from .. import event_codes
 from ..buffers import DEFAULT_BUFFER, LARGEST_BUFFER, SMALLEST_BUFFER, Buffer, Reading
 from ..elements import ELEMENT
 from ..instrument import Instrument
@@ -27,23 +28,12 @@ _STATISTICS: dict[str, Callable[[Sequence[float]], float]] = {
 }
 
 
-def _take_reading(unit: Instrument, first: bool) -> Reading:
-    stages = take_reading(unit.smu, first=first)
-    try:
-        while True:
-            pause = next(stages)
-            unit.smu.time += pause
-    except StopIteration as done:
-        reading: Reading = done.value
-        return reading
-
-
 def _trigger(unit: Instrument, buffer: str = DEFAULT_BUFFER) -> Reading:
     target = unit.buffers[buffer]
     if not unit.smu.output and unit.assume.read_with_output_off_refused:
         raise Refusal(events.CONFLICT, "the output is off")
     for index in range(unit.count):
-        target.append(reading := _take_reading(unit, index == 0))
+        target.append(reading := unit.scheduler.finish(take_reading(unit.smu, first=index == 0)))
     return reading
 
 
@@ -62,7 +52,7 @@ def _measure(function: str, unit: Instrument, *arguments: str) -> str | bytes:
 
 def _filled(unit: Instrument, buffer: str) -> Buffer:
     if not len(unit.buffers[buffer]):
-        raise Refusal(events.BUFFER_EMPTY)
+        raise Refusal(event_codes.BUFFER_EMPTY)
     return unit.buffers[buffer]
 
 
@@ -79,7 +69,7 @@ def _data(
     if first > last or last > source.capacity or (past_end and not unit.assume.data_past_end_answered):
         raise Refusal(events.OUT_OF_RANGE, "no such reading")
     if past_end:
-        unit.smu.log(events.OUT_OF_RANGE)
+        unit.status.log(events.OUT_OF_RANGE)
     readings = source.readings(first, last)
     return unit.spell(source, readings, elements, missing=last - first + 1 - len(readings))
 

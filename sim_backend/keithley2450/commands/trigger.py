@@ -7,15 +7,15 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from ...core import events
+from ...core.commands import query, setting
 from ...core.events import Refusal
 from ...core.parameters import Choice, Number, Parameter, boolean, integer, name, show, string
 from ...core.scpi import Command
-from .. import blocks
+from .. import blocks, event_codes
 from ..buffers import DEFAULT_BUFFER
 from ..instrument import Instrument
 from ..trigger import Block
 from .lists import INDEX
-from .tables import query, setting
 
 _LAST_BLOCK = 63
 _EVENT_NAMES = (
@@ -34,13 +34,13 @@ def _target(text: str) -> int:
     """A block to branch to, where 0 ends the model."""
     number = int(integer(0)(text))
     if number > _LAST_BLOCK:
-        raise Refusal(events.BLOCK_TOO_HIGH)
+        raise Refusal(event_codes.BLOCK_TOO_HIGH)
     return number
 
 
 def _block_number(text: str) -> int:
     if not (number := _target(text)):
-        raise Refusal(events.BLOCK_TOO_HIGH)
+        raise Refusal(event_codes.BLOCK_TOO_HIGH)
     return number
 
 
@@ -79,6 +79,8 @@ def _list_blocks(unit: Instrument) -> str:
 
 
 def _load(unit: Instrument, template: str, *arguments: str) -> None:
+    if unit.early_firmware:
+        raise Refusal(events.UNDEFINED_HEADER)
     if template.lower() == "empty":
         _EMPTY.action(unit, *_EMPTY.read_parameters(",".join(arguments)))
     elif template.lower() == "simpleloop":
@@ -92,6 +94,12 @@ def _simple_loop(unit: Instrument, count: int, delay: float = 0.0, buffer: str =
     measure.check(unit.trigger)
     model: list[Block] = [blocks.BufferClear(buffer), blocks.DelayConstant(delay), measure]
     unit.trigger.load(dict(enumerate([*model, blocks.BranchCounter(count, 2)], start=1)))
+
+
+def _old_load(unit: Instrument) -> None:
+    if not (unit.early_firmware or unit.assume.old_load_spelling_accepted):
+        raise Refusal(events.UNDEFINED_HEADER)
+    unit.trigger.load({})
 
 
 _EMPTY = Command("Empty", lambda unit: unit.trigger.load({}))
@@ -143,6 +151,7 @@ COMMANDS = [
     Command(":INITiate[:IMMediate]", lambda unit: unit.trigger.start()),
     Command(":ABORt", _abort, in_run=True),
     Command(":TRIGger:LOAD", _load, (string,), (str, str, str)),
+    Command(":TRIGger:LOAD:EMPTy", _old_load),
     query(":TRIGger:STATe", _state),
     query(":TRIGger:BLOCk:LIST", _list_blocks),
     _block("NOP", blocks.Nop),

@@ -1,0 +1,88 @@
+"""A discrete-event scheduler for the work that an instrument does by itself."""
+
+import logging
+import math
+from collections.abc import Callable, Generator, Iterator
+from typing import TypeVar
+
+logger = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+Pauses = Iterator[float]
+"""A task yields the seconds that pass before it goes on. `UNTIL_WOKEN` waits for `Scheduler.wake`."""
+Timed = Generator[float, None, Result]
+"""A task with a result."""
+Condition = Callable[[], bool]
+
+UNTIL_WOKEN = math.inf
+_MOST_SPINS = 50_000
+"""Passes through loops that may be endless, in one wait. It bounds the time that a wait can take."""
+
+
+class Scheduler:
+    def __init__(self) -> None:
+        self.time = 0.0
+        """The instrument's time. A reading may put it ahead of the clock."""
+        self.spins = 0.0
+        """A task adds 1 for each pass through a loop that may be endless."""
+        self._due: dict[Pauses, float] = {}
+        self._warned = False
+
+    def start(self, task: Pauses) -> Pauses:
+        self._due[task] = self.time
+        return task
+
+    def cancel(self, *tasks: Pauses | None) -> None:
+        for task in tasks:
+            if task:
+                self._due.pop(task, None)
+
+    def is_running(self, task: Pauses | None) -> bool:
+        return task in self._due
+
+    def clear(self) -> None:
+        self._due.clear()
+
+    def wake(self) -> None:
+        """Let each waiting task look again at what it waits for."""
+        for task, when in self._due.items():
+            if when == UNTIL_WOKEN:
+                self._due[task] = self.time
+
+    def finish(self, task: Timed[Result]) -> Result:
+        """Run one task to its end at once, and move the time ahead by what it takes."""
+        try:
+            while True:
+                pause = next(task)
+                self.time += pause
+        except StopIteration as done:
+            result: Result = done.value
+            return result
+
+    def run(self, until: float, stop: Condition | None = None) -> None:
+        """Let time pass up to `until`, or until `stop` holds if that is sooner."""
+        due, self.spins = self._due, 0
+        while not (stop and stop()):
+            task = min(due, key=due.__getitem__) if due else None
+            if task is None or due[task] > until or self._gave_up(until):
+                self.time = max(self.time, until)
+                return
+            self.time = max(self.time, due[task])
+            pause = next(task, None)
+            if pause is None:
+                due.pop(task, None)
+            elif task in due:
+                due[task] = self.time + pause
+
+    def _gave_up(self, until: float) -> bool:
+        if self.spins <= _MOST_SPINS:
+            return False
+        self._due.update({task: max(when, until) for task, when in self._due.items()})
+        if not self._warned:
+            self._warned = True
+            logger.warning(
+                "The simulated instrument looped %d times in one wait, and stands still for the rest of "
+                "such waits. Wait in shorter steps to have every pass run.",
+                _MOST_SPINS,
+            )
+        return True
