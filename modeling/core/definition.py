@@ -29,6 +29,7 @@ from .equations import (
 _SCALES = ("log", "linear", "signed")
 # A current at 0 V below this share of that at 0.1 V is rounding.
 _NO_CURRENT = 1e-9
+_BISECTIONS = 70
 
 
 @dataclass(frozen=True)
@@ -305,14 +306,17 @@ class Definition:
                 )
 
     def _current(self, known: Mapping[str, float], voltage: float) -> float:
-        """The line of `i` at this voltage, with no current on its right-hand side."""
+        """The line of `i` at this voltage, with no current on its right-hand side. It may be NaN."""
         given = {name: np.float64(value) for name, value in {**known, "u": voltage, "i": 0}.items()}
         if self.unknown:
             name, ends = self.unknown.name, (self.unknown.low, self.unknown.high)
             low, high = sorted(evaluate(expression(end, given), given) for end in ends)
-            given[name] = (low + high) / 2
-            while low < given[name] < high and high - low > 1e-30:
-                is_above = given[name] > evaluate_lines(self.lines, given)[name]
-                low, high = (low, given[name]) if is_above else (given[name], high)
+            for _ in range(_BISECTIONS):
                 given[name] = (low + high) / 2
+                excess = given[name] - evaluate_lines(self.lines, given)[name]
+                if np.isnan(excess):
+                    return math.nan
+                if excess == 0:
+                    break
+                low, high = (low, given[name]) if excess > 0 else (given[name], high)
         return float(evaluate_lines(self.lines, given)["i"])

@@ -12,6 +12,7 @@ from typing import Any
 from ... import data
 from ...data.util import files
 from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.options import option
 from ...data.util.quantities import parse_quantity
 from ...data.util.types import PathLike
 from .definition import PARASITIC_PARAMETERS, POLARITY, SHARED_PARAMETERS, Definition, Parameter
@@ -25,7 +26,8 @@ SIZE_LIMIT = 20_000_000
 
 _PRESETS = Path(data.__file__).with_name("presets")
 _REQUIRED = ("format", "model", "parameters")
-_OPTIONAL = ("description", *(each.name for each in SHARED_PARAMETERS), "variability", "fit")
+_OPTIONAL = ("description", *(each.name for each in SHARED_PARAMETERS), "definition", "variability", "fit")
+_SAMPLES = ("cycle_samples", "device_samples")
 _SPREADS = ("cycle_to_cycle", "device_to_device")
 # What hand-written files get wrong. \0 marks where the parser stopped.
 _SLIPS = {
@@ -53,6 +55,10 @@ def load_model(model: Model | PathLike) -> Model:
         path = _PRESETS / f"{model}.json"
     elif path.name == str(model) and path.suffix.lower() != ".json" and not path.is_file():
         raise _unknown_preset(path.name)
+    elif path.suffix.lower() == ".toml":
+        raise MemrigError(
+            f"{path} is a definition without values. Fit it first, with {option('model', str(path))}."
+        )
     text = files.decode_text(files.read_bytes(path, SIZE_LIMIT))
     try:
         # DOS editors and `copy` end a file with Ctrl-Z.
@@ -70,7 +76,7 @@ def _unknown_preset(name: str) -> MemrigError:
         return unknown_name("preset or model file", name, preset_names())
     presets = [each for each in preset_names() if load_model(each).name == name]
     return MemrigError(
-        f"{name} is a model without values. Give a file from memrig fit --model {name}"
+        f"{name} is a model without values. Give a file from a fit with {option('model', name)}"
         + (f", or a preset: {', '.join(presets)}." if presets else ".")
     )
 
@@ -85,7 +91,7 @@ def model_from_dict(content: Any) -> Model:
     if missing := [key for key in _REQUIRED if key not in lower]:
         raise MemrigError(f'The key "{missing[0]}" is missing. A model file needs {", ".join(_REQUIRED)}.')
     content = _named(given, (*_REQUIRED, *_OPTIONAL), "key")
-    definition = MODELS.find(str(content["model"]).strip().lower())
+    definition = _definition(content)
     return replace(
         _with_parameters(definition, _table(content["parameters"], '"parameters"')),
         parasitics=Parasitics(*(_value(it, content.get(it.name, 0)) for it in PARASITIC_PARAMETERS)),
@@ -94,6 +100,20 @@ def model_from_dict(content: Any) -> Model:
         fit=_record(content.get("fit", {})),
         description=str(content.get("description", "")).encode(errors="replace").decode(),
     )
+
+
+def _definition(content: Mapping[str, Any]) -> Definition:
+    name = str(content["model"]).strip().lower()
+    if "definition" not in content:
+        return MODELS.find(name)
+    from .definition_file import definition_from_table  # Pydantic is slow to import.
+
+    definition = definition_from_table(_table(content["definition"], '"definition"'))
+    if definition.name != name:
+        raise MemrigError(
+            f'"model" says {name!r:.60}, but "definition" {definition.name!r}. Make them agree.'
+        )
+    return definition
 
 
 def _with_parameters(definition: Definition, content: Mapping[str, Any]) -> Model:
@@ -116,13 +136,18 @@ def _variability(content: Any, definition: Definition) -> Variability:
         _table(content, '"variability"'), [it.name for it in fields(Variability)], "variability key"
     )
     values: dict[str, Any] = {
-        key: _number(value, key, "V" if key == "cycle_voltage" else "")
+        key: _number(value, key, "V" if key.endswith("_voltage") else "")
         for key, value in content.items()
-        if key not in _SPREADS
+        if key not in (*_SPREADS, *_SAMPLES)
     }
     for key in _SPREADS:
         spreads = _named(_table(content.get(key, {}), f'"{key}"'), definition.all_names, "parameter")
         values[key] = {name: _number(spread, f"the spread of {name}") for name, spread in spreads.items()}
+    for key in _SAMPLES:
+        columns = _named(_table(content.get(key, {}), f'"{key}"'), definition.all_names, "parameter")
+        if not all(isinstance(column, list | tuple) for column in columns.values()):
+            raise MemrigError(f'Each entry of "{key}" must be a list of numbers. Correct it, or remove it.')
+        values[key] = {name: [_number(it, f"a sample of {name}") for it in columns[name]] for name in columns}
     return Variability(**values)
 
 

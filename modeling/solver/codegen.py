@@ -32,15 +32,17 @@ from {__package__}.workspace import callback
 def evaluate(task, c, x, u, i, out):
 """
 
-# The search starts from the last solution, which has the last place in `c`.
+# The search starts from the last solution, which has the last place in `c`. An unknown that is stuck at an
+# end of its range responds to nothing.
 _SEARCH = """\
 {ends}    low, high = min(out[0], out[1]), max(out[0], out[1])
     z, last = min(max(c[{place}], low), high), math.inf
     for _ in range(200):
 {sides}        z, low, high, last = newton_step(z, z - out[0], 1 - out[1], low, high, last)
-        if last == 0:
+        if last <= 0:
             break
-    c[{place}] = z if math.isfinite(z) else 0.0
+    c[{place}] = z if last == 0 else 0.0
+    _responds = 1.0 if last == 0 else 0.0
 """
 
 # SymPy's own forms of these have derivatives that are 0/0 or ambiguous at the state's bounds and at 0 V.
@@ -122,7 +124,8 @@ def function_source(definition: Definition) -> str:
     def slope(of: sympy.Expr, by: sympy.Symbol) -> sympy.Expr:
         if model.unknown is None:
             return of.diff(by)
-        return of.diff(by) + of.diff(model.unknown) * unknown.diff(by) / (1 - unknown.diff(model.unknown))
+        response = sympy.Symbol("_responds") * unknown.diff(by) / (1 - unknown.diff(model.unknown))
+        return of.diff(by) + of.diff(model.unknown) * response
 
     slopes = [
         *(slope(rate, by) for by in (model.u, model.i) for rate in rates),

@@ -45,7 +45,8 @@ def newton_step(
 ) -> tuple[float, float, float, float]:
     """One step towards the zero of a rising function, by bisection where Newton's method is slow or astray.
 
-    Returns the next `z`, its bracket, and the size of the step, which is 0 once it has converged.
+    Returns the next `z`, its bracket, and the size of the step: 0 once it has converged, and -1 if the
+    bracket has closed on no zero.
     """
     low, high = (z, high) if residual < 0 else (low, z)
     step = -residual / slope
@@ -53,4 +54,4 @@ def newton_step(
         return z + step, low, high, 0.0
     if not (low <= z + step <= high and 0 < abs(step) < last / 2):
         step = (low + high) / 2 - z
-    return z + step, low, high, abs(step)
+    return z + step, low, high, abs(step) or -1.0

@@ -57,6 +57,11 @@ def start(*arguments):
     return subprocess.Popen([sys.executable, "-c", CHILD, *arguments], stdout=subprocess.PIPE, text=True)
 
 
+def zero_a_block(content):
+    """Within the machine code, so that the file still unpickles."""
+    return content[:300] + bytes(512) + content[812:]
+
+
 def test_a_second_load_compiles_nothing(folder, load):
     assert not load().stats.cache_hits
     assert load().stats.cache_hits
@@ -70,6 +75,8 @@ def test_a_second_load_compiles_nothing(folder, load):
         ("*.nbi", lambda content: b""),
         ("*.nbi", lambda content: content[:-30]),
         ("*.nbc", lambda content: bytes(len(content))),
+        ("*.nbc", zero_a_block),
+        ("checksum", lambda content: b""),
     ],
 )
 def test_a_damaged_entry_is_rebuilt(folder, load, pattern, damage):
@@ -78,6 +85,15 @@ def test_a_damaged_entry_is_rebuilt(folder, load, pattern, damage):
     path.write_bytes(damage(path.read_bytes()))
     assert load()(14) == 42
     assert load().stats.cache_hits
+
+
+def test_machine_code_that_numba_keeps_elsewhere_is_checked_too(folder, load, monkeypatch, tmp_path):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path / "numba"))
+    load()
+    (path,) = (tmp_path / "numba").rglob("*.nbc")
+    path.write_bytes(zero_a_block(path.read_bytes()))
+    triple = load()
+    assert triple(14) == 42 and not triple.stats.cache_hits
 
 
 def test_a_folder_that_cannot_be_made_is_no_obstacle(folder, load):

@@ -30,11 +30,12 @@ VARIANTS = [
 
 
 def assert_matches_scipy(model, drive):
-    ours, theirs = solve(model, drive), scipy_solution(model, drive)
+    ours, theirs = solve(model, drive), scipy_solution(model, drive, rtol=1e-10)
     assert np.abs(ours.voltage - theirs[:, 0]).max() < 1e-5 * np.abs(theirs[:, 0]).max()
     assert np.abs(ours.current - theirs[:, 1]).max() < 1e-5 * np.abs(theirs[:, 1]).max()
-    assert np.abs(ours.states - theirs[:, 2:]).max() < 1e-5
-    assert np.ptp(theirs[:, 2:], axis=0).max() > 0.01
+    scale = np.minimum(np.ptp([it.bounds(model.parameters) for it in model.definition.states], axis=1), 1)
+    assert np.abs((ours.states - theirs[:, 2:]) / scale).max() < 1e-5
+    assert np.ptp(theirs[:, 2:] / scale, axis=0).max() > 0.01
 
 
 def test_every_model_and_preset_is_held_to_the_contract():
@@ -69,7 +70,8 @@ def test_state_stays_in_bounds_when_overdriven(preset):
     model, drive = load_model(preset), STIMULI[preset].pulses().drive()
     hard = replace(drive, level=3 * drive.level, end=1e3 * drive.end, limit=1e6 * drive.limit)
     for state, values in zip(model.definition.states, solve(model, hard).states.T, strict=True):
-        assert state.low <= values.min() and values.max() <= state.high
+        low, high = state.bounds(model.parameters)
+        assert low <= values.min() and values.max() <= high
 
 
 @pytest.mark.parametrize("preset", STIMULI)
@@ -103,7 +105,7 @@ def test_guesses_cover_every_continuous_parameter(preset):
     definition = load_model(preset).definition
     guesses = definition.guess(summarize([simulate(preset, STIMULI[preset].sweep())]))
     for parameter in definition.parameters:
-        if not parameter.choices:
+        if not (parameter.choices or parameter.held):
             start, low, high = guesses[parameter.name]
             assert low <= (abs(start) if parameter.scale == "signed" else parameter.checked(start)) <= high
 

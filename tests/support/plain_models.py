@@ -4,10 +4,11 @@ Nothing here comes from memrig's definitions or its solver. A statement takes th
 functions `current(u, state)` and `rates(u, i, state)`.
 """
 
-from math import copysign, exp, hypot, inf, isfinite, sinh
+from math import asin, copysign, cosh, exp, expm1, hypot, inf, isfinite, log, pi, sinh, sqrt, tanh
 from types import SimpleNamespace
 
 import numpy as np
+from scipy.constants import e, epsilon_0, h, k, m_e
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from scipy.special import expit
@@ -187,11 +188,76 @@ def forming_wear(m):
     return current, rates
 
 
+def stanford(m):
+    def rates(u, i, gap):
+        heated = m.temperature + abs(u * i) * m.Rth
+        gamma = (m.gamma_set if u > 0 else m.gamma_reset) - m.beta * (gap / 1e-9) ** 3
+        gate = np.interp(gamma * abs(u) / m.tox, [m.F_min, 1.01 * m.F_min], [0, 1])
+        return [
+            -gate * m.Vel0 * exp(-e * m.Ea / k / heated) * sinh(gamma * m.a0 / m.tox * e * u / k / heated)
+        ]
+
+    return lambda u, gap: m.I0 * exp(-gap / m.g0) * sinh(u / m.V0), rates
+
+
+def jart(m):
+    area, span = pi * m.radius**2, log(m.N_max / m.N_min)
+
+    def circuit(u, i, x):
+        n = m.N_min * exp(span * x)
+        disc, plug = (it / (2 * e * m.mobility * area) for it in (m.l_disc / n, m.l_plug / m.N_plug))
+        uc = u - i * (m.R_layer + m.R_line * (1 + m.alpha_line * m.R_line * i**2 * m.Rth_line))
+        heated = m.temperature + abs(i * uc) * m.Rth * (m.Rth_reset if u > 0 else 1)
+        return n, disc, uc, uc - i * (disc + plug), heated
+
+    def contact(u, i, x):
+        n, _, _, us, heated = circuit(u, i, x)
+        lowering = e**3 * 2 * n * (m.phi0 - m.phi_n - min(us, 0)) / (8 * pi**2 * (m.eps_phi * epsilon_0) ** 3)
+        phi = max(m.phi0 - lowering**0.25, 0)
+        if us >= 0:
+            return area * m.richardson * heated**2 * exp(-e * phi / k / heated) * expm1(e * us / k / heated)
+        w00 = e * h / (4 * pi) * sqrt(2 * n / (m_e * m.eps * epsilon_0))
+        ratio = w00 / k / heated
+        scale = area * m.richardson * heated / k * sqrt(pi * w00 * e * (1e-6 - us + phi / cosh(ratio) ** 2))
+        return -scale * exp(-e * phi * tanh(ratio) / w00) * expm1(-e * us * (ratio - tanh(ratio)) / w00)
+
+    def current(u, x):
+        if not u:
+            return 0
+        without_contact = root(lambda i: circuit(u, i, x)[3], 0, u / m.R_layer)
+        return root(lambda i: contact(u, i, x) - i, 0, without_contact)
+
+    def rates(u, i, x):
+        n, disc, uc, _, heated = circuit(u, i, x)
+        gamma = 2 * (i * disc / m.l_disc if u < 0 else uc / (m.l_disc + m.l_plug)) * m.hop / (pi * m.dW)
+        low, high = (
+            e * m.dW * (sqrt(1 - gamma**2) + it * gamma * pi / 2 + gamma * asin(gamma)) for it in (-1, 1)
+        )
+        limiter = 1 - (n / m.N_max if u < 0 else m.N_min / n) ** 10
+        hops = exp(-low / k / heated) - exp(-high / k / heated)
+        return [-(n + m.N_plug) / 2 * m.hop * m.nu0 / m.l_disc * hops * limiter / n / span]
+
+    return current, rates
+
+
+def unipolar(m):
+    def rates(u, i, x, breakdown):
+        threshold = m.V_set * (1 - breakdown) + m.V_hold * breakdown
+        rupture = (abs(u) - m.V_reset) / m.V_reset / m.t_reset if abs(u) > m.V_reset else 0
+        return [
+            breakdown * (1 - x) / m.t_set - (1 - breakdown) * x * rupture,
+            (expit((abs(u) - threshold) / (0.01 * m.V_set)) - breakdown) / (0.01 * m.t_set),
+        ]
+
+    return lambda u, x, _: u * cosh(m.b * (1 - x) * u) / (m.Ron**x * m.Roff ** (1 - x)), rates
+
+
 def scipy_solution(model, drive, rtol=1e-9):
     """Rows of source voltage, current and states, by `solve_ivp` restarted at each level."""
-    element, rates = globals()[model.name.replace("-", "_")](SimpleNamespace(**model.parameters))
+    parameters = SimpleNamespace(**model.parameters, temperature=drive.temperature or 300.15)
+    element, rates = globals()[model.name.replace("-", "_")](parameters)
     resistance = model.series_resistance + drive.series_resistor
-    low, high = np.array([(state.low, state.high) for state in model.definition.states]).T
+    low, high = np.array([state.bounds(model.parameters) for state in model.definition.states]).T
 
     def inside(state):
         return [min(max(x, a), b) for x, a, b in zip(state, low, high, strict=True)]
@@ -222,7 +288,13 @@ def scipy_solution(model, drive, rtol=1e-9):
     ):
         if length:
             step = solve_ivp(
-                derivative, (0, length), state, "LSODA", args=(level, limit), rtol=rtol, atol=rtol * 1e-4
+                derivative,
+                (0, length),
+                state,
+                "LSODA",
+                args=(level, limit),
+                rtol=rtol,
+                atol=rtol * 1e-4 * np.minimum(high - low, 1),
             )
             assert step.success and isfinite(step.y.sum()), step.message
             # Under one level, a state that has reached a bound stays there.
