@@ -27,6 +27,7 @@ class Request:
     name: str | None = None
     comment: str = ""
     monte_carlo: int = 0
+    cycles: int | None = None
     seed: int = 0
     options: Mapping[str, float] = field(default_factory=dict)
 
@@ -45,6 +46,8 @@ class Exporter:
     testbench: Callable[[Request, Run], str] | None = None
     """A netlist that holds the device and replays a run on it. Only a netlist format has one."""
     testbench_suffix: str = ".cir"
+    of_run: Callable[[Run], str] | None = None
+    """The text for a measured run, if the format can do without a model."""
 
     @property
     def is_netlist(self) -> bool:

@@ -142,3 +142,29 @@ def _shuffled_blocks(count: int, random: np.random.Generator) -> list[int]:
     """Each sample once. Blocks of neighbours keep a cycle's correlation with those before it."""
     blocks = np.array_split(np.roll(np.arange(count), random.integers(count)), math.isqrt(count // 2))
     return [sample for number in random.permutation(len(blocks)) for sample in blocks[number].tolist()]
+
+
+def draw_histories(model: Model, count: int, seed: int, cycles: int | None = None) -> list[list[Model]]:
+    """Each of `count` devices in its first `cycles` cycles. With none, each is in its typical cycle.
+
+    By default that is one cycle. It is none for a model with both spreads and no redraw voltage, whose seeds
+    have always meant the devices alone.
+    """
+    if cycles is None:
+        cycles = usual_cycles(model.variability)
+    histories = []
+    for own in np.random.SeedSequence(seed).generate_state(count).tolist():
+        device = draw_device(model, own)
+        draws = CycleDraws(device, random_streams(own)[0])
+        histories.append([draws.model, *(draws.blend(1) for _ in range(cycles - 1))] if cycles else [device])
+    return histories
+
+
+def usual_cycles(variability: Variability) -> int:
+    devices_alone = any(variability.device_to_device.values()) and variability.redraw_voltage is None
+    return int(any(variability.cycle_to_cycle.values()) and not devices_alone)
+
+
+def draw_devices(model: Model, count: int, seed: int) -> list[Model]:
+    """The devices that an export's Monte Carlo instances are, for the same seed."""
+    return [history[0] for history in draw_histories(model, count, seed)]

@@ -8,7 +8,7 @@ from ..exporter import Exporter, Request
 from ..netlist.benches import DEVICE_FILE, SOURCE_FILE, source_module, vacask_bench
 from ..netlist.formulas import Formulas
 from ..netlist.header import header
-from ..netlist.monte_carlo import drawn_devices
+from ..netlist.monte_carlo import History, counters, drawn_devices, factors
 from ..netlist.stimulus import played_on, stimulus
 from ..netlist.subcircuit import CAPACITANCE, OPEN_RESISTANCE
 from ..netlist.text import comment_lines, continued, device_name, identifiers, number, settable
@@ -20,11 +20,11 @@ def _contribution(target: str, value: str) -> list[str]:
     return continued(f"    {target} <+ {value};", indent=" " * 8)
 
 
-def _parasitics(model: Model, inner: str) -> Iterator[str]:
-    conductance = f"1/{OPEN_RESISTANCE}" + (" + parallel_leak" if model.parallel_leak else "")
+def _parasitics(model: Model, terms: Mapping[str, str], inner: str) -> Iterator[str]:
+    conductance = f"1/{OPEN_RESISTANCE}" + (f" + {terms['parallel_leak']}" if model.parallel_leak else "")
     yield from _contribution("I(leak)", f"({conductance})*V(leak)")
     if model.series_resistance:
-        yield from _contribution(f"V(TE, {inner})", f"series_resistance*I(TE, {inner})")
+        yield from _contribution(f"V(TE, {inner})", f"{terms['series_resistance']}*I(TE, {inner})")
     if model.parasitics.capacitance:
         yield from _contribution("I(leak)", "ddt(capacitance*V(leak))")
     if model.parasitics.slow_capacitance:
@@ -39,42 +39,47 @@ def _integrator(node: str, rate: str, initial: str) -> list[str]:
     ]
 
 
-def _analog_block(model: Model, names: Mapping[str, str], inner: str) -> list[str]:
-    formulas, definition = Formulas(model), model.definition
-    terms = {"temperature": "$temperature", **names, "u": "V(element)", "i": "I(element)"}
-    terms |= {it.name: f"V({names[it.name]})" for it in (*definition.states, definition.unknown) if it}
-    lines = [
-        "  analog begin",
-        *_contribution("I(element)", formulas.current(terms)),
-        *_parasitics(model, inner),
-    ]
-    if definition.unknown:
-        lines += _contribution(terms[definition.unknown.name], formulas.unknown(terms))
+def _equations(model: Model, formulas: Formulas, terms: Mapping[str, str], inner: str) -> Iterator[str]:
+    names, unknown = identifiers(model), model.definition.unknown
+    yield from _contribution("I(element)", formulas.current(terms))
+    yield from _parasitics(model, terms, inner)
+    if unknown:
+        yield from _contribution(terms[unknown.name], formulas.unknown(terms))
     for state in formulas.states(terms):
-        node = names[state.name]
-        lines += [f"    // {state.remark(node)}", *_integrator(node, state.rate, state.initial)]
-    return [*lines, "  end"]
+        yield f"    // {state.remark(names[state.name])}"
+        yield from _integrator(names[state.name], state.rate, state.initial)
 
 
-def _modules(model: Model, devices: Mapping[str, Model]) -> Iterator[str]:
+def _modules(model: Model, devices: Mapping[str, History]) -> Iterator[str]:
     """For each name, a module with the equations of `model` and the values of that device."""
-    names, inner = identifiers(model), "inner" if model.series_resistance else "TE"
-    own = [names[it.name] for it in (*model.definition.states, model.definition.unknown) if it]
-    nodes = dict.fromkeys(["TE", "BE", inner, *own, *["slow"] * bool(model.parasitics.slow_capacitance)])
-    block = _analog_block(model, names, inner)
-    for name, device in devices.items():
+    formulas, names, inner = Formulas(model), identifiers(model), "inner" if model.series_resistance else "TE"
+    own = {it.name: names[it.name] for it in (*model.definition.states, model.definition.unknown) if it}
+    terms = {"temperature": "$temperature", **names, "u": "V(element)", "i": "I(element)"}
+    terms |= {each: f"V({node})" for each, node in own.items()}
+    steady = list(_equations(model, formulas, terms, inner))
+    for name, history in devices.items():
+        nodes = ["TE", "BE", inner, *own.values(), *["slow"] * bool(model.parasitics.slow_capacitance)]
+        block = steady
+        if changing := list(factors(history, names)):
+            drawn = {each: f"({names[each]}*V({node}))" for each, node, _ in changing}
+            block = list(_equations(model, formulas, terms | drawn, inner))
+            block += [line for each in counters(model) for line in _integrator(*each, "0")]
+            block += [line for _, node, factor in changing for line in _contribution(f"V({node})", factor)]
+            nodes += [*(each.node for each in counters(model)), *(node for _, node, _ in changing)]
         yield from (
             "",
             f"module {name}(TE, BE);",
             "  inout TE, BE;",
-            f"  electrical {', '.join(nodes)};",
+            f"  electrical {', '.join(dict.fromkeys(nodes))};",
             f"  branch ({inner}, BE) leak;",
             f"  branch ({', '.join([inner, 'BE'][:: model.polarity])}) element;",
             *(
                 f'  (* type="instance" *) parameter real {names[each]} = {number(value)};'
-                for each, value in settable(device).items()
+                for each, value in settable(history[0]).items()
             ),
+            "  analog begin",
             *block,
+            "  end",
             "endmodule",
         )
 
@@ -82,7 +87,7 @@ def _modules(model: Model, devices: Mapping[str, Model]) -> Iterator[str]:
 def _text(request: Request) -> str:
     model, name = request.model, device_name(request.model, request.name, verilog=True)
     # OpenVAF has no hierarchy, so each drawn device is a whole module.
-    modules = _modules(model, {name: model} | drawn_devices(request, name))
+    modules = _modules(model, {name: [model]} | drawn_devices(request, name))
     opening = comment_lines(header(request, name, "Verilog-A", _CHECKED), "//")
     return "\n".join([*opening, '`include "disciplines.vams"', *modules]) + "\n"
 

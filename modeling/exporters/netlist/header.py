@@ -7,6 +7,7 @@ from ...core.fit_record import FitRecord
 from ...core.grade import Grade
 from ...core.model import Model
 from ...core.validity import tested_range
+from ...simulation.draws import usual_cycles
 from ..exporter import Request
 from .text import RATE_LIMIT, identifiers, settable
 
@@ -94,6 +95,14 @@ def _parameters(model: Model, multiplier: str) -> Iterator[str]:
 def _remarks(request: Request, name: str) -> Iterator[str]:
     if count := request.monte_carlo:
         yield f"Monte Carlo: {name}_1 to {name}_{count} are devices drawn with seed {request.seed}."
+        variability = request.model.variability
+        cycles = usual_cycles(variability) if request.cycles is None else request.cycles
+        if cycles > 1:
+            yield f"In a transient each goes through {cycles} drawn cycles, and then stays in the last."
+        elif cycles:
+            yield "Each is in one drawn cycle, and stays in it."
+        elif any(variability.cycle_to_cycle.values()):
+            yield "They leave out the spread from cycle to cycle, which an export with cycles has."
     if request.comment:
         yield f"Comment: {request.comment}"
 

@@ -6,19 +6,25 @@ from ....data.run import Run
 from ...core.model import Model
 from ..exporter import Exporter, Request
 from .benches import spice_bench
+from .formulas import Formulas
 from .header import header
-from .monte_carlo import drawn_devices
+from .monte_carlo import History, drawn_devices
 from .stimulus import played_on, stimulus
 from .subcircuit import Dialect, assignments, subcircuit
 from .text import comment_lines, continued, device_name, identifiers, settable
 
 
-def _instances(model: Model, name: str, devices: Mapping[str, Model], dialect: Dialect) -> Iterator[str]:
-    """For each device, a subcircuit that passes its own values to the nominal one."""
-    nominal, names, count = settable(model), identifiers(model), dialect.multiplier
-    for own_name, device in devices.items():
-        own = {each: value for each, value in settable(device).items() if value != nominal[each]}
-        yield from ("", f".subckt {own_name} TE BE params: {count}=1")
+def _devices(model: Model, name: str, drawn: Mapping[str, History], dialect: Dialect) -> Iterator[str]:
+    """The nominal subcircuit, and each drawn one. One that keeps its values passes them to the nominal."""
+    formulas, nominal, names, count = Formulas(model), settable(model), identifiers(model), dialect.multiplier
+    yield from subcircuit([model], name, dialect, formulas)
+    for own_name, history in drawn.items():
+        yield ""
+        if len(history) > 1:
+            yield from subcircuit(history, own_name, dialect, formulas)
+            continue
+        own = {each: value for each, value in settable(history[0]).items() if value != nominal[each]}
+        yield f".subckt {own_name} TE BE params: {count}=1"
         yield from continued(f"X1 TE BE {name} params: {count}={{{count}}} {assignments(own, names)}")
         yield f".ends {own_name}"
 
@@ -31,9 +37,8 @@ def spice_exporter(name: str, suffix: str, dialect: Dialect) -> Exporter:
 
     def text(request: Request) -> str:
         model, device = request.model, device_name(request.model, request.name)
-        drawn = drawn_devices(request, device)
         opening = header(request, device, dialect.title, checked, dialect.multiplier)
-        devices = [*subcircuit(model, device, dialect), *_instances(model, device, drawn, dialect)]
+        devices = _devices(model, device, drawn_devices(request, device), dialect)
         return "\n".join([*comment_lines(opening, "*"), *devices]) + "\n"
 
     def testbench(request: Request, run: Run) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from ...core.model import Model
 from .formulas import Formulas
+from .monte_carlo import History, counters, factors
 from .text import continued, identifiers, number, rounded, settable
 
 CAPACITANCE = 1e-6
@@ -75,7 +76,9 @@ def integrator(dialect: Dialect, node: str, rate: str, initial: str) -> list[str
     ]
 
 
-def _parasitics(model: Model, dialect: Dialect, needs_current: bool) -> tuple[list[str], str, str]:
+def _parasitics(
+    model: Model, dialect: Dialect, terms: Mapping[str, str], needs_current: bool
+) -> tuple[list[str], str, str]:
     """The lines between TE and the element, the element's node, and the current that flows into that."""
     parasitics, count = model.parasitics, dialect.multiplier
     lines, node, current, each = [], "TE", "V(amps)", f"{{1/{count}}}"
@@ -85,7 +88,7 @@ def _parasitics(model: Model, dialect: Dialect, needs_current: bool) -> tuple[li
     if parasitics.series_resistance:
         # Unlike a resistor, this loses no precision when the resistance is tiny.
         node = "inner"
-        lines += dialect.voltage("series", "sensed inner", "series_resistance*V(amps)")
+        lines += dialect.voltage("series", "sensed inner", f"{terms['series_resistance']}*V(amps)")
     if parasitics.capacitance:
         lines += [f"Cplain {node} BE {{{count}*capacitance}}"]
     if parasitics.slow_capacitance:
@@ -99,16 +102,19 @@ def _parasitics(model: Model, dialect: Dialect, needs_current: bool) -> tuple[li
     return lines, node, current
 
 
-def subcircuit(model: Model, name: str, dialect: Dialect) -> list[str]:
-    """The lines from `.subckt` to `.ends`."""
-    definition, formulas, names = model.definition, Formulas(model), identifiers(model)
+def subcircuit(history: History, name: str, dialect: Dialect, formulas: Formulas) -> list[str]:
+    """The lines from `.subckt` to `.ends`, for a device that goes through these cycles."""
+    model = history[0]
+    definition, names = model.definition, identifiers(model)
     count = dialect.multiplier
     lines = continued(f".subckt {name} TE BE params: {assignments(settable(model), names)} {count}=1")
-    around, node, amps = _parasitics(model, dialect, formulas.needs_current)
+    changing, terms = list(factors(history, names)), dict(names)
+    terms |= {each: f"({names[each]}*V({node}))" for each, node, _ in changing}
+    around, node, amps = _parasitics(model, dialect, terms, formulas.needs_current)
     ends, amps = ((node, "BE"), amps) if model.polarity > 0 else (("BE", node), f"(-{amps})")
     voltage = f"V({','.join(ends)})"
-    leak = f"parallel_leak*{voltage}"
-    terms = {"temperature": f"({dialect.celsius} + 273.15)", **names, **dialect.functions}
+    leak = f"{terms.get('parallel_leak')}*{voltage}"
+    terms = {"temperature": f"({dialect.celsius} + 273.15)", **terms, **dialect.functions}
     terms |= {it.name: f"V({names[it.name]})" for it in (*definition.states, definition.unknown) if it}
     terms |= {"u": voltage, "i": f"({amps} - {leak})" if model.parallel_leak else amps}
     current = formulas.current(terms) + (f" + {leak}" if model.parallel_leak else "")
@@ -126,4 +132,9 @@ def subcircuit(model: Model, name: str, dialect: Dialect) -> list[str]:
     for state in formulas.states(terms):
         node = names[state.name]
         lines += [f"* {state.remark(node)}", *integrator(dialect, node, state.rate, state.initial)]
+    if changing:
+        lines.append("* V(cycle_phase) counts the cycles, and sets a factor on each parameter that scatters.")
+        lines += [line for each in counters(model) for line in integrator(dialect, *each, "0")]
+    for _, node, factor in changing:
+        lines += [*dialect.voltage(node, f"{node} 0", factor), f"R{node} {node} 0 1e15"]
     return [*lines, f".ends {name}"]

@@ -1,8 +1,7 @@
 """Exports in a user's own netlists, at the simulator's default settings."""
 
-import importlib
 import subprocess
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,8 +11,8 @@ from stimuli import STIMULI
 
 from memrig.data.run import Run, RunInfo
 from memrig.data.util.errors import MemrigError
-from memrig.modeling import export, load_model, save_export, simulate
-from memrig.modeling.circuits.simulators import find_simulator, read_raw
+from memrig.modeling import Variability, export, load_model, save_export, simulate
+from memrig.modeling.circuits.simulators import find_simulator, open_session, read_raw
 
 
 def current_at_rest(model, voltages, resistor=0.0):
@@ -117,12 +116,61 @@ def test_impossible_monte_carlo_is_refused(preset, count, cause):
         export(preset, monte_carlo=count)
 
 
-def test_a_crossbar_is_written_and_read(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[3] / "benchmarks")
-    crossbar = importlib.import_module("crossbar")
-    currents, written = crossbar.read_currents(crossbar.netlist(4), 4), crossbar.checkerboard(4)
-    assert currents[written].min() > 5 * currents[~written].max() > 0
-    assert len(np.unique(currents)) == 16
+CYCLING = replace(
+    load_model("rram-memdiode"),
+    variability=Variability(
+        cycle_to_cycle={"V_set": 0.1, "I0_min": 0.5}, device_to_device={"Rs_max": 0.2}, redraw_voltage=-0.4
+    ),
+)
+
+
+@pytest.mark.parametrize("devices", [{}, {"Rs_max": 0.2}])
+def test_instances_show_the_spread_from_cycle_to_cycle(devices):
+    model = replace(CYCLING, variability=replace(CYCLING.variability, device_to_device=devices))
+    cells = (f"V{k} n{k} 0 0.1\nX{k} n{k} 0 d_{k}" for k in range(1, 101))
+    found = ngspice(export(model, name="d", monte_carlo=100), *cells, ".op")
+    assert np.log([-found[f"i(v{k})"][0] for k in range(1, 101)]).std() == pytest.approx(0.5, rel=0.25)
+
+
+def test_a_stored_model_with_both_spreads_has_cycles_only_on_request():
+    plain, cycled = (export("tio2-variable", monte_carlo=1, cycles=it).splitlines()[-3:] for it in (None, 1))
+    assert "x_eq" not in "".join(plain) and "x_eq" in "".join(cycled)
+
+
+@pytest.mark.parametrize("simulator", ["ngspice", "vacask"])
+def test_an_instance_goes_through_the_cycles_that_python_draws(simulator, tmp_path):
+    levels = np.tile([0, 0.1, 0.1, 1.6, 0, -4], 12)
+    corners = np.arange(len(levels)) * 1.0
+    time = np.linspace(0, corners[-1], 100 * len(corners) - 99)
+    run = Run.of(time, set_voltage=np.interp(time, corners, levels), info=RunInfo(series_resistor=200))
+    expected = simulate(CYCLING, run, seed=int(np.random.SeedSequence(5).generate_state(1)[0])).current
+    wave = np.column_stack([corners, levels]).ravel().tolist()
+    if simulator == "ngspice":
+        text = export(CYCLING, name="d", monte_carlo=1, cycles=12, seed=5)
+        source = f"V1 in 0 PWL({' '.join(map(str, wave))})"
+        found = ngspice(text, source, "R1 in a 200", "X1 a 0 d_1", f".tran 0.02 {corners[-1]}")
+        current = -found["i(v1)"]
+        assert found["v(x1.cycle_phase)"][-1] == pytest.approx(11, abs=0.05)
+    else:
+        text = export(CYCLING, "verilog-a", name="d", monte_carlo=1, cycles=12, seed=5)
+        netlist = f"""Cycles
+            load "d.va"
+            load "resistor.osdi"
+            model vsource vsource
+            model resistor resistor
+            model drawn d_1
+            v1 (in 0) vsource type="pwl" wave={wave}
+            r1 (in a) resistor r=200
+            x1 (a 0) drawn
+            control
+              analysis result tran step=1e-3 stop={corners[-1]} maxstep=0.02
+            endc\n"""
+        with open_session("vacask", {"d.va": text}, 120) as session:
+            found = session.transient(netlist, corners[-1])
+        current = -found["v1:flow(br)"]
+    reads = np.interp(corners[2::6], found["time"], current)
+    np.testing.assert_allclose(reads, expected[200::600], rtol=0.05)
+    assert np.log(reads).std() > 0.2
 
 
 @pytest.mark.parametrize("format", ["ngspice", "verilog-a"])

@@ -63,13 +63,18 @@ def export(
     model: ModelArgument,
     reader: Reader,
     out: Annotated[Path | None, option("FILE", "The file to write. Without it the text is printed.")] = None,
-    format: Annotated[str, option("NAME", "ngspice, ltspice, pspice, xyce or verilog-a.")] = "ngspice",
+    format: Annotated[
+        str, option("NAME", "ngspice, ltspice, pspice, xyce, verilog-a or aihwkit.")
+    ] = "ngspice",
     name: Annotated[str | None, option("SUBCKT", "The subcircuit's name; the model's if left out.")] = None,
     comment: Annotated[str, option("TEXT", "A remark for the file's header.")] = "",
     testbench: Annotated[
         Path | None, option("FILE", "Also write a testbench that replays this measurement file.")
     ] = None,
     monte_carlo: Annotated[int, option("N", "Add N devices drawn from the model's variability.")] = 0,
+    cycles: Annotated[
+        int | None, option("N", "Each of those goes through N drawn cycles in a transient.")
+    ] = None,
     seed: Annotated[int, option("N", "Seeds those devices.")] = 0,
     force: Force = False,
 ) -> None:
@@ -78,15 +83,18 @@ def export(
 
     format = format.lower()
     options: dict[str, Any] = {"name": name, "comment": comment, "monte_carlo": monte_carlo, "seed": seed}
+    options["cycles"] = cycles
     options |= context.meta.get(_GIVEN, {})
+    is_run = Path(model).is_file() and Path(model).suffix.lower() != ".json"
+    subject = reader.read_one(Path(model)) if is_run and exporting.EXPORTERS.find(format).of_run else model
     if out is None:
         if testbench:
             raise MemrigError("A testbench is written beside the export. Name that with --out.")
-        print(exporting.export(model, format, **options), end="")
+        print(exporting.export(subject, format, **options), end="")
         return
     check_out(out, [Path(model), *([testbench] if testbench else [])], force)
     run = reader.read_one(testbench) if testbench else None
-    for path in exporting.save_export(model, out, format, testbench=run, force=force, **options):
+    for path in exporting.save_export(subject, out, format, testbench=run, force=force, **options):
         print(f"Wrote {path}")
 
 
