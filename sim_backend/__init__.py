@@ -1,4 +1,4 @@
-"""A simulated Keithley 2450 around a device model. Knows no driver."""
+"""Simulated Keithley source meters around a device model. They know no driver."""
 
 import lazy_loader
 

@@ -1,4 +1,9 @@
 from .core.server import serve as serve
 from .core.simulator import Record as Record
+from .families import simulator_for as simulator_for
+from .keithley2400.assumptions import Assumptions2400 as Assumptions2400
+from .keithley2400.simulator import Simulated2400 as Simulated2400
 from .keithley2450.assumptions import Assumptions as Assumptions
 from .keithley2450.simulator import Simulated2450 as Simulated2450
+from .keithley2600.assumptions import Assumptions2600 as Assumptions2600
+from .keithley2600.simulator import Simulated2600 as Simulated2600

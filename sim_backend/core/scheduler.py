@@ -19,6 +19,10 @@ _MOST_SPINS = 50_000
 """Passes through loops that may be endless, in one wait. It bounds the time that a wait can take."""
 
 
+class Deadline(float):
+    """Yielded in place of seconds, it waits for `Scheduler.wake`, but no longer than until this time."""
+
+
 class Scheduler:
     def __init__(self) -> None:
         self.time = 0.0
@@ -26,6 +30,7 @@ class Scheduler:
         self.spins = 0.0
         """A task adds 1 for each pass through a loop that may be endless."""
         self._due: dict[Pauses, float] = {}
+        self._waiting: set[Pauses] = set()
         self._warned = False
 
     def start(self, task: Pauses) -> Pauses:
@@ -45,9 +50,9 @@ class Scheduler:
 
     def wake(self) -> None:
         """Let each waiting task look again at what it waits for."""
-        for task, when in self._due.items():
-            if when == UNTIL_WOKEN:
-                self._due[task] = self.time
+        for task in self._waiting & self._due.keys():
+            self._due[task] = self.time
+        self._waiting.clear()
 
     def finish(self, task: Timed[Result]) -> Result:
         """Run one task to its end at once, and move the time ahead by what it takes."""
@@ -68,11 +73,14 @@ class Scheduler:
                 self.time = max(self.time, until)
                 return
             self.time = max(self.time, due[task])
+            self._waiting.discard(task)
             pause = next(task, None)
             if pause is None:
                 due.pop(task, None)
             elif task in due:
-                due[task] = self.time + pause
+                due[task] = pause if isinstance(pause, Deadline) else self.time + pause
+                if pause == UNTIL_WOKEN or isinstance(pause, Deadline):
+                    self._waiting.add(task)
 
     def _gave_up(self, until: float) -> bool:
         if self.spins <= _MOST_SPINS:

@@ -3,15 +3,19 @@
 import signal
 import time
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from ....data.util.errors import MemrigError
+from ....data.util.options import option
 from ....data.util.quantities import parse_quantity
 
 
 def serve(
-    port: Annotated[int, typer.Option(min=0, max=65535, help="The TCP port; 0 picks a free one.")] = 5025,
+    port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The raw socket's port; 0 picks a free one.")
+    ] = 5025,
     device: Annotated[
         str, typer.Option(help="A preset, a model file, resistor:OHMS, open or short.")
     ] = "tio2-volatile",
@@ -24,31 +28,53 @@ def serve(
     lead_resistance: Annotated[
         str, typer.Option(help="Both leads together; 4-wire sensing removes it.")
     ] = "0",
-    language: Annotated[str, typer.Option(help="The command set: SCPI, TSP or SCPI2400.")] = "SCPI",
+    language: Annotated[str, typer.Option(help="A 2450's command set: SCPI, TSP or SCPI2400.")] = "SCPI",
+    model: Annotated[str, typer.Option(help="2450, 2400, 2401, 2410, or a 2600 such as 2636B.")] = "2450",
+    channel: Annotated[str, typer.Option(help="The channel of a 2600 that the device is on: a or b.")] = "a",
+    baud_rate: Annotated[
+        int | None, typer.Option(help="Make the raw socket behave as a 2400's RS-232 port at this rate.")
+    ] = None,
+    vxi11_port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The TCP port for VXI-11; 0 picks a free one.")
+    ] = 0,
 ) -> None:
-    """Offer a simulated 2450 on a loopback TCP port, in real time, until Ctrl-C.
+    """Offer a simulated source meter on loopback, in real time, until Ctrl-C.
 
-    It prints its VISA resource name. Any client of a 2450's raw socket can use it.
+    It prints two VISA resource names: that of the raw socket, and that for VXI-11.
     """
     from ....sim_backend.core import server
-    from ....sim_backend.keithley2450.simulator import Simulated2450
+    from ....sim_backend.families import simulator_for
 
-    simulator = Simulated2450(
+    own: dict[str, Any] = {}
+    for name, value, default, models, family in (
+        ("language", language.upper(), "SCPI", ("2450",), "2450"),
+        ("channel", channel.lower(), "a", ("26",), "2600"),
+        ("baud_rate", baud_rate, None, ("240", "241"), "2400"),
+    ):
+        if value != default:
+            if not model.startswith(models):
+                raise MemrigError(
+                    f"{option(name)} is for a {family}. Leave it out, or choose another --model."
+                )
+            own[name] = value
+    simulator = simulator_for(
+        model,
         device,
         seed=seed,
         ideal=ideal,
         worst_case=worst_case,
         series_resistor=parse_quantity(series_resistor, "ohm", "--series-resistor"),
         lead_resistance=parse_quantity(lead_resistance, "ohm", "--lead-resistance"),
-        language=language.upper(),
+        **own,
     )
-    with server.serve(simulator, port=port) as address, suppress(KeyboardInterrupt):
+    with server.serve(simulator, port=port, vxi11_port=vxi11_port) as address, suppress(KeyboardInterrupt):
         # Being told to stop is how a server ends well, also where a shell started it with SIGINT ignored.
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, signal.default_int_handler)
-        print(address.resource_name, flush=True)
+        print(address.resource_name, address.vxi11_resource_name, sep="\n", flush=True)
         typer.echo(
-            f"A simulated 2450 is listening, with {device} on its terminals. Ctrl-C stops it.", err=True
+            f"A simulated {model.upper()} is listening, with {device} on its terminals. Ctrl-C stops it.",
+            err=True,
         )
         while True:
             time.sleep(0.2)

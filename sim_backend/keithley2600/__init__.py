@@ -1,0 +1,1 @@
+"""The simulated Keithley 2600A and 2600B, which run Lua."""
