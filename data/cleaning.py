@@ -9,6 +9,7 @@ import numpy as np
 from .cycles import cycle_numbers, source_level
 from .run import Run, noted
 from .util.errors import MemrigError
+from .util.options import option
 from .util.quantities import format_quantity
 from .util.types import Bools, Floats, Ints
 
@@ -38,12 +39,14 @@ def _chosen(numbers: Ints, cycles: str, name: str) -> Bools:
         first = int(match[1]) if match else 0
         last = first if not (match and match[2]) else int(match[3]) if match[3] else np.inf
         if not 1 <= first <= last:
-            raise MemrigError(f"Cannot read --cycles {cycles!r}. Count from 1, as in 3, 2-50, 2- or 1,4-6.")
+            raise MemrigError(
+                f"Cannot read {cycles!r} as {option('cycles')}. Count from 1, as in 3, 2-50, 2- or 1,4-6."
+            )
         in_part = (numbers >= first) & (numbers <= last)
         if not in_part.any():
             raise MemrigError(
                 f"{name} has no cycle {part.strip()}. "
-                f"Choose --cycles from {numbers.min()} to {numbers.max()}."
+                f"Choose {option('cycles')} from {numbers.min()} to {numbers.max()}."
             )
         chosen |= in_part
     return chosen
@@ -96,7 +99,8 @@ def remove_offset(run: Run, offset: float | None = None) -> Run:
         at_zero = _currents_at_zero_volts(run)
         if not at_zero.size:
             raise MemrigError(
-                f"{run.name} has no reading at 0 V, so its offset is unknown. Give it, as in --offset 2nA."
+                f"{run.name} has no reading at 0 V, so its offset is unknown. Give it, as in "
+                f"{option('offset', '2nA')}."
             )
         offset = float(np.median(at_zero))
     note = f"Subtracted an offset of {format_quantity(offset, 'A')} from the current."
@@ -115,7 +119,8 @@ def low_pass(run: Run, cutoff: float) -> Run:
     interval = float(np.median(steps[steps > 0])) if (steps > 0).any() else np.inf
     if not 0 < cutoff < 0.5 / interval:
         raise MemrigError(
-            f"--low-pass must be above 0 and below {format_quantity(0.5 / interval, 'Hz')}, "
+            f"{option('cutoff', flag='--low-pass')} must be above 0 and below "
+            f"{format_quantity(0.5 / interval, 'Hz')}, "
             f"which is half the sample rate of {run.name}."
         )
     sections = butter(_FILTER_ORDER, cutoff, fs=1 / interval, output="sos")

@@ -5,6 +5,8 @@ says what the rows count: cycles ("endurance"), pulses ("potentiation") or time 
 role `WRITE`, `SET` or `RESET` hold a voltage and no reading.
 """
 
+import numpy as np
+
 from .run import Run
 
 ON, OFF = "ON", "OFF"
@@ -19,9 +21,6 @@ _FIRST_ROWS = 1000
 
 
 def is_state_table(run: Run) -> bool:
-    return not run.info.procedure and not {ON, OFF, STATE, WRITE}.isdisjoint(run.role[:_FIRST_ROWS])
-
-
-def lacks_writes(run: Run) -> bool:
-    """Whether a run is a table of states that does not say what the cell felt between its readings."""
-    return is_state_table(run) and WRITE not in run.role
+    roles = set(run.role[:_FIRST_ROWS])
+    only_voltages = roles <= SWITCHING.keys() and bool(roles) and np.isnan(run.current).all()
+    return not run.info.procedure and bool(roles & {ON, OFF, STATE, WRITE} or only_voltages)

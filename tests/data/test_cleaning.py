@@ -77,7 +77,7 @@ def test_runs_of_one_cycle_each_count_as_the_files_cycles():
 
 @pytest.mark.parametrize("cycles", ["0", "3-2", "two", "", "9-"])
 def test_cycles_that_do_not_exist_are_refused(cycles):
-    with pytest.raises(MemrigError, match="--cycles"):
+    with pytest.raises(MemrigError, match="`cycles`"):
         select_cycles(sweep(np.tile(BIPOLAR, 3)), cycles)
 
 
@@ -98,7 +98,7 @@ def test_the_offset_is_the_current_at_zero_volts(voltage):
 
 def test_an_offset_that_was_never_measured_must_be_given():
     run = sweep(np.full(9, 0.2))
-    with pytest.raises(MemrigError, match="--offset"):
+    with pytest.raises(MemrigError, match="`offset="):
         remove_offset(run)
     np.testing.assert_allclose(remove_offset(run, 5e-6).current, 1.5e-5)
 

@@ -2,10 +2,15 @@
 
 `reader` calls the steps in this order:
 
-1. Tables. `workbook` and `matlab` unpack their formats. `text` finds the tables in a text, with `tidying`
-   (odd shapes), `dialect` (separator), `blocks` (rows), `parsing` and `cells` (numbers) and `header`.
-2. Roles. `vendors` adds what is special about a layout. `names` and `units` read the headings, `roles` picks
-   the columns or `given_roles` takes the user's, and `traces` pairs them up.
-3. Runs. `build` makes them, with `scaling` (SI units), `clock` (time), `source` and `plateaus` (sign, limit
-   and read-back). `own_runs` reads memrig's own files, where nothing needs inferring.
+1. `formats` finds the tables. `workbook` and `arrays` (MATLAB, NumPy, HDF5) unpack their containers. `text`
+   does so for a text, with `tidying` and `printed` (odd shapes), `dialect` (separator), `blocks` (rows),
+   `parsing` (numbers) and `header`.
+2. `columns` gives the roles. `vendors` adds what is special about a layout. `roles` and `states` go by the
+   headings, or `given_roles` takes the user's; where they are in doubt, `advice` asks. `traces` pairs the
+   columns up, `parts` splits a table by its cells, and `branches` joins the pieces of one loop.
+3. `build` makes the runs, with `inference`: `scaling` (SI units), `clock` (time and order), `states` (tables
+   of states), `stimulus` (a voltage from the options), `source` and `plateaus` (sign, limit and read-back).
+   `own_runs` reads memrig's own files, where nothing needs inferring.
+
+`core` holds what all steps share: `table`, `cells`, `names` (headings), `units`, `options` and `remarks`.
 """

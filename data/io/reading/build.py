@@ -1,46 +1,58 @@
 """From a trace's columns to a run in SI units, with a record of all that was assumed."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from ...run import Run, RunInfo, with_info
+from ...states import is_state_table
+from ...util.conditions import parse_temperature
 from ...util.errors import MemrigError
-from ...util.quantities import format_quantity
-from ...util.types import Bools
-from .columns.given_roles import likely_option
-from .columns.parts import Part
-from .columns.traces import Trace
-from .columns.vendors import Stated, stated_settings
+from ...util.options import option
+from ...util.quantities import format_quantity, parse_quantity
+from ...util.types import Bools, Ints
+from .columns.branches import Part
+from .columns.parts import named_error
+from .columns.states import STATE_ROLES, Trace
+from .columns.vendors import Stated, condition, stated_settings
 from .core.cells import Kind, kind_of
-from .core.names import Evidence
+from .core.names import state_in, voltage_in
 from .core.options import ReadOptions
 from .core.remarks import Remarks, counted
-from .core.table import Table
-from .core.units import SYMBOLS
+from .core.table import SMALLEST_MARKER, Table
+from .core.units import READINGS, SYMBOLS
 from .inference.clock import DEFAULT_INTERVAL, mend_time, row_order
 from .inference.scaling import arrays_of
 from .inference.source import infer_sign, infer_source, mark_compliance, mark_programmed
+from .inference.states import holds_states, in_ohms, state_run
+from .inference.stimulus import with_stimulus
 
 _SIGN_NOTES = {
     "invert": "Inverted the current's sign",
     "voltage": "Gave the current the voltage's sign",
 }
 _SIGN_REASONS = {"invert": "it flowed against the voltage", "voltage": "it was stored as a magnitude"}
+_COLDEST_LABEL = 60.0
+"""Kelvin. A label such as `10K` is more often a resistor's."""
 
 
-def _complete_rows(arrays: dict[str, Any], trace: Trace, rows: Bools, remarks: Remarks) -> Bools:
-    """The rows that have every reading. The end of a trace that is shorter than its table is no loss."""
+def _complete_rows(arrays: dict[str, Any], trace: Trace, rows: Ints | None, remarks: Remarks) -> Bools:
+    """The rows that have every reading. The end of a trace that is shorter than its table is no loss.
+
+    `arrays` hold only `rows` of the trace's columns, or all of them.
+    """
     needed = [role for role in SYMBOLS if role in arrays]
-    complete = rows.copy()
+    complete = np.ones(len(next(iter(arrays.values()))), dtype=bool)
     for role in needed:
         complete &= np.isfinite(arrays[role])
     if complete.all():
         return complete
-    reading = trace[needed[-1]]
-    end = np.flatnonzero(rows & reading.filled).max(initial=0) + 1
-    lost = np.flatnonzero((rows & ~complete)[: end if rows[end:].sum() > 1 else None])
+    rows = np.arange(len(complete)) if rows is None else rows
+    end = np.flatnonzero(trace[needed[-1]].filled[rows]).max(initial=0) + 1
+    lost = rows[np.flatnonzero(~complete[: end if len(rows) - end > 1 else None])]
     cells = [[trace[role].cells[row] for role in needed] for row in lost.tolist()]
     partial = [row for row in cells if any(cell == cell for cell in row)]
     if partial:
@@ -51,13 +63,13 @@ def _complete_rows(arrays: dict[str, Any], trace: Trace, rows: Bools, remarks: R
 
 
 def _is_odd(cell: Any) -> bool:
-    return kind_of(cell) == Kind.TEXT if isinstance(cell, str) else abs(cell) > 1e20
+    return kind_of(cell) == Kind.TEXT if isinstance(cell, str) else abs(cell) > SMALLEST_MARKER
 
 
 def _timed(arrays: dict[str, Any], rows: int, options: ReadOptions, remarks: Remarks) -> Run:
     time, reasons = None, ["The file has no time"]
     if "time" in arrays:
-        order, why = row_order(arrays["time"])
+        order, why = row_order(arrays["time"], arrays.get("voltage"))
         remarks.warn(why)
         arrays = {role: values if order is None else values[order] for role, values in arrays.items()}
         time, reasons = mend_time(arrays.pop("time"))
@@ -66,7 +78,8 @@ def _timed(arrays: dict[str, Any], rows: int, options: ReadOptions, remarks: Rem
             remarks.warn(reason)
         if options.interval:
             remarks.warn(
-                "--interval is not used, since the file has a time. Skip that column with --columns."
+                f"{option('interval')} is not used, since the file has a time. Skip that column with "
+                f"{option('columns')}."
             )
         return Run.of(time, **arrays)
     interval = options.interval or DEFAULT_INTERVAL
@@ -74,7 +87,9 @@ def _timed(arrays: dict[str, Any], rows: int, options: ReadOptions, remarks: Rem
     if options.interval:
         remarks.note(f"{spacing}, as given.")
     else:
-        remarks.warn(f"{spacing}. Rates and time constants are only right with the true --interval.")
+        remarks.warn(
+            f"{spacing}. Rates and time constants are only right with the true {option('interval')}."
+        )
     arrays.pop("level_start", None)
     return Run.of(interval * np.arange(rows), RunInfo(assumed_interval=interval), **arrays)
 
@@ -85,11 +100,14 @@ def with_sign(run: Run, given: str | None, remarks: Remarks, is_magnitude: bool 
     if sign == "keep":
         return run
     if sign == "voltage" and np.isnan(run.voltage).all():
-        raise MemrigError("It has no voltage to take a sign from. Use --current-sign keep or invert.")
+        raise MemrigError(f"It has no voltage to take a sign from. Leave out {option('current_sign')}.")
     if given:
         remarks.note(f"{_SIGN_NOTES[sign]}, as asked.")
     else:
-        remarks.warn(f"{_SIGN_NOTES[sign]}, since {_SIGN_REASONS[sign]}; --current-sign keep prevents this.")
+        remarks.warn(
+            f"{_SIGN_NOTES[sign]}, since {_SIGN_REASONS[sign]}; {option('current_sign', 'keep')} prevents "
+            "this."
+        )
     if sign == "invert":
         return replace(run, current=-run.current, zero_offset=-run.zero_offset)
     return replace(run, current=np.where(run.voltage < 0, -1, 1) * np.abs(run.current))
@@ -103,70 +121,135 @@ def _with_source(run: Run, trace: Trace, stated: Stated, options: ReadOptions, r
     if sourced != "current":
         return run
     remarks.note(
-        "The current was sourced" + ("." if options.sourced else "; --sourced voltage overrides this.")
+        "The current was sourced"
+        + ("." if options.sourced else f"; {option('sourced', 'voltage')} overrides this.")
     )
     return with_info(run, source="current")
 
 
-def _warn_of_missing(trace: Trace, table: Table, remarks: Remarks) -> None:
-    for column in table.text_columns:
-        role = column.meaning.quantity
-        if column.meaning.evidence >= Evidence.NAME and role not in trace:
-            remarks.warn(
-                f"{column} is left out, since {max(column.texts)[:40]!r} is no {role} that can be read."
-            )
-    missing = " and no ".join(
-        role for role in ("voltage", "current") if not trace.keys() & {role, "set_" + role}
-    )
-    if not missing:
-        return
-    taken = {column.meaning.quantity for column in trace.values()} - {""}
-    unused = [c for c in table.columns if c.kind != Kind.EMPTY and c.meaning.quantity not in taken]
-    unused = [c for c in unused if (c.kind == Kind.NUMBER or c.meaning.quantity) and c not in trace.values()]
-    if unused := [c for c in unused if not (c.meaning.is_other or c.counts_rows)]:
-        remarks.warn(
-            f"Found no {missing}, and left out {', '.join(map(str, unused[:6]))}. "
-            f"If it is among them, give each column's role, as in {likely_option(table)}."
-        )
-    elif trace.keys() & {"current", "resistance"}:
-        remarks.note(f"It has no {missing}.")
-    else:
-        remarks.warn(f"It has no {missing}.")
-
-
-def build_run(part: Part, options: ReadOptions) -> tuple[Run, Remarks] | None:
-    """The run in one part of a file, or None if none of its rows is complete."""
-    name, table, trace, rows = part
-    remarks = Remarks()
-    arrays, taken = arrays_of(trace, table, options)
-    remarks.note(taken)
-    for warning in table.warnings:
-        remarks.warn(warning)
-    _warn_of_missing(trace, table, remarks)
+def _waveform(part: Part, arrays: dict[str, Any], options: ReadOptions, remarks: Remarks) -> Run | None:
+    """The run of a trace whose rows are samples."""
+    trace = part.trace
     only_set = {role for role in ("voltage", "current") if role not in arrays and "set_" + role in arrays}
     for role in only_set:
         arrays[role], trace = arrays["set_" + role], trace | {role: trace["set_" + role]}
-
-    complete = _complete_rows(arrays, trace, rows, remarks)
+    arrays.pop("pulse", None)
+    complete = _complete_rows(arrays, trace, part.rows, remarks) if arrays else np.ones(len(part.table), bool)
     if not complete.any():
         return None
     if not complete.all():
         arrays = {role: values[complete] for role, values in arrays.items()}
-    run = _timed(arrays, int(complete.sum()), options, remarks)
-    run = with_info(
-        run,
-        trace=name,
-        voltage_measured="voltage" not in only_set,
-        series_resistor=options.series_resistor or 0.0,
-    )
+    if "voltage" in arrays and "current" not in arrays and arrays.keys() & READINGS:
+        remarks.note("The current is worked out from the voltage and the resistance or conductance.")
+    run = _timed(in_ohms(arrays), int(complete.sum()), options, remarks if arrays else Remarks())
+    return with_info(run, voltage_measured="voltage" not in only_set)
 
-    stated = stated_settings(table, trace.get("voltage"))
+
+def _with_source_inferred(
+    run: Run, trace: Trace, stated: Stated, options: ReadOptions, remarks: Remarks
+) -> Run:
     is_magnitude = "current" in trace and trace["current"].meaning.is_magnitude
-    run = with_sign(run, options.current_sign, remarks, is_magnitude)
+    sign = options.current_sign
+    if options.pulses and "voltage" not in trace and not sign and np.nansum(run.voltage * run.current) < 0:
+        # Charging at the pulses' edges can hide the sign from the usual test, but not from the power.
+        run = replace(run, current=-run.current)
+        remarks.warn(
+            f"{_SIGN_NOTES['invert']}, since {_SIGN_REASONS['invert']}; {option('current_sign', 'keep')} "
+            "prevents this."
+        )
+    run = with_sign(run, sign, remarks, is_magnitude)
     run = _with_source(run, trace, stated, options, remarks)
     if "limit" not in trace or options.compliance is not None:
         run, note = mark_compliance(run, stated, options.compliance, "compliance" in trace)
         remarks.note(note)
     run, note = mark_programmed(run, stated.programmed)
     remarks.note(note)
-    return remarks.record_in(run), remarks
+    return run
+
+
+def _with_conditions(run: Run, part: Part, stated: Stated, options: ReadOptions, remarks: Remarks) -> Run:
+    """With what tells this run from others: its name, cell, temperature, area, and any state it names."""
+    labels = [column.label for column in part.trace.values() if column.label] + [part.table.name]
+    labelled = (condition(parse_temperature, [label]) for label in labels if label.endswith(("C", "K", "℃")))
+    temperature = next(
+        (kelvin for kelvin in labelled if kelvin and kelvin > _COLDEST_LABEL), stated.temperature
+    )
+    if temperature:
+        remarks.note(f"The temperature is {temperature:g} K, as the file states.")
+    if stated.area:
+        remarks.note(f"The area is {stated.area * 1e12:g} µm², as the file states.")
+    state = state_in(part.name) if "RS" in part.name and not is_state_table(run) else ""
+    return with_info(
+        run,
+        trace=part.name,
+        cell=part.cell,
+        series_resistor=options.series_resistor or 0.0,
+        temperature=temperature,
+        area=stated.area,
+        metadata={"state": state} if state else {},
+    )
+
+
+def _with_table_limit(run: Run, stated: Stated, options: ReadOptions) -> Run:
+    """The compliance of a table's writes is one of its conditions, though no reading is at it."""
+    given = [abs(parse_quantity(each, "A", option("compliance"))) for each in options.compliance or ()]
+    limits = given or [value for value, unit in stated.limits if unit in ("", "current")]
+    if not limits or options.compliance == ():
+        return run
+    return replace(run, limit=np.broadcast_to(limits[0], len(run)))
+
+
+def build_runs(parts: list[Part], options: ReadOptions) -> Iterator[tuple[Run, Remarks]]:
+    """The run in each part of a file, unless none of its rows is complete."""
+    # The cells of a long table share its columns and settings, which are worked out once.
+    for _, group in groupby(parts, key=lambda part: id(part.trace)):
+        first, *others = group
+        try:
+            arrays, taken = arrays_of(first.trace, first.table, options)
+            stated = stated_settings(first.table, first.trace.get("voltage"))
+            has_states = holds_states(first.trace, first.table)
+            for part in first, *others:
+                remarks = _first_remarks(taken, part.table)
+                own = {role: each if part.rows is None else each[part.rows] for role, each in arrays.items()}
+                if run := _build_run(part, own, has_states, stated, options, remarks):
+                    yield remarks.record_in(run), remarks
+        except MemrigError as error:
+            raise named_error(first.name, error) from None
+
+
+def _first_remarks(taken: str, table: Table) -> Remarks:
+    remarks = Remarks()
+    for note in taken, *table.notes:
+        remarks.note(note)
+    for warning in table.warnings:
+        remarks.warn(warning)
+    return remarks
+
+
+def _build_run(
+    part: Part,
+    arrays: dict[str, Any],
+    has_states: bool,
+    stated: Stated,
+    options: ReadOptions,
+    remarks: Remarks,
+) -> Run | None:
+    trace = part.trace
+    if has_states:
+        run = state_run(arrays, trace, part.table, options, remarks)
+    else:
+        run = _waveform(part, arrays, options, remarks)
+    if run is None:
+        return None
+    readings = [column for role, column in trace.items() if role in READINGS or role in STATE_ROLES]
+    in_heading = next((voltage_in(f"{column.heading} {column.label}") for column in readings), None)
+    # A waveform's header may state a read voltage beside that of its pulses.
+    read_voltage = in_heading or (stated.read_voltage if has_states or options.pulses else None)
+    run = with_stimulus(run, options, read_voltage, readings[0].label if readings else "", remarks)
+    run = _with_conditions(run, part, stated, options, remarks)
+    if is_state_table(run):
+        return _with_table_limit(run, stated, options)
+    missing = [name for name in ("voltage", "current") if np.isnan(getattr(run, name)[:1]).all()]
+    if missing:
+        (remarks.note if readings else remarks.warn)(f"It has no {' and no '.join(missing)}.")
+    return _with_source_inferred(run, trace, stated, options, remarks)

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...run import COLUMNS, Run, RunInfo, with_info
+from ...states import is_state_table
 from ...util.errors import MemrigError
 from ...util.files import decode_text, read_bytes
+from ...util.options import option
 from ...util.quantities import format_quantity
 from ..run_file import sidecar_path
 from ..run_header import FORMAT_KEY, parse_header
@@ -24,6 +26,7 @@ from .formats.dialect import split_cells
 from .formats.tidying import TORN
 from .inference.scaling import plain_array
 from .inference.source import mark_compliance, mark_programmed
+from .inference.stimulus import with_stimulus
 
 _MARK = re.compile(rf"#\W{{0,9}}{FORMAT_KEY}", re.IGNORECASE)
 _LONGEST_HEADER = 1_000_000
@@ -102,6 +105,8 @@ def _arrays(table: Table, remarks: Remarks) -> dict[str, Any]:
 
 def _with_options(run: Run, options: ReadOptions, remarks: Remarks) -> Run:
     """Apply what the user knows better. Options about a layout are meant for other files in the command."""
+    if not run.info.procedure:
+        run = with_stimulus(run, options, None, "", remarks)
     run = with_sign(run, options.current_sign or "keep", remarks)
     if options.interval and run.info.assumed_interval:
         time = run.time * (options.interval / run.info.assumed_interval)
@@ -137,9 +142,10 @@ def own_run(table: Table, path: Path, options: ReadOptions) -> tuple[Run, Remark
         remarks.warn(
             "A run file states its own columns, units and limits, so options for those are not used."
         )
-    if info.assumed_interval and not options.interval:
+    if run.info.assumed_interval and not options.interval and not is_state_table(run):
         remarks.warn(
-            f"Its time is assumed: rows are {info.assumed_interval:g} s apart. --interval changes that."
+            f"Its time is assumed: rows are {info.assumed_interval:g} s apart. {option('interval')} changes "
+            "that."
         )
     remarks.lines.insert(
         0, (False, f"A {'simulated ' * info.simulated}memrig run of {len(run)} rows, in s, V and A.")

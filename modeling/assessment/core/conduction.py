@@ -8,7 +8,7 @@ from .result import Assessment, Kind, inconclusive, not_memristive
 from .signals import SIGMAS, TINY_CURRENT, Signals, noise_of, resolution
 
 _SHORT_OHMS = 20.0
-_SMALLEST_STIMULUS = 0.6
+SMALLEST_STIMULUS = 0.6
 """Volts. Below this, a pristine cell or a diode draws no more than a lifted probe."""
 _CABLE_OHMS = 100e9
 """Cables and probe arms insulate at least this well."""
@@ -48,7 +48,7 @@ def judge_silence(signals: Signals, only_read: bool) -> Assessment:
     """The verdict on a run that drew no current."""
     peak = float(np.abs(signals.voltage).max())
     seen = f"No current beyond the noise and the range's accuracy flows up to {format_quantity(peak, 'V')}."
-    if only_read or peak < _SMALLEST_STIMULUS:
+    if only_read or peak < SMALLEST_STIMULUS:
         return inconclusive(
             f"{seen} At so small a bias, a pristine or resting cell reads like a lifted probe. "
             "Apply the full stimulus to tell."

@@ -87,7 +87,7 @@ def retention_metrics(time: Floats, resistance: Series) -> dict[str, Metric]:
     if exact.all() and later.any() and time[-1] > 2 * time[later][0]:
         x, y = np.log(time[later]), np.log(resistance.value[later])
         line = np.polyfit(x, y, 1)
-        if np.std(y - np.polyval(line, x)) < _POWER_LAW_MISFIT + 2 * white_noise(y):
+        if np.std(y - np.polyval(line, x)) < np.hypot(_POWER_LAW_MISFIT, 1.5 * white_noise(y)):
             metrics["drift_exponent"] = Metric(line[0])
     return metrics
 

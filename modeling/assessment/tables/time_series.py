@@ -10,7 +10,16 @@ from ....data.states import OFF, ON
 from ....data.util.quantities import format_quantity
 from ....data.util.statistics import beyond_random_walk
 from ....data.util.types import Floats
-from ..core.result import Assessment, inconclusive, memristive, with_metrics, with_reasons, with_response
+from ..core.conduction import SMALLEST_STIMULUS
+from ..core.result import (
+    Assessment,
+    inconclusive,
+    memristive,
+    with_metrics,
+    with_reasons,
+    with_response,
+    without_metrics,
+)
 from ..core.signals import BEYOND_HEAT
 from ..core.values import Metric, ratio
 from ..metrics.memory import LOST, retention_metrics, retention_response, trace_of
@@ -20,6 +29,8 @@ from .cycling import working_ratio
 from .states import States
 
 _NAMES = {ON: "r_on", OFF: "r_off"}
+_SETTLED = 1.5
+"""Time constants that a table must span. Any steady drift looks like the start of a slower exponential."""
 
 
 def _elapsed(states: States) -> Floats:
@@ -81,13 +92,19 @@ def with_time_series(found: Assessment, states: States) -> Assessment:
     start = 0 if climbs or 2 * peak > len(values) else peak
     later = time > time[start]
     fitted = with_laws(found, time[later] - time[start], values[later])
-    has_law = "relaxation" in fitted.traits
+    constants = [
+        fitted.metrics[name] for name in ("tau", "tau_stretched", "tau_fast") if name in fitted.values
+    ]
+    has_law = bool(constants) and constants[0] < np.ptp(time[start:]) / _SETTLED
     found = fitted if has_law else found
     if not climbs or (resistance.bound[-1] != ""):
         return found
     half = _crossing(time, smooth, 0.5)
     if not (has_law or _is_clear_climb(time, values, smooth)):
         return found
+    if abs(states.read_voltage) >= SMALLEST_STIMULUS:
+        # Such a bias writes, so the cell is not left to retain anything.
+        found = without_metrics(found, keep=found.values.keys() - {"retention_time", "drift_exponent"})
     factor = smooth[-1] / smooth[0]
     remark = f"The conductance climbs {factor:.3g}-fold, and half of the way in {format_quantity(half, 's')}."
     return with_metrics(with_reasons(found, remark), {}, {"delay_time": Metric(half)})

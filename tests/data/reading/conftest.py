@@ -1,6 +1,13 @@
 import pytest
 
 from memrig.data import read_runs
+from memrig.data.util.options import options_as
+
+
+@pytest.fixture(autouse=True)
+def _as_on_the_command_line():
+    with options_as("flag"):
+        yield
 
 
 @pytest.fixture

@@ -293,8 +293,7 @@ def test_a_bad_option_is_named(read, option):
         read(xlsx(a=[["t", "V", "I"], *lab.cells(TIME, VOLTAGE, CURRENT)]), **option)
 
 
-def test_a_conductance_is_never_offered_as_the_current(tmp_path):
-    path = tmp_path / "ltp.csv"
-    path.write_text("Time (s),Conductance (uS)\n0.5,10.5\n1.0,12.1\n1.5,13.4\n2.0,14.2\n", encoding="utf-8")
-    notes = " ".join(read_run(path).info.notes)
-    assert "It has no voltage and no current." in notes and "--columns" not in notes
+def test_a_conductance_is_read_as_one_and_never_as_the_current(read):
+    (run,) = read("Time (s),Conductance (uS)\n0.5,10\n1.0,12.5\n1.5,20\n2.0,25\n")
+    np.testing.assert_allclose(run.resistance, [1e5, 8e4, 5e4, 4e4])
+    assert np.isnan(run.current).all()

@@ -35,6 +35,8 @@ class Reader:
     current_unit: Annotated[str | None, option("UNIT", "The unit of the file's current, as in uA.")] = None
     voltage_unit: Annotated[str | None, option("UNIT", "The unit of the file's voltage, as in mV.")] = None
     time_unit: Annotated[str | None, option("UNIT", "The unit of the file's time, as in ms.")] = None
+    resistance_unit: Annotated[str | None, option("UNIT", "The unit of its resistance, as in kohm.")] = None
+    conductance_unit: Annotated[str | None, option("UNIT", "The unit of its conductance, as in uS.")] = None
     decimal: Annotated[str | None, option("point|comma", "The file's decimal mark, if in doubt.")] = None
     interval: Annotated[
         str | None, option("TIME", "The time between rows, if the file has no usable time. [default: 0.1s]")
@@ -51,6 +53,19 @@ class Reader:
     series_resistor: Annotated[
         str | None, option("OHMS", "A resistor in series whose drop is part of the file's voltage.")
     ] = None
+    read_voltage: Annotated[
+        str | None, option("VOLTS", "For a file without a voltage: the bias of its readings.")
+    ] = None
+    pulse_voltage: Annotated[
+        str | None,
+        option(
+            "VOLTS", "For such a file: its pulses' level, or 2V,-2V for trains in turn. [default: its labels]"
+        ),
+    ] = None
+    pulse_width: Annotated[str | None, option("TIME", "The length of each of those pulses.")] = None
+    pulse_period: Annotated[str | None, option("TIME", "The time from one pulse's start to the next.")] = None
+    pulse_start: Annotated[str | None, option("TIME", "When the first pulse begins. [default: 0]")] = None
+    pulse_count: Annotated[int | None, option("N", "The pulses in a train. [default: to the end]")] = None
 
     def read(self, path: Path) -> "list[Run]":
         """Every run in one file."""
@@ -122,7 +137,10 @@ class DrivingReader(CleaningReader):
 
 
 def reads_files(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `reader` parameter by one option for each field of its class."""
+    """Replace a command's `reader` parameter by one option for each field of its class.
+
+    An option that the command declares itself, such as `read_voltage`, goes to both.
+    """
     signature = inspect.signature(command)
     reader_class = signature.parameters["reader"].annotation
     own = [parameter for name, parameter in signature.parameters.items() if name != "reader"]
@@ -130,10 +148,11 @@ def reads_files(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def with_reader(**arguments: Any) -> None:
-        reader = reader_class(**{name: arguments.pop(name) for name in shared})
-        command(**arguments, reader=reader)
+        reader = reader_class(**{name: arguments[name] for name in shared})
+        command(**{each.name: arguments[each.name] for each in own}, reader=reader)
 
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared.values())]
+    added = [each for name, each in shared.items() if name not in signature.parameters]
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *added)]
     with_reader.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     with_reader.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_reader

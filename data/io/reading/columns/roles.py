@@ -7,17 +7,31 @@ from dataclasses import replace
 import numpy as np
 
 from ....run import COLUMNS
+from ....util.options import option
 from ..core.cells import Kind
-from ..core.names import Evidence
+from ..core.names import Evidence, counted_by
 from ..core.table import Column, Table, peak
-from ..core.units import SYMBOLS
+from ..core.units import READINGS, SYMBOLS
 from .given_roles import Found
+from .states import mark_reads_after_writes, two_state_roles
 
 _OWN_HEADINGS = {heading.lower(): name for name, heading in COLUMNS.items()}
 _FLAG = re.compile(r"(in[ _]?)?compliance([ _]?(flag|hit|status))?|source limit|tripped")
-_CYCLE = re.compile(r"(cycle|scan|loop|zyklus)[ _]?(no\.?|nr\.?|num|number|index|id|#)?")
 _GATE = {("g",), ("gs",), ("gate",), ("gate", ""), ("bulk", ""), ("wl",)}
 _MOST_TERMINALS = 4
+"""More voltages than a transistor has terminals are traces side by side."""
+_GROUNDED = 1e-3
+"""Of the driven voltage. A grounded terminal reads no more."""
+_MIRRORED = 0.05
+"""Two terminals of one device carry opposite currents, within this share."""
+_MOSTLY_RISING = 0.8
+"""The share of its steps in which a column must rise to pass for a time on weak evidence."""
+_HOTTEST = 2000
+"""Kelvin. A `T` that starts below this, and far from zero, is a temperature."""
+_SAME_STEP, _SAME_VALUE = 0.01, 5e-3
+"""Relative differences that rounding to three digits explains."""
+_DECADES_APART = 1, 3
+"""How far a column without a heading may be in size from the X, and from the Y, that it repeats."""
 
 
 def repeat_headings(table: Table) -> None:
@@ -36,7 +50,7 @@ def repeat_headings(table: Table) -> None:
 
     def resembles(column: Column, model: Column) -> bool:
         nearest = min(group, key=lambda each: abs(sizes[each] - sizes[column]))
-        return nearest is model and abs(sizes[model] - sizes[column]) < (1 if model is group[0] else 3)
+        return nearest is model and abs(sizes[model] - sizes[column]) < _DECADES_APART[model is not group[0]]
 
     for pattern in group, group[-1:]:
         models = pattern * (len(rest) // len(pattern))
@@ -45,7 +59,8 @@ def repeat_headings(table: Table) -> None:
                 table.columns[column.position - 1] = replace(column, heading=model.heading, unit=model.unit)
             table.warnings.append(
                 f"Took columns {rest[0].position} to {rest[-1].position} for more of "
-                f"{' and '.join(map(str, pattern))}, as their numbers suggest; --columns overrides this."
+                f"{' and '.join(map(str, pattern))}, as their numbers suggest; {option('columns')} "
+                "overrides this."
             )
             return
 
@@ -56,10 +71,10 @@ def _is_plausible(column: Column) -> bool:
         return meaning.quantity == "time"
     if meaning.quantity == "time" and (meaning.evidence < Evidence.NAME or column.heading == "T"):
         values = column.numbers[np.isfinite(column.numbers)]
-        if len(values) < 2 or np.mean(np.diff(values) > 0) <= 0.8:
+        if len(values) < 2 or np.mean(np.diff(values) > 0) <= _MOSTLY_RISING:
             return False
         # A rising temperature starts far from zero.
-        return bool(meaning.unit or not np.ptp(values) < values[0] < 2000)
+        return bool(meaning.unit or not np.ptp(values) < values[0] < _HOTTEST)
     is_index = meaning.evidence == Evidence.INITIAL or column.heading.lower() in ("i", "id")
     return not (is_index and meaning.quantity == "current" and column.counts_rows)
 
@@ -69,9 +84,11 @@ def _says_nothing_new(column: Column, other: Column) -> bool:
     ours, theirs = column.si_numbers, other.si_numbers
     if column.meaning.quantity == "time":
         steps = np.diff(theirs)
-        return bool(np.allclose(np.diff(ours), steps, rtol=0.01, atol=1e-3 * peak(steps), equal_nan=True))
+        return bool(
+            np.allclose(np.diff(ours), steps, rtol=_SAME_STEP, atol=1e-3 * peak(steps), equal_nan=True)
+        )
     return any(
-        np.allclose(ours, each, rtol=5e-3, atol=0, equal_nan=True) for each in (theirs, np.abs(theirs))
+        np.allclose(ours, each, rtol=_SAME_VALUE, atol=0, equal_nan=True) for each in (theirs, np.abs(theirs))
     )
 
 
@@ -94,7 +111,8 @@ def _split_set_values(found: Found) -> None:
     """Tell `Set voltage` from `Voltage`. `V_set` beside `I_set` is a SET sweep, and no set value."""
     for quantity, partner in ("voltage", "current"), ("current", "voltage"):
         columns = found[quantity]
-        partners = {column.meaning.stem for column in found[partner] + found["set_" + partner]}
+        beside = (partner, "set_" + partner, "resistance", "conductance")
+        partners = {column.meaning.stem for role in beside for column in found[role]}
         set_values = [c for c in columns if c.meaning.is_set_value and c.meaning.stem not in partners]
         if quantity == "voltage" and len(found[partner]) == 1 and any(c.meaning.is_measured for c in columns):
             set_values = set_values or [column for column in columns if not column.meaning.stem]
@@ -130,7 +148,7 @@ def _returning_current(found: Found) -> list[Column]:
     if len(found["current"]) != 2 or not found["voltage"]:
         return []
     one, other = (column.si_numbers for column in found["current"])
-    if not peak(one + other) < 0.05 * peak(one):
+    if not peak(one + other) < _MIRRORED * peak(one):
         return []
     voltage = max(found["voltage"], key=lambda column: peak(column.si_numbers)).numbers
     return [found["current"][bool(np.nansum(np.sign(voltage) * one) > 0)]]
@@ -142,7 +160,7 @@ def _drop_other_terminals(found: Found) -> None:
     if len(voltages) > _MOST_TERMINALS:
         return
     largest = max((peak(column.si_numbers) for column in voltages), default=0.0) if len(voltages) > 1 else 0.0
-    others = [column for column in voltages if peak(column.si_numbers) < 1e-3 * largest]
+    others = [column for column in voltages if peak(column.si_numbers) < _GROUNDED * largest]
     others += [column for column in voltages if column.meaning.stem in _GATE and column.is_constant]
     others += _returning_current(found)
     stems = [column.meaning.stem for column in others]
@@ -161,26 +179,48 @@ def is_biased_terminal(column: Column, voltage: Column) -> bool:
     return (
         (is_numbered or meaning.evidence == Evidence.TERMINAL)
         and column.is_constant
-        and peak(column.si_numbers) > 1e-3 * peak(voltage.si_numbers)
+        and peak(column.si_numbers) > _GROUNDED * peak(voltage.si_numbers)
     )
 
 
-def _narrow(found: Found, columns: list[Column]) -> None:
+def _choose_reading(found: Found) -> None:
+    """With a voltage the current says all. Without one, a resistance says more."""
+    for quantity in "resistance", "conductance":
+        columns = [column for column in found[quantity] if len(column.present)]
+        # Constants beside a reading are its limits or its target.
+        found[quantity] = [column for column in columns if not column.is_constant] or columns
+    has_voltage = any(len(column.present) for column in found["voltage"])
+    if found["current"] and (has_voltage or len(found["current"]) > 1 or len(found["resistance"]) > 1):
+        found["resistance"] = []
+    if found["resistance"] or (found["current"] and (has_voltage or len(found["conductance"]) != 1)):
+        found["conductance"] = []
+
+
+def _counts(column: Column) -> str:
+    """The role of a column that numbers cycles or pulses. A constant `Cycles` is a setting."""
+    counted = counted_by(column.heading) if column.kind == Kind.NUMBER and len(column.present) else ""
+    if counted not in ("cycle", "pulse"):
+        return ""
+    is_setting = column.is_constant and (counted == "pulse" or "cycles" in column.heading.lower())
+    return counted if not is_setting and (column.is_whole or counted == "cycle") else ""
+
+
+def _narrow(found: Found) -> None:
     """Leave only the columns with the best claim to each role."""
-    found["time"] = found["time"] or [column for column in columns if column.kind == Kind.STAMP][-1:]
     if found["resistance"]:
         found["current"] = [each for each in found["current"] if each.meaning.evidence > Evidence.DENSITY]
     for quantity in SYMBOLS:
         best = max((column.meaning.evidence for column in found[quantity]), default=Evidence.NONE)
         found[quantity] = [column for column in found[quantity] if column.meaning.evidence == best]
-    if found["current"]:
-        found["resistance"] = []
+    _choose_reading(found)
     _drop_other_terminals(found)
     _drop_settings(found)
     _split_set_values(found)
 
     found["current"] = _distinct(found["current"], len(found["voltage"]) or len(found["time"]) or 1)
-    traces = len(found["current"] or found["resistance"]) or 1
+    traces = max(len(found[quantity]) for quantity in READINGS) or 1
+    for axis in "cycle", "pulse":
+        found[axis] = found[axis] if 1 < len(found[axis]) <= traces else found[axis][-1:]
     found["voltage"] = _distinct(found["voltage"], traces)
     found["time"] = _distinct(found["time"], traces)
 
@@ -197,9 +237,14 @@ def inferred_roles(columns: list[Column]) -> Found:
         heading = column.heading.lower()
         if _FLAG.fullmatch(heading) and column.holds_flags:
             found["compliance"] = [column]
-        elif _CYCLE.fullmatch(heading) and column.kind == Kind.NUMBER:
-            found["cycle"] = [column]
+        elif counted := _counts(column):
+            found[counted].append(column)
         elif column.has_values and column.meaning.quantity and _is_plausible(column):
             found[column.meaning.quantity].append(column)
-    _narrow(found, columns)
+    found["time"] = found["time"] or [column for column in columns if column.kind == Kind.STAMP][-1:]
+    if states := two_state_roles(found):
+        return states
+    if any(found[quantity] for quantity in READINGS):
+        mark_reads_after_writes(found, columns)
+    _narrow(found)
     return {role: candidates for role, candidates in found.items() if candidates}

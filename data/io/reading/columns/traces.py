@@ -3,27 +3,38 @@
 import re
 from itertools import groupby, pairwise
 
-from ....util.errors import MemrigError
+from ....util.options import option
 from ..core.cells import Kind
+from ..core.names import words_of
+from ..core.options import ROLES
 from ..core.table import Column, Table
-from ..core.units import SYMBOLS
-from .given_roles import Found, ask_for_columns, columns_option, given_roles
+from ..core.units import READINGS
+from .given_roles import Found, UnclearColumns, given_roles
 from .roles import inferred_roles, is_biased_terminal, repeat_headings
+from .states import STATE_ROLES, SWITCHING_ROLES, Trace, state_traces
 
-Trace = dict[str, Column]
-"""The columns of one run, by the name of the Run's array that each fills."""
+MEASURED = {*READINGS, *STATE_ROLES, *SWITCHING_ROLES}
+"""A trace with none of these roles says nothing about a device."""
 
-_READINGS = ("current", "resistance", "voltage")
-_AXES = {"time", "voltage", "set_voltage", "cycle"}
+_AXES = {"time", "voltage", "set_voltage", "cycle", "pulse"}
 """A column that ends long before a reading does belongs to another table, and is not its axis."""
 _REPEAT = re.compile(r"cycle|sweep|run|scan|loop|trace|device|cell|\(\d+\)$", re.IGNORECASE)
+_OUT = {"forward", "fwd", "up", "potentiation", "pot", "ltp"}
+_BACK = {"reverse", "rev", "backward", "bwd", "back", "return", "down", "depression", "dep", "ltd"}
+
+
+def way_of(column: Column) -> int:
+    """+1 if a column is named as the way out, or as potentiation; -1 for the way back; else 0."""
+    words = {*column.meaning.stem, *words_of(column.label)}
+    return bool(words & _OUT) - bool(words & _BACK)
 
 
 def _are_one_family(columns: list[Column]) -> bool:
-    """Whether several readings beside one voltage are repeats of one measurement, and not rivals."""
+    """Whether several readings are repeats or halves of one measurement, and not rivals."""
     headings = {column.heading for column in columns}
     are_numbered = len({re.sub(r"\d+", "", heading) for heading in headings}) == 1
-    return len(headings) == 1 or (are_numbered and (len(columns) > 2 or all(map(_REPEAT.search, headings))))
+    is_repeated = are_numbered and (len(columns) > 2 or all(map(_REPEAT.search, headings)))
+    return len(headings) == 1 or is_repeated or all(map(way_of, columns))
 
 
 def _partners(readings: list[Column], others: list[Column], is_given: bool) -> list[Column] | None:
@@ -50,35 +61,31 @@ def _partners(readings: list[Column], others: list[Column], is_given: bool) -> l
     return chosen if len(chosen) == len(readings) and set(chosen) == set(others) else None
 
 
-def _rivals(table: Table, found: Found, role: str) -> MemrigError:
+def _rivals(found: Found, role: str) -> UnclearColumns:
     rivals = found[role]
-    first = {columns[0]: name for name, columns in found.items() if name in SYMBOLS}
+    others = {columns[0]: name for name, columns in found.items() if name in ROLES and name != role}
     names = [f"{each} (column {each.position})" if each.heading else str(each) for each in rivals[:4]]
-    message = (
-        f"{' and '.join(names)} could each be the {role}. "
-        f"Choose with --columns, as in {columns_option(table, first)}"
-    )
-    if role in ("current", "resistance"):
-        message += (
-            f", or read each as a run with {columns_option(table, first | dict.fromkeys(rivals, role))}"
-        )
-    return MemrigError(message + ".")
+    choices = [others | {each: role} for each in rivals[:4]]
+    choices += [others | dict.fromkeys(rivals, role)] if role in READINGS else []
+    return UnclearColumns(f"{' and '.join(names)} could each be the {role}", tuple(choices))
 
 
-def _paired(table: Table, found: Found, is_given: bool) -> list[Trace]:
-    reading = next((role for role in _READINGS if role in found), None)
+def _paired(found: Found, is_given: bool) -> list[Trace]:
+    if found.keys() & STATE_ROLES or (found.keys() & SWITCHING_ROLES and not found.keys() & READINGS):
+        return state_traces(found)
+    reading = next((role for role in (*READINGS, "voltage") if role in found), None)
     if reading is None:
         return [{role: columns[0] for role, columns in found.items()}]
 
     readings = found[reading]
     has_own_axes = any(len(columns) > 1 for role, columns in found.items() if role != reading)
     if not is_given and len(readings) > 1 and not has_own_axes and not _are_one_family(readings):
-        raise _rivals(table, found, reading)
+        raise _rivals(found, reading)
     traces: list[Trace] = [{reading: column} for column in readings]
     for role, columns in found.items():
         partners = columns if role == reading else _partners(readings, columns, is_given)
         if partners is None:
-            raise _rivals(table, found, role)
+            raise _rivals(found, role)
         for trace, column in zip(traces, partners, strict=True):
             if is_given or role not in _AXES or column.covers(trace[reading]):
                 trace[role] = column
@@ -91,10 +98,8 @@ def _panels(table: Table) -> list[Found]:
     panels = [list(columns) for is_gap, columns in stretches if not is_gap]
     panels = [columns for columns in panels if any(column.has_values for column in columns)]
     if len(panels) > 1 and all(sum(column.has_values for column in columns) > 1 for columns in panels):
-        measured = [
-            found for found in map(inferred_roles, panels) if found.keys() & {"current", "resistance"}
-        ]
-        if measured and all(found.keys() & _AXES for found in measured):
+        measured = [found for found in map(inferred_roles, panels) if found.keys() & MEASURED]
+        if measured and all(found.keys() & {*_AXES, *STATE_ROLES} for found in measured):
             return measured
     return [inferred_roles(table.columns)]
 
@@ -107,18 +112,22 @@ def _warn_of_bias(table: Table, traces: list[Trace]) -> None:
         if voltage and column not in used and is_biased_terminal(column, voltage):
             table.warnings.append(
                 f"Left out {column}, which is constant but not 0. If that is the device's other terminal, "
-                f"subtract it from {voltage} in a copy of the file. --columns ends this warning."
+                f"subtract it from {voltage} in a copy of the file. {option('columns')} ends this warning."
             )
 
 
 def find_traces(table: Table, roles: tuple[str, ...] | None) -> list[Trace]:
     """The table's traces, by the user's roles or else by its headings."""
     if roles is not None:
-        return _paired(table, given_roles(table, roles), is_given=True)
+        found = given_roles(table, roles)
+        if found.keys() & {*STATE_ROLES, "reset_voltage"}:
+            names = {"set_voltage": "set_at", "reset_voltage": "reset_at"}
+            found = {names.get(role, role): columns for role, columns in found.items()}
+        return _paired(found, is_given=True)
     is_named = any(column.heading for column in table.columns)
     if table.problem or not (is_named or sum(bool(column.meaning.unit) for column in table.columns) > 1):
-        raise ask_for_columns(table, table.problem or "it has no header that names its columns")
+        raise UnclearColumns(table.problem or "it has no header that names its columns")
     repeat_headings(table)
-    traces = [trace for found in _panels(table) for trace in _paired(table, found, is_given=False)]
+    traces = [trace for found in _panels(table) for trace in _paired(found, is_given=False)]
     _warn_of_bias(table, traces)
     return traces

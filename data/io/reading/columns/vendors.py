@@ -1,11 +1,12 @@
 """What is special about each vendor's layout, and the settings that files state."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ....util.conditions import parse_area, parse_temperature
 from ....util.errors import MemrigError
 from ..core.cells import Kind, parse_numbers, plain_text, unit_in
 from ..core.names import Evidence, Meaning, meaning_of
@@ -20,6 +21,11 @@ _VOLTAGE_MODE = re.compile(r"voltage|measure v|measure voltage")
 _FUNCTION = re.compile(r"function|source|source function|source mode|forcing function|operation mode")
 _TERMINAL_NAMES = re.compile(r"name|channel vname")
 _CHANNEL_HEADING = re.compile(r"(.+) ((?:Time|Voltage|Current|Resistance) \(\w+\))")
+_READ_VOLTAGE = re.compile(r"read(ing|out)? (voltage|bias|v)|v ?read")
+_TEMPERATURE = re.compile(r"((sample|stage|chuck|device|set|measurement|bake) )?(temp|temperature?|t)")
+_AREA = re.compile(r"((device|cell|electrode|junction|pad|active|contact) )?(area|fl che)")
+_STEADY_KELVIN = 2.0
+"""A column of temperatures that spans more is no single condition."""
 _WIDEST_SETTING = 60
 _KEY_AND_VALUE = re.compile(r"([^:=]+)[:=](.+)|(.*?[^\d\s])\s+([-+.\d].*)")
 
@@ -32,6 +38,9 @@ class Stated:
     """Each in SI units, with its quantity if the file gives a unit."""
     programmed: bool | None = None
     sourced: str | None = None
+    read_voltage: float | None = None
+    temperature: float | None = None
+    area: float | None = None
 
 
 def _setting_rows(table: Table) -> Iterator[Sequence[str]]:
@@ -59,16 +68,31 @@ def _settings(table: Table) -> Iterator[tuple[str, str, list[str]]]:
         yield " ".join(re.findall(r"[a-z0-9]+", name.lower())), unit.strip(")]: "), cells[1:]
 
 
-def _limit(values: list[str], place: int, unit_text: str, decimal: str) -> tuple[float, str]:
+def _number(values: list[str], place: int, unit_text: str, decimal: str) -> tuple[float, str]:
     text = values[place]
     unit = parse_unit(unit_in(text) or unit_text or "".join(values[place + 1 : place + 2]))
-    number = abs(parse_numbers([text], "," if "," in text else decimal)[0])
+    number = parse_numbers([text], "," if "," in text else decimal)[0]
     return number * (unit.scale if unit and not unit_in(text) else 1), unit.quantity if unit else ""
+
+
+def condition(parse: Callable[[str], float], values: Sequence[str], unit: str = "") -> float | None:
+    """A temperature or an area, only if its unit is stated: 25 may be °C or K, and 100 µm² or nm²."""
+    text = values[0].strip().replace(",", ".")
+    if text[-1:].isdigit() and not re.search(r"m\^?2$", text):
+        unit = unit or "".join(values[1:2])
+        if not re.search(r"[^\W\d]|℃", unit):
+            return None
+        text += unit
+    try:
+        return parse(re.sub(r"deg\.? ?C|[^\d\s.]C$", "C", text))
+    except MemrigError:
+        return None
 
 
 def stated_settings(table: Table, voltage: Column | None) -> Stated:
     """Read the settings. Where a row has a value for each terminal, take the one that gave `voltage`."""
     limits, modes, functions = [], set(), set()
+    conditions: dict[str, float | None] = {}
     terminal = 0
     for name, unit, values in _settings(table):
         folded = [value.lower() for value in values]
@@ -76,15 +100,25 @@ def stated_settings(table: Table, voltage: Column | None) -> Stated:
             terminal = folded.index(voltage.heading.lower())
         place = terminal if terminal < len(values) else 0
         if values and _LIMIT.fullmatch(name):
-            limits.append(_limit(values, place, unit, table.columns[0].decimal))
+            limits.append(_number(values, place, unit, table.columns[0].decimal))
         elif values and _VOLTAGE_MODE.fullmatch(name):
             modes |= {folded[place]} & {"measured", "programmed"}
         elif values and _FUNCTION.fullmatch(name):
             functions |= set(folded[place].split()[:1]) & {"voltage", "current"}
+        elif values and _READ_VOLTAGE.fullmatch(name):
+            volts, quantity = _number(values, place, unit, table.columns[0].decimal)
+            conditions["read_voltage"] = volts if quantity in ("", "voltage") and abs(volts) > 0 else None
+        elif values and _TEMPERATURE.fullmatch(name):
+            conditions["temperature"] = condition(parse_temperature, values, unit) or conditions.get(
+                "temperature"
+            )
+        elif values and _AREA.fullmatch(name):
+            conditions["area"] = condition(parse_area, values, unit)
     return Stated(
-        tuple(limit for limit in limits if limit[0] > 0),
+        tuple((abs(value), quantity) for value, quantity in limits if abs(value) > 0),
         modes == {"programmed"} if len(modes) == 1 else None,
         functions.pop() if len(functions) == 1 else None,
+        **conditions,
     )
 
 
@@ -130,12 +164,25 @@ def _unit_settings(table: Table) -> None:
                     column.meaning = replace(column.meaning, unit=unit)
 
 
-def _limit_columns(table: Table) -> None:
-    """A column that repeats the compliance in every row is a setting."""
+def _setting_columns(table: Table) -> None:
+    """A column that repeats the compliance, the temperature or the area in every row is a setting."""
     for column in table.columns:
+        name = " ".join(re.findall(r"[a-z]+", re.split(r"[(\[]", column.heading.lower())[0]))
+        if column.kind == Kind.NUMBER and (_TEMPERATURE.fullmatch(name) or _AREA.fullmatch(name)):
+            values = column.present
+            if len(values) and np.ptp(values) <= _STEADY_KELVIN * (not _AREA.fullmatch(name)):
+                table.settings.append([column.heading, f"{np.median(values):.6g}", column.unit])
         is_limit = re.search("comp|limit", column.heading.lower()) and column.kind == Kind.NUMBER
         if is_limit and column.is_constant and not column.holds_flags:
             table.settings.append([column.heading, f"{np.nanmax(column.numbers):e}"])
+
+
+def _state_names(table: Table) -> None:
+    """Beside `Time (LRS)`, the bracket in `Time (HRS)` holds a state, and no hours."""
+    if any("LRS" in column.heading for column in table.columns):
+        for column in table.columns:
+            if column.meaning.quantity == "time" and "HRS" in column.heading:
+                column.meaning = meaning_of(column.heading.replace("HRS", "LRS"), column.unit)
 
 
 def _keithley_buffer(table: Table) -> None:
@@ -202,7 +249,8 @@ def apply_vendor_layouts(table: Table) -> None:
     _b1500_channels(table)
     _labview_channels(table)
     _unit_settings(table)
-    _limit_columns(table)
+    _setting_columns(table)
+    _state_names(table)
 
 
 def oldest_first(tables: list[Table]) -> list[Table]:

@@ -7,6 +7,7 @@ from enum import Enum
 from functools import lru_cache
 
 from ....util.errors import MemrigError
+from ....util.options import option
 from ....util.quantities import PREFIXES
 from .units import parse_unit
 
@@ -99,7 +100,7 @@ def decimal_mark(cells: Iterable[str]) -> str:
     if doubtful and not any(votes.values()):
         raise MemrigError(
             f"The comma in {doubtful!r} may mark decimals or thousands. "
-            "Add --decimal comma or --decimal point."
+            f"Add {option('decimal', 'comma')} or {option('decimal', 'point')}."
         )
     return "," if votes[","] > votes["."] else "."
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 
-from .units import Unit, parse_unit
+from ....states import OFF, ON
+from .units import READINGS, Unit, as_siemens, parse_unit
 
 
 class Evidence(IntEnum):
@@ -31,7 +32,9 @@ class Meaning:
     stem: tuple[str, ...] = ()
     """The rest of the name, which the voltage and the current of one trace share."""
     is_other: bool = False
-    """Whether the heading names something else, such as a conductance."""
+    """Whether the heading names something else, such as a capacitance."""
+    state: str = ""
+    """ON or OFF, if the heading says that the readings are of that state."""
 
     @property
     def is_set_value(self) -> bool:
@@ -49,7 +52,8 @@ class Meaning:
 _WORDS = {
     "time": r"time|times|timestamps?|datetime|elapsed|\w*zeit|zeitstempel|temps|tiempo|tempo|tijd|czas"
     r"|время|时间|時間|시간",
-    "resistance": r"resistance|résistance|res|widerstand|resistencia|сопротивление|电阻|電阻|抵抗|저항",
+    "resistance": r"resistances?|résistance|res|widerstand|resistencia|сопротивление|电阻|電阻|抵抗|저항",
+    "conductance": r"conductances?|cond|leitwert|conductancia|проводимость|电导|電導|コンダクタンス",
     "current": r"\w*currents?|curr?|amperage|\w*strom|stromstärke|courant|intensité|corriente|corrente|stroom"
     r"|prąd|ток|电流|電流|전류",
     "voltage": r"\w*voltages?|volt|potential|\w*spannung|tensi[oó]ne?|tensão|voltaje|spanning|napięcie"
@@ -63,7 +67,7 @@ _SET_WORD = re.compile(
 _OTHER_WORD = re.compile(
     r"range|limit|compliance|delay|width|duration|integration|offset|rate|slope|ratio|power|charge"
     r"|std|stdd?ev|err|error|uncertainty|noise|variation|log|ln|lg|sqrt|norm|normali[sz]ed|status|units?"
-    r"|digits|fractional|index|idx|item|iter|iteration|temp|temperature?|conductance|capacitance"
+    r"|digits|fractional|index|idx|item|iter|iteration|temp|temperature?|capacitance|window|differential"
 )
 # These only happen to start with V, U, I or t.
 _COMMON_WORD = re.compile(
@@ -85,6 +89,26 @@ _ODD_PREFIX = re.compile(r"[(\[] *([^\s\dA-Z()\[\]]{1,2}[AV]|[㎀-㎃㎰-㎷]) *
 _DENSITY = re.compile(r"(abs ?)?\W*(j\d*|current[ _]?density)\b.*", re.IGNORECASE)
 _ODD_UNIT = re.compile(
     r"\w?[av] ?(/|.?c?m\W*2).*|a\.? ?u\.?|arb.*|%|counts|[x×*]? ?1[0e]\W*-\d+", re.IGNORECASE
+)
+_CONDUCTANCE = re.compile(
+    r"g[\W_]*(\d*|up|down|pot\w*|dep\w*|lt[pd]|read)[\W_]*\d*|(lt[pd]|potentiation|depression)[\W_]*\d*",
+    re.IGNORECASE,
+)
+_STATES = {"lrs": ON, "on": ON, "hrs": OFF, "off": OFF}
+_WRITTEN = {"set": ON, "reset": OFF}
+_BY_RESISTANCE = {"low": ON, "min": ON, "high": OFF, "max": OFF}
+_STATE_WORD = re.compile(rf"([rig]|res)?({'|'.join(_STATES | _WRITTEN | _BY_RESISTANCE)})")
+_BESIDE_A_STATE = re.compile(r"state|read|mean|median|avg|values?|device|dev|cell|d|\d+")
+_AT_VOLTAGE = re.compile(r"[(\[]?(?:@|\bat\b)[ _]*(?:V\w* ?= ?)?([-+]?[\d.]+) ?(m?)V\b[)\]]?")
+_COUNTED = {
+    "cycle": r"cycles?|scan|loop|zyklus|zyklen|ciclos?|循环(次数|数)?",
+    "pulse": r"pulses?|puls|pulsos?|脉冲(个数|次数|数)?",
+    "cell": r"device|dev|cell|dut|address|addr|pad|器件",
+    "sample": r"sample",
+    "state": r"state",
+}
+_COUNTING_WORD = re.compile(
+    r"no|nr|n|num|numbers?|of|counts?|index|id|name|times|switching|endurance|read|a|u"
 )
 _CONDITION = re.compile(r"\d ?[^\W\d_]")
 _TOKENS = re.compile(r"[A-Z]+(?![^\W\dA-Z_])|[^\W\d_][^\W\dA-Z_]*|\d+")
@@ -109,6 +133,10 @@ def _named(name: str) -> tuple[str, Evidence, tuple[str, ...]]:
     """The quantity that a name stands for, how surely, and the name's other words."""
     if terminal := _TERMINAL.fullmatch(name.strip()):
         return _SYMBOLS[terminal[2].lower()], Evidence.TERMINAL, (terminal[1].lower(), terminal[3] or "")
+    if _CONDUCTANCE.fullmatch(name.strip()):
+        is_symbol = name.strip()[0] in "Gg"
+        stem = re.findall(r"[^\W_]+", name.strip()[is_symbol:].lower())
+        return "conductance", Evidence.NAME if is_symbol and not stem else Evidence.INITIAL, tuple(stem)
     words = [word.lower() for word in _TOKENS.findall(re.sub(r"\|(.*)\|", r"abs \1", name))]
     found = [
         (quantity, word)
@@ -139,23 +167,32 @@ def _split_bare_unit(heading: str) -> tuple[str, str]:
             continue
         name = (before + heading[piece.end() :]).strip(" _,/")
         quantity, evidence, _ = _named(name)
-        if quantity == unit.quantity or (evidence < Evidence.NAME and not is_letter and piece[1][-1] != "S"):
+        is_siemens = quantity == "conductance" and as_siemens(unit) != unit
+        is_other = piece[1].isupper() and piece[1][-1] == "S"
+        if (
+            quantity == unit.quantity
+            or is_siemens
+            or (evidence < Evidence.NAME and not (is_letter or is_other))
+        ):
             return name, piece[1]
     return heading, ""
 
 
 def _is_unit_alone(name: str) -> bool:
     """`uA` and `Amps` are units, where `Ua` and `V` are names."""
-    if re.fullmatch(r"u[As]", name):
+    if re.fullmatch(r"u[AsS]", name):
         return True
     return bool(_named(name)[1] < Evidence.NAME and parse_unit(name)) and not re.fullmatch(r"U[as]", name)
 
 
 def _with_unit(name: str, unit: Unit) -> Meaning:
     quantity, evidence, stem = _named(name)
+    # Siemens look like seconds.
+    is_time = quantity == "time" and (evidence == Evidence.NAME or unit.text.isupper())
+    if quantity == "conductance" or (re.fullmatch(r"[^A-Z]*S", unit.text) and not is_time):
+        unit = as_siemens(unit) or unit
     if quantity == unit.quantity:
         return Meaning(quantity, max(evidence, Evidence.UNIT), unit, stem=stem)
-    # Siemens look like seconds, and a conductance is no time.
     if unit.quantity == "time" and unit.text.endswith("S"):
         return Meaning()
     # In I(V) the bracket holds an argument, and in SPICE's V(a) a node.
@@ -177,9 +214,72 @@ def _without_unit(name: str, unit_text: str) -> Meaning:
     return Meaning(quantity, evidence, odd_unit=odd_unit, stem=stem)
 
 
+def words_of(text: str) -> list[str]:
+    return [word.lower() for word in _TOKENS.findall(text[:200])]
+
+
+@lru_cache(maxsize=4096)
+def counted_by(heading: str) -> str:
+    """What a column numbers or names: "cycle", "pulse", "cell", "sample", "state" or nothing."""
+    words = [word for word in words_of(heading) if not _COUNTING_WORD.fullmatch(word)]
+    return next((name for name, pattern in _COUNTED.items() if re.fullmatch(pattern, " ".join(words))), "")
+
+
+def state_in(label: str, *, or_write: bool = False) -> str:
+    """ON or OFF, if a label such as `HRS` or `on state` names one. With `or_write`, `SET` does too."""
+    words = words_of(label)
+    known = _STATES | _WRITTEN if or_write else _STATES
+    if "resistance" in words:
+        known = known | _BY_RESISTANCE
+    states = {known[word] for word in words if word in known}
+    return states.pop() if len(states) == 1 else ""
+
+
+def voltage_in(heading: str) -> float | None:
+    """The read voltage in a heading such as `I @ 0.1 V`."""
+    match = _AT_VOLTAGE.search(heading[:200])
+    try:
+        return float(match[1]) * (1e-3 if match[2] else 1) if match else None
+    except ValueError:
+        return None
+
+
 @lru_cache(maxsize=4096)
 def meaning_of(heading: str, stated_unit: str = "") -> Meaning:
     """Read a heading, with the unit that the file gives for it elsewhere."""
+    heading = _AT_VOLTAGE.sub("", heading[:200]).strip()
+    if stated_unit == "HRS" and _plain_meaning(heading, "").quantity != "time":
+        heading, stated_unit = f"{heading} HRS", ""
+    return _state_meaning(heading, stated_unit) or _plain_meaning(heading, stated_unit)
+
+
+def _state_meaning(heading: str, stated_unit: str) -> Meaning | None:
+    """For headings such as `HRS`, `R_on`, `ILRS`, `Gmax` or `Resistance after SET`."""
+    tokens = [(each, _STATE_WORD.fullmatch(each[0].lower())) for each in _TOKENS.finditer(heading)]
+    found = [(token, match) for token, match in tokens if match]
+    if len({_STATES[match[2]] for _, match in found if match[2] in _STATES}) > 1:
+        return Meaning(is_other=True)
+    if not found or re.search(r"\w on (?!state)[^\W\d]", heading):
+        return None
+    token, match = min(found, key=lambda each: each[1][2] not in _STATES)
+    word, rest = match[2], f"{heading[: token.start()]} {(match[1] or '').upper()} {heading[token.end() :]}"
+    rest = re.sub(r"[(\[] *[)\]]|\b[Ss]tate\b", "", rest).strip(" _-")
+    meaning = _plain_meaning(rest, stated_unit)
+    if not meaning.quantity and not meaning.is_other and word in _STATES:
+        if not all(map(_BESIDE_A_STATE.fullmatch, words_of(rest))):
+            return None
+        meaning = Meaning("resistance", Evidence.INITIAL, stem=tuple(words_of(rest)))
+    if meaning.quantity not in READINGS:
+        return None
+    state = (_STATES | _WRITTEN | _BY_RESISTANCE)[word]
+    if word in _BY_RESISTANCE and meaning.quantity != "resistance":
+        state = ON if state == OFF else OFF
+    # I_set and I_max are mostly currents during a write.
+    is_read = word in _STATES or meaning.quantity != "current" or {"read", "after"} & set(meaning.stem)
+    return replace(meaning, state=state, stem=(*meaning.stem, word)) if is_read else None
+
+
+def _plain_meaning(heading: str, stated_unit: str) -> Meaning:
     if _SPICE_CURRENT.fullmatch(heading[:200]) and not _split_unit(heading[:200])[1]:
         return Meaning("current", Evidence.NAME, stem=(heading.lower(),))
     name, unit_text = _split_unit(" ".join(heading[:200].split()))

@@ -10,6 +10,14 @@ from ....run import Run, noted
 
 logger = logging.getLogger(__name__)
 
+_MOST_NAMED = 60
+
+
+def named(things: Sequence[object]) -> str:
+    """All of them, unless they would fill the screen."""
+    more = f" and {len(things) - _MOST_NAMED} more" if len(things) > _MOST_NAMED else ""
+    return ", ".join(map(str, things[:_MOST_NAMED])) + more
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -12,9 +12,20 @@ from .cells import VALUES, Kind, kind_of, parse_numbers, unit_in
 from .names import Meaning, meaning_of
 
 _SAMPLE = 40
+"""Cells that decide a column's kind."""
 # Instruments mark an over-range reading with 9.9e37, 7e22 or the like.
-_SMALLEST_MARKER = 1e20
+SMALLEST_MARKER = 1e20
 _SENTINELS = (999.0, 9999.0, 99999.0, 999999.0, 999.9, 999.99, 999.999)
+"""Scripts write these for a failed reading. They count as such only far above all the other values."""
+_MOST_CONSULTED = 200_000
+_MOST_ROWS = 0.6
+_CONSTANT = 1e-3
+"""Of the largest value: the wobble of a set level that is read back."""
+_ONE_BIAS = 0.05
+"""Likewise for a small read voltage, of which noise is a larger share."""
+_SWEPT_SPAN, _SWEPT_STEPS = 0.5, 0.7
+"""A sweep spans this share of its peak, and this share of its steps go the way of the one before. Of the
+steps between scattered results a third do."""
 _TRUE = ("t", "true", "yes", "wahr")
 _FALSE = ("f", "false", "no", "falsch", "")
 
@@ -84,10 +95,10 @@ class Column:
     def numbers(self) -> Floats:
         """The cells as numbers, with NaN for text and for markers that stand in place of a reading."""
         values = self._parsed
-        if (largest := peak(values)) < _SMALLEST_MARKER and largest not in _SENTINELS:
+        if (largest := peak(values)) < SMALLEST_MARKER and largest not in _SENTINELS:
             return values
         size = np.abs(values)
-        is_marker = size >= _SMALLEST_MARKER
+        is_marker = size >= SMALLEST_MARKER
         is_sentinel = np.isin(size, _SENTINELS)
         if 0 < peak(size[~is_marker & ~is_sentinel]) < _SENTINELS[0] / 3:
             is_marker |= is_sentinel
@@ -100,7 +111,9 @@ class Column:
 
     def covers(self, other: "Column") -> bool:
         """Whether this has a value in most of the rows in which `other` has one."""
-        return bool(np.count_nonzero(self.filled & other.filled) >= 0.6 * np.count_nonzero(other.filled))
+        return bool(
+            np.count_nonzero(self.filled & other.filled) >= _MOST_ROWS * np.count_nonzero(other.filled)
+        )
 
     @property
     def holds_flags(self) -> bool:
@@ -125,7 +138,38 @@ class Column:
     def is_constant(self) -> bool:
         """Whether the numbers keep within 0.1 % of one value."""
         values = self.numbers
-        return bool(np.fmax.reduce(values) - np.fmin.reduce(values) <= 1e-3 * peak(values))
+        return bool(np.fmax.reduce(values) - np.fmin.reduce(values) <= _CONSTANT * peak(values))
+
+    @cached_property
+    def present(self) -> Floats:
+        """The numbers, without the absent ones."""
+        return self.numbers[np.isfinite(self.numbers)]
+
+    @cached_property
+    def is_one_bias(self) -> bool:
+        """Whether the numbers keep to one magnitude, as a read voltage does."""
+        size = np.abs(self.present)
+        return bool(len(size) and np.ptp(size) < _ONE_BIAS * size.max())
+
+    @cached_property
+    def is_swept(self) -> bool:
+        """Whether the numbers ramp over a wide span, unlike a result per cycle."""
+        values = self.present[:_MOST_CONSULTED]
+        steps = np.sign(np.diff(values))
+        steps = steps[steps != 0]
+        if len(steps) < 2 or np.ptp(values) < _SWEPT_SPAN * peak(values):
+            return False
+        return bool(np.mean(steps[1:] == steps[:-1]) >= _SWEPT_STEPS)
+
+    @cached_property
+    def is_whole(self) -> bool:
+        return self.kind == Kind.NUMBER and bool((self.present % 1 == 0).all())
+
+    @cached_property
+    def rows_per_value(self) -> float:
+        """For how many rows in a row the column usually keeps a value."""
+        changes = np.flatnonzero(np.diff(self.present, prepend=np.nan, append=np.nan) != 0)
+        return float(np.median(np.diff(changes))) if len(changes) > 1 else 0.0
 
     @property
     def counts_rows(self) -> bool:
@@ -146,6 +190,7 @@ class Table:
     settings: list[list[str]] = field(default_factory=list)
     """Rows that may each hold a setting's name and its values."""
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
     problem: str = ""
     """Why the headings cannot be trusted."""
 

@@ -3,13 +3,16 @@
 import re
 from typing import NamedTuple
 
-SYMBOLS = {"time": "s", "voltage": "V", "current": "A", "resistance": "ohm"}
+SYMBOLS = {"time": "s", "voltage": "V", "current": "A", "resistance": "ohm", "conductance": "S"}
+READINGS = ("current", "resistance", "conductance")
+"""The quantities that tell a cell's state."""
 
 _NAMES = {
     "voltage": r"v|volts?|в",
     "current": r"a|amps?|amp[eè]res?|а",
     "time": r"s|secs?|seconds?|sek|sekunden?|с|сек",
     "resistance": r"ω|ohms?|ом",
+    "conductance": r"siemens|mhos?|см",
 }
 _PREFIXES = {
     **dict.fromkeys(["f", "femto"], 1e-15),
@@ -36,7 +39,8 @@ _UNIT = re.compile(
     rf"(?P<prefix>{'|'.join(_PREFIXES)})[ -]?"
     rf"(?:{'|'.join(f'(?P<{quantity}>{names})' for quantity, names in _NAMES.items())})(?: ?dc)?"
 )
-_PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−", "-0123456789-", "{}$")
+_CONDUCTANCE_QUANTUM = 7.748091729e-5
+_PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−₀", "-0123456789-0", "{}$")
 _MARKED_UP_MICRO = re.compile(r"\\(mu|xb5|u03bc)")
 
 
@@ -48,11 +52,13 @@ class Unit(NamedTuple):
 
 
 def parse_unit(text: str) -> Unit | None:
-    """A unit of time, voltage, current or resistance, in any letter case: `mA`, `Volt DC`, `10^-6 A`."""
+    """A unit in any letter case: `mA`, `Volt DC`, `10^-6 A`. `mS` is a time here; see `as_siemens`."""
     text = text.strip().strip("()[]").strip()
     folded = _MARKED_UP_MICRO.sub("u", text).casefold().translate(_PLAIN)
     if folded in _OTHER_TIMES:
         return Unit("time", _OTHER_TIMES[folded], text)
+    if re.fullmatch(r"G[_ ]?0", text.translate(_PLAIN)):
+        return Unit("conductance", _CONDUCTANCE_QUANTUM, text)
     match = _UNIT.fullmatch(folded)
     if not match:
         return None
@@ -61,3 +67,16 @@ def parse_unit(text: str) -> Unit | None:
     is_mega = quantity == "resistance" and match["prefix"] == "m" and "M" in text[:1]
     scale = 1e6 if is_mega else _PREFIXES[match["prefix"]]
     return Unit(quantity, scale * float(f"{match['factor'] or 1}e{match['power'] or 0}"), text)
+
+
+def as_siemens(unit: Unit | None) -> Unit | None:
+    """`uS` as a conductance, where the context says that it is no time in capitals."""
+    is_symbol = unit and unit.quantity == "time" and not re.search("[a-z]{2}s|[^s]$", unit.text.lower())
+    return unit._replace(quantity="conductance") if unit and is_symbol else unit
+
+
+def usual_unit(quantity: str) -> str:
+    """An example for a message."""
+    return {"time": "ms", "voltage": "mV", "current": "uA", "resistance": "kohm", "conductance": "uS"}[
+        quantity
+    ]

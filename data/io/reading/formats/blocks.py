@@ -27,9 +27,11 @@ _ABOUT_COLUMNS = re.compile(
     re.IGNORECASE,
 )
 _LOOK_AHEAD = 4
+"""Lines that settle whether one is a row, a heading or a comment."""
 # Settings look like rows with a label in front, but never so many alike.
 _MOST_SETTINGS_ALIKE = 30
 _STRIDE = 200_000
+"""Characters that are checked for words at a time."""
 
 Places = tuple[int, ...]
 """The columns, from 0, in which a row has values."""
@@ -85,9 +87,10 @@ class _Scanner:
         if self._is_comment(kinds, start):
             return False
         if Kind.TEXT in kinds[: values[0]]:
-            wanted = 1 if self.is_named(above[-2:]) else _MOST_SETTINGS_ALIKE
+            is_named = self.is_named(above[-2:])
+            wanted = 1 if is_named else _MOST_SETTINGS_ALIKE
             alike = takewhile(lambda row: _places(row)[:1] == values[:1], self._ahead(start, wanted))
-            return len(values) > 1 and sum(1 for _ in alike) == wanted
+            return (len(values) > 1 or is_named) and sum(1 for _ in alike) == wanted
         if len(values) > 1 and self.is_named(above):
             return True
         following = next(self._ahead(start, 1), None)

@@ -12,6 +12,10 @@ SEPARATORS = ("\t", ";", "|", ",", SPACES)
 
 _SAMPLE_LINES = 60
 _SAMPLE_CELLS = 40
+_NEARLY_AS_MANY = 0.6
+"""A preferred separator wins with this share of the best one's rows, since notes blur the count."""
+_FEW_GARBLED = 0.1
+"""Up to this share of rows may be damaged under the right separator."""
 _RUN_TOGETHER = re.compile(r"[-+.,\deE]*\d[\s;|]+[-+.,\deE\s;|]*\d")
 # Outside western Europe Windows saves in other code pages, which only a heading gives away.
 _CODE_PAGES = {
@@ -58,6 +62,7 @@ def find_separator(text: str) -> str:
     """The separator under which most lines are rows of numbers, and fewest have numbers run together."""
     lines = sample_lines(text)
     rows = dict.fromkeys(SEPARATORS, 0)
+    labelled = dict.fromkeys(SEPARATORS, 0)
     garbled = dict.fromkeys(SEPARATORS, 0)
     for separator in SEPARATORS:
         for line in lines:
@@ -66,9 +71,15 @@ def find_separator(text: str) -> str:
             cells = split_cells(line, separator)[:_SAMPLE_CELLS]
             kinds = [kind_of(cell) for cell in cells]
             rows[separator] += sum(kind in VALUES for kind in kinds) >= 2
+            labelled[separator] += len(kinds) > 1 and any(kind in VALUES for kind in kinds)
             garbled[separator] += any(
                 kind == Kind.TEXT and len(cell) < 200 and _RUN_TOGETHER.fullmatch(cell) is not None
                 for cell, kind in zip(cells, kinds, strict=True)
             )
-    likely = [separator for separator in SEPARATORS if rows[separator] >= 0.6 * max(rows.values())]
-    return min(likely, key=lambda separator: garbled[separator] > 0.1 * rows[separator])
+    # Rows may hold a single number beside a name.
+    if 2 * max(rows.values()) < max(labelled.values()) > len(lines) / 2:
+        rows = labelled
+    likely = [
+        separator for separator in SEPARATORS if rows[separator] >= _NEARLY_AS_MANY * max(rows.values())
+    ]
+    return min(likely, key=lambda separator: garbled[separator] > _FEW_GARBLED * rows[separator])

@@ -4,13 +4,15 @@ import re
 from collections.abc import Sequence
 
 from ..core.cells import Kind, kind_of, plain_text
-from ..core.names import Evidence, meaning_of
+from ..core.names import Evidence, counted_by, meaning_of, state_in
 from ..core.table import Table
-from ..core.units import parse_unit
+from ..core.units import READINGS, parse_unit
 from .dialect import SEPARATORS, SPACES, split_cells
 
 _DEEPEST = 12
+"""Lines above the numbers in which to look for headings."""
 _LONGEST_SPACED = 2000
+"""Characters. It bounds the time that a pattern spends on one line."""
 _COMMENT_MARK = re.compile(r"^ *(?:#+!?|%+|//|!|\*) *")
 # Between spaces, a unit or a number belongs to the name before it.
 _SPACED_NAME = re.compile(r"\S+(?: ?[(\[][^()\[\]]*[)\]]| / ?\S+| in \S+)*")
@@ -52,7 +54,12 @@ def _aligned(line: str, table: Table) -> list[str]:
 
 
 def _roles_in(cells: Sequence[str]) -> set[str]:
-    return {meaning.quantity for meaning in map(meaning_of, cells) if meaning.evidence > Evidence.NONE}
+    meanings = [meaning for meaning in map(meaning_of, cells) if meaning.evidence > Evidence.NONE]
+    roles = {meaning.quantity + meaning.state for meaning in meanings}
+    # `Cycle` or `Cell` also begins many a setting, so it counts only beside a clear reading.
+    if any(m.quantity in READINGS and (m.state or m.evidence >= Evidence.UNIT) for m in meanings):
+        roles |= set(map(counted_by, cells)) - {"", "sample"}
+    return roles
 
 
 def names_roles(line: str, separator: str) -> bool:
@@ -70,7 +77,7 @@ def _may_be_names(cells: Sequence[str]) -> bool:
 
 
 def _is_units(cells: Sequence[str]) -> bool:
-    others = [cell for cell in _filled(cells) if not parse_unit(cell)]
+    others = [cell for cell in _filled(cells) if not parse_unit(cell) or state_in(cell) and cell.isupper()]
     has_name = any(meaning_of(cell).evidence >= Evidence.NAME for cell in others)
     return len(others) < len(_filled(cells)) and not has_name
 
@@ -98,7 +105,11 @@ def _under_groups(names: list[str], groups: list[str]) -> tuple[list[str], list[
         group = over or group
         meaning = meaning_of(group)
         is_quantity = meaning.evidence >= Evidence.NAME and meaning.unit and not meaning.stem
-        if is_quantity and re.search(r"\d", name) and meaning_of(name).evidence < Evidence.UNIT:
+        if (
+            is_quantity
+            and (re.search(r"\d", name) or state_in(name))
+            and meaning_of(name).evidence < Evidence.UNIT
+        ):
             headings.append(group)
             labels.append(name)
         else:

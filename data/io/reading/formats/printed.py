@@ -5,7 +5,8 @@ from collections import Counter
 
 from ..core.cells import CLOCK, DATE
 
-_FEWEST_LINES = 5
+_FEWEST_LINES, _MOST_LINES = 5, 0.6
+"""A log repeats its names in so many lines, and in this share of them. A header's settings do not."""
 _LONGEST_LINE = 2000
 _WORD = r"[^\W\d]\w{0,30}"
 _UNIT = r"[fpnuµμmkM]?(?:[VAsΩ]|[Oo]hms?|[Aa]mps?|[Vv]olts?|sec)\b(?! ?[=:(\[])"
@@ -28,7 +29,7 @@ def as_table(text: str, sample: list[str]) -> str | None:
     """The log as a table with tabs, if most lines of the `sample` name the same readings."""
     named = Counter(_readings(line)[0] for line in sample if "=" in line or ":" in line)
     names, count = max(named.items(), key=lambda each: each[1], default=((), 0))
-    if len(set(names) - {"timestamp"}) < 2 or count < max(_FEWEST_LINES, 0.6 * len(sample)):
+    if len(set(names) - {"timestamp"}) < 2 or count < max(_FEWEST_LINES, _MOST_LINES * len(sample)):
         return None
     lines, has_begun = [], False
     for line in text.split("\n"):

@@ -16,6 +16,8 @@ from .parsing import parse_columns
 from .tidying import tidied, transposed
 
 _B1500_ROW = re.compile(r'\n"?DataValue\b', re.IGNORECASE)
+_LABEL_OVER_READING = 100
+"""No first reading is this many times larger than all the rest, in two columns at once."""
 
 
 def _drop_short_rows(table: Table) -> None:
@@ -32,7 +34,10 @@ def _starts_with_labels(table: Table) -> bool:
     numeric = [column.numbers for column in table.columns if column.kind == Kind.NUMBER]
     if len(table) < 5 or any(values[0] % 1 > 0 for values in numeric):
         return False
-    return sum(values[0] >= 1 and values[0] > 100 * peak(values[1:]) > 0 for values in numeric) > 1
+    return (
+        sum(values[0] >= 1 and values[0] > _LABEL_OVER_READING * peak(values[1:]) > 0 for values in numeric)
+        > 1
+    )
 
 
 def _refuse_long_rows(table: Table, text: str, span: slice) -> None:
@@ -120,7 +125,7 @@ def text_tables(text: str, decimal: str | None = None) -> list[Table]:
             source = block
         table = _table(text, block, source.above, separator, decimal)
         if turned:
-            table.warnings.append("Read each line as a column, since there are few and they are long.")
+            table.warnings.append("Read each line as a column, since each is a series of its own.")
         if len(blocks) > 1:
             table.name = f"block {number} {_title(block.above, separator)}".strip()
         tables.append(table)

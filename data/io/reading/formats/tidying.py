@@ -1,10 +1,13 @@
 """Turning the odd shapes that tables are saved in into one row per line, with one separator."""
 
 import re
-from itertools import zip_longest
+from itertools import compress, pairwise, zip_longest
 
 from ..core.cells import Kind, kind_of, parse_numbers
+from ..core.names import meaning_of
+from ..core.units import READINGS
 from .dialect import find_separator, sample_lines, split_cells
+from .parsing import MOST_COLUMNS
 from .printed import as_table
 
 TORN = "Its last row was cut off, and is left out."
@@ -17,7 +20,11 @@ _DECIMAL_COMMAS = re.compile(r"\s*[-+\deE]+,[-+\deE]+(?:, +[-+\deE]+(?:,[-+\deE]
 _BRACKETED_ROW = re.compile(r"^ *[(\[]+([^()\[\]\n]*+)[)\]]+,? *$", re.MULTILINE)
 _TOUCHING_MINUS = re.compile(r"(?<=\d[eEdD][-+]\d\d)-(?=\d*[.,]\d)")
 _WHOLE_POWER = re.compile(r"[eE][-+]\d\d|^[-+]?0[.,]")
-_MOST_TRACES_AS_ROWS = 12
+_MOST_TRACES_AS_ROWS, _LONG_PER_LINE = 12, 5
+"""Up to so many lines, each so many times longer than their number, are traces whatever they are called."""
+_SHORTEST_RAMP = 8
+_LARGEST_TRANSPOSED = 20_000_000
+"""Characters. Turning a table takes about twenty times its size in memory."""
 
 
 def without_torn_row(text: str, is_run: bool) -> str:
@@ -84,13 +91,43 @@ def tidied(text: str) -> str:
 
 
 def transposed(text: str, separator: str) -> str | None:
-    """The same table with tabs and a row per reading, if it was saved with a long row per quantity."""
-    lines = text.split("\n", 2 * _MOST_TRACES_AS_ROWS) if len(text) < 20_000_000 else []
-    if len(lines) > 2 * _MOST_TRACES_AS_ROWS:
+    """The same table with tabs and a row per reading, if it was saved with a line per quantity or ramp."""
+    if len(text) > _LARGEST_TRANSPOSED or not _has_long_lines(text, separator):
         return None
-    rows = [row for row in (split_cells(line, separator) for line in lines) if sum(map(bool, row)) > 2]
-    if not 1 < len(rows) <= _MOST_TRACES_AS_ROWS or min(map(len, rows)) < 5 * len(rows):
+    lines = [line for line in text.split("\n") if line.strip()]
+    cells = [split_cells(line.rstrip(separator), separator) for line in lines]
+    holds_numbers = [
+        sum(map(bool, row)) > 2 and not any(kind_of(cell) == Kind.TEXT for cell in row[2:100])
+        for row in cells
+    ]
+    rows = list(compress(cells, holds_numbers))
+    others = [
+        (line, row) for line, row, is_row in zip(lines, cells, holds_numbers, strict=True) if not is_row
+    ]
+    if len(rows) < 2 or len(rows) > MOST_COLUMNS:
         return None
-    if any(kind_of(cell) == Kind.TEXT for row in rows for cell in row[2:100]):
+    shortest = min(map(len, rows))
+    has_headings = any(2 * sum(map(bool, row)) > shortest for _, row in others)
+    is_few_and_long = len(rows) <= _MOST_TRACES_AS_ROWS and shortest >= _LONG_PER_LINE * len(rows)
+    if has_headings or not (is_few_and_long or (shortest > _SHORTEST_RAMP and _are_ramps(rows))):
         return None
-    return "".join("\t".join(row) + "\n" for row in zip_longest(*rows, fillvalue=""))
+    titles = "".join(f"# {line.replace(chr(9), ' ')}\n" for line, _ in others[:_MOST_LINES_IN_CELL])
+    return titles + "".join("\t".join(row) + "\n" for row in zip_longest(*rows, fillvalue=""))
+
+
+def _has_long_lines(text: str, separator: str) -> bool:
+    """A quick look, which spares an ordinary table from being split cell by cell."""
+    lines = [split_cells(line.rstrip(separator), separator) for line in sample_lines(text)]
+    long = [row for row in lines if len(row) > _SHORTEST_RAMP]
+    return text.count("\n") <= 2 * _MOST_TRACES_AS_ROWS or (2 * len(long) > len(lines) and _are_ramps(long))
+
+
+def _are_ramps(rows: list[list[str]]) -> bool:
+    """Whether each line is named as a reading, or they differ in length as a table's rows would not."""
+    # A name such as R12 or I3 may as well be a cell's address.
+    labels = [meaning_of(row[0]) for row in rows[1:] if not re.fullmatch(r"[^Gg]\d\w*", row[0])]
+    if len(labels) == len(rows) - 1 and all(label.quantity in READINGS for label in labels):
+        return True
+    steps = [len(second) - len(first) for first, second in pairwise(rows)]
+    is_full = all(all(row) for row in rows)
+    return is_full and 4 * sum(step > 0 for step in steps) > len(rows) < 4 * sum(step < 0 for step in steps)

@@ -85,7 +85,7 @@ def _sections(rows: list[list[str]]) -> dict[str, list[list[str]]]:
 
 def _data_sheets(names: list[str], wanted: str | None) -> list[str]:
     if wanted is not None:
-        return [names[pick(wanted, names, "--sheet")]]
+        return [names[pick(wanted, names, "sheet")]]
     names = [name for name in names if name.lower() not in _CLARIUS_EXTRAS] or names
     numbers = {name: int(match[1]) for name in names if (match := _RUN_SHEET.fullmatch(name))}
     # Clarius puts the newest run first.

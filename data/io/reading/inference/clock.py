@@ -17,6 +17,17 @@ DEFAULT_INTERVAL = 0.1
 _DAY = 86400.0
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _EARLIEST_EPOCH = 1e8
+"""Seconds, or three years. A time that starts later is a date."""
+_NEWEST_FIRST = 9
+"""Steps back for each step forward, in a file that was saved in reverse."""
+_SHUFFLED = 0.1
+"""With a larger share of steps back, and even steps once sorted, the rows were sorted by another column."""
+_ROUGHER = 1.3
+"""Sorting may lengthen the voltage's path by this factor through noise alone."""
+_ERRATIC = 0.3
+"""A time that steps back in a larger share of the rows is no time."""
+_COARSE = 0.1
+"""A clock is too coarse if a larger share of the rows repeat its last value."""
 
 
 def _day_number(text: str, order: str) -> float:
@@ -84,17 +95,37 @@ def stamp_seconds(column: Column, table: Table) -> Floats:
     return seconds - next(iter(seconds[np.isfinite(seconds)]), 0.0)
 
 
-def row_order(time: Floats) -> tuple[Ints | None, str]:
-    """The order to put rows in, and why, if they were saved newest first or sorted by another column."""
-    steps = np.diff(time)
-    backward = np.count_nonzero(steps < 0)
-    if backward > 1 and backward > 9 * np.count_nonzero(steps > 0):
-        return np.arange(len(time))[::-1], "The rows were newest first, and are now in the order of time."
-    if backward > max(2, 0.1 * len(steps)):
-        order = np.argsort(time, kind="stable")
-        low, high = np.quantile(np.diff(time[order]), [0.1, 0.9])
-        if high < 2 * low:
-            return order, "The rows were out of order, and are now in the order of time."
+def row_order(axis: Floats, values: Floats | None = None, name: str = "time") -> tuple[Ints | None, str]:
+    """The order to put rows in, and why, if they were saved newest first, sorted otherwise, or misplaced.
+
+    Args:
+        axis: The time, or the number of the cycle or pulse.
+        values: The voltage in each row. Sorting two sweeps into each other would make it zigzag.
+        name: What the axis is.
+    """
+    steps = np.diff(axis)
+    backward = np.flatnonzero(steps < 0)
+    if not len(backward):
+        return None, ""
+    if len(backward) > 1 and len(backward) > _NEWEST_FIRST * np.count_nonzero(steps > 0):
+        return np.arange(len(axis))[::-1], f"The rows were newest first, and are now in the order of {name}."
+    order = np.argsort(axis, kind="stable")
+    ordered = np.diff(axis[order])
+    low, high = np.quantile(ordered, [0.1, 0.9])
+    is_shuffled = len(backward) > max(2, _SHUFFLED * len(steps)) and high < 2 * low
+    # A restart goes back to about the first value, or below all so far.
+    first_step = np.min(steps[:3], where=steps[:3] > 0, initial=np.inf)
+    begins_again = axis[backward + 1] <= axis[0] + (first_step if np.isfinite(first_step) else 0)
+    repeats = np.count_nonzero(ordered == 0) > np.count_nonzero(steps == 0) + 1
+    is_lone = len(backward) == 1 and min(backward[0] + 1, len(steps) - backward[0]) == 1
+    restarts = repeats or (
+        2 * begins_again.sum() > len(backward) and not is_lone and len(backward) < len(steps) / 4
+    )
+    zigzags = (
+        values is not None and np.abs(np.diff(values[order])).sum() > _ROUGHER * np.abs(np.diff(values)).sum()
+    )
+    if is_shuffled or not (restarts or zigzags):
+        return order, f"The rows were out of order, and are now in the order of {name}."
     return None, ""
 
 
@@ -104,7 +135,7 @@ def mend_time(time: Floats) -> tuple[Floats | None, list[str]]:
     forward, restarts = steps > 0, steps < 0
     if len(time) > 1 and (not forward.any() or (forward.sum() < 3 and forward.mean() < 0.5)):
         return None, ["The time hardly changes"]
-    if restarts.sum() > max(1, 0.3 * len(steps)):
+    if restarts.sum() > max(1, _ERRATIC * len(steps)):
         return None, ["The time goes back and forth"]
 
     notes = []
@@ -118,7 +149,7 @@ def mend_time(time: Floats) -> tuple[Floats | None, list[str]]:
             f"The time restarts {counted(restarts.sum(), 'time')}. The segments were joined "
             f"{format_quantity(usual, 's')} apart, since any pause between them is unknown."
         )
-    if np.count_nonzero(steps == 0) > max(1, 0.1 * len(steps)):
+    if np.count_nonzero(steps == 0) > max(1, _COARSE * len(steps)):
         time = _spread(time)
         notes.append("The time is too coarse to tell rows apart, so rows with one time were spread evenly.")
     return time, notes

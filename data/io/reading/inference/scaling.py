@@ -5,41 +5,55 @@ from typing import Any
 import numpy as np
 
 from ....util.errors import MemrigError
+from ....util.options import option
 from ....util.types import Floats, Ints
-from ..columns.traces import Trace
+from ..columns.states import STATE_ROLES, SWITCHING_ROLES, Trace, state_labels
 from ..core.cells import Kind
+from ..core.names import Evidence
 from ..core.options import ReadOptions
 from ..core.table import Column, Table, peak
-from ..core.units import SYMBOLS
+from ..core.units import READINGS, SYMBOLS, as_siemens, usual_unit
 from .clock import stamp_seconds
 
 # The largest magnitude that is believed: without a stated unit, and with one.
-_LARGEST = {"current": (1.06, 10.6), "voltage": (211.0, 3100.0)}
+_LARGEST = {"current": (1.06, 10.6), "voltage": (211.0, 3100.0), "conductance": (1.0, 1e3)}
 _SMALLEST_CURRENT = 1e-16
+"""Below any meter's resolution, so the file's unit was applied twice."""
+_SMALLEST_RESISTANCE = 1.0
+"""States without a unit that are all smaller are no resistances."""
+_EPOCH_NOW = {"ms": 1e12, "us": 1e15, "ns": 1e18}
+"""From 2001 on, a clock that counts from 1970 reads one to four times this."""
+_SPREADSHEET_DAYS = 3e4, 7e4
+"""The years 1982 to 2091, in days since 1900."""
+_ROLE_NAMES = {
+    "r_on": "the ON {}",
+    "r_off": "the OFF {}",
+    "off_time": "the OFF state's time",
+    "set_at": "the SET voltage",
+    "reset_at": "the RESET voltage",
+}
 
 
 def _refuse_absurd(values: Floats, column: Column, quantity: str, unit: str | None) -> None:
     largest = peak(values)
     too_large = quantity in _LARGEST and largest > _LARGEST[quantity][unit is not None]
     if too_large or (quantity == "current" and 0 < largest < _SMALLEST_CURRENT):
-        symbol = SYMBOLS[quantity]
+        symbol, name = SYMBOLS[quantity], f"{quantity}_unit"
         raise MemrigError(
             f"The {quantity} in {column} would reach {largest:.3g} {symbol}, which is hard to believe. "
-            f"Give its unit with --{quantity}-unit, as in --{quantity}-unit m{symbol}"
-            f"{' or uA' * (symbol == 'A')}; --{quantity}-unit {unit or symbol} confirms it."
+            f"Give its unit, as in {option(name, usual_unit(quantity))}; {option(name, unit or symbol)} "
+            "confirms it."
         )
 
 
 def _refuse_doubtful_clock(values: Floats, column: Column) -> None:
     """Without a unit, these sizes mean milliseconds since 1970, or a spreadsheet's days since 1900."""
     first, step = values[0], np.nanmax(np.diff(values[:10]), initial=0.0)
-    unit = (
-        "ms" if 1e12 < first < 4e12 else "us" if 1e15 < first < 4e15 else "ns" if 1e18 < first < 4e18 else ""
-    )
-    if unit or (3e4 < first < 7e4 and 0 < step < 1e-3):
+    unit = next((unit for unit, now in _EPOCH_NOW.items() if now < first < 4 * now), "")
+    if unit or (_SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and 0 < step < 1e-3):
         raise MemrigError(
             f"The time in {column} starts at {first:.6g}, which looks like a date that is not in seconds. "
-            f"Add --time-unit {unit or 'd'}, or --time-unit s if it is."
+            f"Add {option('time_unit', unit or 'd')}, or {option('time_unit', 's')} if it is."
         )
 
 
@@ -47,7 +61,7 @@ def _in_si(column: Column, quantity: str, table: Table, options: ReadOptions) ->
     """A column's values, and how its unit was decided."""
     if column.kind == Kind.STAMP:
         if quantity != "time":
-            raise MemrigError(f"{column} holds clock times, and no {quantity}. Correct --columns.")
+            raise MemrigError(f"{column} holds clock times, and no {quantity}. Correct {option('columns')}.")
         return stamp_seconds(column, table), "clock stamps"
     if (given := options.units.get(quantity)) and not column.unit_in_cells:
         return column.numbers * given.scale, f"{given.text}, as given"
@@ -55,9 +69,11 @@ def _in_si(column: Column, quantity: str, table: Table, options: ReadOptions) ->
     if meaning.odd_unit and meaning.quantity == quantity:
         raise MemrigError(
             f"{column} is in {meaning.odd_unit!r}, which is no unit of {quantity}. Say what 1 stands for, "
-            f"as in --{quantity}-unit m{SYMBOLS[quantity]} or --{quantity}-unit 2.5e-4{SYMBOLS[quantity]}."
+            f"as in {option(quantity + '_unit', usual_unit(quantity))} or "
+            f"{option(quantity + '_unit', '2.5e-4' + SYMBOLS[quantity])}."
         )
-    unit = meaning.unit if meaning.unit and meaning.unit.quantity == quantity else None
+    unit = as_siemens(meaning.unit) if quantity == "conductance" else meaning.unit
+    unit = unit if unit and unit.quantity == quantity else None
     values = column.si_numbers if unit else column.numbers
     _refuse_absurd(values, column, quantity, unit.text if unit else None)
     if quantity == "time" and not unit:
@@ -72,17 +88,35 @@ def _cycles(column: Column) -> Ints:
     return numbers + 1 if (column.numbers == 0).any() else numbers
 
 
+def quantity_of(role: str, trace: Trace, options: ReadOptions) -> str:
+    """What a role's column holds. A state may be saved as a resistance, a conductance or a read current."""
+    if role in SWITCHING_ROLES or role == "write_voltage":
+        return "voltage"
+    if role not in STATE_ROLES:
+        return role.removeprefix("set_").removeprefix("off_")
+    columns = [trace[each] for each in STATE_ROLES if each in trace]
+    stated = [c.meaning.quantity for c in (trace[role], *columns) if c.meaning.evidence > Evidence.INITIAL]
+    is_small = max(peak(column.numbers) for column in columns) < _SMALLEST_RESISTANCE
+    known = [quantity for quantity in (*stated, *options.units) if quantity in READINGS]
+    return known[0] if known else "current" if is_small else "resistance"
+
+
 def arrays_of(trace: Trace, table: Table, options: ReadOptions) -> tuple[dict[str, Any], str]:
-    """The Run's arrays that a trace fills, and one line that says which column gave which."""
+    """Each role's values, and one line that says which column gave which."""
     arrays: dict[str, Any] = {}
     taken = []
     for role in sorted(trace, key=lambda role: ("time" not in role, "voltage" not in role)):
-        column, quantity = trace[role], role.removeprefix("set_")
+        column, quantity = trace[role], quantity_of(role, trace, options)
+        if role.startswith("off_") and column is trace[role.removeprefix("off_")]:
+            continue
         if quantity in SYMBOLS:
             arrays[role], unit = _in_si(column, quantity, table, options)
-            taken.append(f"{role.replace('_', ' ')} from {column} ({unit})")
+            label = f" of {column.label[:40]!r}" * bool(column.label and role in STATE_ROLES)
+            name = _ROLE_NAMES.get(role, role.replace("_", " ")).format(quantity)
+            taken.append(f"{name} from {column}{label} ({unit})")
         else:
-            arrays[role] = plain_array(role, column)
+            arrays[role] = plain_array(quantity, column)
+            taken += [f"the {role} from {column}"] * (role in ("cycle", "pulse", "state"))
     return arrays, f"Took {', '.join(taken)}." if taken else ""
 
 
@@ -92,6 +126,9 @@ def plain_array(role: str, column: Column) -> Any:
         return column.flags
     if role == "cycle":
         return _cycles(column)
+    if role == "state":
+        labels = state_labels(column)
+        return np.array([labels[text] for text in column.texts], dtype=object)
     if role == "role":
         texts = (
             column.texts

@@ -6,6 +6,7 @@ import numpy as np
 
 from ....run import Run, with_info
 from ....util.errors import MemrigError
+from ....util.options import option
 from ....util.quantities import format_quantity, parse_quantity
 from ....util.types import Bools, Floats, Source
 from ..columns.vendors import Stated
@@ -14,9 +15,35 @@ from ..core.units import SYMBOLS
 from .plateaus import find_limits
 
 _AT_LIMIT = 0.99
+"""A source regulates its limit to better than 1 %."""
 _PAST_LIMIT = 1.06
+"""A range reads up to 105 %, so a larger reading was not held by this limit."""
+_OVERSHOOTS = 0.01
+"""The share of readings that may pass a limit while the source catches up."""
 _LARGEST_CURRENT_LIMIT = 10.5
+"""Amperes. A larger limit without a unit is a voltage's."""
 _SAMPLE = 50_000
+"""Rows. So many show a habit of the source as well as all of them."""
+_IDLE, _DRIVEN = 0.01, 0.02
+"""Shares of the peak voltage: below the first the device is at rest, and a polarity must pass the second."""
+_ABOVE_IDLE = 3
+"""A driven current must exceed the one at rest by this factor for its sign to count."""
+_ONE_WAY = 0.95
+"""The share of driven readings that must agree on a sign."""
+_EVEN_STEP = 0.01
+"""A sourced ramp's steps agree within this share."""
+_SOURCED, _RESPONDS = 0.85, 0.6
+"""The share of even steps is above the first for a sourced ramp, and below the second for its response."""
+_EXACT, _MOSTLY_EXACT = 2e-7, 0.8
+"""A voltage that is straight to single precision, in this share of its rows, was never measured."""
+_SMOOTH = 0.3
+"""In compliance, a programmed ramp's steps change by less than this share, where a read-back one jitters."""
+_KEEPS_RISING, _KEEPS_PACE = 0.2, 0.1
+"""It still rises in this share of the rows, with at least this share of its usual step."""
+_EVEN, _MOSTLY_EVEN = 0.1, 0.7
+"""Or it falls, with steps that agree within the first share in the second share of the rows."""
+_SAME_LIMIT = 0.05
+"""Flagged readings this close were held by one setting."""
 
 
 def _thinned(*arrays: Floats) -> list[Floats]:
@@ -26,17 +53,17 @@ def _thinned(*arrays: Floats) -> list[Floats]:
 def _agreement(voltage: Floats, current: Floats, sign: int) -> int:
     """+1 if the current at one polarity flows as in a passive device, -1 if against it, 0 if unclear."""
     peak = np.abs(voltage).max()
-    driven = current[sign * voltage > max(0.5 * (sign * voltage).max(), 0.02 * peak)]
-    idle = current[np.abs(voltage) <= np.abs(voltage).min() + 0.01 * peak]
+    driven = current[sign * voltage > max(0.5 * (sign * voltage).max(), _DRIVEN * peak)]
+    idle = current[np.abs(voltage) <= np.abs(voltage).min() + _IDLE * peak]
     # A solar cell or an offset gives current at zero volts too, and is no sign convention.
-    if len(driven) < 2 or np.quantile(np.abs(driven), 0.75) <= 3 * np.median(np.abs(idle)):
+    if len(driven) < 2 or np.quantile(np.abs(driven), 0.75) <= _ABOVE_IDLE * np.median(np.abs(idle)):
         return 0
     share = np.mean(sign * driven > 0)
-    return 1 if share > 0.95 else -1 if share < 0.05 else 0
+    return 1 if share > _ONE_WAY else -1 if share < 1 - _ONE_WAY else 0
 
 
 def infer_sign(voltage: Floats, current: Floats, is_magnitude: bool) -> str:
-    """What `--current-sign` the numbers call for. `is_magnitude` is what the heading says."""
+    """Which `current_sign` the numbers call for. `is_magnitude` is what the heading says."""
     sample = _thinned(voltage, current)
     if np.isnan(sample).any():
         return "keep"
@@ -48,15 +75,15 @@ def infer_sign(voltage: Floats, current: Floats, is_magnitude: bool) -> str:
     return "invert" if -1 in (positive, negative) else "keep"
 
 
-def _ramps_evenly(values: Floats, tolerance: float) -> float:
+def _ramps_evenly(values: Floats) -> float:
     """The share of steps that move, and by as much as the step before."""
     steps = np.diff(values[:_SAMPLE])
-    return float(np.mean(np.abs(np.diff(steps)) < tolerance * np.abs(steps[1:])))
+    return float(np.mean(np.abs(np.diff(steps)) < _EVEN_STEP * np.abs(steps[1:])))
 
 
 def infer_source(voltage: Floats, current: Floats) -> Source:
     """Current if it ramps in even steps while the voltage does not."""
-    if len(current) > 10 and _ramps_evenly(current, 0.01) > 0.85 and _ramps_evenly(voltage, 0.01) < 0.6:
+    if len(current) > 10 and _ramps_evenly(current) > _SOURCED and _ramps_evenly(voltage) < _RESPONDS:
         return "current"
     return "voltage"
 
@@ -70,23 +97,25 @@ def _is_programmed(voltage: Floats, in_compliance: Bools) -> bool:
     outside = np.abs(steps[~in_compliance[1:] & ~in_compliance[:-1]])
     if not inside.size:
         bends = np.abs(np.diff(voltage, 2))
-        return bends.size > 2 and bool(np.mean(bends < 2e-7 * np.abs(voltage).max()) > 0.8)
+        return bends.size > 2 and bool(np.mean(bends < _EXACT * np.abs(voltage).max()) > _MOSTLY_EXACT)
     step, usual = np.median(np.abs(inside)), np.median(outside) if outside.size else 0.0
     if step == 0:
         # A ramp that stands still in compliance is being read back.
         return bool(usual == 0)
-    is_smooth = inside.size < 3 or np.median(np.abs(np.diff(np.abs(inside)))) < 0.3 * step
-    keeps_rising = np.mean(inside > 0) > 0.2 and step > 0.1 * usual
-    is_even = np.mean(np.abs(np.abs(inside) - step) < 0.1 * step) > 0.7 and step > 0.3 * usual > 0
+    is_smooth = inside.size < 3 or np.median(np.abs(np.diff(np.abs(inside)))) < _SMOOTH * step
+    keeps_rising = np.mean(inside > 0) > _KEEPS_RISING and step > _KEEPS_PACE * usual
+    is_even = (
+        np.mean(np.abs(np.abs(inside) - step) < _EVEN * step) > _MOSTLY_EVEN and step > _SMOOTH * usual > 0
+    )
     return bool(is_smooth and (keeps_rising or is_even))
 
 
 def _given_limits(
     limits: tuple[Quantity, ...], quantity: str, run: Run, level: Floats, reading: Floats
 ) -> Floats:
-    numbers = [abs(parse_quantity(limit, SYMBOLS[quantity], "--compliance")) for limit in limits]
+    numbers = [abs(parse_quantity(limit, SYMBOLS[quantity], option("compliance"))) for limit in limits]
     if 0 in numbers:
-        raise MemrigError("--compliance must be above zero. Write none if there was no limit.")
+        raise MemrigError(f"{option('compliance')} must be above zero. Write none if there was no limit.")
     limit = np.where(level >= 0, numbers[0], numbers[-1]) if numbers else np.full(len(run), np.nan)
     # A limit for SET often does not hold for RESET.
     exceeded = [side for side in (level > 0, level < 0) if _is_exceeded(reading[side], limit[side])]
@@ -95,14 +124,15 @@ def _given_limits(
     if exceeded:
         raise MemrigError(
             f"Its {quantity} reaches {format_quantity(np.nanmax(reading), SYMBOLS[quantity])}, which is past "
-            f"--compliance. Correct that, as in 100uA,10mA for the two polarities, or add --{quantity}-unit."
+            f"{option('compliance')}. Correct that, as in 100uA,10mA for the two polarities, or add "
+            f"{option(quantity + '_unit')}."
         )
     return limit
 
 
 def _is_exceeded(reading: Floats, limit: Floats | float) -> bool:
     """A reading or two past a limit is overshoot."""
-    return int(np.count_nonzero(reading > _PAST_LIMIT * limit)) > max(2, 0.01 * len(reading))
+    return int(np.count_nonzero(reading > _PAST_LIMIT * limit)) > max(2, _OVERSHOOTS * len(reading))
 
 
 def _stated_limit(stated: Stated, quantity: str, level: Floats, reading: Floats) -> Floats:
@@ -125,7 +155,7 @@ def _flagged_limit(run: Run, level: Floats, reading: Floats) -> Floats:
             usual = float(f"{np.median(reading[flagged]):.4g}")
             limit[side] = np.nan if _is_exceeded(reading[side], usual) else usual
             limit[flagged] = np.where(
-                np.abs(reading[flagged] - usual) < 0.05 * usual, usual, reading[flagged]
+                np.abs(reading[flagged] - usual) < _SAME_LIMIT * usual, usual, reading[flagged]
             )
     # One setting serves both polarities on an instrument that flags its rows, unless the readings deny it.
     if np.isnan(limit).any() and np.isfinite(limit).any() and not _is_exceeded(reading, np.nanmax(limit)):
@@ -170,7 +200,7 @@ def mark_compliance(
         found, on_plateau = find_limits(level, reading)
         if (on_plateau & ~at_limit & ~(found >= _AT_LIMIT * limit)).any():
             limit, at_limit = np.fmin(found, limit, out=found), at_limit | on_plateau
-            origin = "read off a plateau (--compliance overrides it)"
+            origin = f"read off a plateau ({option('compliance')} overrides it)"
     if np.isnan(limit).all():
         return (run if has_flags and given != () else replace(run, compliance=at_limit)), ""
     values = _describe(limit, level, SYMBOLS[quantity])
