@@ -34,7 +34,8 @@ _DEVICE = {
 }
 # Comments, continuations, passive elements and sources, and definitions.
 _DEVICE_STATEMENT = re.compile(
-    r"$|\*(?!#)|[+bcefghilrvx]|\.(subckt|ends|param|func|ic|nodeset)\b", re.IGNORECASE
+    r"$|\*(?!#)|[+bcefghilrvx]|\.(subckt|ends|param|func|ic|nodeset)\b|\.options (timeint )?method=gear$",
+    re.IGNORECASE,
 )
 _VERILOG_TASK = re.compile(r'\$(?!temperature\b)\w+|`(?!include "(?:disciplines|constants)\.vams")\w+')
 _NO_TIME = 1e-20

@@ -8,6 +8,7 @@ DIALECT = Dialect(
     current_source="G{name} {nodes} VALUE={{{value}}}",
     voltage_source="E{name} {nodes} VALUE={{{value}}}",
     options=f".options {TOLERANCES}",
+    gear="",
     output=".probe",
     functions={"pow()": "pwr", "ln()": "log"},
 )

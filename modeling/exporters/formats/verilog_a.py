@@ -64,8 +64,9 @@ def _modules(model: Model, devices: Mapping[str, History]) -> Iterator[str]:
             drawn = {each: f"({names[each]}*V({node}))" for each, node, _ in changing}
             block = list(_equations(model, formulas, terms | drawn, inner))
             block += [line for each in counters(model) for line in _integrator(*each, "0")]
-            block += [line for _, node, factor in changing for line in _contribution(f"V({node})", factor)]
-            nodes += [*(each.node for each in counters(model)), *(node for _, node, _ in changing)]
+            voltages = {node: factor for _, node, factor in changing}
+            block += [line for node, value in voltages.items() for line in _contribution(f"V({node})", value)]
+            nodes += [*(each.node for each in counters(model)), *voltages]
         yield from (
             "",
             f"module {name}(TE, BE);",

@@ -6,6 +6,7 @@ from ..netlist.subcircuit import Dialect
 DIALECT = Dialect(
     "Xyce",
     options=".options timeint method=gear reltol={reltol}",
+    gear=".options timeint method=gear",
     multiplier="mult",
     celsius="temper",
     temperature=".options device temp={celsius}",

@@ -99,6 +99,7 @@ def _remarks(request: Request, name: str) -> Iterator[str]:
         cycles = usual_cycles(variability) if request.cycles is None else request.cycles
         if cycles > 1:
             yield f"In a transient each goes through {cycles} drawn cycles, and then stays in the last."
+            yield "Counting them needs the Gear method. Under the trapezoidal rule the count can run away."
         elif cycles:
             yield "Each is in one drawn cycle, and stays in it."
         elif any(variability.cycle_to_cycle.values()):

@@ -1,5 +1,6 @@
 """The drawn devices of an export, and the nodes with which one goes from cycle to cycle."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -61,11 +62,17 @@ def counters(model: Model) -> list[Counter]:
     beyond = f"V(TE,BE)/({number(arming_voltage(onset, redraw))})"
     share = _ramp(f"2 - V(TE,BE)/({number(redraw)})")
     rates = {
-        "begun": f"{_ramp(f'20*({beyond} - 1)')}*(V(counted) + 1 - V(begun))",
+        "begun": f"{_ramp(f'20*({beyond} - 1)')}*({_whole('counted')} + 1 - V(begun))",
         "counted": f"{_ramp(f'20*(0.98 - {beyond})')}*(V(begun) - V(counted))",
-        "cycle_phase": f"max(V(counted) - 1 + {share} - V(cycle_phase), 0)",
+        # It goes back only to undo a simulator's overshoot.
+        "cycle_phase": f"(min(max(V(cycle_phase), V(counted) - 1 + {share}), V(counted)) - V(cycle_phase))",
     }
     return [Counter(node, f"{_COUNTER_RATE}*{rate}") for node, rate in rates.items()]
+
+
+def _whole(node: str) -> str:
+    """A node's voltage, drawn to the nearest whole number so that errors do not add up."""
+    return f"(V({node}) - sin({math.tau!r}*V({node}))/{math.tau!r})"
 
 
 def factors(history: History, names: Mapping[str, str]) -> Iterator[tuple[str, str, str]]:

@@ -17,6 +17,8 @@ from .text import comment_lines, continued, device_name, identifiers, settable
 def _devices(model: Model, name: str, drawn: Mapping[str, History], dialect: Dialect) -> Iterator[str]:
     """The nominal subcircuit, and each drawn one. One that keeps its values passes them to the nominal."""
     formulas, nominal, names, count = Formulas(model), settable(model), identifiers(model), dialect.multiplier
+    if dialect.gear and any(len(history) > 1 for history in drawn.values()):
+        yield dialect.gear
     yield from subcircuit([model], name, dialect, formulas)
     for own_name, history in drawn.items():
         yield ""

@@ -35,6 +35,8 @@ class Dialect:
     """The circuit's temperature, in an expression."""
     temperature: str = ".temp {celsius}"
     """The statement that sets it."""
+    gear: str = ".options method=gear"
+    """The statement that chooses Gear's method, if there is one."""
     multiplier: str = "m"
     """The parameter that counts devices in parallel. Left to ngspice, it would skip behavioural sources."""
 
@@ -66,7 +68,7 @@ def ammeter(source: str, gain: str = "1", node: str = "amps") -> list[str]:
     return [f"H{node} {node} 0 {source} {gain}", f"R{node} {node} 0 1e15"]
 
 
-def integrator(dialect: Dialect, node: str, rate: str, initial: str) -> list[str]:
+def _integrator(dialect: Dialect, node: str, rate: str, initial: str) -> list[str]:
     """A node whose voltage starts at `initial`, and moves at `rate` in a transient."""
     charging = f"{CAPACITANCE}*(V(running)*{rate} + (1 - V(running))*({initial} - V({node})))"
     return [
@@ -74,6 +76,10 @@ def integrator(dialect: Dialect, node: str, rate: str, initial: str) -> list[str
         f"C{node} {node} 0 {CAPACITANCE} IC={{{initial}}}",
         f"R{node} {node} 0 1e30",
     ]
+
+
+def _voltage_node(dialect: Dialect, node: str, value: str) -> list[str]:
+    return [*dialect.voltage(node, f"{node} 0", value), f"R{node} {node} 0 1e15"]
 
 
 def _parasitics(
@@ -127,14 +133,13 @@ def subcircuit(history: History, name: str, dialect: Dialect, formulas: Formulas
         "Rrunning running 0 1e12",
     ]
     if definition.unknown:
-        node = names[definition.unknown.name]
-        lines += [*dialect.voltage(node, f"{node} 0", formulas.unknown(terms)), f"R{node} {node} 0 1e15"]
+        lines += _voltage_node(dialect, names[definition.unknown.name], formulas.unknown(terms))
     for state in formulas.states(terms):
         node = names[state.name]
-        lines += [f"* {state.remark(node)}", *integrator(dialect, node, state.rate, state.initial)]
+        lines += [f"* {state.remark(node)}", *_integrator(dialect, node, state.rate, state.initial)]
     if changing:
         lines.append("* V(cycle_phase) counts the cycles, and sets a factor on each parameter that scatters.")
-        lines += [line for each in counters(model) for line in integrator(dialect, *each, "0")]
+        lines += [line for each in counters(model) for line in _integrator(dialect, *each, "0")]
     for _, node, factor in changing:
-        lines += [*dialect.voltage(node, f"{node} 0", factor), f"R{node} {node} 0 1e15"]
+        lines += _voltage_node(dialect, node, factor)
     return [*lines, f".ends {name}"]
