@@ -92,6 +92,8 @@ class AnalysisQueue:
         return DeviceResult(
             device=device.name,
             folder=device.folder,
+            sample=device.sample,
+            metadata=device.metadata,
             simulated=isinstance(device, Simulated),
             true_parameters=values_of(drawn) if isinstance(drawn, Model) else {},
             cut_runs=[path.relative_to(self._folder).as_posix() for path in measured.cut],

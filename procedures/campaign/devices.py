@@ -150,12 +150,13 @@ def _simulated(table: SimulatedTable, folder: Path, seed: int) -> Iterator[Simul
     path = folder / table.simulate if is_file and table.simulate not in preset_names() else None
     if path or table.simulate in preset_names():
         model = load_model(path or table.simulate)
+        model = model.with_values(**table.values) if table.values else model
         spread = {**model.variability.device_to_device, **table.spread}
         load = replace(model, variability=replace(model.variability, device_to_device=spread), fit={})
     else:
         with simulated_bench(table.simulate):  # The simulator refuses a load that it does not know.
-            if table.spread:
-                raise MemrigError(f"{table.simulate} has no parameters to spread. Leave out spread.")
+            if table.spread or table.values:
+                raise MemrigError(f"{table.simulate} has no parameters. Leave out values and spread.")
     names = [table.name]
     if table.count:
         names = [f"{table.name}-{number:0{len(str(table.count))}}" for number in range(1, table.count + 1)]

@@ -57,6 +57,7 @@ class SimulatedTable(DeviceTable):
     name: str
     simulate: str
     count: int | None = Field(None, ge=1, le=MOST_DEVICES)
+    values: dict[str, float] = {}
     spread: dict[str, float] = {}
 
 

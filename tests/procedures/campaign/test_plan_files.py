@@ -59,6 +59,7 @@ MISTAKES = {
     "Did you mean 'tau'?": CELL + SWEEP + step("fit", "fix = { tao = 4 }"),
     "Did you mean 'ltspice'?": CELL + SWEEP + step("fit") + step("export", "format = 'ltspise'"),
     "Did you mean 'a1'?": CELL + "spread = { a11 = 0.1 }\n" + SWEEP,
+    "Did you mean 'Vp'?": CELL + "values = { Vpp = 1 }\n" + SWEEP,
     "Did you mean 'sheet'?": "[[device]]\nfiles = 'plan.toml'\nread = { shet = 1 }\n" + step("assess"),
     "(step 1 compliance): compliance cannot be": CELL + SWEEP + "compliance = -1e-6",
     "(step 1 compliance)": CELL + SWEEP + "compliance = nan",
@@ -148,3 +149,8 @@ def test_a_device_stays_the_same_when_others_are_added(tmp_path):
     alone = load_plan(write_plan(tmp_path, spread, SWEEP)).devices[0].drawn()
     assert load_plan(write_plan(tmp_path, CELL, spread, SWEEP)).devices[1].drawn() == alone
     assert load_plan(write_plan(tmp_path, "seed = 5", spread, SWEEP)).devices[0].drawn() != alone
+
+
+def test_a_simulated_device_takes_values_of_its_own(tmp_path):
+    (device,) = load_plan(write_plan(tmp_path, CELL, "values = { tau = 7 }", SWEEP)).devices
+    assert device.drawn().parameters["tau"] == 7
