@@ -35,6 +35,7 @@ class Hardware:
     series_resistor: float
     lead_resistance: float
     line_frequency: int
+    temperature: float | None
     interlock_closed: bool = False
     serial_number: str = "SIM00001"
     powered_on: int = field(default_factory=lambda: int(time.time()))
@@ -47,6 +48,8 @@ class Hardware:
             raise MemrigError(
                 "An ideal instrument has no offsets, so it has no worst case. Choose one of the two."
             )
+        if self.temperature is not None and not 0 < self.temperature < math.inf:
+            raise MemrigError(f"The temperature cannot be {self.temperature} K. Give it in kelvin, above 0.")
         wiring = {"series resistor": self.series_resistor, "lead resistance": self.lead_resistance}
         for name, ohms in wiring.items():
             if not 0 <= ohms < math.inf:
@@ -55,7 +58,9 @@ class Hardware:
     def load(self, device: DeviceName, seed: int) -> Load:
         if seed < 0 and not self.ideal:
             raise MemrigError(f"The seed cannot be {seed}. Give a whole number of 0 or more.")
-        return open_load(device, None if self.ideal else seed)
+        load = open_load(device, None if self.ideal else seed)
+        load.set_temperature(self.temperature)
+        return load
 
     def accuracy(self, ranges: Sequence[Range]) -> Accuracy:
         if self.ideal:

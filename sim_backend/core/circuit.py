@@ -29,7 +29,7 @@ class Circuit:
         """Latched until the trigger model takes it."""
         self.on_intervals: deque[tuple[float, float | None]] = deque(maxlen=_KEPT_INTERVALS)
         self._on_compliance, self._on_failure = on_compliance, on_failure
-        self._failing = False
+        self._failing = self._is_on = False
         self.clear_record()
         # The first step may compile the solver, which must not make a client time out.
         self._step(0.0)
@@ -37,9 +37,8 @@ class Circuit:
     def clear_record(self) -> None:
         self.peak_voltage = self.peak_current = self.time_in_compliance = 0.0
         self.range_changes = 0
-        still_on = bool(self.on_intervals) and self.on_intervals[-1][1] is None
         self.on_intervals.clear()
-        if still_on:
+        if self._is_on:
             self.on_intervals.append((self.time, None))
 
     def attach(self, load: Load) -> None:
@@ -47,6 +46,10 @@ class Circuit:
         self._step(0.0)
 
     def note_output(self, on: bool, now: float) -> None:
+        self.advance(now)
+        if self.response[2] and not on:
+            self._on_compliance(False)
+        self._is_on = on
         self.on_intervals.append((now, None) if on else (self.on_intervals.pop()[0], now))
 
     def apply(self, excitation: Excitation, now: float) -> None:
@@ -87,7 +90,8 @@ class Circuit:
             self.peak_voltage = across
         if abs(current) > self.peak_current:
             self.peak_current = abs(current)
-        if limited or was_limited:
+        # With the output off, a capacitor that discharges at the limit is not the source in compliance.
+        if (limited or was_limited) and self._is_on:
             self.limit_reached |= limited
             self.time_in_compliance += duration * (limited + was_limited) / 2
             if limited != was_limited:

@@ -3,11 +3,11 @@
 import math
 import os
 from collections.abc import Mapping
-from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeAlias
 
 from ...data.util.errors import MemrigError
 from ...data.util.quantities import parse_quantity
+from ...data.util.types import Source
 
 if TYPE_CHECKING:
     from ...modeling.core.model import Model
@@ -17,6 +17,8 @@ DeviceName: TypeAlias = "str | os.PathLike[str] | Model"
 Response = tuple[float, float, bool]
 """The voltage that the source senses, the current, and whether the source is at its limit."""
 
+_INSTANT = 1e-9
+"""The length of a reading of a capacitive device, whose voltage a step of no length would not show."""
 _PLAIN_LOADS = {"open": math.inf, "short": 0.0}
 
 
@@ -29,6 +31,8 @@ class Excitation(NamedTuple):
 
 
 class Load(Protocol):
+    def set_temperature(self, kelvin: float | None) -> None: ...
+
     def step(self, duration: float, excitation: Excitation, *, noisy: bool = False) -> Response:
         """Hold the excitation, and respond at the end. `noisy` adds the device's own reading noise."""
 
@@ -40,6 +44,9 @@ class Load(Protocol):
 class Resistor:
     def __init__(self, ohms: float) -> None:
         self._ohms = ohms
+
+    def set_temperature(self, kelvin: float | None) -> None:
+        """It has no temperature coefficient."""
 
     def step(self, duration: float, excitation: Excitation, *, noisy: bool = False) -> Response:
         level, limit, sources_voltage, series = excitation
@@ -65,25 +72,35 @@ class ModelLoad:
     def __init__(self, model: "Model", seed: int | None) -> None:
         from ...modeling.simulation.device import Device
 
-        self._make = partial(Device, model, seed)
+        self._device = Device(model, seed)
+        self._capacitive = model.parasitics.capacitive
         self._series = 0.0
-        self._device = self._make()
+        self._latest: Response | None = None
+
+    def set_temperature(self, kelvin: float | None) -> None:
+        self._device.temperature = kelvin
 
     def step(self, duration: float, excitation: Excitation, *, noisy: bool = False) -> Response:
         level, limit, sources_voltage, series = excitation
         if series != self._series:
-            snapshot = self.snapshot()
-            self._device, self._series = self._make(series_resistor=series), series
-            self.restore(snapshot)
-        return self._device.hold(
-            level, limit, duration, "voltage" if sources_voltage else "current", noisy=noisy
-        )
+            self._device.connect(series)
+            self._series = series
+        if self._capacitive and not duration:
+            if self._latest and not noisy:
+                return self._latest  # The capacitor holds the voltage.
+            duration = _INSTANT
+        source: Source = "voltage" if sources_voltage else "current"
+        response = self._device.hold(level, limit, duration, source, noisy=noisy)
+        if not noisy:
+            self._latest = response
+        return response
 
     def snapshot(self) -> dict[str, Any]:
         return self._device.snapshot()
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         self._device.restore(snapshot)
+        self._latest = None
 
 
 def open_load(device: DeviceName, seed: int | None) -> Load:

@@ -166,6 +166,18 @@ class Simulator:
             self._smu.apply()
 
     @property
+    def temperature(self) -> float | None:
+        """The device's ambient temperature in kelvin, or None for room temperature. Can be set."""
+        return self._smu.hardware.temperature
+
+    @temperature.setter
+    def temperature(self, kelvin: float | None) -> None:
+        with self._now() as circuit:
+            self._smu.hardware = replace(self._smu.hardware, temperature=kelvin)
+            circuit.load.set_temperature(kelvin)
+            circuit.attach(circuit.load)
+
+    @property
     def serial_number(self) -> str:
         """As in the identity. Can be set: memrig takes a unit for hardware unless it starts with `SIM`."""
         return self._interface.instrument.hardware.serial_number

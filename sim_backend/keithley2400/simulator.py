@@ -27,6 +27,7 @@ class Simulated2400(Simulator):
         series_resistor: Ohms between the instrument and the device.
         lead_resistance: Ohms in both leads together. Four-wire sensing removes them.
         line_frequency: 50 or 60 Hz.
+        temperature: The device's ambient temperature in kelvin. Left out, it is room temperature.
         assumptions: What it does where the documentation is silent.
         bus: The one that `resource_name` names: `gpib` or `serial`, or `socket` or `vxi11` for a LAN
             adapter. Left out, it is `serial` if a baud rate is given, and otherwise `gpib`.
@@ -47,6 +48,7 @@ class Simulated2400(Simulator):
         series_resistor: float = 0.0,
         lead_resistance: float = 0.0,
         line_frequency: int = 50,
+        temperature: float | None = None,
         assumptions: Assumptions2400 | None = None,
         bus: Bus | None = None,
         baud_rate: int | None = None,
@@ -70,6 +72,7 @@ class Simulated2400(Simulator):
             series_resistor=series_resistor,
             lead_resistance=lead_resistance,
             line_frequency=line_frequency,
+            temperature=temperature,
         )
         assume = assumptions or Assumptions2400()
         super().__init__(

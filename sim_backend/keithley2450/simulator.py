@@ -24,6 +24,7 @@ class Simulated2450(Simulator):
         language: The `*LANG` setting: `SCPI`, `TSP` or `SCPI2400`.
         model: Changes only the identity.
         line_frequency: 50 or 60 Hz.
+        temperature: The device's ambient temperature in kelvin. Left out, it is room temperature.
         interlock_closed: An open interlock holds the output to 42 V.
         interlock_required: An open interlock blocks the output at any voltage.
         assumptions: What it does where the documentation is silent.
@@ -43,6 +44,7 @@ class Simulated2450(Simulator):
         language: str = "SCPI",
         model: str = "2450",
         line_frequency: int = 50,
+        temperature: float | None = None,
         interlock_closed: bool = False,
         interlock_required: bool = False,
         assumptions: Assumptions | None = None,
@@ -60,6 +62,7 @@ class Simulated2450(Simulator):
             series_resistor=series_resistor,
             lead_resistance=lead_resistance,
             line_frequency=line_frequency,
+            temperature=temperature,
             interlock_closed=interlock_closed,
         )
         instrument = Instrument(

@@ -23,6 +23,7 @@ class Simulated2600(Simulator):
         series_resistor: Ohms between the instrument and the device.
         lead_resistance: Ohms in both leads together. Four-wire sensing removes them.
         line_frequency: 50 or 60 Hz.
+        temperature: The device's ambient temperature in kelvin. Left out, it is room temperature.
         interlock_closed: An open interlock blocks the 200 V source range.
         assumptions: What it does where the documentation is silent.
         bus: The one that `resource_name` names: `socket`, `vxi11`, `usb` or `gpib`.
@@ -40,6 +41,7 @@ class Simulated2600(Simulator):
         series_resistor: float = 0.0,
         lead_resistance: float = 0.0,
         line_frequency: int = 50,
+        temperature: float | None = None,
         interlock_closed: bool = False,
         assumptions: Assumptions2600 | None = None,
         bus: Bus = "socket",
@@ -58,6 +60,7 @@ class Simulated2600(Simulator):
             series_resistor=series_resistor,
             lead_resistance=lead_resistance,
             line_frequency=line_frequency,
+            temperature=temperature,
             interlock_closed=interlock_closed,
         )
         super().__init__(Instrument(hardware, device, assumptions or Assumptions2600(), channel), bus)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ....data.util.conditions import parse_temperature
 from ....data.util.errors import MemrigError
 from ....data.util.options import option
 from ....data.util.quantities import parse_quantity
@@ -30,6 +31,9 @@ def serve(
     ] = "0",
     language: Annotated[str, typer.Option(help="A 2450's command set: SCPI, TSP or SCPI2400.")] = "SCPI",
     model: Annotated[str, typer.Option(help="2450, 2400, 2401, 2410, or a 2600 such as 2636B.")] = "2450",
+    temperature: Annotated[
+        str | None, typer.Option(help="The device's ambient temperature, as in 350K or 85C.")
+    ] = None,
     channel: Annotated[str, typer.Option(help="The channel of a 2600 that the device is on: a or b.")] = "a",
     baud_rate: Annotated[
         int | None, typer.Option(help="Make the raw socket behave as a 2400's RS-232 port at this rate.")
@@ -65,6 +69,7 @@ def serve(
         worst_case=worst_case,
         series_resistor=parse_quantity(series_resistor, "ohm", "--series-resistor"),
         lead_resistance=parse_quantity(lead_resistance, "ohm", "--lead-resistance"),
+        temperature=None if temperature is None else parse_temperature(temperature, "--temperature"),
         **own,
     )
     with server.serve(simulator, port=port, vxi11_port=vxi11_port) as address, suppress(KeyboardInterrupt):
