@@ -1,74 +1,52 @@
-"""A 16 × 16 crossbar of exported devices, written and read in ngspice at its default settings.
+"""Crossbars of drawn devices on 2.5 Ω line segments, beside ngspice on memrig's own netlist of them.
 
-Every cell is a Monte Carlo instance with its own parameters, and every wire segment has a resistance. A
-checkerboard is written row by row under the half-voltage scheme, and each row is then read with the other
-lines at 0 V. The peer is the same array with a plain resistor in each cell.
+A write is a checkerboard, row by row under the half-voltage scheme, with each row then read. ngspice is timed
+at its default settings, and compared at tight ones. A read is one product on cells in random states.
 """
 
+import sys
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from harness import best_time, figure, finish
 
-from memrig.data.util.types import Bools, Floats
-from memrig.modeling import Variability, export, load_model
-from memrig.modeling.circuits.simulators import open_session
+from memrig.modeling import Model, Variability, crossbar
+from memrig.modeling.networks.lines import Array
+from memrig.modeling.simulation.draws import draw_devices
 
-WRITE, READ, SLOT, EDGE, WIRE = 2.8, 0.3, 10.0, 0.01, 2.5
-SPREADS = {"a1": 0.1, "a2": 0.1, "Ap": 0.1, "Vp": 0.02, "x0": 0.1}
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
+from crossbars import CELLS, reads_in_memrig, reads_in_ngspice, static_read_error
 
-
-def checkerboard(size: int) -> Bools:
-    return np.add.outer(np.arange(size), np.arange(size)) % 2 == 0
+OHMS = 2.5
 
 
-def source(name: str, levels: Floats) -> str:
-    """One level for each slot, with 0 V between slots."""
-    corners = (
-        f"+ {k * SLOT + EDGE} {level} {(k + 1) * SLOT - EDGE} {level} {(k + 1) * SLOT} 0"
-        for k, level in enumerate(levels)
+def read_time(cell: Model, size: int) -> float:
+    cell = replace(cell.with_values(x0=0.2), variability=Variability(device_to_device={"x0": 1}))
+    array, inputs = (
+        Array(draw_devices(cell, size * size, 0), OHMS),
+        np.random.default_rng(0).uniform(0, 0.3, size),
     )
-    return "\n".join([f"V{name} {name}_0 0 PWL(0 0", *corners, "+ )"])
-
-
-def netlist(size: int, memristors: bool = True) -> str:
-    cell = load_model("a-si-ag").with_values(Ap=0.02, x0=0.02)
-    cell = replace(cell, variability=Variability(device_to_device=SPREADS))
-    lines = ["crossbar", export(cell, name="cell", monte_carlo=size * size)]
-    for k, own in enumerate(np.eye(size)):
-        lines.append(source(f"row{k}", np.concatenate([own * WRITE / 2, own * READ])))
-        writes = np.where(checkerboard(size)[:, k], -WRITE / 2, 0)
-        lines.append(source(f"column{k}", np.concatenate([writes, np.zeros(size)])))
-    for row, column in np.ndindex(size, size):
-        top, bottom = f"row{row}_{column + 1}", f"column{column}_{row + 1}"
-        number = row * size + column + 1
-        lines += [
-            f"Rrow{number} row{row}_{column} {top} {WIRE}",
-            f"Rcolumn{number} column{column}_{row} {bottom} {WIRE}",
-            f"X{number} {top} {bottom} cell_{number}" if memristors else f"R{number} {top} {bottom} 1e7",
-        ]
-    currents = " ".join(f"I(Vcolumn{k})" for k in range(size))
-    return "\n".join([*lines, f".tran {SLOT / 10} {2 * size * SLOT}", f".save {currents}", ".end", ""])
-
-
-def read_currents(circuit: str, size: int) -> Floats:
-    """The current of each cell in the middle of its row's read."""
-    with open_session("ngspice", {}, 600) as session:
-        vectors = session.transient(circuit, 2 * size * SLOT)
-    moments = (size + np.arange(size) + 0.5) * SLOT
-    return np.column_stack(
-        [np.interp(moments, vectors["time"], vectors[f"i(vcolumn{k})"]) for k in range(size)]
-    )
+    return best_time(lambda: array.read(inputs))
 
 
 def main() -> None:
-    size, reads = 16, []
-    circuit, resistors, written = netlist(size), netlist(size, memristors=False), checkerboard(size)
-    seconds = best_time(lambda: reads.append(read_currents(circuit, size)), 1)
-    figure("16 × 16 crossbar: write and read in ngspice (s)", seconds)
-    figure("16 × 16 crossbar of plain resistors (s)", best_time(lambda: read_currents(resistors, size), 1))
-    margin = reads[0][written].min() / reads[0][~written].max()
-    figure("16 × 16 crossbar: weakest written cell over strongest other", margin, at_least=5)
+    for name, (cell, scheme) in CELLS.items():
+        found = crossbar(cell, 16, OHMS, **scheme)
+        figure(f"{name}, 16 × 16: a read against ngspice", static_read_error(found), at_most=1e-6)
+        theirs = reads_in_ngspice(found, tight=True)
+        error = np.abs(reads_in_memrig(found) - theirs).max() / theirs.max()
+        figure(f"{name}, 16 × 16: a write against ngspice", error, at_most=2e-3)
+        ours, ngspice = (
+            best_time(partial(reads_in_memrig, found)),
+            best_time(partial(reads_in_ngspice, found), 1),
+        )
+        figure(f"{name}, 16 × 16: that write (s)", ours)
+        figure(f"{name}, 16 × 16: times faster than ngspice", ngspice / ours, at_least=20)
+        small, large = read_time(cell, 64), read_time(cell, 256)
+        figure(f"{name}: a 256 × 256 read (s)", large)
+        figure(f"{name}: that over a 64 × 64 read", large / small, at_most=32)
     finish()
 
 

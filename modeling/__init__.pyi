@@ -13,6 +13,7 @@ from .core.definition import Guess as Guess
 from .core.definition import Parameter as Parameter
 from .core.definition import State as State
 from .core.definition import Unknown as Unknown
+from .core.definition_file import find_definition as find_definition
 from .core.model import Model as Model
 from .core.model_file import load_model as load_model
 from .core.parasitics import Parasitics as Parasitics
@@ -22,7 +23,12 @@ from .exporters.exporting import export as export
 from .exporters.exporting import save_export as save_export
 from .fitting.fitter import fit as fit
 from .fitting.result import FitResult as FitResult
+from .networks.crossbar import Crossbar as Crossbar
+from .networks.crossbar import crossbar as crossbar
+from .networks.reservoir import Reservoir as Reservoir
+from .networks.reservoir import reservoir as reservoir
 from .scoring.scoring import Score as Score
 from .scoring.scoring import score as score
+from .simulation.batch import DeviceArray as DeviceArray
 from .simulation.prediction import simulate as simulate
 from .variability.estimating import estimate_variability as estimate_variability

@@ -6,6 +6,8 @@ from .figures.fit import plot_correlations as plot_correlations
 from .figures.fit import plot_fit as plot_fit
 from .figures.fit import plot_profiles as plot_profiles
 from .figures.fit import plot_residuals as plot_residuals
+from .figures.networks import plot_crossbar as plot_crossbar
+from .figures.networks import plot_reservoir as plot_reservoir
 from .figures.neuron import plot_neuron as plot_neuron
 from .figures.neuron import save_neuron as save_neuron
 from .figures.runs import plot_iv as plot_iv

@@ -21,7 +21,7 @@ PACKAGES = ("data", "procedures", "modeling", "reporting", "sim_backend", "instr
 
 RETURNED = {
     *("Assessment", "Bench", "Branch", "Campaign", "DataSummary", "DeviceResult", "Neuron", "Record"),
-    *("RunCheck", "Score", "Suggestion", "Validation"),
+    *("RunCheck", "Score", "Reservoir", "Crossbar", "Suggestion", "Validation"),
 }
 """Users receive these classes and never make one, so their constructors are not public."""
 INTERNAL = {
@@ -31,6 +31,7 @@ INTERNAL = {
     *("DeviceResult.from_dict", "FitResult.linearization", "Model.values", "Protocol.from_values"),
     *(
         "Score.record",
+        "Reservoir.read_currents",
         "Protocol.methods",
         "Protocol.texts",
         "Run.drive",

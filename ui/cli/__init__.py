@@ -24,6 +24,7 @@ from .commands.fit import fit
 from .commands.gui import gui
 from .commands.measure import measure
 from .commands.models import models, simulate
+from .commands.networks import crossbar, reservoir
 from .commands.neuron import neuron
 from .commands.paper import paper
 from .commands.report import demo, report
@@ -37,7 +38,7 @@ _SECTIONS: dict[str, list[Callable[..., None] | typer.Typer]] = {
     "From data to a checked model": [demo, assess, fit, score, export, validate, report],
     "Measure": [gui, measure, campaign, suggest, doctor, off, serve],
     "More with data": [convert, variability],
-    "More with a model": [models, simulate, neuron, paper],
+    "More with a model": [models, simulate, reservoir, crossbar, neuron, paper],
 }
 """The commands as the help lists them, with the main path first."""
 

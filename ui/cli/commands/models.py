@@ -64,11 +64,15 @@ def simulate(
 
 def models(
     name: Annotated[
-        str | None, typer.Argument(metavar="[NAME]", help="A model to describe, or a preset to print.")
+        str | None,
+        typer.Argument(
+            metavar="[NAME]", help="A model or a definition file to describe, or a preset to print."
+        ),
     ] = None,
 ) -> None:
     """List the models and presets, show one model's equations, or print a preset as a model file."""
     from ....data.util.files import json_text
+    from ....modeling.core.definition_file import find_definition
     from ....modeling.core.model_file import load_model, preset_names
     from ....modeling.core.registry import MODELS
 
@@ -76,6 +80,8 @@ def models(
     presets = {preset: load_model(preset) for preset in preset_names()}
     if name is None:
         _list(known, presets)
+    elif name.lower().endswith(".toml"):
+        _describe(find_definition(name), {})
     elif name in known:
         _describe(known[name], {preset: it for preset, it in presets.items() if it.name == name})
     elif name in presets:
@@ -118,4 +124,5 @@ def _meaning(parameter: "Parameter") -> str:
     choices = ", ".join(
         f"{value:g} {word}" for value, word in zip(parameter.choices, parameter.labels, strict=False)
     )
-    return f"{parameter.meaning}: {choices}" if choices else parameter.meaning
+    meaning = f"{parameter.meaning}: {choices}" if choices else parameter.meaning
+    return meaning + " (held in a fit, unless it is freed)" * parameter.held

@@ -1,0 +1,1 @@
+"""What a fitted device would do in a reservoir or a crossbar."""
