@@ -47,6 +47,8 @@ _PASS_PERIODS = (0.125, 4.0)
 _MOST_OFFSET = 0.7
 """Of the pulse voltage. An input of zero is coded below this, and the highest input at that voltage."""
 _MOST_PASSES = 1000
+_METER_DELAY = 0.01
+"""The seconds by which a source meter may miss the length of a step."""
 
 
 @dataclass(frozen=True)
@@ -123,9 +125,11 @@ class Reservoir:
         reads = wanted.sampled[:rows]
         repeats = np.count_nonzero(reads) // len(PATTERNS)
         same_levels = np.allclose(run.set_voltage[:rows], wanted.level[:rows], atol=1e-3)
-        if not (
-            repeats and same_levels and math.isclose(run.time[rows - 1], wanted.end[rows - 1], rel_tol=0.02)
-        ):
+        held = np.diff(run.level_start[:rows]) - run.gap[1:rows]
+        same_times = np.allclose(
+            held, np.diff(wanted.end[: rows - 1], prepend=0), rtol=0.05, atol=_METER_DELAY
+        )
+        if not (repeats and same_levels and same_times):
             raise MemrigError(
                 f"{run.name} is no run of this reservoir's waveform, or ended before all 16 patterns. "
                 "Give the model and the options with which the waveform was written."
