@@ -38,6 +38,7 @@ class Quantity:
 Value = Quantity | str
 Conditions = Mapping[str, Value]
 
+NOT_GIVEN = "not given"
 PULSE_LEVELS = {"set_voltage": "set_pulse_voltage", "reset_voltage": "reset_pulse_voltage"}
 """What conditions call those parameters of a protocol that share their name with a metric."""
 UNITS = {"compliance": "A", "negative_compliance": "A", "rate": "V/s", "temperature": "K", "area": "m²"}

@@ -34,10 +34,11 @@ from .core.tidy import (
     unshared_estimates,
     with_aligned_conditions,
 )
-from .core.values import Metric
+from .core.values import Metric, Trend
 
 _DIGITAL_RATIO, _ANALOG_RATIO, _ANALOG_OHMS = 50.0, 500.0, 100e6
 _GRADES = ("digital_grade", "analog_grade")
+_GRADED = ("on_off", "r_off")
 _OF_SWEEPS = {"loop_area", "pinch_current", "nonlinearity", "set_voltage", "reset_voltage"}
 _BEFORE_SWITCHING = ("resistance", "rectification_peak")
 """They describe a cell without memory, so not one that has been formed or has switched."""
@@ -48,26 +49,36 @@ _SMALLEST_RATE_RANGE = 1.5
 
 def graded(found: Assessment) -> Assessment:
     """Add the grades of Endres et al., where ON/OFF is known. A cell that wears is graded as it ended."""
-    traits = {name: word for name, word in found.traits.items() if name not in _GRADES}
-    on_off, r_off = _lasting(found, "on_off"), _lasting(found, "r_off")
-    return replace(found, traits=traits | (grades(on_off, r_off) if on_off and r_off else {}))
+    devices = _leading(found.devices) if found.devices else [found]
+    ends = [
+        {
+            name: _lasting(it.values[name], it.distribution(name).trend)
+            for name in _GRADED
+            if name in it.values
+        }
+        for it in devices
+    ]
+    return replace(found, traits=_with_grades(found.traits, *(over(ends, name).median() for name in _GRADED)))
 
 
-def grades(on_off: Metric, r_off: Metric) -> dict[str, str]:
+def regraded(traits: Mapping[str, str], chosen: Mapping[str, Pool]) -> dict[str, str]:
+    """A device's traits, with the grades that these pools give."""
+    ends = {name: _lasting(pool.values[name], pool.trend(name)) for name, pool in chosen.items()}
+    return _with_grades(traits, *map(ends.get, _GRADED))
+
+
+def _lasting(median: Metric, trend: Trend | None) -> Metric:
+    return trend.last if trend and trend.last.value < trend.first.value else median
+
+
+def _with_grades(traits: Mapping[str, str], *graded: Metric | None) -> dict[str, str]:
+    on_off, r_off = graded
+    others = {name: word for name, word in traits.items() if name not in _GRADES}
+    if not (on_off and r_off):
+        return others
     tests = [_meets(on_off, _DIGITAL_RATIO)], [_meets(on_off, _ANALOG_RATIO), _meets(r_off, _ANALOG_OHMS)]
     words = ("fails" if False in each else "undecided" if None in each else "meets" for each in tests)
-    return dict(zip(_GRADES, words, strict=True))
-
-
-def _lasting(found: Assessment, name: str) -> Metric | None:
-    """The median, or the last cycles' if the metric falls."""
-    if name not in found.values:
-        return None
-    if found.devices:
-        own = ({name: it} for each in _leading(found.devices) if (it := _lasting(each, name)))
-        return over(list(own), name).median()
-    trend = found.distribution(name).trend
-    return trend.last if trend and trend.last.value < trend.first.value else found.values[name]
+    return others | dict(zip(_GRADES, words, strict=True))
 
 
 def _meets(metric: Metric, least: float) -> bool | None:
@@ -206,7 +217,9 @@ def _has_estimate(pool: Pool, key: str) -> bool:
 
 def _state_watched(run: Assessment, states: Mapping[str, Metric]) -> str:
     """Whether a retention run began nearer the device's ON or OFF resistance."""
-    curves = [response.traces[0].y for response in run.responses if response.name == "retention"]
+    curves = [
+        it.y for each in run.responses if each.name == "retention" for it in each.traces if not it.fitted
+    ]
     if len(curves) != 1 or not {"r_on", "r_off"} <= states.keys():
         return ""
     return "ON" if curves[0][0] ** 2 < states["r_on"].value * states["r_off"].value else "OFF"

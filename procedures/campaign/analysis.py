@@ -11,31 +11,34 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...data.cycles import split_cycles
 from ...data.run import Run, with_info
+from ...data.run_conditions import conditions_text, differing
 from ...data.util.errors import MemrigError
 from ...data.util.files import json_text
 from ...modeling.assessment.assessing import assess
 from ...modeling.assessment.core.result import Assessment
 from ...modeling.assessment.core.signals import Signals
+from ...modeling.assessment.pooling import pool_runs
 from ...modeling.core.definition import Definition
 from ...modeling.core.model import Model
 from ...modeling.core.registry import register
+from ...modeling.studies.curves import Detail, with_curves
+from ...modeling.studies.stored import pool_to_dict
 from ...reporting.pages.methods import methods_paragraph
 from ...reporting.tables.campaign import DeviceResult, SeriesPoint
 from .conditions import holds, status_of
 from .schema import Export, Fit
-from .steps import Analysis, Measurement
+from .steps import Analysis, Measurement, Varied
 
 if TYPE_CHECKING:
     from ...modeling.circuits.validation import Validation
     from ...modeling.fitting.result import FitResult
 
-_SUFFIXES = {"ngspice": ".cir", "ltspice": ".sub", "pspice": ".lib", "xyce": ".sub", "verilog-a": ".va"}
 _CURVE_POINTS = 160
 _SILENCE = logging.NullHandler()
 
@@ -115,6 +118,7 @@ class _Work:
         self.files["assessment.json"] = json_text(found.to_dict()).encode()
         self.result = replace(
             self.result,
+            sample=self.result.sample or runs[0].info.sample,
             status=status_of(found),
             verdict=found.verdict,
             reasons=list(found.reasons),
@@ -122,8 +126,10 @@ class _Work:
             metrics=found.metrics,
             bounds=found.bounds,
             cycle_to_cycle={
-                name: each.spread() for name, each in found.distributions.items() if len(each) > 1
+                name: each.cycle_spread() for name, each in found.distributions.items() if len(each) > 1
             },
+            conditions=found.conditions_text(),
+            pools=self._pools(found),
             series=list(self._series(found)),
             methods=methods_paragraph(runs),
             limits=_current_limits(runs),
@@ -142,22 +148,44 @@ class _Work:
     def _note(self, *notes: str) -> None:
         self.result = replace(self.result, notes=[*self.result.notes, *notes])
 
+    def _pools(self, found: Assessment) -> list[dict[str, Any]]:
+        drawn = [with_curves(run, own, Detail()) for run, own in zip(self._job.runs, found.runs, strict=True)]
+        # A study can read a campaign's own runs again, but not the files that its plan named.
+        return [pool_to_dict(it, with_cycles=not self._job.measurements) for it in pool_runs(drawn, "").pools]
+
     def _series(self, found: Assessment) -> Iterator[SeriesPoint]:
-        for measurement, run, own in zip(self._job.measurements, self._job.runs, found.runs, strict=False):
+        steps: dict[str, list[tuple[Varied, Assessment]]] = {}
+        for measurement, own in zip(self._job.measurements, found.runs, strict=False):
             if measurement.varied:
-                yield SeriesPoint(measurement.step, *measurement.varied, run.name, own.metrics, own.bounds)
+                steps.setdefault(measurement.step, []).append((measurement.varied, own))
+        for step, points in steps.items():
+            # What differs between runs at one value of the axis is another list of a grid.
+            at_first = [own.pools[0].conditions for varied, own in points if varied == points[0][0]]
+            keys = differing(at_first)
+            for varied, own in points:
+                others = conditions_text(
+                    {key: it for key, it in own.pools[0].conditions.items() if key in keys}
+                )
+                yield SeriesPoint(step, *varied, own.name, own.metrics, own.bounds, others)
 
     def _fit(self, step: Fit) -> "FitResult":
+        from ...modeling.scoring.scoring import score_fit
+
         job, runs = self._job, self._job.runs
         if job.measurements:
             measured = zip(runs, job.measurements, strict=True)
             runs = [run for run, each in measured if each.step in job.steps.fitted_steps]
         result = fitted(runs, step, job.seed, job.threads)
+        score = score_fit(result.model, result.runs, result.predictions)
         self._note(*result.warnings)
         self.files["model.json"] = json_text(result.model.to_dict()).encode()
         self.result = replace(
             self.result,
             model=result.model.name,
+            grade=score.grade,
+            grade_reasons=list(score.reasons),
+            model_error=score.error if np.isfinite(score.error) else None,
+            model_decades=score.decades if np.isfinite(score.decades) else None,
             nrmse=result.nrmse,
             parameters=values_of(result.model),
             intervals=result.intervals,
@@ -166,13 +194,13 @@ class _Work:
         return result
 
     def _export(self, model: Model, step: Export) -> None:
-        from ...modeling.exporters.exporting import save_export
+        from ...modeling.exporters.exporting import EXPORTERS, save_export
 
         # Its own name, so that all the devices of a campaign can share a netlist.
         name = "mem_" + re.sub(r"\W", "_", self.result.folder[-56:], flags=re.ASCII)
         with tempfile.TemporaryDirectory() as scratch:
             for format in step.format:
-                target = Path(scratch, format + _SUFFIXES[format])
+                target = Path(scratch, format + EXPORTERS.find(format).suffix)
                 for path in save_export(model, target, format, name=name, force=True):
                     self.files[path.name] = path.read_bytes()
 
@@ -201,7 +229,7 @@ def _typical_curve(runs: Sequence[Run], found: Assessment) -> list[list[float]]:
     sweeps = [
         (run, own)
         for run, own in zip(runs, found.runs, strict=True)
-        if "loop_area" in own.metrics and run.info.procedure != "Forming"
+        if "loop_area" in own.metrics and run.info.metrics != "forming"
     ]
     if not sweeps:
         return []
@@ -213,8 +241,11 @@ def _typical_curve(runs: Sequence[Run], found: Assessment) -> list[list[float]]:
 
 
 def values_of(model: Model) -> dict[str, float]:
-    circuit = {"series_resistance": model.series_resistance, "parallel_leak": model.parallel_leak}
-    return {**model.parameters, **{name: value for name, value in circuit.items() if value}}
+    """The parameters, and those of the parasitics and the polarity that are not at their default."""
+    plain = Model(model.definition, model.parameters).named_values
+    return {
+        name: it for name, it in model.named_values.items() if name in model.parameters or it != plain[name]
+    }
 
 
 def _current_limits(runs: Sequence[Run]) -> list[float]:

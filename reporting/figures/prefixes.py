@@ -32,7 +32,9 @@ class PrefixedTicks(Formatter):
         if not labelled or len(locs) < 2:
             self._relabel(labelled, "")
             return
-        peak = max(map(abs, self._axis.get_view_interval()))
+        low, peak = sorted(map(abs, self._axis.get_view_interval()))
+        if self._axis.get_scale() == "log":
+            peak = math.sqrt(low * peak) / 2
         power = min(max(3 * math.floor(math.log10(peak * 2) / 3), -18), 12)
         if power > 0 and self.si_label(labelled[0].get_label_text()).endswith("(s)"):
             power = 0
@@ -42,6 +44,8 @@ class PrefixedTicks(Formatter):
         self._relabel(labelled, EngFormatter.ENG_PREFIXES[power])
 
     def __call__(self, x: float, pos: int | None = None) -> str:
+        if self._axis.get_scale() == "log":
+            return f"{x / 10.0 ** (self._power or 0):g}"
         if self._power is None:
             return self._each_tick(x, pos)
         return self.fix_minus(f"{x / 10.0**self._power:z.{self._decimals}f}")

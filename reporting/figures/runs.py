@@ -1,6 +1,6 @@
 """Figures of runs. They show the device itself, without series resistor and zero offset."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -12,10 +12,15 @@ from matplotlib.ticker import MaxNLocator
 
 from ...data.cycles import split_branches
 from ...data.run import Run
+from ...data.run_conditions import Value, in_order
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.util.types import Bools, Floats
 from ...modeling.assessment.core.signals import Signals, noise_of
 from . import style
+
+Setting = Callable[[int, int], Value]
+"""The value of a condition, from a run's place and a cycle's number."""
 
 _MOST_CYCLES = 300
 _MOST_POINTS = 150_000
@@ -28,7 +33,9 @@ _CYCLE_COLOURS = ListedColormap(style.SEQUENCE(np.linspace(0, 0.88, 256)))
 def _signals(runs: Run | Iterable[Run]) -> list[Signals]:
     usable = [each for run in _listed(runs) if len(run) and len(each := Signals.of(run))]
     if not usable:
-        raise MemrigError("This figure needs voltage and current. Name both columns with --columns.")
+        raise MemrigError(
+            f"This figure needs voltage and current. Name both columns with {option('columns')}."
+        )
     return usable
 
 
@@ -50,11 +57,23 @@ def _cycles(signals: Signals) -> list[slice]:
 def plot_iv(
     runs: Run | Iterable[Run], ax: Axes | None = None, *, log: bool = False, counted: str = "Cycle"
 ) -> Axes:
-    """Current against voltage for every cycle, with arrows for the direction. `log` shows the magnitude.
+    """Current against voltage for every cycle, with arrows for the direction.
 
-    Of more than 300 cycles, 300 evenly spaced ones are drawn, and the figure says so. `counted` labels the
-    colour bar.
+    Of more than 300 cycles, 300 evenly spaced ones are drawn, and the figure says so.
+
+    Args:
+        runs: One sweep or several.
+        ax: The axes to draw on; by default those of a new figure.
+        log: Whether to show the current's magnitude on a log axis.
+        counted: The label of the colour bar.
     """
+    return plot_sweeps(_listed(runs), ax, log, counted)
+
+
+def plot_sweeps(
+    runs: Sequence[Run], ax: Axes | None, log: bool, title: str, settings: Setting | None = None
+) -> Axes:
+    """`plot_iv`, coloured by the value that `settings` gives each cycle, if it is given."""
     ax = style.axes_or_new(ax)
     parts = [each.select(_on_the_curve(each)) or each for each in _signals(runs)]
     cycles = [(each, rows) for each in parts for rows in _cycles(each)]
@@ -78,8 +97,17 @@ def plot_iv(
         for guide in ax.axhline, ax.axvline:
             guide(0, color=style.GREY, linewidth=0.4, zorder=0)
     _show_all(ax, np.vstack(curves))
-    if len(cycles) > 1:
-        _colour_by_cycle(ax, lines, drawn + 1.0, len(cycles), counted)
+    if settings:
+        numbers = {id(each): number for number, each in enumerate(parts)}
+        shown_cycles = (cycles[index] for index in drawn)
+        _colour_by_value(
+            ax,
+            lines,
+            [settings(numbers[id(it)], int(it.cycle[rows][-1])) for it, rows in shown_cycles],
+            title,
+        )
+    elif len(cycles) > 1:
+        _colour_by_cycle(ax, lines, drawn + 1.0, len(cycles), title)
     shown, rows = max((cycles[index] for index in drawn), key=lambda each: _area(points(*each), log))
     _add_arrows(ax, shown.run.select(rows), points(shown, rows))
     ax.set(xlabel="Voltage (V)", ylabel="|Current| (A)" if log else "Current (A)")
@@ -110,6 +138,13 @@ def _colour_by_cycle(ax: Axes, lines: LineCollection, numbers: Floats, count: in
     label = counted if len(numbers) == count else f"{counted} ({len(numbers)} of {count} drawn)"
     bar.set_label(label, fontsize=style.FONT_SIZE)
     bar.ax.tick_params(labelsize=style.FONT_SIZE - 1)
+
+
+def _colour_by_value(ax: Axes, lines: LineCollection, values: Sequence[Value], title: str) -> None:
+    ordered = in_order(values)
+    colours = dict(zip(ordered, style.colours_for(len(ordered), ordered=True), strict=True))
+    lines.set_color([colours[value] for value in values])
+    style.add_key(ax, [(str(value), {"color": colour}) for value, colour in colours.items()], title)
 
 
 def _add_arrows(ax: Axes, cycle: Run, points: Floats) -> None:
@@ -147,7 +182,12 @@ def _biased(signals: Signals) -> Bools:
 
 
 def plot_signals(run: Run, ax: Axes | None = None) -> Axes:
-    """Voltage u, current i and conductance g against time, each divided by its largest magnitude."""
+    """Voltage u, current i and conductance g against time, each divided by its largest magnitude.
+
+    Args:
+        run: A run with voltage and current.
+        ax: The axes to draw on; by default those of a new figure.
+    """
     ax = style.axes_or_new(ax)
     (signals,) = _signals(run)
     usable = _biased(signals) & ~signals.overstated & (signals.voltage != 0)
@@ -175,7 +215,12 @@ def plot_points(ax: Axes, x: Floats, y: Floats, bounded: Bools | None, label: st
 
 
 def plot_resistance(runs: Run | Iterable[Run], ax: Axes | None = None) -> Axes:
-    """Resistance against time. A value that rests on a current too small to trust is drawn as a bound."""
+    """Resistance against time. A value that rests on a current too small to trust is drawn as a bound.
+
+    Args:
+        runs: One run or several.
+        ax: The axes to draw on; by default those of a new figure.
+    """
     ax = style.axes_or_new(ax)
     runs = _listed(runs)
     for number, run in enumerate(runs):
@@ -213,7 +258,11 @@ def plot_current(run: Run, ax: Axes | None = None) -> Axes:
 
 
 def plot_pulses(run: Run) -> Figure:
-    """The response to pulses: the device's voltage, current and resistance above one another."""
+    """The response to pulses: the device's voltage, current and resistance above one another.
+
+    Args:
+        run: A run with voltage and current.
+    """
     figure, (voltage, current, resistance) = style.new_figure(3, aspect=0.4, share_x=True)
     (signals,) = _signals(run)
     panels = {"Voltage (V)": (voltage, signals.voltage), "Current (A)": (current, signals.current)}

@@ -5,7 +5,7 @@ import itertools
 import logging
 import threading
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,9 +14,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullFormatter
 
 from ...data.util.errors import unknown_name
-from ...data.util.files import csv_text, refuse_existing, write_file
+from ...data.util.files import check_writable, csv_text, write_file, written_together
 from ...data.util.types import Floats, Ints, PathLike
 from .prefixes import PrefixedTicks, si_label
 
@@ -29,6 +31,10 @@ COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, BLACK)
 SEQUENCE = matplotlib.colormaps["viridis"]
 """Colours for things in order, such as cycles."""
 
+GUIDE = "_guide"
+"""The label of a line that holds no data, and so is left out of the figure's CSV."""
+MOST_IN_KEY = 12
+
 FORMATS = ("png", "svg", "pdf")
 FONT_SIZE = 8
 Width = Literal["single", "double"]
@@ -37,6 +43,9 @@ _WIDTH_MM = {"single": 85, "double": 175}
 _MARK = "simulated"
 _LONGEST_TEXT = 60
 _ROW_OF_LABELS = 42
+_ROW_OF_KEY = 60
+"""Characters, each label's sample counted as five."""
+_NARROWEST_SPAN = 0.01
 _SAVING: dict[Any, Any] = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "memrig"}
 _NO_STAMP: dict[str, dict[str, None]] = {
     "png": {"Software": None},
@@ -104,6 +113,58 @@ def add_legend(ax: Axes, loc: str = "best") -> None:
         ax.legend(fontsize=FONT_SIZE - 1, frameon=False, **options)
 
 
+def colours_for(count: int, ordered: bool) -> list[Any]:
+    """A colour for each of some groups: distinct hues, or a sequence if they are in order or many."""
+    if count <= (2 if ordered else len(COLOURS)):
+        return list(COLOURS[:count])
+    # The last yellows are too pale for a thin line on white.
+    return list(SEQUENCE(np.linspace(0, 0.88, count)))
+
+
+def add_key(ax: Axes, entries: Sequence[tuple[str, Mapping[str, Any]]], title: str = "") -> None:
+    """A legend above the whole figure, from labels and the looks of their lines. Of many, some are listed."""
+    if len(entries) > MOST_IN_KEY:
+        title = f"{title} ({MOST_IN_KEY // 2} of {len(entries)} named)".strip()
+        entries = [entries[round(n)] for n in np.linspace(0, len(entries) - 1, MOST_IN_KEY // 2)]
+    if not entries:
+        return
+    labels = [literal(label) for label, _ in entries]
+    most = max(_ROW_OF_KEY // (max(map(len, labels)) + 5), 1)
+    rows = -(-len(labels) // most)
+    figure = figure_of(ax)
+    figure.set_figheight(figure.get_figheight() + 0.14 * (rows + bool(title)))
+    figure.legend(
+        [Line2D([], [], **looks) for _, looks in entries],
+        labels,
+        loc="outside upper center",
+        ncols=-(-len(labels) // rows),
+        title=literal(title),
+        title_fontsize=FONT_SIZE - 1,
+        fontsize=FONT_SIZE - 1,
+        frameon=False,
+        handlelength=1.8,
+        handletextpad=0.4,
+        columnspacing=0.9,
+        labelspacing=0.25,
+        borderpad=0,
+    )
+
+
+def use_log(ax: Axes, which: Literal["x", "y"] = "y") -> None:
+    """After plotting: a log axis that has readable numbers however few decades it spans."""
+    ax.set(**{f"{which}scale": "log"})
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    low, high = ax.get_xlim() if which == "x" else ax.get_ylim()
+    axis.set_minor_formatter(NullFormatter())
+    if high < 300 * low:
+        powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
+        ticks = np.outer(powers, [1, 2, 5]).ravel()
+        enough = np.count_nonzero((low <= ticks) & (ticks <= high)) >= 3
+        shown = ticks if enough else np.asarray(MaxNLocator(4).tick_values(low, high))
+        axis.set_major_locator(FixedLocator(shown[(low <= shown) & (shown <= high)].tolist()))
+        use_prefixes(ax, which)
+
+
 def use_prefixes(ax: Axes, which: Literal["x", "y"] = "y") -> None:
     """Show a linear axis labelled `Current (A)` in µA, or whatever suits. Its data stay in SI units."""
     axis = ax.xaxis if which == "x" else ax.yaxis
@@ -114,14 +175,16 @@ def use_log_if_wide(ax: Axes, which: Literal["x", "y"] = "y", *, from_zero: bool
     """After plotting: a log axis if the data span over a decade, and else a linear one with prefixes."""
     low, high = ax.dataLim.intervalx if which == "x" else ax.dataLim.intervaly
     if 0 < 10 * low < high < np.inf:
-        ax.set(**{f"{which}scale": "log"})
+        use_log(ax, which)
         return
     use_prefixes(ax, which)
+    if which == "x":
+        ax.locator_params("x", nbins=5)
     if from_zero and 0 < low <= high:
         ax.set(**{f"{which}lim": (0, 1.15 * high)})
-    elif 0 <= high - low < 1e-4 * abs(high):
-        # Values that differ only by rounding must not look like a spread.
-        ax.set(**{f"{which}lim": sorted((0.99 * high, 1.01 * high))})
+    elif 0 <= high - low < _NARROWEST_SPAN * abs(high):
+        # Values that differ only by rounding or timing must not look like a spread.
+        ax.set(**{f"{which}lim": sorted((0.95 * high, 1.05 * high))})
 
 
 def mark_simulated(ax: Axes, simulated: bool = True) -> None:
@@ -159,10 +222,12 @@ def figure_bytes(figure: Figure, format: str = "png", *, dpi: int = 600) -> byte
 def _series(ax: Axes) -> Iterator[tuple[str, Floats]]:
     """The label and points of each line and scatter of data. Guides such as `axhline` are no data."""
     for line in ax.lines:
-        if line.get_transform() is ax.transData:
+        if line.get_transform() is ax.transData and line.get_label() != GUIDE:
             yield line.get_gid() or str(line.get_label()), np.asarray(line.get_xydata(), dtype=float)
     for collection in ax.collections:
         label = collection.get_gid() or str(collection.get_label())
+        if label == GUIDE:
+            continue
         if isinstance(collection, PathCollection):
             yield label, np.ma.filled(np.ma.asarray(collection.get_offsets(), dtype=float), np.nan)
         elif isinstance(collection, LineCollection) and collection.get_paths():
@@ -189,23 +254,31 @@ def figure_csv(figure: Figure) -> str:
 
 
 def save_figure(figure: Figure, path: PathLike, *, force: bool = False) -> Path:
-    """Save a figure as PNG, SVG or PDF, by the suffix of `path`, and its data as `NAME.data.csv`."""
+    """Save a figure as PNG, SVG or PDF, by the suffix of `path`, and its data as `NAME.data.csv`.
+
+    Args:
+        figure: Any Matplotlib figure.
+        path: The picture's file.
+        force: Whether to replace files that exist.
+    """
     path = Path(path)
     data_path = path.with_suffix(".data.csv")
     data = figure_csv(figure).encode("utf-8")
-    refuse_existing(path, force)
+    check_writable(path, force)
     # The same figure saved in a second format shares its data file with the first.
-    refuse_existing(data_path, force or (data_path.is_file() and data_path.read_bytes() == data))
-    write_file(path, figure_bytes(figure, path.suffix.lower().removeprefix(".")), force=force)
-    write_file(data_path, data, force=True)
+    check_writable(data_path, force or (data_path.is_file() and data_path.read_bytes() == data))
+    with written_together():
+        write_file(path, figure_bytes(figure, path.suffix.lower().removeprefix(".")), force=force)
+        write_file(data_path, data, force=True)
     return path
 
 
 def save_figures(
     figures: Mapping[str, Figure], folder: PathLike, *, format: str = "png", force: bool = False
 ) -> list[Path]:
-    """Save each figure under its name in `folder`. If one of them exists there, none is written."""
+    """Save each figure under its name in `folder`: all of them, or none."""
     paths = [Path(folder) / f"{name}.{format}" for name in figures]
     for path in paths:
-        refuse_existing(path, force)
-    return [save_figure(each, path, force=force) for each, path in zip(figures.values(), paths, strict=True)]
+        check_writable(path, force)
+    with written_together():
+        return [save_figure(it, path, force=force) for it, path in zip(figures.values(), paths, strict=True)]

@@ -19,7 +19,8 @@ from ..figures.style import figure_bytes
 
 Tone = Literal["good", "doubt", "bad", "plain"]
 
-_DPI = 240
+_DPI = 300
+"""What journals ask for at least, since a campaign saves its page's figures as files too."""
 _SCREEN_DPI = 96
 
 
@@ -36,10 +37,14 @@ class Answer:
 class Panel(NamedTuple):
     """An image, with its size on a screen in CSS pixels."""
 
-    uri: str
+    png: bytes
     width: int
     height: int
     alt: str
+
+    @property
+    def uri(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.png).decode("ascii")
 
 
 @dataclass(frozen=True)
@@ -84,7 +89,7 @@ def _panel(png: bytes, axes: Iterable[Axes], caption: str = "") -> Panel:
     width, height = (round(pixels * _SCREEN_DPI / _DPI) for pixels in Image.open(io.BytesIO(png)).size)
     labels = (" against ".join(filter(None, [ax.get_ylabel(), ax.get_xlabel()])) for ax in axes)
     alt = f"{caption} Plot of {'; '.join(filter(None, labels))}.".strip()
-    return Panel("data:image/png;base64," + base64.b64encode(png).decode("ascii"), width, height, alt)
+    return Panel(png, width, height, alt)
 
 
 @functools.cache
@@ -99,7 +104,7 @@ def _templates() -> jinja2.Environment:
 
 
 def render(template: str, *, title: str, simulated: bool, **content: Any) -> str:
-    """A page from a template in reporting/templates that extends base.html."""
+    """A page from a template in the folder templates that extends base.html."""
     page = _templates().get_template(template)
     text = page.render(title=title, simulated=simulated, version=version("memrig"), **content)
     # A file's name may hold bytes that are no text.

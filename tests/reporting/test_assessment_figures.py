@@ -79,7 +79,7 @@ def test_an_axis_takes_a_prefix_while_its_data_stay_in_si(tmp_path):
     assert {"Current (µA)", "200", "Voltage (V)"} <= set(texts)
     assert b"/FontFile2" in (tmp_path / "iv.pdf").read_bytes()
     assert pandas.read_csv(tmp_path / "iv.data.csv")["Current (A)"].max() == pytest.approx(2e-4)
-    with pytest.raises(MemrigError, match="--force"):
+    with pytest.raises(MemrigError, match="force"):
         save_figure(figure, tmp_path / "iv.png")
 
 

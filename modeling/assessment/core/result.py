@@ -6,7 +6,7 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
-from ....data.run_conditions import Conditions, plain_value
+from ....data.run_conditions import Conditions, conditions_text, plain_value
 from ....data.util.errors import unknown_name
 from ....data.util.quantities import format_quantity
 from ....data.util.text import html_table
@@ -108,7 +108,8 @@ class Assessment:
 
     def conditions_text(self) -> str:
         """The conditions at which the metrics are given, in words."""
-        return named_conditions(self.conditions)
+        only = conditions_text(self.pools[0].conditions) if len(self.pools) == 1 else ""
+        return named_conditions(self.conditions) or only
 
     def to_frame(self) -> "pandas.DataFrame":
         """A row for each cycle of each run: sample, device, run, cycle, its conditions, then the metrics.

@@ -11,14 +11,30 @@ import numpy as np
 from ....data.run_conditions import Conditions, Quantity, Value, aligned, conditions_text, plain_value
 from ....data.util.types import Bools, Floats, Ints
 from .catalogue import METRICS
-from .values import Metric, Series
+from .values import Metric, Series, Trend
 
 if TYPE_CHECKING:
     import pandas
 
 Identity = frozenset[tuple[str, Value]]
 
-_OWN_COLUMNS = ("sample", "device", "run", "runs", "cycle", "cycles", "verdict", "simulated", "conditions")
+_NONE = Series.of([], [])
+_OWN_COLUMNS = (
+    "group",
+    "kind",
+    "compared",
+    "devices",
+    "memristive",
+    "sample",
+    "device",
+    "run",
+    "runs",
+    "cycle",
+    "cycles",
+    "verdict",
+    "simulated",
+    "conditions",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +47,8 @@ class Curve:
     y: Floats
     bounded: Bools | None = None
     thinned: bool = False
+    axes: tuple[str, str] = ("", "")
+    """The labels of x and y."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +69,21 @@ class Pool:
     values: Mapping[str, Metric] = field(default_factory=dict)
     distributions: Mapping[str, Series] = field(default_factory=dict)
     curves: tuple[Curve, ...] = ()
-    """Only a study adds them."""
+    step: float = 0.0
+    """A sweep's voltage step, which limits the switching voltages. Only a study adds it, and the curves."""
+    summaries: Mapping[str, tuple[Mapping[str, float], Trend | None]] = field(default_factory=dict)
+    """Each metric's spread and trend, where they were stored in place of its cycles."""
+
+    def spread(self, name: str) -> Mapping[str, float]:
+        """From cycle to cycle. It is empty for a single cycle."""
+        if name in self.summaries:
+            return self.summaries[name][0]
+        return cycles.cycle_spread() if len(cycles := self.distributions.get(name, _NONE)) > 1 else {}
+
+    def trend(self, name: str) -> Trend | None:
+        return (
+            self.summaries[name][1] if name in self.summaries else self.distributions.get(name, _NONE).trend
+        )
 
     @property
     def merit(self) -> tuple[int, bool, bool, int]:
@@ -181,7 +213,7 @@ def unshared_estimates(devices: Sequence[Sequence[Pool]]) -> set[str]:
     items = (item for pool in chain(*devices) for item in pool.conditions.items())
     keys = {key for key, value in items if isinstance(value, Quantity) and value.inferred}
     used = {key: [{pool.conditions.get(key) for pool in own} for own in devices] for key in keys}
-    return {key for key, values in used.items() if not values[0].intersection(*values) - {None}}
+    return {key for key, values in used.items() if not set.intersection(*values) - {None}}
 
 
 def named_conditions(by_metric: Mapping[str, Conditions]) -> str:
@@ -217,7 +249,7 @@ def metric_columns(values: Sequence[Mapping[str, Metric]]) -> dict[str, list[Any
 
 
 def cycle_frame(rows: Sequence[Pool]) -> "pandas.DataFrame":
-    """A row for each cycle of these pools, each of which is from one run."""
+    """A row for each cycle of these pools."""
     import pandas
 
     cycles = [cycles_in(pool.distributions) for pool in rows]
@@ -227,7 +259,7 @@ def cycle_frame(rows: Sequence[Pool]) -> "pandas.DataFrame":
         return {key: pandas.Series(cells).repeat(np.diff(starts)).array for key, cells in columns.items()}
 
     names = {"sample": [it.sample for it in rows], "device": [it.device for it in rows]}
-    table = repeated(names | {"run": [it.runs[0] for it in rows]})
+    table = repeated(names | {"run": [" to ".join(dict.fromkeys(it.runs[:1] + it.runs[-1:])) for it in rows]})
     table["cycle"] = np.concatenate([np.zeros(0, np.int64), *cycles])
     table |= repeated(condition_columns([pool.conditions for pool in rows]))
     for name in filter(

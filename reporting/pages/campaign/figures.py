@@ -1,67 +1,32 @@
-"""The figures of a campaign's page. They show its working devices."""
+"""The figures that only a campaign's page has: its series, and its fitted parameters."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import cycle
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 
-from ....data.util.types import Floats
+from ....data.util.files import natural_order
 from ....modeling.assessment.core.catalogue import METRICS
+from ....modeling.assessment.core.result import short_label
 from ....modeling.assessment.core.values import Series
 from ...figures import style
-from ...figures.assessment import DISTRIBUTIONS, axis_label, plot_cumulative, series_label
+from ...figures.assessment import plot_cumulative
 from ...figures.runs import plot_points
-from ...tables.campaign import DeviceResult, SeriesPoint, metric_over, parameters_over
-from ..page import Picture, picture, picture_in_panels
+from ...figures.studies.common import some
+from ...tables.campaign import DeviceResult, SeriesPoint, parameters_over
+from ..page import Picture, picture_in_panels
 
 _MOST_CURVES = 200
 _FEWEST_DEVICES = 2
 _MOST_SERIES_PANELS = 6
-_DECADES = 9
 _COLUMNS = 3
 _SMALLEST_CHANGE = 0.01
-_DISTRIBUTIONS = (*DISTRIBUTIONS.values(), ("on_off",), ("endurance",), ("retention_time",))
 # What a series most often changes, ahead of the rest of the catalogue.
 _SERIES_FIRST = ("r_on", "r_off", "on_off", "set_voltage", "reset_voltage", "loop_area", "tau")
-_NOT_IN_SERIES = ("read_voltage", "sweep_rate", "tau_error")
+_NOT_IN_SERIES = ("read_voltage", "sweep_rate", "tau_error", "tau_two_point")
 """They describe the measurement, and not the device."""
-
-
-def metric_pictures(devices: Sequence[DeviceResult]) -> Iterator[Picture]:
-    simulated = any(device.simulated for device in devices)
-    if curves := [np.array(device.curve) for device in devices if device.curve]:
-        yield _overlay(curves, simulated)
-    for group in _DISTRIBUTIONS:
-        if names := [name for name in group if len(metric_over(devices, name)) >= _FEWEST_DEVICES]:
-            series = {series_label(name): metric_over(devices, name) for name in names}
-            ax = plot_cumulative(None, series, axis_label(*names), METRICS[names[0]].unit)
-            if ax.get_xscale() == "linear":
-                ax.locator_params("x", nbins=6)
-            style.mark_simulated(ax, simulated)
-            labels = ", ".join(METRICS[name].label for name in names)
-            yield picture(style.figure_of(ax), f"{labels}: one point per device, its median.")
-
-
-def _overlay(curves: Sequence[Floats], simulated: bool) -> Picture:
-    drawn = curves[:: math.ceil(len(curves) / _MOST_CURVES)]
-    least = max(np.abs(current).max() for _, current in drawn) * 10.0**-_DECADES
-    lines = [np.column_stack([v, np.where(np.abs(i) > least, np.abs(i), np.nan)]) for v, i in drawn]
-    ax = style.axes_or_new(None)
-    ax.set(xlabel="Voltage (V)", ylabel="|Current| (A)", yscale="log")
-    ax.add_collection(
-        LineCollection(lines, linewidths=0.6, colors=style.BLUE, alpha=max(len(drawn) ** -0.3, 0.2))
-    )
-    points = np.vstack(lines)
-    ax.update_datalim(points[np.isfinite(points).all(axis=1)])
-    ax.autoscale_view()
-    style.mark_simulated(ax, simulated)
-    return picture(
-        style.figure_of(ax), f"One sweep per device, thinned for drawing: {len(drawn)} of {len(curves)}."
-    )
 
 
 def _grid(count: int, simulated: bool) -> list[Axes]:
@@ -100,26 +65,38 @@ def parameter_pictures(
 
 
 def series_pictures(devices: Sequence[DeviceResult]) -> Iterator[Picture]:
-    by_series: dict[tuple[str, str, str], dict[str, list[SeriesPoint]]] = {}
+    by_series: dict[tuple[str, str, str], dict[tuple[str, str, str], list[SeriesPoint]]] = {}
     for device in devices:
         for point in device.series:
             own = by_series.setdefault((point.step, point.parameter, point.unit), {})
-            own.setdefault(device.device, []).append(point)
-    for (step, parameter, unit), by_device in by_series.items():
-        lines = list(by_device.values())[:_MOST_CURVES]
-        if not (names := _varying(lines)[:_MOST_SERIES_PANELS]):
+            own.setdefault((device.sample, point.others, device.device), []).append(point)
+    for (step, parameter, unit), every in by_series.items():
+        lines = {key: every[key] for key in some(list(every), _MOST_CURVES)}
+        if not (names := _varying(list(lines.values()))[:_MOST_SERIES_PANELS]):
             continue
+        labels = _line_labels(list(lines))
+        families = sorted(set(labels), key=natural_order)
+        colours = dict(zip(families, style.colours_for(len(families), ordered=False), strict=True))
         axes = _grid(len(names), any(device.simulated for device in devices))
         for ax, name in zip(axes, names, strict=True):
-            for line, colour in zip(lines, cycle(style.COLOURS)):
-                _plot_line(ax, line, name, colour)
-            label, metric_unit = METRICS[name]
-            ax.set(xlabel=_label(parameter, unit), ylabel=_label(label.partition(" (")[0], metric_unit))
-            _choose_scale(ax, "y", metric_unit)
-            if not isinstance(lines[0][0].value, str):
+            for line, label in zip(lines.values(), labels, strict=True):
+                _plot_line(ax, line, name, colours[label])
+            ax.set(xlabel=_label(parameter, unit), ylabel=_label(short_label(name), METRICS[name].unit))
+            _choose_scale(ax, "y", METRICS[name].unit)
+            if not isinstance(next(iter(lines.values()))[0].value, str):
                 _choose_scale(ax, "x", unit)
+        for label in some(families, len(style.COLOURS)) if len(families) > 1 else ():
+            axes[0].plot([], [], color=colours[label], label=style.literal(label))
+        style.add_legend(axes[0])
         caption = f"Metrics against {parameter} in step {step}, a line per device. series.csv holds them all."
         yield picture_in_panels(style.figure_of(axes[0]), caption)
+
+
+def _line_labels(lines: Sequence[tuple[str, str, str]]) -> list[str]:
+    """By sample and by a grid's other values where those differ; else by device, if the devices are few."""
+    varied = [place for place in (0, 1) if len({line[place] for line in lines}) > 1]
+    places = varied or [2] * (len(lines) <= len(style.COLOURS))
+    return [", ".join(line[place] for place in places) for line in lines]
 
 
 def _varying(lines: Sequence[Sequence[SeriesPoint]]) -> list[str]:
@@ -130,10 +107,13 @@ def _varying(lines: Sequence[Sequence[SeriesPoint]]) -> list[str]:
         return len(values) > 1 and bool(np.ptp(values) > _SMALLEST_CHANGE * np.abs(values).max())
 
     names = [name for name in dict.fromkeys([*_SERIES_FIRST, *METRICS]) if name not in _NOT_IN_SERIES]
-    return [name for name in names if any(changes(line, name) for line in lines)]
+    # Of the methods that give one quantity, such as a SET voltage, the first stands for all.
+    measured = [name for name in names if any(name in point.metrics for line in lines for point in line)]
+    firsts = {short_label(name): name for name in reversed(measured)}.values()
+    return [name for name in measured if name in firsts and any(changes(line, name) for line in lines)]
 
 
-def _plot_line(ax: Axes, line: Sequence[SeriesPoint], name: str, colour: str) -> None:
+def _plot_line(ax: Axes, line: Sequence[SeriesPoint], name: str, colour: Any) -> None:
     points = sorted((point for point in line if name in point.metrics), key=lambda point: point.value)
     if not points:
         return

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from scipy.stats import binomtest
 
 from ....data.util.text import percent
+from ....modeling.core.grade import WORDS
 from ...tables.campaign import Campaign, DeviceResult
 from ..page import Answer, Tone
 
@@ -45,14 +46,25 @@ def _models(fitted: Sequence[DeviceResult]) -> Answer:
 
 
 def _errors(fitted: Sequence[DeviceResult]) -> Answer:
-    errors = [device.nrmse for device in fitted if device.nrmse is not None]
-    if not errors:
-        return Answer("How good are the fits?", "Unknown", tone="doubt")
-    return Answer(
-        "How good are the fits?",
-        f"A median error of {percent(statistics.median(errors))}",
-        f"The worst is {percent(max(errors))} of the rms current (nrmse).",
+    question = "How good are the fits?"
+    grades = Counter(device.grade for device in fitted if device.grade)
+    errors = [device.model_error for device in fitted if device.model_error is not None]
+    if not (grades and errors):
+        return Answer(question, "Not graded", "Grade each device's model.json with memrig score.", "doubt")
+    headline = ", ".join(f"{word} on {grades[word]}" for word in WORDS if grades[word]).capitalize()
+    detail = (
+        f"Of {len(fitted)} fitted, each on the runs that it was fitted to. Out of compliance, the median "
+        f"error is {percent(statistics.median(errors))} and the worst {percent(max(errors))}."
     )
+    worst = max(
+        fitted, key=lambda it: (WORDS.index(it.grade) if it.grade in WORDS else -1, it.model_error or 0)
+    )
+    if worst.grade != "good":
+        detail += f" On {worst.device}: {' '.join(worst.grade_reasons[:2])}"
+    tone: Tone = (
+        "bad" if 2 * grades["poor"] >= len(fitted) else "good" if grades["good"] == len(fitted) else "doubt"
+    )
+    return Answer(question, headline, detail, tone)
 
 
 def _undetermined(fitted: Sequence[DeviceResult]) -> Answer:
@@ -91,6 +103,11 @@ def cautions(campaign: Campaign) -> Iterator[str]:
         it.device for it in devices if (it.status, it.verdict) == ("no-switching", "inconclusive")
     ]:
         yield f"Counted as no-switching, though the data cannot decide: {_some(unclear)}."
+    if earlier := [it.device for it in devices if it.metrics and not it.pools]:
+        yield (
+            f"An earlier memrig analysed these, each at the settings that suited it: {_some(earlier)}. "
+            "memrig study reads their runs again, and compares them at equal conditions."
+        )
     if stressed := [it.device for it in devices if it.cut_runs]:
         yield f"Stressed by a run that was cut off, which no number includes: {_some(stressed)}."
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ....data.util.errors import MemrigError
-from ....data.util.files import json_text, refuse_existing, write_file
+from ....data.util.files import check_writable, json_text, write_file, written_together
 from ..common.console import print_table
 from ..common.options import AsJson, Files, Force
 from ..common.reading import CleaningReader, reads_files
@@ -78,7 +78,7 @@ def _check_folder(folder: Path, force: bool) -> None:
     if folder.is_file():
         raise MemrigError(f"{folder} is a file. Give --out the name of a folder.")
     for name in _TABLES:
-        refuse_existing(folder / name, force)
+        check_writable(folder / name, force)
 
 
 def _save(runs: "list[Run]", overall: "Assessment", folder: Path, format: str, force: bool) -> None:
@@ -86,15 +86,18 @@ def _save(runs: "list[Run]", overall: "Assessment", folder: Path, format: str, f
     from ....reporting.figures.style import save_figures
     from ....reporting.tables.assessment import cycles_csv, metrics_csv
 
-    figures = save_figures(figures_for(runs, overall), folder, format=format, force=force)
+    figures = figures_for(runs, overall)
     pooled = [each for each in (*overall.devices, overall) if len(each.runs) > 1]
-    tables = metrics_csv([*overall.runs, *pooled]), cycles_csv(overall.runs)
-    for name, table in zip(_TABLES, tables, strict=True):
-        write_file(folder / name, table, force=force)
+    with written_together():
+        save_figures(figures, folder, format=format, force=force)
+        write_file(folder / "metrics.csv", metrics_csv([*overall.runs, *pooled]), force=force)
+        write_file(folder / "cycles.csv", cycles_csv(overall), force=force)
     logger.info("Saved %d figures with their data, %s and %s in %s.", len(figures), *_TABLES, folder)
 
 
 def _show(title: str, found: "Assessment") -> None:
+    from ....reporting.tables.assessment import series_tables
+
     kind = "" if found.kind in ("memristor", "unknown") else f" ({found.kind})"
     print(f"{title}{' (simulated)' * found.simulated}: {found.verdict}{kind}")
     for reason in found.reasons:
@@ -102,8 +105,13 @@ def _show(title: str, found: "Assessment") -> None:
     traits, rows = found.rows()[: len(found.traits)], found.rows()[len(found.traits) :]
     if traits:
         print("", *(f"{label}: {text}" for label, text, _ in traits), sep="\n")
+    for headings, steps in series_tables(found):
+        print()
+        print_table(headings, steps)
     if rows:
         print()
+        if any(len(each.pools) > 1 for each in found.devices or (found,)) and found.conditions_text():
+            print(textwrap.fill(f"Conditions: {found.conditions_text()}", 100, subsequent_indent="    "))
         if any(spread for _, _, spread in rows):
             print_table(["Metric", "Median", "Device to device" if found.devices else "Cycle to cycle"], rows)
         else:

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from ..core.result import Assessment, with_metrics
+from ..core.signals import TINY_CURRENT
 from ..core.values import Metric, Series
-from .reads import Reads
+from ..pulses.reads import Reads
+from .registry import adds_metrics
 
 _FEWEST_ROWS = 4
 _SWITCHED = 2.0
@@ -13,25 +16,29 @@ _SETTLED = 0.9
 _MOST_WRITES = 1000
 
 
-def switching_times(reads: Reads) -> dict[str, Series]:
+@adds_metrics()
+def with_switching_time(found: Assessment, reads: Reads) -> Assessment:
     """In each cycle, the time from a SET's start until the conductance is halfway, on a log scale.
 
     A conductance that still climbs as the write ends has no such time.
     """
+    if "loop_area" in found.values or reads.signals.run.info.metrics == "forming" or not reads.signals.timed:
+        return found
     signals, time = reads.signals, reads.signals.run.time
     writing = reads.writing & (signals.run.role != "RESET")
     changes = np.flatnonzero(np.diff(writing * np.sign(signals.level), prepend=0, append=0))
     starts, stops = changes[:-1], changes[1:]
-    usable = np.flatnonzero(writing[starts] & (stops - starts >= _FEWEST_ROWS)) if signals.timed else []
-    found: dict[int, Metric] = {}
+    usable = np.flatnonzero(writing[starts] & (stops - starts >= _FEWEST_ROWS))
+    least = reads.least_conductance if len(reads.rows) else TINY_CURRENT
+    times: dict[int, Metric] = {}
     for write in usable[:: len(usable) // _MOST_WRITES + 1]:
         rows = np.arange(starts[write], stops[write])
-        conductance = np.maximum(signals.conductance(rows), reads.least_conductance)
+        conductance = np.maximum(signals.conductance(rows), least)
         rise = np.log(conductance / conductance[0])
         if rise[-1] >= np.log(_SWITCHED) and rise[-3] >= _SETTLED * rise[-1]:
             after = int(np.argmax(rise >= rise[-1] / 2))
             pair = slice(after - 1, after + 1)
             began = time[rows[0]] - signals.held[rows[0]]
             halfway = float(np.interp(rise[-1] / 2, rise[pair], time[rows[pair]]))
-            found.setdefault(int(signals.cycle[rows[0]]), Metric(halfway - float(began)))
-    return {"switching_time": Series.from_metrics(found)}
+            times.setdefault(int(signals.cycle[rows[0]]), Metric(halfway - float(began)))
+    return with_metrics(found, {"switching_time": Series.from_metrics(times)})

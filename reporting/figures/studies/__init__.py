@@ -1,0 +1,1 @@
+"""The figures of a study, which a campaign's page shares."""

@@ -1,0 +1,217 @@
+"""A study in words: what differs, and which laws hold."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from statistics import median
+
+from ....data.run_conditions import conditions_text
+from ....data.util.quantities import format_quantity
+from ....data.util.text import listed, percent
+from ....modeling.assessment.core.catalogue import METRICS
+from ....modeling.assessment.core.result import KEY_METRICS, metric_text, short_label
+from ....modeling.assessment.core.tidy import Pool
+from ....modeling.assessment.core.values import Metric
+from ....modeling.studies.comparison import COMPARED, Comparison
+from ....modeling.studies.conduction import plausibility
+from ....modeling.studies.laws import Law
+from ....modeling.studies.regression import Estimate
+from ....modeling.studies.study import Study
+from ..page import Answer
+
+_MOST_LAWS_OF_A_KIND = 4
+_YEAR = 365.25 * 86400
+_TITLES = {
+    "compliance": "Power law",
+    "area": "Power law",
+    "kinetics": "Exponential",
+    "arrhenius": "Arrhenius",
+}
+
+
+def effect_text(found: Comparison) -> tuple[str, str]:
+    """The effect, and its 95 % interval."""
+
+    def shown(value: float) -> str:
+        if found.kind == "ratio":
+            return f"× {value:.3g}"
+        return "+" * (value > 0) + format_quantity(value, METRICS[found.metric].unit)
+
+    effect = (
+        f"{found.effect.bound} {shown(found.effect.value)}".strip()
+        if math.isfinite(found.effect.value)
+        else "unknown"
+    )
+    return effect, " to ".join(map(shown, found.interval)) if math.isfinite(found.interval[0]) else ""
+
+
+def p_text(p: float) -> str:
+    return "" if math.isnan(p) else "< 0.0001" if p < 1e-4 else f"{p:.2g}"
+
+
+def differences(study: Study) -> Iterator[Answer]:
+    """What a report opens with. It is empty if there is one group."""
+    question = "What differs?"
+    tests = [each for each in study.comparisons if each.test]
+    if len(study.groups) < 2:
+        return
+    if not tests:
+        why = next((it.note for it in study.comparisons), "the groups share no conditions")
+        yield Answer(question, f"Not tested: {why}", " ".join(_ranges(study)), "doubt")
+        return
+    names = list(dict.fromkeys(each.metric for each in tests))
+    differing = [name for name in names if any(it.differs for it in tests if it.metric == name)]
+    for name in differing:
+        own = [each for each in tests if each.metric == name]
+        yield _difference(study, own, question if name == differing[0] else "")
+    if same := [name for name in names if name not in differing]:
+        strongest = (min((it for it in tests if it.metric == name), key=lambda it: it.p) for name in same)
+        room = [f"{short_label(it.metric)} {text}" for it in strongest if (text := effect_text(it)[1])]
+        detail = f"That does not show them equal. The data allow: {'; '.join(room)}." if room else ""
+        headline = f"No difference shows in {listed([short_label(name) for name in same])}"
+        yield Answer("What does not?" if differing else question, headline, detail)
+
+
+def _difference(study: Study, tests: Sequence[Comparison], question: str) -> Answer:
+    found = [each for each in tests if each.differs]
+    largest = max(found, key=_size)
+    first, second = study.groups[largest.first], study.groups[largest.second]
+    effect, interval = effect_text(largest)
+    name = largest.metric
+    medians = [metric_text(name, it) for group in (second, first) if (it := group.series(name).median())]
+    detail = f"{' against '.join(medians)}, on {largest.devices[1]} and {largest.devices[0]} devices. "
+    detail += f"95 % interval {interval}; " * bool(interval)
+    p = p_text(largest.p_adjusted)
+    detail += f"{largest.test} test, adjusted p {p if p.startswith('<') else f'= {p}'}."
+    detail += f" {len(found)} of {len(tests)} pairs of groups differ; this one most." * (len(tests) > 1)
+    return Answer(
+        question, f"{short_label(name)}: {effect} in {second.label}, against {first.label}", detail, "good"
+    )
+
+
+def _size(found: Comparison) -> float:
+    value = found.effect.value
+    return 0.0 if math.isnan(value) else abs(math.log(value) if found.kind == "ratio" else value)
+
+
+def _ranges(study: Study) -> Iterator[str]:
+    for name in (*KEY_METRICS, "resistance"):
+        groups = [it for it in study.groups if name not in it.apart]
+        medians = [(middle, it.label) for it in groups if (middle := it.series(name).median())]
+        if len(medians) > 1:
+            ends = (f"{metric_text(name, value)} ({label})" for value, label in (min(medians), max(medians)))
+            yield f"{short_label(name)} runs from {' to '.join(ends)}."
+
+
+def _number(value: float, unit: str) -> str:
+    if unit == "s" and value >= _YEAR:
+        return f"{value / _YEAR:.3g} years"
+    return format_quantity(value, unit) if unit in ("V", "s") else f"{value:.3g} {unit}".strip()
+
+
+def estimate_text(estimate: Estimate, unit: str) -> tuple[str, str]:
+    """The value, and its 95 % interval."""
+    value, low, high = (_number(each, unit) for each in estimate)
+    return value, f"{low} to {high}"
+
+
+def law_title(law: Law) -> str:
+    label = short_label(law.metric)
+    return f"{label} against {law.variable} ({_TITLES[law.name]})" if law.line else f"{label} (Weibull)"
+
+
+def laws(study: Study) -> Iterator[Answer]:
+    """The laws of a metric against a condition, and the Weibull distribution of endurance."""
+    alike: dict[str, list[Law]] = {}
+    for law in study.laws:
+        if law.line or law.metric == "endurance":
+            alike.setdefault(law_title(law), []).append(law)
+    for title, own in alike.items():
+        for law in own[:_MOST_LAWS_OF_A_KIND]:
+            main, *rest = (
+                "{} {} ({})".format(name, *estimate_text(*it)) for name, it in law.estimates.items()
+            )
+            headline = f"{law.group}: {main}" if len(own) > 1 else main[0].upper() + main[1:]
+            detail = "; ".join([law.remark[0].upper() + law.remark[1:], *rest])
+            tone = "good" if law.fits else "doubt" if law.fits is None else "bad"
+            yield Answer(
+                title * (law is own[0]), headline, f"{detail}. The 95 % intervals rest on {law.basis}.", tone
+            )
+
+
+def conduction(study: Study) -> Iterator[Answer]:
+    for place, number in enumerate(
+        list(dict.fromkeys(it.group for it in study.conduction))[:_MOST_LAWS_OF_A_KIND]
+    ):
+        own = [each.found for each in study.conduction if each.group == number]
+        finding, count = Counter(each.finding for each in own).most_common(1)[0]
+        typical = next(each for each in own if each.finding == finding)
+        stretches = (f"{slope:.2f} up to {format_quantity(high, 'V')}" for _, high, slope in typical.slopes)
+        detail = [f"On {count} of {len(own)} devices. Log-log slope {', then '.join(stretches)}."]
+        if len(typical.candidates) > 1:
+            detail.append("These data cannot tell them apart: widen the range, or vary the temperature.")
+        for law in (name for name in typical.candidates if name in ("Schottky", "Poole-Frenkel")):
+            if values := [each.permittivities[law] for each in own if law in each.permittivities]:
+                middle = median(values)
+                detail.append(
+                    f"{law} implies a relative permittivity of {middle:.3g}, which is {plausibility(middle)}."
+                )
+            else:
+                detail.append(
+                    "Give the condition thickness, as in 10 nm, to check the permittivity that it implies."
+                )
+        headline = (
+            f"{study.groups[number].label}: {finding}"
+            if len(study.groups) > 1
+            else finding[0].upper() + finding[1:]
+        )
+        tone = "good" if len(typical.candidates) == 1 else "doubt"
+        yield Answer("Conduction" * (not place), headline, " ".join(dict.fromkeys(detail)), tone)
+
+
+def metric_rows(study: Study) -> Iterator[list[str]]:
+    """Metric, group, devices, median, quartiles, and the coefficients of variation."""
+    names = dict.fromkeys([*COMPARED, *METRICS] if len(study.groups) <= _MOST_LAWS_OF_A_KIND else COMPARED)
+    for name in filter(study.grouping.conditions.__contains__, names):
+        first = True
+        for group in study.groups:
+            series = group.series(name)
+            if not (middle := series.median()):
+                continue
+            spread = series.spread()
+            if "median" in spread:
+                ends = (
+                    metric_text(name, Metric(spread[key])) for key in ("lower_quartile", "upper_quartile")
+                )
+                quartiles = " to ".join(dict.fromkeys(ends))
+            else:
+                quartiles = f"bounds on {spread['bounds']}" * (len(series) > 1)
+            yield [
+                METRICS[name].label * first,
+                study.grouping.label(group, name) * (len(study.groups) > 1),
+                str(len(series)),
+                metric_text(name, middle),
+                quartiles,
+                percent(spread["cv"]) if "cv" in spread else "",
+                _cycle_variation([member.chosen[name] for member in group.giving(name)], name),
+            ]
+            first = False
+
+
+def _cycle_variation(pools: Sequence[Pool], name: str) -> str:
+    if 2 * (trends := sum(bool(pool.trend(name)) for pool in pools)) > len(pools):
+        return f"a trend on {trends}"
+    variations = [spread["cv"] for pool in pools if "cv" in (spread := pool.spread(name))]
+    return percent(median(variations)) if variations else ""
+
+
+def condition_facts(study: Study) -> list[tuple[str, str]]:
+    """The metrics that share their conditions, with those conditions."""
+    names: dict[str, list[str]] = {}
+    for name, conditions in study.grouping.conditions.items():
+        own = {key: value for key, value in conditions.items() if key not in study.by}
+        names.setdefault(conditions_text(own), []).append(name)
+    return [
+        (listed([short_label(name) for name in [it for it in own if it in COMPARED] or own[:2]]), text)
+        for text, own in names.items()
+    ]
