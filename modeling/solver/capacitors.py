@@ -48,8 +48,9 @@ def run_task(task: int, w: Workspace, x: Any, duration: float) -> None:
     elif task == RATES:
         _add_rates(w, x)
     else:
-        if task != SLOPES or _bound_charge(w):
-            settle_charged(w, x)
+        if task == SLOPES:
+            w.low[w.states + 1], w.high[w.states + 1] = -math.inf, math.inf
+        settle_charged(w, x)
         if task == SLOPES:
             _add_slopes(w)
 
@@ -111,17 +112,6 @@ def _plain_current(w: Workspace) -> float:
 
 
 @compiled
-def _bound_charge(w: Workspace) -> bool:
-    """With no resistance, the source drives the capacitor to its target and no further. True if so."""
-    plain = w.states + 1
-    if w.n <= plain or w.resistance > 0:
-        return False
-    w.low[plain] = 0.0 if w.x[plain] > 0 else -math.inf
-    w.high[plain] = 0.0 if w.x[plain] < 0 else math.inf
-    return True
-
-
-@compiled
 def _add_slopes(w: Workspace) -> None:
     """Put the rates of the states and the capacitors in `w.out`, and fill their Jacobian.
 
@@ -158,18 +148,26 @@ def _add_slopes(w: Workspace) -> None:
     _add_rates(w, w.x)
     applied = 0.0 if w.by_current else abs(w.target)
     w.size[slow] = w.size[plain] = max(abs(w.u), abs(w.x[slow]), applied, _LEAST_VOLTAGE)
-    w.longest_step = _time_to_target(w) if has_plain and w.at_max_current else math.inf
+    if not w.at_max_current and w.resistance * w.max_current > 0:
+        # A small drop across a small resistance is all that tells when the source reaches its limit.
+        w.size[plain] = min(w.size[plain], w.resistance * w.max_current)
+    w.longest_step = math.inf
+    if has_plain and w.at_max_current:
+        _bound_charge(w)
 
 
 @compiled
-def _time_to_target(w: Workspace) -> float:
-    """How long a charge at constant current has to go. A longer step would leap over its end."""
+def _bound_charge(w: Workspace) -> None:
+    """Stop the step where a charge at constant current ends. A longer one would leap over that point."""
     plain = w.states + 1
-    end = -w.resistance * w.supplied
-    time = ((1 - _OVERSHOOT) * end - w.x[plain]) / w.out[plain]
-    if w.resistance == 0:
-        time *= 1 + _OVERSHOOT
-    return time if time > 0 else math.inf
+    end = -w.resistance * w.supplied * (1 - _OVERSHOOT)
+    if w.x[plain] < end:
+        w.high[plain] = end
+    elif w.x[plain] > end:
+        w.low[plain] = end
+    time = (end - w.x[plain]) / w.out[plain] * (1 + _OVERSHOOT)
+    if time > 0:
+        w.longest_step = time
 
 
 @compiled

@@ -88,13 +88,14 @@ def _settle_on_capacitor(w: Workspace, x: Any) -> None:
     k = w.states + 1
     _apply_voltage(w, x, w.target + x[k], 0.0)
     w.injected = w.slow_conductance * x[w.states]
-    if w.resistance > 0:
+    # A bound keeps the source at its limit until the step ends.
+    if w.high[k] < math.inf or (w.resistance == 0 and x[k] < 0):
+        drawn = math.inf
+    elif w.low[k] > -math.inf or (w.resistance == 0 and x[k] > 0):
+        drawn = -math.inf
+    elif w.resistance > 0:
         # The capacitor would hide the noise of a reading, so that is added.
         drawn = -x[k] / w.resistance + w.i * (1 - 1 / w.gain)
-    elif x[k] < 0 or w.high[k] == 0:
-        drawn = math.inf
-    elif x[k] > 0 or w.low[k] == 0:
-        drawn = -math.inf
     else:
         drawn = w.i + w.leak * w.u - w.injected
     w.supplied = min(max(drawn, w.lowest), w.highest)

@@ -16,7 +16,7 @@ _LARGEST_EXPONENT = 300.0
 def fill_phi(w: Workspace, part: np.int64, h: float) -> None:
     """Put phi_k(h J) in `w.phi[part, k]`, for k = 1 to 4."""
     if w.coupled:
-        call(w.matrix_phi, w.n, w.jacobian, w.product, h, 0.0, w.phi[part])
+        call(w.matrix_phi, w.n, w.jacobian, w.product, h, float(part), w.phi)
         return
     for row in range(w.n):
         values = _of_number(h * w.jacobian[row, row])

@@ -182,7 +182,7 @@ def _size(w: Workspace, k: int) -> float:
 
 @compiled
 def _clearance(w: Workspace, k: int, value: float, size: float) -> float:
-    return float(min(value - w.low[k], w.high[k] - value, size))
+    return size if k >= w.states else float(min(value - w.low[k], w.high[k] - value, size))
 
 
 @compiled

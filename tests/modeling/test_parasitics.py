@@ -65,7 +65,7 @@ def by_scipy(model, drive, level_at=None):
 
     y, rows = [0.1, 0, 0], []
     for start, end, *source in zip([0, *drive.end], drive.end, drive.level, drive.limit, strict=False):
-        y = solve_ivp(rates, (start, end), y, "LSODA", args=source, rtol=1e-10, atol=1e-13).y[:, -1]
+        y = solve_ivp(rates, (start, end), y, "Radau", args=source, rtol=1e-7, atol=1e-10).y[:, -1]
         u = voltage(y, *source)
         rows.append((u + resistance * supplied(u, *source), supplied(u, *source), y[0]))
     return np.array(rows).T
@@ -126,6 +126,21 @@ def test_a_tiny_capacitance_changes_nothing(preset, continuous):
     # The first row has no length, so a capacitor has no time to follow it.
     bare, charged = (solve(it, drive).current[1:] for it in (model, tiny))
     assert np.abs(charged - bare).max() < 1e-5 * np.abs(bare).max()
+
+
+@pytest.mark.parametrize("preset", ["tio2-volatile", "rram-memdiode", "unipolar-cell"])
+def test_any_size_of_parasitics_is_solved_to_the_tolerance(preset):
+    model, stimulus, random = load_model(preset), STIMULI[preset], np.random.default_rng(0)
+    ohms = stimulus.high / stimulus.limit
+    drive, farads = stimulus.pulses().drive(), stimulus.interval / ohms
+    for _ in range(12):
+        sizes = 10 ** random.uniform([-9, -10, -6, -3], [0, 1, 2, 3]) * [ohms, farads, farads, ohms]
+        sizes[:3] *= random.random(3) < 0.7
+        names = "series_resistance", "capacitance", "slow_capacitance", "slow_resistance"
+        drawn = model.with_values(**dict(zip(names, sizes, strict=True)))
+        usual, fine = solve(drawn, drive), solve(drawn, drive, tolerance=1e-9)
+        assert np.abs(usual.current - fine.current).max() < 1e-4 * np.abs(fine.current).max()
+        assert np.abs(usual.voltage - fine.voltage).max() < 1e-4 * stimulus.high
 
 
 @pytest.mark.parametrize("continuous", [False, True])

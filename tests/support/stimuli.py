@@ -49,7 +49,7 @@ STIMULI = {
     "ag-hfo2-selector": Stimulus(0.5, -0.5, 0.05, 4e-4, 1e-7),
     "pristine-cell": Stimulus(3.5, -1.5, 0.2, 2e-4, 0.05, 1e-2),
     "formed-cell": Stimulus(1.5, -1.5, 0.2, 2e-4, 0.05, 1e-2),
-    "stanford-rram": Stimulus(1.6, -1.4, 0.1, 5e-3, 1e-7),
+    "stanford-rram": Stimulus(1.6, -1.4, 0.1, 5e-3, 1e-7, 5e-2),
     "jart-hfo2": Stimulus(1.2, -0.9, -0.2, 1e-3, 1e-2, 3e-4),
     "unipolar-cell": Stimulus(2.5, -1.2, 0.1, 1e-3, 2e-3, 2e-2),
 }
