@@ -36,3 +36,5 @@ from .protocols.registry import register_protocol as register_protocol
 from .workflows.demo import demo as demo
 from .workflows.paper import reproduce_paper as reproduce_paper
 from .workflows.report import report as report
+from .workflows.study import StudyResult as StudyResult
+from .workflows.study import study as study

@@ -21,7 +21,7 @@ PACKAGES = ("data", "procedures", "modeling", "reporting", "sim_backend", "instr
 
 RETURNED = {
     *("Assessment", "Bench", "Branch", "Campaign", "DataSummary", "DeviceResult", "Neuron", "Record"),
-    *("RunCheck", "Score", "Reservoir", "Crossbar", "Suggestion", "Validation"),
+    *("RunCheck", "Score", "Reservoir", "Crossbar", "StudyResult", "Suggestion", "Validation"),
 }
 """Users receive these classes and never make one, so their constructors are not public."""
 INTERNAL = {

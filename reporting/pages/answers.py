@@ -8,8 +8,7 @@ from ...data.run_details import RunDetails
 from ...data.util.options import option
 from ...data.util.quantities import format_quantity
 from ...data.util.text import listed, percent
-from ...modeling.assessment.core.catalogue import METRICS
-from ...modeling.assessment.core.result import Assessment
+from ...modeling.assessment.core.result import KEY_METRICS, Assessment, short_label
 from ...modeling.circuits.validation import Validation
 from ...modeling.core.grade import Grade, Word
 from ...modeling.core.model import Model
@@ -19,7 +18,6 @@ from .page import Answer, Tone
 from .provenance import Provenance, some_of
 
 _TONES: dict[Word, Tone] = {"good": "good", "fair": "doubt", "poor": "bad"}
-_KEY_METRICS = ("on_off", "r_on", "r_off", "set_voltage", "reset_voltage", "tau")
 _BEHAVIOURS = {
     "nonlinear": "a nonlinear resistor",
     "drift": "a drifting resistor",
@@ -38,8 +36,9 @@ def about_device(found: Assessment | None) -> Answer:
     if found.verdict == "not-memristive":
         kind = "" if found.kind == "unknown" else f", {_BEHAVIOURS.get(found.kind, f'a {found.kind}')}"
         return Answer(question, f"No{kind}", reasons, "bad")
-    names = [name for name in _KEY_METRICS if name in found.values]
-    figures = ", ".join(f"{METRICS[name].label.partition(' (')[0]} {found.text(name)}" for name in names)
+    names = [name for name in KEY_METRICS if name in found.values]
+    figures = ", ".join(f"{short_label(name)} {found.text(name)}" for name in names)
+    figures += f", at {found.conditions_text()}" if figures and len(found.pools) > 1 else ""
     if found.devices:
         return Answer(question, found.reasons[0], figures and f"Their medians: {figures}.", "good")
     volatility = found.traits.get("volatility")

@@ -15,6 +15,7 @@ from ...modeling.circuits.validation import Validation
 from ...modeling.core.fit_record import FitRecord
 from ...modeling.fitting.result import FitResult, Table
 from ...modeling.scoring.scoring import Score, score
+from ..tables.assessment import series_tables
 from . import pictures
 from .answers import about_device, about_model, about_spice, cautions_about
 from .methods import analysis_paragraph, methods_paragraph
@@ -115,6 +116,7 @@ def _about_runs(runs: Sequence[Run], assessment: Assessment) -> dict[str, Any]:
         "reasons": [reason for reason in assessment.reasons if not reason.endswith(told)],
         "verdicts": verdicts if told else [],
         "traits": [f"{label}: {word}" for label, word, _ in rows[:traits]],
+        "series": series_tables(assessment) if len(assessment.pools) > 1 else [],
         "metrics": rows[traits:],
     }
 

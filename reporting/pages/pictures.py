@@ -38,13 +38,15 @@ _CAPTIONS = {
     "resistance-distribution": "The spread of the ON and OFF resistances.",
     "voltage-distribution": "The spread of the switching voltages.",
     "forming-distribution": "The spread of the forming voltage.",
+    "voltage-trend": "The switching voltages in each cycle.",
+    "tau-trend": "The relaxation time in each cycle.",
     "tau-distribution": "The spread of the relaxation time.",
 }
 
 
 def of_runs(runs: Sequence[Run], assessment: Assessment) -> Iterator[Picture]:
     for name, figure in figures_for(runs, assessment).items():
-        kind = re.sub(r"-\d+$", "", name)
+        kind = re.sub(r"-(\d+|all)$", "", name)
         yield picture(figure, _CAPTIONS.get(kind, f"{kind.replace('-', ' ').capitalize()}."))
 
 

@@ -30,6 +30,7 @@ from .commands.paper import paper
 from .commands.report import demo, report
 from .commands.score import score
 from .commands.serve import serve
+from .commands.study import study
 from .commands.suggest import suggest
 from .commands.variability import variability
 from .common.console import show_messages
@@ -37,7 +38,7 @@ from .common.console import show_messages
 _SECTIONS: dict[str, list[Callable[..., None] | typer.Typer]] = {
     "From data to a checked model": [demo, assess, fit, score, export, validate, report],
     "Measure": [gui, measure, campaign, suggest, doctor, off, serve],
-    "More with data": [convert, variability],
+    "More with data": [study, convert, variability],
     "More with a model": [models, simulate, reservoir, crossbar, neuron, paper],
 }
 """The commands as the help lists them, with the main path first."""
