@@ -5,6 +5,9 @@ peak current and 0.1 mV. SciPy gets the fastest of RK45, DOP853 and LSODA, the e
 Python with the compliance solved in closed form, and one call for each stretch of constant level. Times are
 those of a warm call. Scaling is taken on the sweep, repeated to 72,000 and 720,000 rows. The first use is
 that of a new process with an empty cache, less the same with a full one.
+
+A batch is 2,000 drawn devices, each given its own level for one step at a time, as in a crossbar. Its peer is
+one `Solver.play` for each device and step.
 """
 
 import os
@@ -21,7 +24,7 @@ from scipy.integrate import solve_ivp
 
 from memrig.data.drive import Drive
 from memrig.data.util.types import Floats
-from memrig.modeling import load_model
+from memrig.modeling import DeviceArray, load_model
 from memrig.modeling.solver.cache import CACHE_VARIABLE
 from memrig.modeling.solver.solution import TOLERANCE, Solver
 
@@ -94,6 +97,32 @@ def repeated(drive: Drive, times: int) -> Drive:
     return Drive(0.0, 0.1 * np.arange(1, rows + 1), level, np.full(rows, LIMIT), np.ones(rows, bool))
 
 
+def batch() -> None:
+    model, levels = load_model("tio2-variable"), np.random.default_rng(0).uniform(-5, 5, (10, 2000, 1))
+    devices, one = DeviceArray(model, levels.shape[1], seed=0), np.ones(1)
+    values = np.column_stack(list(devices.parameters.values()))
+    start = devices.state
+
+    def together() -> Floats:
+        devices.state = start
+        return [devices.play(each, 0.1).current[:, 0] for each in levels][-1]
+
+    def apart() -> Floats:
+        currents = []
+        for own, state, steps in zip(values, start, levels.transpose(1, 0, 2), strict=True):
+            for level in steps:
+                solution = SOLVER.play(own, Drive(0.0, interval, level, no_limit, sampled), state)
+                state = solution.final_state
+            currents.append(solution.current[0])
+        return np.array(currents)
+
+    interval, no_limit, sampled = 0.1 * one, np.inf * one, one > 0
+    np.testing.assert_allclose(together(), apart(), rtol=1e-12)
+    ours, theirs = best_time(together, 20), best_time(apart)
+    figure("Batch: million device-steps per second", levels.size / ours / 1e6)
+    figure("Batch: times faster than one call for each", theirs / ours, at_least=30)
+
+
 def main() -> None:
     ours, theirs = {}, {}
     for name in "sweep", "pulses":
@@ -112,6 +141,8 @@ def main() -> None:
     short, long = (best_time(partial(by_memrig, drive, TOLERANCE), 5) for drive in drives)
     figure("Solver: million rows per second", 0.72 / long)
     figure("Solver: cost of ten times the rows", long / short, at_most=12)
+
+    batch()
 
     with tempfile.TemporaryDirectory() as folder:
         os.environ[CACHE_VARIABLE] = folder

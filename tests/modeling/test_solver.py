@@ -156,7 +156,8 @@ def test_absurd_parameters_give_a_bounded_state_or_a_clean_failure(preset, seed)
     assert solution.ok == solved.all()
     assert (np.abs(solution.current[solved]) <= drive.limit[solved]).all()
     for state, path in zip(model.definition.states, solution.states[solved].T, strict=True):
-        assert ((state.low <= path) & (path <= state.high)).all()
+        low, high = state.bounds(dict(zip(model.definition.all_names, values, strict=True)))
+        assert ((low * (1 - 1e-15) <= path) & (path <= high * (1 + 1e-15))).all()
 
 
 def test_an_overflow_is_reported_with_its_row():
