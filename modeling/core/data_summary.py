@@ -1,12 +1,20 @@
 """The scales of a measurement, from which a model guesses its parameters."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...data.run import Run
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
+from ...data.util.types import Floats
+
+_NEAR_ZERO = 0.02
+"""Below this share of the largest voltage, I/V shows offsets more than it shows the device."""
+_READ_SHARE = 0.3
+"""Up to this share of the largest voltage, a reading shows the state and seldom moves it."""
+_LEVEL_BINS = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +36,10 @@ class DataSummary:
     """How long one excursion stays beyond half the largest voltage."""
     duration: float
     """The length of the longest run."""
+    g_read: tuple[float, float] = (0.0, 0.0)
+    """A low and a high value of I/V, at the lowest voltages only."""
+    set_polarity: int = 1
+    """The sign of the voltage that raises the conductance more."""
 
     @property
     def v_peak(self) -> float:
@@ -37,6 +49,17 @@ class DataSummary:
     def i_peak(self) -> float:
         return max(self.i_pos, self.i_neg)
 
+    def mirrored(self) -> "DataSummary":
+        """The same data with the terminals swapped."""
+        return replace(
+            self,
+            v_pos=self.v_neg,
+            v_neg=self.v_pos,
+            i_pos=self.i_neg,
+            i_neg=self.i_pos,
+            set_polarity=-self.set_polarity,
+        )
+
 
 def summarize(runs: Sequence[Run]) -> DataSummary:
     """The scales of these runs taken together."""
@@ -45,13 +68,18 @@ def summarize(runs: Sequence[Run]) -> DataSummary:
     spacing = np.concatenate([np.diff(run.time, prepend=run.time[:1]) for run in runs])
     known = np.isfinite(voltage) & np.isfinite(current)
     voltage, current, spacing = voltage[known], np.abs(current[known]), spacing[known]
-    if not (current[voltage != 0].any() and (spacing > 0).any()):
-        raise MemrigError("The data hold no current at any voltage, so no model fits. Check the columns.")
+    if lack := _lack(runs, voltage, current, spacing):
+        raise MemrigError(lack)
 
     v_peak = np.abs(voltage).max()
-    away = (np.abs(voltage) > 0.02 * v_peak) & (current > 0)
-    conductance = current[away] / np.abs(voltage[away]) if away.any() else current.max() / v_peak
-    sides = [(sign * voltage > 0.02 * v_peak) & (current > 0) for sign in (1, -1)]
+    away = (np.abs(voltage) > _NEAR_ZERO * v_peak) & (current > 0)
+    away = away if away.any() else (voltage != 0) & (current > 0)
+    size = np.abs(voltage[away])
+    conductance = current[away] / size
+    read_low, read_high = np.percentile(
+        conductance[size <= max(_READ_SHARE * v_peak, 1.1 * size.min())], [10, 98]
+    )
+    sides = [(sign * voltage > _NEAR_ZERO * v_peak) & (current > 0) for sign in (1, -1)]
     positive, negative = (side if side.any() else voltage != 0 for side in sides)
     stressed = np.abs(voltage) > v_peak / 2
     excursions = max(np.count_nonzero(stressed[1:] & ~stressed[:-1]) + stressed[0], 1)
@@ -66,4 +94,37 @@ def summarize(runs: Sequence[Run]) -> DataSummary:
         interval=interval,
         stress_time=max(float(spacing[stressed].sum() / excursions), interval),
         duration=max(float(np.ptp(run.time)) for run in runs if len(run)),
+        g_read=(float(read_low), float(read_high)),
+        set_polarity=_set_polarity(voltage[away], np.log(conductance)),
     )
+
+
+def _lack(runs: Sequence[Run], voltage: Floats, current: Floats, spacing: Floats) -> str:
+    """Why no model can be fitted to these rows, if that is so."""
+    rows = sum(map(len, runs))
+    if rows > 1 and all(run.compliance.all() for run in runs) and not voltage.any():
+        return (
+            "Every reading is in compliance, so the data show the limit and not the device. "
+            "It may be shorted. Check the probes, or measure at a lower voltage."
+        )
+    if current.any() and not voltage.any():
+        return (
+            "The voltage is 0 in every row although a current flows, as it does through a short. "
+            f"Check the probes, or name the voltage's column with {option('columns')}."
+        )
+    if len(voltage) < 2 or not (spacing > 0).any():
+        return "The data hold one instant, and a model needs a course in time. Fit a sweep or pulses."
+    if not current[voltage != 0].any():
+        return "The data hold no current at any voltage, so no model fits. Check the columns."
+    return ""
+
+
+def _set_polarity(voltage: Floats, log_conductance: Floats) -> int:
+    """Each change between two visits of a level is put down to the furthest voltage in between."""
+    bins = np.floor(_LEVEL_BINS * voltage / np.abs(voltage).max())
+    lead = 0.0
+    for each in np.unique(bins):
+        visits = np.flatnonzero(bins == each)
+        furthest = np.maximum.reduceat(voltage, visits) + np.minimum.reduceat(voltage, visits)
+        lead += np.sign(furthest[:-1]) @ np.diff(log_conductance[visits])
+    return -1 if lead < 0 else 1

@@ -14,6 +14,7 @@ class Input(TypedDict, total=False):
 
     name: Required[str]
     sha256: Any
+    fingerprint: Any
     simulated: Any
     rows: Any
     notes: list[str]
@@ -48,10 +49,12 @@ class FitRecord:
     """Every entry has a default, since a file may be older than the entry, or written by hand."""
 
     grade: str | None = None
-    """One of good, fair and poor, on the fitted data. It and the next four are from `score`."""
-    reasons: list[str] = field(default_factory=list)
+    """One of good, fair and poor. It and the rest of this group are from `Score.record`."""
+    grade_basis: str | None = None
+    grade_reasons: list[str] = field(default_factory=list)
     error: float | None = None
     decades: float | None = None
+    no_memory: dict[str, Any] = field(default_factory=dict)
     features: dict[str, Any] = field(default_factory=dict)
 
     nrmse: float | None = None

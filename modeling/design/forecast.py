@@ -60,7 +60,8 @@ class Forecast:
         shares, directions = np.linalg.eigh(spread.correlations[np.ix_(kept, kept)])
         self._root = spread.deviations[kept, None] * directions * np.sqrt(shares.clip(min=0))
 
-        self._variance = max(float(np.mean(fitted.residuals**2)), _TOLERANCE**2) * spread.correlation_length
+        self._variance = max(float(np.mean(fitted.residuals**2)), _TOLERANCE**2)
+        self._variance *= spread.correlation_length * spread.repeats
         knees = problem.cost.scale[~fitted.data.by_current]
         self._knee = float(knees.min()) if knees.size else 0.0
         self._accuracy = latest_run(runs).info.accuracy or KEITHLEY_2450

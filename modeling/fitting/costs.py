@@ -16,6 +16,9 @@ NEAR_ZERO = 0.01
 """Below this fraction of a run's largest voltage, I/V is mostly noise."""
 
 _OUTLIER = 0.1
+_BALANCED_OUTLIER = 0.2
+_LINEAR = 2.0
+"""The weight of the error over the rms, beside the relative error. Most rows of a sweep carry little."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,9 @@ class Cost:
     """Whether the shape is asinh: linear below `scale`, and a logarithm above."""
     softness: float | None = None
     """The error beyond which the cost grows in proportion, and no longer with the square."""
+    peak: Floats | None = None
+    gain: Floats | None = None
+    """If given, the shape also has a linear part, which levels off at `peak` with the height `gain`."""
 
     def errors(self, predicted: Floats) -> Floats:
         return self._shape(predicted) - self._target
@@ -52,10 +58,14 @@ class Cost:
         """The same cost on some of the readings."""
         places = self.data.places_shared_with(part)
         weight = self.weight[places] * np.sqrt(part.counts / self.data.counts[places])
-        return replace(self, data=part, scale=self.scale[places], weight=weight)
+        peak, gain = (None if each is None else each[places] for each in (self.peak, self.gain))
+        return replace(self, data=part, scale=self.scale[places], weight=weight, peak=peak, gain=gain)
 
     def _shape(self, values: Floats) -> Floats:
-        return np.arcsinh(values / self.scale) if self.logarithmic else values / self.scale
+        shape = np.arcsinh(values / self.scale) if self.logarithmic else values / self.scale
+        if self.peak is not None and self.gain is not None:
+            shape += self.gain * np.arcsinh(values / self.peak)
+        return shape
 
     @cached_property
     def _target(self) -> Floats:
@@ -65,25 +75,48 @@ class Cost:
 scatter = white_noise
 
 
-def _knee(stimulus: Floats, response: Floats) -> float:
-    """The reading below which noise and offsets outweigh a relative error of a few percent."""
+def _knee(stimulus: Floats, response: Floats, margin: float) -> float:
+    """The reading that is `margin` times the noise, or a tenth of that times the offset."""
     size = np.abs(response)
-    peak = np.quantile(size, 0.98) or size.max() or 1.0
+    low, quarter, high = np.quantile(size, [0.05, 0.25, 0.98])
+    peak = high or size.max() or 1.0
     at_zero = size[np.abs(stimulus) <= 1e-3 * np.abs(stimulus).max()]
     offset = np.median(at_zero) if at_zero.size else 0.0
-    floor = 100 * white_noise(response[size <= np.quantile(size, 0.25)])
-    return float(np.clip(max(floor, 10 * offset, np.quantile(size, 0.05)), 1e-7 * peak, 0.1 * peak))
+    floor = margin * max(white_noise(response[size <= quarter]), offset / 10)
+    return float(np.clip(max(floor, low), 1e-7 * peak, 0.1 * peak))
 
 
-def _log(data: FitData) -> Cost:
+def _knees(data: FitData, margin: float) -> Floats:
     # The limit fixes the range, and the range the noise.
     decade = np.round(np.log10(np.nan_to_num(data.column("limit"), nan=1e9).clip(1e-30, 1e9)))
     ranges = decade + 100 * data.by_current
     knee = np.empty(len(data))
     for each in np.unique(ranges):
         own = ranges == each
-        knee[own] = _knee(data.stimulus[own], data.response[own])
-    return Cost("log", data, knee, np.ones(len(data)), logarithmic=True, softness=_OUTLIER)
+        knee[own] = _knee(data.stimulus[own], data.response[own], margin)
+    return knee
+
+
+def _log(data: FitData) -> Cost:
+    """Weighs each reading by its noise, which is best if noise is all that the model misses."""
+    return Cost("log", data, _knees(data, 100), np.ones(len(data)), logarithmic=True, softness=_OUTLIER)
+
+
+def _balanced(data: FitData) -> Cost:
+    """The relative error plus the error over the run's rms, so that a misfit is shared by both scales."""
+    knee = _knees(data, 10)
+    peak, gain = np.empty((2, len(data)))
+    for index in range(len(data.runs)):
+        own = data.places_of(index)
+        size = np.maximum(np.abs(data.response[own]), knee[own])
+        # The median of three rows has no lone outlier.
+        size = np.median([np.roll(size, 1), size, np.roll(size, -1)], axis=0)
+        peak[own], gain[own] = size.max(), size.max() / np.sqrt(np.mean(size**2))
+    gain *= _LINEAR
+    weight = np.full(len(data), 1 / (1 + _LINEAR))
+    return Cost(
+        "balanced", data, knee, weight, logarithmic=True, softness=_BALANCED_OUTLIER, peak=peak, gain=gain
+    )
 
 
 def _typical(data: FitData, values: Floats, kept: Bools) -> Floats:
@@ -128,6 +161,7 @@ def _area(data: FitData) -> Cost:
 
 
 COSTS: dict[str, Callable[[FitData], Cost]] = {
+    "balanced": _balanced,
     "log": _log,
     "current": _current,
     "conductance": _conductance,

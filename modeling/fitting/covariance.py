@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from ...data.util.types import Floats
 from .descent import Point
+from .fit_data import FitData
 from .problem import Problem
 
 _UNKNOWN = 30.0
@@ -15,6 +16,8 @@ _UNKNOWN = 30.0
 _STRAIGHT = 1.5
 """How far a coordinate can be expected to move before its slopes have changed."""
 _SOLVER_ERROR = 1e-6
+_LEVELS = 200
+"""Levels count as the same to within this part of the peak."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,8 @@ class Spread:
     quantile: float
     """The number of standard deviations on each side of a 95 % interval."""
     correlation_length: float
+    repeats: float
+    """How many times over the residuals recur, from cycle to cycle or in runs that are copies."""
     jacobian: Floats
     ridge: Floats
     """A slope for each coordinate that stands for what is known without any data."""
@@ -76,14 +81,32 @@ def correlation_length(residuals: Floats) -> float:
     return float(max(2 * positive.sum() - 1, 1))
 
 
+def repeats_of(data: FitData, residuals: Floats) -> float:
+    """About 1 if the residuals at the same place in each cycle are unrelated, and n if n are alike."""
+    if not data.cycle.any() or not residuals.any():
+        return 1.0
+    index = np.arange(len(data))
+    level = np.round(data.level / (np.abs(data.level).max() or 1) * _LEVELS).astype(np.int64)
+    step = np.diff(level, prepend=level[0]) * (np.diff(data.run_index, prepend=0) == 0)
+    begins = (step != 0) | (np.diff(data.cycle, prepend=-1) != 0)
+    first = np.maximum.accumulate(np.where(begins, index, 0))
+    # A place is a level, the way in which it was reached, and the number of rows since.
+    keys = ((index - first) * 3 + np.sign(step[first]) + 1) * (2 * _LEVELS + 1) + level + _LEVELS
+    places = np.unique(keys, return_inverse=True)[1]
+    visits = np.unique(places * (data.cycle.max() + 1) + data.cycle, return_inverse=True)[1]
+    together, apart = (np.sum(np.bincount(each, residuals) ** 2) for each in (places, visits))
+    return float(max(together / apart, 1)) if apart else 1.0
+
+
 def spread_of(problem: Problem, point: Point) -> Spread:
-    """A sandwich estimate (HC3), widened by the residuals' correlation length."""
+    """A sandwich estimate (HC3), widened by the residuals' correlation length and their repeats."""
     jacobian = problem.jacobian(point.position, point.residuals)
     # A reading that only says "at the limit" tells nothing once the model is at the limit too.
     counted = (problem.cost.weight > 0) & ~(problem.data.censored & ~jacobian.any(axis=1))
     slopes, residuals = jacobian[counted], point.residuals[counted]
     rows = max(len(residuals), 1)
-    length = correlation_length(residuals)
+    neighbours, repeats = correlation_length(residuals), repeats_of(problem.data, point.residuals)
+    length = neighbours * repeats
     squares = np.append(residuals**2, _SOLVER_ERROR**2)
     # An outlier has its own say through its own row, and must not set the noise of all the others.
     mean_square = max(np.minimum(squares, np.quantile(squares, 0.98)).mean(), _SOLVER_ERROR**2)
@@ -103,4 +126,4 @@ def spread_of(problem: Problem, point: Point) -> Spread:
     covariance = influence.T @ influence + unexplained @ unexplained.T
 
     quantile = float(stdtrit(max(rows / length - leverage.sum(), 2), 0.975))
-    return Spread(covariance, quantile, length, jacobian, ridge, share)
+    return Spread(covariance, quantile, neighbours, repeats, jacobian, ridge, share)

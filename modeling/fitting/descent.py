@@ -10,12 +10,15 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from ...data.util.types import Bools, Floats
 
 _LONGEST_STEP = 2.0
 _TRIALS = 10
 _PROBE = 0.1
+_FURTHER_MOVES, _WORTH_GOING_ON = 3, 0.997
+"""The most moves that reuse a Jacobian, each if the last brought the cost down to this share."""
 
 
 class Objective(Protocol):
@@ -33,6 +36,34 @@ class Objective(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class Variant:
+    """An objective with the bounds of another."""
+
+    original: Objective
+
+    @property
+    def lower(self) -> Floats:
+        return self.original.lower
+
+    @property
+    def upper(self) -> Floats:
+        return self.original.upper
+
+
+@dataclass(frozen=True, eq=False)
+class Chord(Variant):
+    """Keeps the Jacobian of a point nearby, so that a step costs just two solutions."""
+
+    kept: Floats
+
+    def residuals(self, position: Floats) -> Floats:
+        return self.original.residuals(position)
+
+    def jacobian(self, position: Floats, residuals: Floats) -> Floats:
+        return self.kept
+
+
+@dataclass(frozen=True, eq=False)
 class Point:
     """Where a descent stands."""
 
@@ -45,7 +76,7 @@ class Point:
 
 
 def evaluate(objective: Objective, position: Floats) -> Point:
-    position = np.clip(position, objective.lower, objective.upper)
+    position = np.minimum(np.maximum(position, objective.lower), objective.upper)
     residuals = objective.residuals(position)
     cost = float(residuals @ residuals)
     return Point(position, residuals, cost if math.isfinite(cost) else math.inf)
@@ -66,13 +97,32 @@ def descend(
 
 
 def _step(objective: Objective, point: Point, held: Bools | None) -> Point:
+    """One Jacobian's worth of moves. It costs a solution for each coordinate, and a move costs two."""
     jacobian = objective.jacobian(point.position, point.residuals)
+    better = _move(objective, point, jacobian, held, _TRIALS)
+    if better is None:
+        return replace(point, converged=True)
+    for _ in range(0 if isinstance(objective, Chord) else _FURTHER_MOVES):
+        if better.cost > _WORTH_GOING_ON * point.cost:
+            break
+        # Broyden's update makes the Jacobian right along the last move.
+        moved = better.position - point.position
+        missed = better.residuals - point.residuals - jacobian @ moved
+        jacobian = jacobian + np.outer(missed, moved / (moved @ moved))
+        point, better = better, _move(objective, better, jacobian, held, 2) or better
+    return better
+
+
+def _move(
+    objective: Objective, point: Point, jacobian: Floats, held: Bools | None, trials: int
+) -> Point | None:
+    """A lower point, if one of `trials` ever more damped steps finds one."""
     slope = point.residuals @ jacobian
     blocked = np.where(slope > 0, point.position <= objective.lower, point.position >= objective.upper)
     moving = ~blocked if held is None else ~(blocked | held)
     curvature = jacobian.T @ jacobian
     damping = point.damping
-    for _ in range(_TRIALS):
+    for _ in range(trials):
         # Damping in proportion to the cost needs no unit, and fades as the fit becomes exact.
         damped = curvature + np.diag(damping * point.cost + 1e-13 * curvature.diagonal())
         velocity, inside = _bounded_step(objective, point.position, damped, slope, moving)
@@ -84,7 +134,7 @@ def _step(objective: Objective, point: Point, held: Bools | None) -> Point:
                 factor = 0.1 if point.cost - trial.cost > 0.6 * expected else 0.7
                 return replace(trial, damping=max(damping * factor, 1e-10))
         damping *= 6
-    return replace(point, converged=True)
+    return None
 
 
 def _bounded_step(
@@ -96,7 +146,7 @@ def _bounded_step(
     while inside.any():
         step[inside] = 0
         step[inside] = _solve(damped, -(slope + damped @ step), inside)
-        allowed = np.clip(step, objective.lower - position, objective.upper - position)
+        allowed = np.minimum(np.maximum(step, objective.lower - position), objective.upper - position)
         if (allowed == step).all():
             break
         inside &= allowed == step
@@ -116,7 +166,8 @@ def _bend(
 
 
 def _solve(matrix: Floats, right: Floats, kept: Bools) -> Floats:
-    # The slopes of a fit can differ by eight decades.
-    scale = 1 / np.sqrt(matrix.diagonal()[kept])
-    scaled = np.linalg.solve(matrix[kept][:, kept] * scale * scale[:, None], right[kept] * scale)
-    return np.asarray(scaled * scale, dtype=np.float64)
+    """By Cholesky's method, which does not mind that the slopes of a fit can differ by eight decades."""
+    if not kept.any():
+        return right[kept]
+    _, solution, failed = dposv(matrix[kept][:, kept], right[kept])
+    return np.zeros_like(solution) if failed else np.asarray(solution)

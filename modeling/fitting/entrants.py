@@ -1,57 +1,86 @@
 """The models that a fit tries, each with the parameters that it holds and frees."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
+import numpy as np
+
+from ...data.drive import Drive
 from ...data.util.errors import MemrigError
 from ..core.data_summary import DataSummary
 from ..core.definition import Definition
-from ..core.model import CIRCUIT, Model
-from ..core.registry import MODELS
-from .request import auto_models, parameter_named
-from .space import Space, parameter_of
-
-Choices = dict[str, Sequence[float]]
+from ..core.model import Model
+from ..solver.solution import Solver
+from .search import Search, Stages
+from .space import PARASITICS, SLOW_BRANCH, Space
 
 
-def spaces_for(
-    model: str | Definition | Model, data: DataSummary, fix: Mapping[str, float | str], free: Sequence[str]
-) -> list[tuple[Space, Choices]]:
-    """Each model to fit, with the values to try for the discrete parameters that are searched."""
-    for name in fix.keys() & set(free):
-        raise MemrigError(f"{name} cannot be both fixed and free. Name it once.")
-    if model != "auto":
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """A definition, with what the user has fixed and freed in it."""
+
+    definition: Definition
+    summary: DataSummary
+    fix: Mapping[str, float]
+    free: Sequence[str]
+
+    @classmethod
+    def of(
+        cls,
+        model: Definition | Model,
+        summary: DataSummary,
+        fix: Mapping[str, float | str],
+        free: Sequence[str],
+    ) -> "Entrant":
+        """A known model keeps its discrete and held values, and the parasitics that it has are fitted."""
+        for name in fix.keys() & set(free):
+            raise MemrigError(f"{name} cannot be both fixed and free. Name it once.")
+        definition = model.definition if isinstance(model, Model) else model
+        held = {name: definition.parameter(name).checked(value) for name, value in fix.items()}
+        free = [definition.parameter(name).name for name in free]
         if isinstance(model, Model):
-            return [_around(model, data, fix, free)]
-        return [_space(MODELS.find(model) if isinstance(model, str) else model, data, fix, free)]
+            values = model.named_values
+            free += [name for name in PARASITICS if values[name] and name not in fix]
+            held = {name: values[name] for name in Space.of(definition, summary, held, free).held} | held
+            held = {name: value for name, value in held.items() if name not in free}
+        if any(name in free or held.get(name) for name in SLOW_BRANCH):
+            free += [name for name in SLOW_BRANCH if name not in (*fix, *free)]
+        return cls(definition, summary, {name: it for name, it in held.items() if name not in free}, free)
 
-    for name in (*fix, *free):
-        parameter_named(name, "auto")
-    spaces = []
-    for definition in auto_models():
-        own = (*definition.names, *CIRCUIT)
-        # Which way round a device was wired is no reason to reject a model.
-        polarities = [
-            it.name for it in definition.parameters if set(it.choices) == {1, -1} and it.name not in fix
-        ]
-        own_fix = {name: value for name, value in fix.items() if name in own}
-        spaces.append(
-            _space(definition, data, own_fix, [name for name in (*free, *polarities) if name in own])
+    def space(self, polarity: float = 1, parasitics: Sequence[str] = ()) -> Space:
+        return Space.of(
+            self.definition, self.summary, {"polarity": polarity, **self.fix}, [*self.free, *parasitics]
         )
-    return spaces
 
+    def search(
+        self, stages: Stages, seed: int, polarity: float = 1, parasitics: Sequence[str] = ()
+    ) -> Search:
+        freed = [self.definition.parameter(name) for name in self.free if name != "polarity"]
+        choices = {each.name: each.choices for each in freed if each.choices}
+        return Search(stages, self.space(polarity, parasitics), seed, choices)
 
-def _space(
-    definition: Definition, data: DataSummary, fix: Mapping[str, float | str], free: Sequence[str]
-) -> tuple[Space, Choices]:
-    held = {name: parameter_of(definition, name).checked(value) for name, value in fix.items()}
-    freed = [parameter_of(definition, name) for name in free]
-    return Space.of(definition, data, held, free), {it.name: it.choices for it in freed if it.choices}
+    def likely_polarity(self) -> float:
+        """The one at which the model SETs with the same sign of voltage as the data."""
+        return self.fix.get("polarity") or self.summary.set_polarity * self._set_polarity() or 1
 
+    def polarities(self) -> list[float]:
+        """Those to try for a model that the user has named, the likelier first."""
+        likely = self.likely_polarity()
+        if "polarity" in self.free:
+            return [likely, -likely]
+        # A user who sets a voltage or a discrete parameter has the model's own terminals in mind.
+        named = [self.definition.parameter(name) for name in (*self.fix, *self.free)]
+        if any(each.choices or each.unit == "V" for each in named):
+            return [self.fix.get("polarity", 1)]
+        return [-1, 1] if likely < 0 else [1]
 
-def _around(
-    model: Model, data: DataSummary, fix: Mapping[str, float | str], free: Sequence[str]
-) -> tuple[Space, Choices]:
-    """A known model keeps its discrete values, and the series resistance and leak that it has."""
-    discrete = {it.name: model.parameters[it.name] for it in model.definition.parameters if it.choices}
-    present = [name for name in CIRCUIT if getattr(model, name) and name not in fix]
-    return _space(model.definition, data, {**discrete, **fix}, [*free, *present])
+    def _set_polarity(self) -> float:
+        """The sign of the pulse after which the first guess conducts better, or 0 if both do alike."""
+        space, peak = self.space(), self.summary.v_peak
+        ends = np.full(2, self.summary.stress_time)
+        drive = Drive(0.0, ends, np.zeros(2), np.full(2, np.inf), np.array([False, True]))
+        levels = peak * np.array([[1, 0.05], [-1, 0.05]])
+        values = np.tile(space.values(space.start), (2, 1))
+        played = Solver(self.definition).play_many(values, drive, levels=levels, tolerance=1e-3)
+        after_positive, after_negative = played.current[:, 0]
+        return float(after_positive > 1.001 * after_negative) - float(after_negative > 1.001 * after_positive)

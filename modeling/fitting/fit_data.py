@@ -6,17 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from ...data.cycles import cycle_numbers, terminal_voltage
+from ...data.cycles import cycle_numbers, source_level, terminal_voltage
 from ...data.drive import Drive
 from ...data.run import Run
 from ...data.util.errors import MemrigError
 from ...data.util.options import option
 from ...data.util.types import Bools, Floats, Ints
+from ..scoring.errors import is_floating
 from ..simulation.consecutive import consecutive_groups, drives_with_gaps
-from .thinning import merge_intervals, telling_rows
+from .thinning import merge_intervals, outline_rows
 
 _SUBSAMPLE_ROWS = 1000
+_LEAST_ROWS, _LEAST_ROWS_PER_RUN = 60, 20
 _SUBSAMPLE_GROUPS = 8
+_STILL = 1e-4
+"""A level that moves by less than this share of its peak is held."""
+_LEAP = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +95,17 @@ class FitData:
         return np.where(self.by_current, current, self.voltage)
 
     @cached_property
+    def level(self) -> Floats:
+        """What the source aimed at, which unlike the stimulus does not fall in compliance."""
+        return np.concatenate([source_level(run) for run in self.runs])[self.rows]
+
+    @cached_property
+    def durations(self) -> Floats:
+        """The time since the run's reading before."""
+        time = self.column("time")
+        return np.where(np.diff(self.run_index, prepend=-1) == 0, np.diff(time, prepend=0), 0.0)
+
+    @cached_property
     def response(self) -> Floats:
         return np.where(self.by_current, self.voltage, self.column("net_current"))
 
@@ -103,6 +119,35 @@ class FitData:
         """A number for each cycle of each run, counted from 0."""
         numbers = np.concatenate([cycle_numbers(run) for run in self.runs])[self.rows]
         return np.unique(self.run_index * (numbers.max() + 1) + numbers, return_inverse=True)[1]
+
+    @cached_property
+    def voltage_step(self) -> float:
+        """The usual step of the finest voltage sweep, or 0 if there is none."""
+        steps = []
+        for index in range(len(self.runs)):
+            own = self.places_of(index)
+            level = self.level[own][~self.by_current[own]]
+            sizes = np.abs(np.diff(level))
+            moves = sizes[sizes > _STILL * np.abs(level).max(initial=0)]
+            if len(moves) > len(sizes) / 4:
+                steps.append(float(np.median(moves)))
+        return min(steps, default=0.0)
+
+    @cached_property
+    def switches_abruptly(self) -> bool:
+        """Whether the conductance ever leaps to or from a large current within one step of a sweep."""
+        for own in map(self.places_of, range(len(self.runs))):
+            level, size = np.abs(self.level[own]), np.abs(self.response[own])
+            step = np.abs(np.diff(level))
+            sweeping = (step > _STILL * level.max()) & (step < 0.3 * level[1:])
+            large = np.maximum(size[1:], size[:-1]) > 0.2 * np.quantile(size, 0.99)
+            with np.errstate(all="ignore"):
+                leaps = np.diff(np.log(size / np.abs(self.stimulus[own])))
+                # A lone outlier leaps back at once.
+                lasting = np.minimum(np.abs(leaps + np.roll(leaps, 1)), np.abs(leaps + np.roll(leaps, -1)))
+            if (sweeping & large & (np.minimum(np.abs(leaps), lasting) > np.log(_LEAP))).any():
+                return True
+        return False
 
     @cached_property
     def run_drives(self) -> list[RunDrive]:
@@ -131,10 +176,20 @@ class FitData:
 
     def subsample(self, detail: int) -> "FitData":
         """Readings that outline the rest: a few hundred, times `detail`."""
+        if detail not in self._subsamples:
+            self._subsamples[detail] = self._outline(detail)
+        return self._subsamples[detail]
+
+    @cached_property
+    def _subsamples(self) -> dict[int, "FitData"]:
+        return {}
+
+    def _outline(self, detail: int) -> "FitData":
         counts = np.zeros(len(self))
+        least = max(_LEAST_ROWS // len(self.runs), _LEAST_ROWS_PER_RUN) * detail
         for index in range(len(self.runs)):
             own = self.places_of(index)
-            counts[own] = telling_rows(self.stimulus[own], detail)
+            counts[own] = outline_rows(self.stimulus[own], self.response[own], detail, least)
         groups = self.groups[:: -(-len(self.groups) // (_SUBSAMPLE_GROUPS * detail))]
         kept = []
         for group in groups:
@@ -146,11 +201,6 @@ class FitData:
     @cached_property
     def _first_rows(self) -> Ints:
         return np.cumsum([0, *(len(run) for run in self.runs)])
-
-
-def is_floating(run: Run) -> Bools:
-    """The rows that source no current. There the source's offset sets the voltage, and not the device."""
-    return np.asarray(run.set_current == 0)
 
 
 def _has_reading(run: Run) -> Bools:

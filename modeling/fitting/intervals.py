@@ -17,7 +17,8 @@ INSEPARABLE = 0.99
 WIDEST_RATIO = 4.0
 """A parameter is undetermined if its interval holds zero, or its ends differ by more than this factor."""
 
-_BEYOND_RESCUE = 4.0
+_BEYOND_RESCUE, _BEYOND_RESCUE_OF_A_MISFIT = 4.0, 0.7
+"""A linear interval that reaches further, in coordinates, says "undetermined" already, and is kept."""
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,11 @@ class Estimate:
     value: float
     low: float
     high: float
-    at_bound: bool
-    profile: list[tuple[float, float]]
+    at_bound: bool = False
+    profile: Sequence[tuple[float, float]] = ()
     """Values and their heights, which are 1 at the interval's ends. Empty if the linear estimate was used."""
+    edges: Sequence[Floats] = ()
+    """Positions near the interval's ends, with the other parameters fitted anew."""
 
     @property
     def name(self) -> str:
@@ -44,7 +47,7 @@ class Estimate:
     @property
     def precision(self) -> float:
         """Half the interval as a fraction of the value."""
-        return (self.high - self.low) / 2 / abs(self.value) if self.value else math.inf
+        return (self.high - self.low) / 2 / abs(self.value) if 0 < abs(self.value) < math.inf else math.inf
 
 
 @dataclass(frozen=True)
@@ -67,13 +70,15 @@ def estimates_of(
     profiler = Profiler.of(problem, best.point, spread, exact=profile_all)
     count = len(space.names)
     linear = spread.quantile * spread.deviations[:count]
+    hopeless = _BEYOND_RESCUE if best.reaches_the_noise() else _BEYOND_RESCUE_OF_A_MISFIT
 
     def sides(index: int) -> list[Side]:
         if not profile_all:
-            hopeless = linear[index] > _BEYOND_RESCUE
-            ends = [linear[index] if hopeless else profiler.linear_end(index, sign) for sign in (-1, 1)]
-            if None not in ends:
-                return [Side([], [], end) for end in ends if end is not None]
+            if linear[index] > hopeless:
+                return [Side([], [], linear[index])] * 2
+            both = [profiler.linear_side(index, sign) for sign in (-1, 1)]
+            if all(both):
+                return [side for side in both if side]
         return [profiler.trace(index, sign) for sign in (-1, 1)]
 
     profiles = list(parallel_map(sides, range(count)))
@@ -83,6 +88,9 @@ def estimates_of(
     lows = space.free_values(np.min([centre - reach[:, 0], *covering], axis=0))
     highs = space.free_values(np.max([centre + reach[:, 1], *covering], axis=0))
     values = space.free_values(centre)
+    unresolved = _unresolved(best)
+    lows = np.minimum(lows, np.maximum(values - unresolved, [each.low for each in space.parameters]))
+    highs = np.maximum(highs, np.minimum(values + unresolved, [each.high for each in space.parameters]))
     at_bound = (centre <= space.bounds[0]) | (centre >= space.bounds[1])
     return [
         Estimate(
@@ -92,9 +100,23 @@ def estimates_of(
             float(highs[k]),
             bool(at_bound[k]),
             _curve(best, k, profiles[k]),
+            [side.edge for side in profiles[k] if side.edge is not None],
         )
         for k, it in enumerate(space.parameters)
     ]
+
+
+def _unresolved(best: Candidate) -> Floats:
+    """For each parameter, how much lies between two rows: half a step of the sweep, or half their spacing.
+
+    Noise averages out, so a model that leaves only noise on a smooth curve can be known more finely. One that
+    misses the data, or that switches between two rows, cannot.
+    """
+    data, space = best.problem.data, best.space
+    if best.reaches_the_noise() and not data.switches_abruptly:
+        return np.zeros(len(space.names))
+    steps = {"V": data.voltage_step, "s": space.summary.interval}
+    return np.array([steps.get(each.unit, 0.0) / 2 for each in space.parameters])
 
 
 def _curve(best: Candidate, index: int, sides: list[Side]) -> list[tuple[float, float]]:

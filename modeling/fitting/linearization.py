@@ -1,5 +1,6 @@
 """A model's weighted residuals on runs and their slopes, for analyses that build on a fit."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,7 @@ from ...data.run import Run
 from ...data.util.types import Floats
 from ..core.data_summary import summarize
 from ..core.definition import Guess
+from ..core.fit_record import FitRecord
 from ..core.model import Model
 from .costs import cost_of
 from .covariance import Spread, spread_of
@@ -18,7 +20,7 @@ from .fit_data import FitData
 from .offsets import offsets_of
 from .problem import Problem
 from .search import Candidate
-from .space import Space, values_of
+from .space import Space
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class Linearization:
     @property
     def data(self) -> FitData:
         return self.candidate.problem.data
+
+    readings = data
 
     @property
     def model(self) -> Model:
@@ -68,11 +72,13 @@ def linearize(
 
     By default, the parameters that its fit had free are free, or else all that can be.
     """
-    values = values_of(model)
+    values = model.named_values
     space = Space.of(model.definition, summarize(runs), values)
     if free is None:
-        free = [name for name in space.guesses if name in model.fit.get("intervals", ())] or [
-            name for name in model.definition.names if name in space.guesses and _is_on(space, name)
+        fitted = FitRecord.of(model.fit).intervals
+        usual = Space.of(model.definition, space.summary, {"polarity": model.polarity}).names
+        free = [name for name in fitted if name in space.guesses and math.isfinite(values[name])] or [
+            name for name in usual if values[name] not in model.definition.parameter(name).allows
         ]
     space = replace(space, guesses={name: _reaching(it, values[name]) for name, it in space.guesses.items()})
     data = FitData.of(runs, consecutive)
@@ -82,11 +88,6 @@ def linearize(
         point = Candidate.at(problem, model).point
         point = descend(problem, point, 3 if problem.offsets else 0, held=is_parameter)
     return Linearization(Candidate(problem, replace(point, converged=False)))
-
-
-def _is_on(space: Space, name: str) -> bool:
-    parameter = space.definition.parameter(name)
-    return not parameter.choices and space.held[name] not in parameter.allows
 
 
 def _reaching(guess: Guess, value: float) -> Guess:

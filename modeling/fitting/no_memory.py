@@ -1,16 +1,30 @@
 """The best curve with no memory, which shows what a model's state buys."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...data.util.types import Floats
+from ..scoring.errors import Comparison, errors_of, without_memory
+from ..simulation.prediction import response
 from .costs import Cost
 from .descent import Point, descend, evaluate
+from .fit_data import FitData
 
 KNOTS = (2, 5, 12)
 """From a nearly straight line, which noise cannot lead astray, to a curve that can follow a diode."""
+
+
+def binned_nrmse(data: FitData) -> float:
+    """The error over all readings of their median in bins of the level."""
+    read = np.isin(np.arange(sum(map(len, data.runs))), data.rows)
+    rows = np.split(read, np.cumsum([len(run) for run in data.runs])[:-1])
+    comparisons = [
+        replace(Comparison.of(run, run), measured=np.where(own, response(run), np.nan))
+        for run, own in zip(data.runs, rows, strict=True)
+    ]
+    return errors_of(without_memory(comparisons)).error
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,15 +44,6 @@ class NoMemory:
 
     def fitted(self) -> Point:
         return descend(self, evaluate(self, np.zeros_like(self.lower)), steps=60, gain=1e-4)
-
-    def nrmse(self) -> float:
-        """Of the best curve, over all readings."""
-        data = self.cost.data
-        predicted = self.predict(self.fitted().position)
-        # A source that is held at its limit gives no more, whatever the curve says.
-        limit = np.nan_to_num(data.column("limit"), nan=np.inf, posinf=np.inf)
-        errors = np.clip(predicted, -limit, limit) - data.response
-        return float(np.linalg.norm(errors) / np.linalg.norm(data.response))
 
     def predict(self, position: Floats) -> Floats:
         data = self.cost.data

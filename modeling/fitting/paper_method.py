@@ -8,7 +8,7 @@ from ...data.cleaning import drop_compliance, low_pass
 from ...data.run import Run
 from .descent import evaluate
 from .problem import Problem
-from .search import WAVE, Candidate
+from .search import Candidate
 from .workers import parallel_map
 
 # The paper gives no values for these.
@@ -16,6 +16,7 @@ _CUTOFF_PER_SAMPLE_RATE = 0.1
 _SCAN = np.array([-1, -0.6, -0.3, -0.1, 0.1, 0.3, 0.6, 1])
 _CYCLES = 200
 _TOLERANCE = 1e-4
+_TRIALS = 16
 _TRIAL_CYCLES = 6
 
 
@@ -32,7 +33,7 @@ def chosen_start(problem: Problem, seed: int) -> Candidate:
     """In place of a start chosen by eye, the best of several after a few cycles on a subsample."""
     subsample = problem.on(problem.data.subsample(detail=1), tolerance=1e-3)
     random = np.random.default_rng(seed)
-    positions = [problem.space.start, *(problem.space.draw(random) for _ in range(2 * WAVE - 1))]
+    positions = [problem.space.start, *problem.space.draw(random, _TRIALS - 1)]
     trials = parallel_map(
         lambda it: coordinate_descent(Candidate(subsample, evaluate(subsample, it)), _TRIAL_CYCLES), positions
     )

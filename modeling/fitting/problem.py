@@ -17,7 +17,8 @@ from .workers import parallel_map
 
 # A step this small leaves the solver's own sequence of steps alone, so its error cancels in the difference.
 _DIFFERENCE = 1e-7
-_ROWS_WORTH_THREADS = 2000
+_ROWS_PER_CALL = 20_000
+"""More are split into several calls of the solver, which bounds the memory and uses the threads."""
 _EFFORT = 30
 
 
@@ -29,6 +30,12 @@ class Problem:
     cost: Cost
     offsets: Sequence[Offset] = ()
     tolerance: float = 1e-5
+    prior: float = 0.0
+    """The share that a parameter adds to the cost at the end of its plausible range.
+
+    Where a model misses the data, parameters that the data hardly bear on would otherwise run to extremes.
+    The prior adds one residual for each parameter, after those of the readings.
+    """
 
     @property
     def data(self) -> FitData:
@@ -47,59 +54,81 @@ class Problem:
     def on(self, part: FitData, tolerance: float) -> "Problem":
         """The problem on some of its readings."""
         places = self.data.places_shared_with(part)
-        return Problem(self.space, self.cost.on(part), [it.at(places) for it in self.offsets], tolerance)
+        offsets = [it.at(places) for it in self.offsets]
+        return replace(self, cost=self.cost.on(part), offsets=offsets, tolerance=tolerance)
 
     def padded(self, coordinates: Floats) -> Floats:
         """The position with these coordinates and no offset."""
         return np.append(coordinates, np.zeros(len(self.offsets)))
 
     def coordinates(self, position: Floats) -> Floats:
-        return position[: len(self.space.names)]
+        return position[..., : len(self.space.names)]
 
-    def predict(self, position: Floats) -> Floats:
-        """The response at each reading; NaN if the model cannot be solved."""
+    def predict(self, position: Floats, gain: float = 1.0) -> Floats:
+        """The response at each reading; NaN if the model cannot be solved. Positions may be rows.
+
+        `gain` multiplies the stimulus.
+        """
         stop_if_cancelled()
-        values = self.space.values(self.coordinates(position))
-        voltage_error, current_error = self._errors(position[len(self.space.names) :])
-        predicted = np.full(len(self.data), np.nan)
-        state = None
-        for run_drive in self.data.run_drives:
-            drive = (
-                replace(run_drive.drive, level=run_drive.drive.level - voltage_error)
-                if voltage_error
-                else run_drive.drive
+        positions = position.reshape(-1, position.shape[-1])
+        values = self.space.values(self.coordinates(positions))
+        shares = positions[:, len(self.space.names) :]
+        volts, amperes = self._offset_sizes
+        voltage_errors = (shares @ volts)[:, None] if shares.any() else None
+        predicted = np.empty((len(positions), len(self.data)))
+        states = None
+        for each in self.data.run_drives:
+            played = self._solver.play_many(
+                values,
+                each.drive if gain == 1 else replace(each.drive, level=gain * each.drive.level),
+                states if each.follows else None,
+                levels=None if voltage_errors is None else each.drive.level - voltage_errors,
+                tolerance=self.tolerance,
+                effort=_EFFORT,
             )
-            solution = self._solver.play(
-                values, drive, state if run_drive.follows else None, tolerance=self.tolerance, effort=_EFFORT
-            )
-            if not solution.ok:
-                break
-            predicted[run_drive.places] = solution.current if drive.source == "voltage" else solution.voltage
-            state = solution.final_state
-        predicted += current_error
-        return predicted
+            predicted[:, each.places] = played.current if each.drive.source == "voltage" else played.voltage
+            states = played.final_state
+        if voltage_errors is not None:
+            predicted += shares @ amperes
+        return predicted.reshape(*position.shape[:-1], -1)
 
     def residuals(self, position: Floats) -> Floats:
-        return self.cost.residuals(self.predict(position))
+        """Of one position, or a row for each of many."""
+        calls = min(len(position), len(position) * len(self.data) // _ROWS_PER_CALL)
+        if position.ndim > 1 and calls > 1:
+            return np.concatenate(parallel_map(self._residuals, np.array_split(position, calls)))
+        return self._residuals(position)
 
     def jacobian(self, position: Floats, residuals: Floats) -> Floats:
         """By differences. A coordinate along which the model cannot be solved gets a column of zeros."""
         steps = np.where(position + _DIFFERENCE > self.upper, -_DIFFERENCE, _DIFFERENCE)
-        spread = parallel_map if len(residuals) > _ROWS_WORTH_THREADS else map
-        columns = np.empty((len(position), len(residuals)))
-        for column, moved in zip(columns, spread(self.residuals, position + np.diag(steps)), strict=True):
-            np.subtract(moved, residuals, out=column)
+        columns = self.residuals(position + np.diag(steps))
+        columns -= residuals
         columns /= steps[:, None]
         columns[~(np.abs(columns).max(axis=1) < 1e100)] = 0
         return columns.T
 
-    def _errors(self, shares: Floats) -> tuple[float, Floats | float]:
-        voltage: float = 0.0
-        current: Floats | float = 0.0
-        for offset, share in zip(self.offsets, shares, strict=True):
-            voltage += share * offset.volts
-            current = current + share * offset.amperes
-        return voltage, current
+    def extreme_states(self, values: Floats) -> Floats:
+        """For a model's `values`, the states in which each variable is at its lowest and its highest."""
+        visited, state = [], None
+        for each in self.data.run_drives:
+            solution = self._solver.play(values, each.drive, state if each.follows else None, tolerance=1e-3)
+            state = solution.final_state
+            visited.append(np.nan_to_num(solution.states))
+        states = np.concatenate(visited)
+        return np.asarray(states[np.append(states.argmin(axis=0), states.argmax(axis=0))])
+
+    def _residuals(self, position: Floats) -> Floats:
+        residuals = self.cost.residuals(self.predict(position))
+        if not self.prior:
+            return residuals
+        size = np.sqrt(self.prior * np.einsum("...i,...i", residuals, residuals))[..., None]
+        return np.concatenate([residuals, size * self.space.implausibility(self.coordinates(position))], -1)
+
+    @cached_property
+    def _offset_sizes(self) -> tuple[Floats, Floats]:
+        amperes = [np.broadcast_to(each.amperes, len(self.data)) for each in self.offsets]
+        return np.array([each.volts for each in self.offsets]), np.array(amperes)
 
     @cached_property
     def _solver(self) -> Solver:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.util.types import Floats
 from .covariance import Spread
-from .descent import Objective, Point, descend, evaluate
+from .descent import Chord, Objective, Point, Variant, descend, evaluate
 from .problem import Problem
 
 FARTHEST = 8.0
@@ -17,8 +17,7 @@ _FIRST_STEP = 1.0
 _CLOSE = (0.8, 1.25)
 _CLIFF = 2.0
 _SHORT = 0.05
-_MOST_ROWS = 2500
-_SUBSAMPLE_DETAIL = 4
+_MOST_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -49,6 +48,8 @@ class Side:
     heights: list[float]
     end: float
     """The distance at which the height is 1, or infinity."""
+    edge: Floats | None = None
+    """The farthest position that was found to lie about within the interval."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,28 +67,30 @@ class Profiler:
         """
         if exact or len(problem.data) <= _MOST_ROWS:
             return cls(problem, best, spread, _FOR_A_FIGURE if exact else _FOR_THE_ENDS)
-        subsample = problem.on(problem.data.subsample(_SUBSAMPLE_DETAIL), problem.tolerance)
+        subsample = problem.on(problem.data.subsample(detail=1), problem.tolerance)
         predicted = _Predicted(subsample, subsample.residuals(best.position))
         centre = evaluate(predicted, best.position)
         jacobian = predicted.jacobian(centre.position, centre.residuals)
         return cls(predicted, centre, spread.seen_through(jacobian), _FOR_THE_ENDS)
 
-    def linear_end(self, index: int, sign: int) -> float | None:
-        """The distance to this end of the linear interval, or None if the cost there belies it."""
+    def linear_side(self, index: int, sign: int) -> Side | None:
+        """This side of the linear interval, or None if the cost there belies it."""
         reach = self._linear_reach(index)
         distance = min(reach, self._room(index, sign))
         if distance < reach / 2:
-            return reach
-        chord = _Chord(self.objective, self.spread.jacobian)
+            return Side([], [], reach)
+        chord = Chord(self.objective, self.spread.jacobian)
         start = self.best.position + sign * distance * self.spread.valleys[index]
         expected = distance / reach
         point = self._refit(chord, index, [start], steps=3, low_enough=1.1 * expected)
         steepness = self._height(index, point) / expected
         if _CLOSE[0] < steepness < _CLOSE[1]:
-            return reach
+            return Side([], [], reach, point.position)
         # Over a short way, only another parameter's bound steepens the cost. The profile is then too narrow,
         # as noise may be what put that one at its bound, and the linear interval too wide.
-        return reach / math.sqrt(min(steepness, _CLIFF)) if steepness > 1 and reach < _SHORT else None
+        if steepness > 1 and reach < _SHORT:
+            return Side([], [], reach / math.sqrt(min(steepness, _CLIFF)))
+        return None
 
     def trace(self, index: int, sign: int) -> Side:
         """Walk outwards until the height passes 1, and then close in on the crossing."""
@@ -95,13 +98,14 @@ class Profiler:
         below, above = (0.0, 0.0), (math.inf, math.inf)
         position, direction = self.best.position, sign * self.spread.valleys[index]
         distance = min(self._linear_reach(index) * care.first_share, _FIRST_STEP, room)
-        seen = []
+        seen, edge = [], None
         for _ in range(care.points if room > 0 else 0):
             onward = position + (distance - below[0]) * direction
             alone = np.where(np.arange(len(position)) == index, onward, position)
             point = self._refit(self.objective, index, [onward, alone], care.steps, care.low_enough)
             height = self._height(index, point)
             seen.append((distance, height))
+            edge = point.position if height < _CLOSE[1] else edge
             if height < 1:
                 direction = (point.position - position) / (distance - below[0])
                 position, below = point.position, (distance, height)
@@ -117,8 +121,8 @@ class Profiler:
         distances, heights = ([each[k] for each in sorted(seen)] for k in (0, 1))
         if below[1] < _CLOSE[0] and above[1] > _CLIFF:
             # The crossing was not found, so nothing shows that the interval is narrower than the linear one.
-            return Side(distances, heights, max(above[0], self._linear_reach(index)))
-        return Side(distances, heights, _crossing(below, above))
+            return Side(distances, heights, max(above[0], self._linear_reach(index)), edge)
+        return Side(distances, heights, _crossing(below, above), edge)
 
     def _linear_reach(self, index: int) -> float:
         return self.spread.quantile * float(self.spread.deviations[index])
@@ -152,35 +156,7 @@ class Profiler:
 
 
 @dataclass(frozen=True, eq=False)
-class _Variant:
-    """An objective with the bounds of another."""
-
-    original: Objective
-
-    @property
-    def lower(self) -> Floats:
-        return self.original.lower
-
-    @property
-    def upper(self) -> Floats:
-        return self.original.upper
-
-
-@dataclass(frozen=True, eq=False)
-class _Chord(_Variant):
-    """Keeps the Jacobian of the best point, so that a step costs just two solutions."""
-
-    kept: Floats
-
-    def residuals(self, position: Floats) -> Floats:
-        return self.original.residuals(position)
-
-    def jacobian(self, position: Floats, residuals: Floats) -> Floats:
-        return self.kept
-
-
-@dataclass(frozen=True, eq=False)
-class _Predicted(_Variant):
+class _Predicted(Variant):
     """Takes the best point's predictions for the data."""
 
     at_best: Floats

@@ -6,140 +6,149 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...data.drive import Drive
 from ...data.util.errors import MemrigError
-from ...data.util.types import Bools
-from ..core.model import CIRCUIT, Model
-from .covariance import correlation_length
-from .descent import Point, descend, evaluate
+from ...data.util.types import Bools, Floats
+from ..core.model import Model
+from ..solver.solution import Solver
+from .descent import Chord, Point, descend, evaluate
+from .evidence import charge
 from .fit_data import FitData
-from .no_memory import KNOTS, NoMemory
+from .no_memory import KNOTS, NoMemory, binned_nrmse
 from .problem import Problem
-from .search import WAVE, Candidate, Search
+from .search import Candidate
+from .space import PARASITICS
 from .workers import parallel_map
 
 NO_MEMORY = "no memory"
 
-_CONTENDERS = 3
 _FOLDS = 4
-_CHARGE = 0.002
-"""The share that each parameter adds to a held-out error, so that of two equal models the simpler wins."""
+_REACH = 0.95
+"""The rest must reach this share of a left-out run's level, in each polarity."""
+_PACE = 3.0
+"""They must also have spent as long at a high level, and as short a time, to within this factor."""
+_BEYOND, _MOST_GROWTH = 1.2, 10.0
+"""At this many times the stimulus, a real cell seldom carries more than this many times the current."""
+_MOST_KINK = 10.0
+"""A real cell conducts alike just above and below 0 V. A model may differ by this factor."""
+_UNPHYSICAL_CHARGE = 0.2
+"""The share that is added to a model's error for each decade beyond those two."""
 
 
 @dataclass(frozen=True)
 class Rank:
-    """One line of the table that `--model auto` prints."""
+    """One line of the table of models that "auto" compared."""
 
     model: str
     parameters: int
     nrmse: float
     """Over all rows: of the current, or of the voltage if the current was sourced."""
     score: float
-    """An rms residual in the units of the cost: on held-out rows, or else charged for the parameters."""
+    """An rms residual in the units of the cost, charged for the parameters; on held-out rows if any."""
     held_out: bool
 
 
-def choose(
-    searches: Sequence[Search],
-    most_starts: int,
-    addable: Sequence[str],
-    error_of: Callable[[Model], float],
-    report: Callable[[float], None],
-) -> tuple[Search, list[Rank]]:
-    """The best model's search, and the ranking. `addable` may name the series resistance and the leak."""
-    field = _searched(searches, most_starts, addable, report)
-    fits = list(parallel_map(lambda search: search.finalists(most=1)[0], field))
-    report(0.9)
-    subsample, whole = searches[0].fine.cost, searches[0].problem.cost
-    curves = {curve: curve.fitted() for curve in (NoMemory(subsample, knots) for knots in KNOTS)}
-    closest = min([*curves.values(), *(it.point for it in fits)], key=lambda point: point.cost)
-    judge = _Judge(_folds(subsample.data), correlation_length(closest.residuals))
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """Scores fits of one problem, which need not be of one model."""
 
-    def rank(name: str, objective: Problem | NoMemory, point: Point, error: float) -> Rank:
-        score = judge.score(objective, point) if math.isfinite(point.cost + error) else math.inf
-        return Rank(name, len(point.position), error, score, bool(judge.folds))
+    problem: Problem
+    folds: Sequence[Bools]
+    charge: float
+    error_of: Callable[[Model], float]
 
-    def of_model(fitted: Candidate) -> Rank:
-        return rank(_title(fitted.problem), fitted.problem, fitted.point, _or_inf(error_of, fitted.model))
+    @classmethod
+    def among(cls, fits: Sequence[Candidate], error_of: Callable[[Model], float]) -> "Ranking":
+        closest = min(fits, key=lambda fit: fit.cost)
+        return cls(closest.problem, folds_of(closest.problem.data), charge(closest.residuals), error_of)
 
-    ranks = list(parallel_map(of_model, fits))
-    winner = min(range(len(field)), key=lambda k: ranks[k].score, default=None)
-    plain = min(curves, key=lambda curve: judge.score(curve, curves[curve]))
-    ranks.append(rank(NO_MEMORY, plain, curves[plain], replace(plain, cost=whole).nrmse()))
-    table = sorted((it for it in ranks if math.isfinite(it.score)), key=lambda it: it.score)
-    return searches[0] if winner is None else field[winner], table
+    def rank(self, fit: Candidate) -> Rank:
+        """The score is infinite if the model cannot be solved on every row."""
+        try:
+            error = self.error_of(fit.model)
+        except MemrigError:
+            error = math.inf
+        score = self.score(fit) if math.isfinite(fit.cost + error) else math.inf
+        return Rank(title(fit), len(fit.space.names), error, score, bool(self.folds))
 
+    def score(self, fit: Candidate) -> float:
+        return self._score(fit.problem, fit.point) * (1 + _UNPHYSICAL_CHARGE * (_runaway(fit) + _kink(fit)))
 
-def _searched(
-    searches: Sequence[Search], most_starts: int, addable: Sequence[str], report: Callable[[float], None]
-) -> list[Search]:
-    """Every model gets a wave of starts. The leaders get more, and are tried with more of the circuit."""
+    def without_memory(self, whole: FitData) -> Rank:
+        curves = [NoMemory(self.problem.cost, knots) for knots in KNOTS]
+        score, count = min((self._score(curve, curve.fitted()), len(curve.lower)) for curve in curves)
+        return Rank(NO_MEMORY, count, binned_nrmse(whole), score, bool(self.folds))
 
-    def advance(field: Sequence[Search], starts: int, begin: float, end: float) -> None:
-        for done, _ in enumerate(parallel_map(lambda search: search.run(starts), field), 1):
-            report(begin + (end - begin) * done / len(field))
-
-    advance(searches, WAVE, 0, 0.3)
-    advance(_leaders(searches, 2 * _CONTENDERS), min(2 * WAVE, most_starts), 0.3, 0.4)
-    advance(_leaders(searches, _CONTENDERS), most_starts, 0.4, 0.7)
-    plans = [(search, name) for search in _leaders(searches, _CONTENDERS) for name in addable]
-    extended = [it for it in parallel_map(lambda plan: _extended(*plan), plans) if it]
-    report(0.8)
-    return [it for it in (*searches, *extended) if math.isfinite(it.finishers[0].cost)]
+    def _score(self, objective: Problem | NoMemory, point: Point) -> float:
+        data = self.problem.data
+        residuals = point.residuals[: len(data)].copy()
+        jacobian = objective.jacobian(point.position, point.residuals) if self.folds else np.empty(0)
+        for fold in self.folds:
+            kept = np.append(~fold, np.ones(len(jacobian) - len(fold)))
+            cost = replace(objective.cost, weight=objective.cost.weight * ~fold)
+            training = Chord(replace(objective, cost=cost), jacobian * kept[:, None])
+            refitted = descend(training, evaluate(training, point.position), steps=4, gain=1e-2)
+            residuals[fold] = objective.residuals(refitted.position)[: len(fold)][fold]
+        return math.sqrt(residuals @ residuals / data.counts.sum() * self.charge ** len(point.position))
 
 
-def _leaders(searches: Sequence[Search], count: int) -> list[Search]:
-    return sorted(searches, key=lambda search: search.finishers[0].cost)[:count]
+def ranks_of(ranking: Ranking, fits: Sequence[Candidate]) -> list[tuple[Rank, Candidate]]:
+    """Best first, without those that cannot be solved."""
+    pairs = zip(parallel_map(ranking.rank, fits), fits, strict=True)
+    return sorted((pair for pair in pairs if math.isfinite(pair[0].score)), key=lambda pair: pair[0].score)
 
 
-def _extended(search: Search, name: str) -> Search | None:
-    """The search with the series resistance or the leak free, if that lowers the cost clearly."""
-    problem, best = search.problem, search.finishers[0]
-    if not math.isfinite(best.cost):
-        return None
-    wider = Search(replace(problem, space=problem.space.freeing([name])), search.seed, search.choices)
-    wider.add(best.model)
-    return wider.run(WAVE) if wider.finishers[0].cost < 0.9 * best.cost else None
+def title(fit: Candidate) -> str:
+    added = [name.replace("_", " ") for name in PARASITICS[:-1] if name in fit.space.names]
+    return " + ".join([fit.space.definition.name, *added])
 
 
-def _title(problem: Problem) -> str:
-    added = [name.replace("_", " ") for name in CIRCUIT if name in problem.space.names]
-    return " + ".join([problem.space.definition.name, *added])
+def _runaway(fit: Candidate) -> float:
+    """The decades by which the response to a somewhat larger stimulus grows more than a real cell's."""
+    problem = fit.problem
+    fitted, beyond = (np.abs(problem.predict(fit.point.position, gain)).max() for gain in (1, _BEYOND))
+    return float(np.clip(np.nan_to_num(np.log10(beyond / fitted / _MOST_GROWTH), nan=6), 0, 6))
 
 
-def _or_inf(error_of: Callable[[Model], float], model: Model) -> float:
-    try:
-        return error_of(model)
-    except MemrigError:  # It could be solved on the subsample, but not on every row.
-        return math.inf
+def _kink(fit: Candidate) -> float:
+    """The decades by which the conductance just below 0 V differs too much from that just above."""
+    model = fit.model.with_values(capacitance=0, slow_capacitance=0)
+    states = fit.problem.extreme_states(model.values)
+    level = 0.01 * fit.space.summary.v_peak * np.array([1, -1])
+    drive = Drive(0.0, np.zeros(2), level, np.full(2, np.inf), np.ones(2, dtype=bool))
+    currents = (
+        Solver(model.definition).play_many(np.tile(model.values, (len(states), 1)), drive, states).current
+    )
+    decades = np.abs(np.log10(-currents[:, 0] / currents[:, 1]))
+    return float(np.clip(np.nan_to_num(decades).max() - math.log10(_MOST_KINK), 0, 6))
 
 
-def _folds(data: FitData) -> list[Bools]:
+def folds_of(data: FitData) -> list[Bools]:
     """The readings to leave out in turn: whole runs if there are three or more, or else cycles.
 
-    The first always stays in. It alone shows where the device started, so no other can predict it.
+    The first always stays in, since it alone shows where the device started. So does any that the rest could
+    not predict, such as the only RESET, the highest voltage or the fastest sweep.
     """
     runs = np.unique(data.run_index, return_inverse=True)[1]
     units = runs if runs.max() >= 2 else data.cycle
-    folds = [(units > 0) & ((units - 1) % _FOLDS == fold) for fold in range(min(units.max(), _FOLDS))]
+    traits = np.array([_traits(data, units == unit) for unit in range(units.max() + 1)])
+    folds, free = [], list(range(1, len(traits)))
+    for fold in range(_FOLDS):
+        left_out: list[int] = []
+        for unit in free[fold::_FOLDS]:
+            rest = np.delete(traits, [*left_out, unit], axis=0).max(axis=0)
+            if (rest >= traits[unit] * [_REACH, _REACH, _REACH, 1 / _PACE, 1 / _PACE]).all():
+                left_out.append(unit)
+        folds += [np.isin(units, left_out)] if left_out else []
     shares = [np.average(fold, weights=data.counts) for fold in folds]
-    return folds if sum(shares) > 0.2 and max(shares) < 0.8 else []
+    return folds if sum(shares) > 0.1 and max(shares) < 0.8 else []
 
 
-@dataclass(frozen=True, eq=False)
-class _Judge:
-    folds: list[Bools]
-    correlation_length: float
-
-    def score(self, objective: Problem | NoMemory, point: Point) -> float:
-        data, count = objective.cost.data, len(point.position)
-        if self.folds:
-            residuals = point.residuals.copy()
-            for fold in self.folds:
-                cost = replace(objective.cost, weight=objective.cost.weight * ~fold)
-                training = replace(objective, cost=cost)
-                refitted = descend(training, evaluate(training, point.position), steps=6, gain=1e-3)
-                residuals[fold] = objective.residuals(refitted.position)[fold]
-            return math.sqrt(residuals @ residuals / data.counts.sum()) * (1 + _CHARGE * count)
-        # Schwarz's criterion (BIC) on the number of independent rows, written as a factor on the rms.
-        independent = max(len(data) / self.correlation_length, 30)
-        return math.sqrt(point.cost / data.counts.sum()) * float(independent ** (count / independent / 2))
+def _traits(data: FitData, own: Bools) -> Floats:
+    """The reach in each polarity, the current limit, and the time at a high level with its inverse."""
+    level = data.level[own]
+    reach = np.array([level.max(), -level.min()])
+    reach[reach < 0.1 * reach.max()] = 0
+    limit = np.nan_to_num(data.column("limit")[own], posinf=0).max()
+    time = data.durations[own] @ (np.abs(level) > reach.max() / 2) / len(np.unique(data.cycle[own]))
+    return np.array([*reach, limit, time, 1 / time if time else 0.0])

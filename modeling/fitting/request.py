@@ -8,21 +8,18 @@ from ...data.util.errors import MemrigError, unknown_name
 from ...data.util.options import option
 from ...data.util.quantities import parse_quantity
 from ..core.definition import Definition, Parameter
-from ..core.model import CIRCUIT
+from ..core.definition_file import find_definition
 from ..core.registry import MODELS
-from .space import parameter_of
 
 
 def parameter_named(name: str, model: str) -> Parameter:
     """The parameter of the named model, or of the first in the library that has it."""
     if model != "auto":
-        return parameter_of(MODELS.find(model), name)
-    owners = {
-        each: definition for definition in reversed(auto_models()) for each in (*definition.names, *CIRCUIT)
-    }
+        return find_definition(model).parameter(name)
+    owners = {each: definition for definition in reversed(auto_models()) for each in definition.all_names}
     if name not in owners:
         raise unknown_name("parameter", name, sorted(owners))
-    return parameter_of(owners[name], name)
+    return owners[name].parameter(name)
 
 
 def split_names(texts: Sequence[str]) -> list[str]:

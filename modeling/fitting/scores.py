@@ -1,6 +1,5 @@
 """How closely predictions follow runs."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,24 +7,11 @@ import numpy as np
 from ...data.run import Run
 from ...data.util.statistics import white_noise
 from ...data.util.types import Floats
+from ..scoring.errors import nrmse, relative_rms
 from .costs import NEAR_ZERO
-from .fit_data import is_floating
 from .problem import Problem
 
 _LEAST_NOISE = 1e-4
-
-
-def _relative_square(predicted: Floats, measured: Floats) -> float:
-    known = np.isfinite(predicted) & np.isfinite(measured)
-    total = float(np.sum(measured[known] ** 2))
-    return float(np.sum((predicted - measured)[known] ** 2)) / total if total else math.nan
-
-
-def nrmse(predictions: Sequence[Run], runs: Sequence[Run], column: str = "net_current") -> float:
-    """rms(model - measured) / rms(measured), over every row that has a reading."""
-    predicted, measured = (np.concatenate([getattr(run, column) for run in it]) for it in (predictions, runs))
-    kept = ~np.concatenate([is_floating(run) for run in runs])
-    return math.sqrt(_relative_square(predicted[kept], measured[kept]))
 
 
 def response_nrmse(predictions: Sequence[Run], runs: Sequence[Run]) -> float:
@@ -43,7 +29,7 @@ def nmse(predictions: Sequence[Run], runs: Sequence[Run]) -> tuple[float, int]:
         left_out += int(np.count_nonzero(~kept & np.isfinite(run.device_voltage)))
         predicted.append(prediction.net_current[kept] / prediction.device_voltage[kept])
         measured.append(run.net_current[kept] / run.device_voltage[kept])
-    return _relative_square(np.concatenate(predicted), np.concatenate(measured)), left_out
+    return relative_rms(np.concatenate(predicted), np.concatenate(measured)) ** 2, left_out
 
 
 def conductance_noise(problem: Problem, position: Floats) -> float:

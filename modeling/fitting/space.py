@@ -11,24 +11,37 @@ from ...data.util.errors import MemrigError
 from ...data.util.types import Bools, Floats
 from ..core.data_summary import DataSummary
 from ..core.definition import Definition, Guess, Parameter
-from ..core.model import CIRCUIT, Model
+from ..core.model import Model
 
-CIRCUIT_PARAMETERS = (
-    Parameter("series_resistance", "ohm", "resistance in series", allows=(0,)),
-    Parameter("parallel_leak", "S", "conductance in parallel", allows=(0,)),
-)
+SLOW_BRANCH = ("slow_capacitance", "slow_resistance")
+PARASITICS = ("series_resistance", "parallel_leak", "capacitance", *SLOW_BRANCH)
 
 _REACH = {"log": math.log(1e9), "signed": math.log(1e9), "linear": 5.0}
 """How far beyond its plausible range a coordinate may go."""
+_PRIOR_TAIL = 3.0
+"""Beyond this many half-widths of the plausible range, a value is not much less plausible for going on."""
+_FROM_ZERO = ("series_resistance", "parallel_leak", "capacitance")
+"""Their coordinates are linear near zero, so that a descent can switch them on and off."""
 
 
 def parameter_of(definition: Definition, name: str) -> Parameter:
-    """A parameter of the definition, or its series resistance or leak."""
-    return CIRCUIT_PARAMETERS[CIRCUIT.index(name)] if name in CIRCUIT else definition.parameter(name)
+    return definition.parameter(name)
 
 
 def values_of(model: Model) -> dict[str, float]:
-    return dict(zip((*model.definition.names, *CIRCUIT), model.values.tolist(), strict=False))
+    return dict(model.named_values)
+
+
+def _parasitic_guesses(data: DataSummary) -> dict[str, Guess]:
+    # A capacitance shows once its current is a share of the OFF state's.
+    capacitance = data.g_off * data.stress_time
+    return {
+        "series_resistance": Guess.around(0.2 / data.g_on, 4),
+        "parallel_leak": Guess.around(0.2 * data.g_off, 5),
+        "capacitance": Guess.around(0.03 * capacitance, 10),
+        "slow_capacitance": Guess.around(0.1 * capacitance, 10),
+        "slow_resistance": Guess.around(2 / data.g_off, 10),
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,29 +52,32 @@ class Space:
     held: Mapping[str, float]
     guesses: Mapping[str, Guess]
     """For every parameter that could be free."""
+    summary: DataSummary
 
     @classmethod
     def of(
         cls, definition: Definition, data: DataSummary, fix: Mapping[str, float], free: Sequence[str] = ()
     ) -> "Space":
-        """Hold what is fixed or discrete, and a series resistance or leak unless it is named in `free`."""
-        guesses = {
-            **definition.guess(data),
-            "series_resistance": Guess.around(0.1 / data.g_on, 8),
-            "parallel_leak": Guess.around(0.2 * data.g_off, 5),
-        }
-        held = {name: 0.0 for name in CIRCUIT if name not in free}
-        for each in definition.parameters:
+        """Free the definition's continuous parameters. Those held by default must be named in `free`."""
+        as_felt = data.mirrored() if fix.get("polarity") == -1 else data
+        guesses = {**_parasitic_guesses(data), **definition.guess(as_felt)}
+        held = {}
+        for each in definition.all_parameters:
+            guess = guesses.get(each.name)
             if each.choices:
                 held[each.name] = each.choices[0] if each.default is None else each.default
-            elif each.name not in guesses and each.name not in fix:
+            elif guess and guess.low == guess.high > 0:
+                held[each.name], guesses[each.name] = guess.start, Guess.around(guess.start, 3)
+            elif (each.held or each.name in PARASITICS) and each.default is not None:
+                held[each.name] = each.default
+                guesses[each.name] = guess or Guess.around(each.default or 0.01, 3)
+            elif not guess and each.name not in fix:
                 raise MemrigError(f"{definition.name} has no guess for {each.name}. Add one, or fix it.")
-        return cls(definition, {**held, **fix}, guesses)
+        return cls(definition, held, guesses, data).freeing([it for it in free if it in guesses]).holding(fix)
 
     @cached_property
     def parameters(self) -> list[Parameter]:
-        every = (*self.definition.parameters, *CIRCUIT_PARAMETERS)
-        return [each for each in every if each.name not in self.held]
+        return [each for each in self.definition.all_parameters if each.name not in self.held]
 
     @cached_property
     def names(self) -> list[str]:
@@ -74,7 +90,7 @@ class Space:
         return replace(self, held={name: value for name, value in self.held.items() if name not in names})
 
     def free_values(self, position: Floats) -> Floats:
-        """The free parameters in SI units."""
+        """The free parameters in SI units. Like `values`, it takes one position or a row for each."""
         shaped = np.where(self.is_log, np.exp(position), np.where(self._signed, np.sinh(position), position))
         return np.minimum(np.maximum(shaped * self._unit, self._allowed[0]), self._allowed[1])
 
@@ -91,16 +107,13 @@ class Space:
 
     def values(self, position: Floats) -> Floats:
         """The solver's array."""
-        values = self._template.copy()
-        values[self._slots] = self.free_values(position)
+        values = np.empty((*position.shape[:-1], len(self._template)))
+        values[:] = self._template
+        values[..., self._slots] = self.free_values(position)
         return values
 
     def model(self, position: Floats) -> Model:
-        *own, series_resistance, parallel_leak = self.values(position).tolist()
-        parameters = dict(zip(self.definition.names, own, strict=True))
-        return Model(
-            self.definition, parameters, series_resistance=series_resistance, parallel_leak=parallel_leak
-        )
+        return Model.from_values(self.definition, self.values(position))
 
     def position(self, model: Model) -> Floats:
         """The coordinates nearest to a model. A term that it has switched off starts at its guess."""
@@ -112,39 +125,56 @@ class Space:
     def start(self) -> Floats:
         return np.clip(self.coordinates(self._guessed[0]), *self.bounds)
 
-    def draw(self, random: np.random.Generator) -> Floats:
-        """A position within the plausible ranges."""
-        position = random.uniform(*self._plausible)
-        position *= np.where(self._signed, random.choice([-1, 1], len(position)), 1)
-        return np.clip(position, *self.bounds)
+    def draw(self, random: np.random.Generator, count: int) -> Floats:
+        """Positions within the plausible ranges, one to a row."""
+        positions = random.uniform(*self.plausible, size=(count, len(self.names)))
+        either_sign = self._signed & (self._allowed[0] < 0)
+        positions *= np.where(either_sign, random.choice([-1, 1], positions.shape), 1)
+        return np.clip(positions, *self.bounds)
 
-    def rescaled(self, position: Floats, factor: float) -> Floats:
-        """The position at which the model carries `factor` times the current, going by the units."""
+    def rescaled(self, positions: Floats, factors: Floats) -> Floats:
+        """The positions at which the model carries `factors` times the current, going by the units."""
         powers = np.array([{"A": 1, "S": 1, "ohm": -1}.get(each.unit, 0) for each in self.parameters])
-        return np.asarray(np.clip(position + self.is_log * powers * math.log(factor), *self.bounds))
+        powers *= self.is_log & ~np.isin(self.names, PARASITICS)
+        return np.asarray(np.clip(positions + powers * np.log(factors)[:, None], *self.bounds))
+
+    def implausibility(self, position: Floats) -> Floats:
+        """For each coordinate, about 1 at the ends of its plausible range, and a logarithm far beyond."""
+        centre, half_width = self._prior
+        return np.asarray(_PRIOR_TAIL * np.arcsinh((position - centre) / half_width / _PRIOR_TAIL))
+
+    @cached_property
+    def _prior(self) -> tuple[Floats, Floats]:
+        low, high = self.plausible
+        low = np.where(self._signed, -high, low)
+        return (low + high) / 2, np.maximum((high - low) / 2, 0.3)
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        reach = np.array([_REACH[each.scale] for each in self.parameters])
-        low, high = self._plausible
+        reach = np.array([_REACH[scale] for scale in self._scales])
+        low, high = self.plausible
         lowest, highest = map(self.coordinates, self._allowed)
         low = np.where(self._signed, -high, low)
         return np.clip(low - reach, lowest, highest), np.clip(high + reach, lowest, highest)
 
     @cached_property
     def is_log(self) -> Bools:
-        return np.array([each.scale == "log" for each in self.parameters], dtype=bool)
+        return np.array([scale == "log" for scale in self._scales], dtype=bool)
+
+    @cached_property
+    def _scales(self) -> list[str]:
+        return ["signed" if each.name in _FROM_ZERO else each.scale for each in self.parameters]
 
     @cached_property
     def _signed(self) -> Bools:
-        return np.array([each.scale == "signed" for each in self.parameters], dtype=bool)
+        return np.array([scale == "signed" for scale in self._scales], dtype=bool)
 
     @cached_property
     def _guessed(self) -> Floats:
         return np.array([self.guesses[name] for name in self.names], dtype=float).reshape(-1, 3).T
 
     @cached_property
-    def _plausible(self) -> tuple[Floats, Floats]:
+    def plausible(self) -> tuple[Floats, Floats]:
         return self.coordinates(self._guessed[1]), self.coordinates(self._guessed[2])
 
     @cached_property
@@ -160,7 +190,7 @@ class Space:
 
     @cached_property
     def _template(self) -> Floats:
-        return np.array([self.held.get(name, math.nan) for name in (*self.definition.names, *CIRCUIT)])
+        return np.array([self.held.get(name, math.nan) for name in self.definition.all_names])
 
     @cached_property
     def _slots(self) -> Bools:

@@ -7,9 +7,11 @@ import numpy as np
 from ...data.drive import Drive
 from ...data.util.types import Bools, Floats
 
-_LEAST_ROWS = 100
 _ROWS_PER_PEAK = 16
 _JUMP = 0.06
+_SWITCH = 0.5
+"""A response whose logarithm moves by this from one row to the next may have switched."""
+_MOST_SWITCHES = 6
 
 
 def _jumps(level: Floats) -> Bools:
@@ -24,17 +26,28 @@ def _steps(level: Floats, detail: int) -> Bools:
     return np.append(np.diff(mark) != 0, True)
 
 
-def telling_rows(level: Floats, detail: int) -> Floats:
+def _switches(level: Floats, response: Floats, detail: int) -> Bools:
+    """The rows on both sides of the largest steps in the response that the level does not explain."""
+    size = np.abs(response)
+    steps = np.abs(np.diff(np.log(size + 3 * np.quantile(size, 0.1) + 1e-300))) * ~_jumps(level)[:-1]
+    largest = np.argsort(-steps, kind="stable")[: _MOST_SWITCHES * detail]
+    before = largest[steps[largest] > _SWITCH]
+    return np.isin(np.arange(len(level)), [before, before + 1])
+
+
+def outline_rows(level: Floats, response: Floats, detail: int, least: int) -> Floats:
     """How many rows each one stands for, which is 0 for most.
 
-    Rows are kept at even steps of level and of count, before each jump, and 1, 2, 4, ... rows after it.
+    Rows are kept at even steps of level and of count, before each jump, 1, 2, 4, ... rows after it, and
+    where the device switches. There are at least `least`.
     """
     index = np.arange(len(level))
     jumps = _jumps(level)
     since_jump = index - np.maximum.accumulate(np.where(np.roll(jumps, 1), index, 0)) + 1
     kept = jumps | (since_jump & (since_jump - 1) == 0) | _steps(level, detail)
+    kept |= _switches(level, response, detail)
     last_kept = np.maximum.accumulate(np.where(kept, index, 0))
-    kept |= (index - last_kept) % max(len(level) // (_LEAST_ROWS * detail), 1) == 0
+    kept |= (index - last_kept) % max(len(level) // least, 1) == 0
     counts = np.zeros(len(level))
     counts[kept] = np.diff(index[kept], prepend=-1)
     return counts

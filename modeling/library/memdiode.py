@@ -4,7 +4,7 @@ import math
 
 from ..core.data_summary import DataSummary
 from ..core.definition import Definition, Guess, Parameter, State
-from ..core.guesses import sinh_amplitude, sinh_slope
+from ..core.guesses import DEAD_VOLTAGE, DRIVEN, sinh_amplitude, sinh_slope
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:
@@ -39,14 +39,14 @@ DEFINITION = Definition(
     summary="Filamentary bipolar switching with diode-like conduction and a state-dependent resistance",
     source="Aguirre, Suñé and Miranda, Micromachines 13, 330 (2022)",
     # The published rate changes form at 0 V. `positive` does that over the last microvolt.
-    equations="""
+    equations=f"""
         ud = u - (Rs_min + (Rs_max - Rs_min) * x) * i
         alpha = alpha_min + (alpha_max - alpha_min) * x
         i = (I0_min + (I0_max - I0_min) * x) * (exp(beta * alpha * ud) - exp(-(1 - beta) * alpha * ud))
         positive = min(max(1 + 1e6 * u, 0), 1)
         setting = (1 - x) * exp(eta_set * (ud - V_set))
         resetting = x * exp(-eta_reset * x**gamma * (ud + V_reset))
-        dx_dt = positive * setting - (1 - positive) * resetting
+        dx_dt = {DRIVEN} * (positive * setting - (1 - positive) * resetting)
     """,
     parameters=(
         Parameter("I0_min", "A", "diode scale at x = 0"),
@@ -62,6 +62,7 @@ DEFINITION = Definition(
         Parameter("V_reset", "V", "minus the voltage at which RESET takes 1 s", "linear", -math.inf),
         Parameter("gamma", "", "how gradual RESET is", "linear", high=5, default=0),
         Parameter("x0", "", "initial state", "linear", high=1, default=0),
+        DEAD_VOLTAGE,
     ),
     states=(State("x", initial="x0"),),
     guess=guess,

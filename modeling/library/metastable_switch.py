@@ -2,7 +2,15 @@
 
 from ..core.data_summary import DataSummary
 from ..core.definition import Definition, Guess, Parameter, State
-from ..core.guesses import off_resistance, on_resistance, sinh_slope, switching_time, threshold
+from ..core.guesses import (
+    DEAD_VOLTAGE,
+    DRIVEN,
+    off_resistance,
+    on_resistance,
+    sinh_slope,
+    switching_time,
+    threshold,
+)
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:
@@ -27,10 +35,11 @@ DEFINITION = Definition(
     source="Molter and Nugent, the mean metastable switch model (Knowm)",
     # The published weight phi is part of the resistances and the diode's scales. The two -1 cancel when the
     # scales are equal, as published, and otherwise keep the current zero at 0 V.
-    equations="""
+    equations=f"""
         diode = alpha_f * (exp(beta_f * u) - 1) - alpha_r * (exp(-beta_r * u) - 1)
         i = u * (x / Ron + (1 - x) / Roff) + diode
-        dx_dt = (sigmoid((u - Von) / VT) * (1 - x) - sigmoid(-(u + Voff) / VT) * x) / tau
+        drive = sigmoid((u - Von) / VT) * (1 - x) - sigmoid(-(u + Voff) / VT) * x
+        dx_dt = {DRIVEN} * drive / tau
     """,
     parameters=(
         Parameter("Ron", "ohm", "resistance at x = 1"),
@@ -44,6 +53,7 @@ DEFINITION = Definition(
         Parameter("alpha_r", "A", "reverse diode scale", allows=(0,), default=0),
         Parameter("beta_r", "1/V", "reverse diode slope", default=1),
         Parameter("x0", "", "initial state", "linear", high=1, default=0),
+        DEAD_VOLTAGE,
     ),
     states=(State("x", initial="x0"),),
     guess=guess,

@@ -4,7 +4,7 @@ import math
 
 from ..core.data_summary import DataSummary
 from ..core.definition import Definition, Guess, Parameter, State
-from ..core.guesses import exponential_drive, time_constant
+from ..core.guesses import DEAD_VOLTAGE, DRIVEN, exponential_drive, time_constant
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:
@@ -41,7 +41,7 @@ DEFINITION = Definition(
     name="power-law",
     summary="Analog switching with space-charge-limited or rectifying branches, and drift over the cycles",
     source="memrig's own form, not a published model",
-    equations="""
+    equations=f"""
         up = max(u, 0)
         down = min(u, 0)
         field = 1 + (u / V0) ** 2
@@ -49,8 +49,10 @@ DEFINITION = Definition(
         i_off = G_off_p * up * field ** ((m_off_p - 1) / 2) + G_off_n * down * field ** ((m_off_n - 1) / 2)
         share = x * exp(bend * (x - 1))
         i = (1 + (drift - 1) * age) * (share * i_on + (1 - share) * i_off)
-        dx_dt = ks * (exp(alpha_s * up) - 1) * (1 - x) - (kr * (exp(-alpha_r * down) - 1) + 1 / tau) * x
-        dage_dt = k_drift * abs(u) * (1 - age)
+        driven = {DRIVEN}
+        drive = ks * (exp(alpha_s * up) - 1) * (1 - x) - kr * (exp(-alpha_r * down) - 1) * x
+        dx_dt = driven * drive - x / tau
+        dage_dt = driven * k_drift * abs(u) * (1 - age)
     """,
     parameters=(
         *(each for side in "pn" for state in ("on", "off") for each in _branch(state, side)),
@@ -65,6 +67,7 @@ DEFINITION = Definition(
         Parameter("k_drift", "1/(V s)", "rate of ageing", allows=(0,), default=0),
         Parameter("x0", "", "initial state", "linear", high=1, default=0),
         Parameter("age0", "", "initial age", choices=(0, 1), labels=("fresh", "aged"), default=0),
+        DEAD_VOLTAGE,
     ),
     states=(State("x", initial="x0"), State("age", initial="age0")),
     guess=guess,

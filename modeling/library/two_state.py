@@ -4,7 +4,7 @@ import math
 
 from ..core.data_summary import DataSummary
 from ..core.definition import Definition, Guess, Parameter, State
-from ..core.guesses import exponential_drive, sinh_branches, time_constant
+from ..core.guesses import DEAD_VOLTAGE, DRIVEN, exponential_drive, sinh_branches, time_constant
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:
@@ -30,13 +30,14 @@ DEFINITION = Definition(
     name="two-state",
     summary="Short-term and long-term memory together, with curved, asymmetric branches",
     source="memrig's own form, not a published model",
-    equations="""
+    equations=f"""
         x = w * x1 + (1 - w) * x2
         i_on = A_on_p * sinh(b_on_p * max(u, 0)) + A_on_n * sinh(b_on_n * min(u, 0))
         i_off = A_off_p * sinh(b_off_p * max(u, 0)) + A_off_n * sinh(b_off_n * min(u, 0))
         i = x * i_on + (1 - x) * i_off
-        setting = ks * (exp(alpha_s * max(u, 0)) - 1)
-        resetting = kr * (exp(-alpha_r * min(u, 0)) - 1)
+        driven = {DRIVEN}
+        setting = driven * ks * (exp(alpha_s * max(u, 0)) - 1)
+        resetting = driven * kr * (exp(-alpha_r * min(u, 0)) - 1)
         dx1_dt = setting * (1 - x1) - (resetting + 1 / tau1) * x1
         dx2_dt = c2 * setting * (1 - x2) - (d2 * resetting + 1 / tau2) * x2
     """,
@@ -60,6 +61,7 @@ DEFINITION = Definition(
         Parameter("tau2", "s", "decay time of the second state", allows=(math.inf,)),
         Parameter("x1_0", "", "initial first state", "linear", high=1, default=0),
         Parameter("x2_0", "", "initial second state", "linear", high=1, default=0),
+        DEAD_VOLTAGE,
     ),
     states=(State("x1", initial="x1_0"), State("x2", initial="x2_0")),
     guess=guess,

@@ -4,7 +4,7 @@ import math
 
 from ..core.data_summary import DataSummary
 from ..core.definition import Definition, Guess, Parameter, State
-from ..core.guesses import exponential_drive, sinh_amplitude, sinh_slope, time_constant
+from ..core.guesses import DEAD_VOLTAGE, DRIVEN, exponential_drive, sinh_amplitude, sinh_slope, time_constant
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:
@@ -27,9 +27,9 @@ DEFINITION = Definition(
     summary="Volatile analog switching with no threshold and a rectifying OFF state",
     source="Chang et al., Applied Physics A 102, 857 (2011)",
     # The published factor lambda is part of eta1 and tau.
-    equations="""
+    equations=f"""
         i = (1 - x) * alpha * (1 - exp(-beta * u)) + x * gamma * sinh(delta * u)
-        dx_dt = eta1 * sinh(eta2 * u) - x / tau
+        dx_dt = {DRIVEN} * eta1 * sinh(eta2 * u) - x / tau
     """,
     parameters=(
         Parameter("alpha", "A", "Schottky current scale", allows=(0,)),
@@ -40,6 +40,7 @@ DEFINITION = Definition(
         Parameter("eta2", "1/V", "slope of the drive"),
         Parameter("tau", "s", "decay time", allows=(math.inf,)),
         Parameter("x0", "", "initial state", "linear", high=1, default=0),
+        DEAD_VOLTAGE,
     ),
     states=(State("x", initial="x0"),),
     guess=guess,

@@ -9,6 +9,7 @@ from ....data.util.files import check_writable, json_text, written_together
 from ..common.console import print_table, progress_bar
 from ..common.options import AsJson, Consecutive, Files, Force, check_out
 from ..common.reading import DrivingReader, reads_files
+from .score import print_score
 
 if TYPE_CHECKING:
     from ....modeling.fitting.result import FitResult
@@ -21,11 +22,18 @@ def fit(
         Path | None, typer.Option(metavar="MODEL.json", help="The model file to write, if any.")
     ] = None,
     model: Annotated[
-        str, typer.Option(metavar="NAME|auto", help="A model from `memrig models`, or auto to rank them all.")
+        str,
+        typer.Option(
+            metavar="auto|NAME|FILE.toml",
+            help="auto to rank all models, one from `memrig models`, or your own.",
+        ),
     ] = "yakopcic-leakage",
     cost: Annotated[
         str | None,
-        typer.Option(metavar="log|current|conductance|area", help="What counts as a misfit. [default: log]"),
+        typer.Option(
+            metavar="log|balanced|current|conductance|area",
+            help="What counts as a misfit. [default: log if only noise is left, else balanced]",
+        ),
     ] = None,
     fix: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Hold a parameter. May be repeated.")
@@ -34,8 +42,8 @@ def fit(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="Also fit series_resistance or parallel_leak, or search a discrete parameter such as eta "
-            "or p. May be repeated.",
+            help="Also fit a parasitic such as series_resistance or capacitance, or search a discrete "
+            "parameter such as polarity. May be repeated.",
         ),
     ] = None,
     consecutive: Consecutive = None,
@@ -121,5 +129,7 @@ def _show(result: "FitResult") -> None:
         print_table(*result.ranking_table())
         print()
     print(result.summary, end="\n\n")
+    print_score(result.score)
+    print()
     print_table(*result.parameter_table())
     print("", *result.model.fit["findings"], sep="\n")
