@@ -57,6 +57,7 @@ _METRICS_OF_PROCEDURE = {
     "PairedPulse": "paired-pulse",
     "Stdp": "stdp",
 }
+_ROLES_LOOKED_AT = 1000
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
 _NUMBERS_AND_UNIT = re.compile(rf"({_NUMBER}(?:, {_NUMBER})*)( [A-Za-z/]+2?)?")
 
@@ -189,6 +190,7 @@ class Run:
     def name(self) -> str:
         """What messages and figures call this run."""
         origin = self.info.path.name if self.info.path else self.info.procedure or "run"
+        origin = origin.encode("utf-8", "replace").decode()  # A file's name may hold bytes that are no text.
         return f"{origin} [{self.info.trace}]" if self.info.trace else origin
 
     @property
@@ -223,6 +225,12 @@ class Run:
         A row with a set level plays it under its limit. Any other plays its measured value with no limit,
         since that is what the device felt.
         """
+        roles = set(self.role[:_ROLES_LOOKED_AT])
+        if not self.info.procedure and roles & {"ON", "OFF", "STATE"} and "WRITE" not in roles:
+            raise MemrigError(
+                f"{self.name} is a table of states, which does not say what wrote them, so no model can play "
+                f"it. Give the pulses with {_pulse_options()}, and {option('read_voltage')}."
+            )
         by_voltage = self.info.source == "voltage"
         set_level, measured = (
             (self.set_voltage, self.voltage) if by_voltage else (self.set_current, self.current)
@@ -233,7 +241,8 @@ class Run:
         if not known.any():
             raise MemrigError(
                 f"{self.name} has no {self.info.source} column, so what the device felt is unknown. "
-                f"Add that column to the file, or name it with {option('columns')}."
+                f"Add that column to the file, or name it with {option('columns')}. Or give "
+                f"{option('read_voltage')} for a constant bias, or {_pulse_options()} for pulses."
             )
         last_known = np.maximum.accumulate(np.where(known, np.arange(len(self)), known.argmax()))
         level = level[last_known]
@@ -263,6 +272,10 @@ class Run:
             continuous=not np.isfinite(self.level_start).any(),
             temperature=self.info.temperature,
         )
+
+
+def _pulse_options() -> str:
+    return ", ".join(option(f"pulse_{name}") for name in ("voltage", "width", "period"))
 
 
 def with_info(run: Run, **fields: Any) -> Run:

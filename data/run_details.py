@@ -31,6 +31,8 @@ class RunDetails:
     """Each set-up as the meter read it back, in its own command language."""
     zero_offsets: dict[str, float] = field(default_factory=dict)
     """What each current range read at 0 V; 0 if the device's own current hid it."""
+    finished_early: bool = False
+    """Whether the user ended it before its time, as a run that counts."""
     output_confirmed_off: bool = False
     warnings: list[str] = field(default_factory=list)
     error: str = ""
@@ -49,11 +51,15 @@ class RunDetails:
 
     def to_dict(self) -> dict[str, Any]:
         """The recorded fields, for `RunInfo.details`."""
-        return {name: value for name, value in vars(self).items() if value or name in _ALWAYS_WRITTEN}
+        return {name: value for name, value in vars(self).items() if value}
+
+    def at_end(self) -> dict[str, Any]:
+        """As `to_dict`, with the fields that every run which has ended gives, even when they are empty."""
+        always = ("settings", "zero_offsets", "output_confirmed_off", "warnings")
+        return self.to_dict() | {name: getattr(self, name) for name in always}
 
 
 _ITEMS: dict[str, Any] = {"nplc": int | float, "settings": dict, "warnings": str}
-_ALWAYS_WRITTEN = ("settings", "zero_offsets", "output_confirmed_off", "warnings")
 
 
 def _is_like(value: object, default: object, item_type: Any) -> bool:

@@ -59,6 +59,11 @@ class Step:
         if self.floating and self.samples:
             raise MemrigError("A floating step cannot be sampled. Give it samples=0 and level 0.")
 
+    @property
+    def slot(self) -> float:
+        """Seconds per sample, or the whole duration if it has none."""
+        return self.duration / max(self.samples, 1)
+
 
 @dataclass(frozen=True, slots=True)
 class Repeat:
@@ -136,6 +141,14 @@ class Waveform:
     @property
     def rows(self) -> int:
         return sum(step.samples * times for step, times in self.counted_steps())
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """The most volts and the most amperes that its levels and limits allow."""
+        steps = [step for step, _ in self.counted_steps()]
+        peak = max((abs(step.level) for step in steps), default=0.0)
+        limit = max((step.limit for step in steps), default=0.0)
+        return (peak, limit) if self.source == "voltage" else (limit, peak)
 
     def drive(self, series_resistor: float = 0.0) -> Drive:
         """The whole waveform as an ideal source plays it. Stop conditions are left out."""

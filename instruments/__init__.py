@@ -1,4 +1,4 @@
-"""The Keithley 2450 driver. Knows no model."""
+"""Drivers for source meters, behind one interface. They know no device model."""
 
 import lazy_loader
 

@@ -9,7 +9,7 @@ from pyvisa.constants import InterfaceType
 from .link import resource_manager
 
 _CURES = {
-    "USB": "Install the vendor's VISA, or libusb and memrig's `usb` extra.",
+    "USB": "Install the vendor's VISA, or libusb and memrig's `usb` extra. Linux needs a udev rule too.",
     "GPIB": "Install the vendor's VISA with the adapter's driver, or linux-gpib.",
     "TCPIP": "Read the address from the instrument's screen instead.",
 }
@@ -37,7 +37,7 @@ def _search(manager: pyvisa.ResourceManager, bus: str) -> list[str]:
     if any(each == interface for (each, _), _ in Session.iter_session_classes_issues()):
         raise LookupError("its driver is missing")
     session = Session.get_session_class(interface, "INSTR")
-    with warnings.catch_warnings(action="ignore"):  # It recommends packages for buses that a 2450 lacks.
+    with warnings.catch_warnings(action="ignore"):  # It recommends packages for buses that these meters lack.
         return list(session.list_resources())
 
 

@@ -1,11 +1,7 @@
 """The ways in which a measurement ends early."""
 
-from typing import TYPE_CHECKING
-
+from ..data.run import Run
 from ..data.util.errors import MemrigError
-
-if TYPE_CHECKING:
-    from ..data.run import Run
 
 
 class InstrumentError(MemrigError):
@@ -14,6 +10,10 @@ class InstrumentError(MemrigError):
 
 class NoReply(InstrumentError):
     """The link timed out or broke. A late reply may still come, so it is unfit for use until reopened."""
+
+    def __init__(self, message: str, *, timed_out: bool = False) -> None:
+        super().__init__(message)
+        self.timed_out = timed_out
 
 
 class OutputUnconfirmed(InstrumentError):
@@ -29,5 +29,5 @@ class OutputUnconfirmed(InstrumentError):
 class Interrupted(MemrigError):
     """A run was stopped by a signal, by `should_stop` or by `memrig off`. The output is off."""
 
-    run: "Run | None" = None
+    run: Run | None = None
     """The rows so far."""

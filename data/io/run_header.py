@@ -38,21 +38,24 @@ def _magnitude(text: str) -> float:
 
 
 def _accuracy(text: str) -> Accuracy:
-    meter, *tables = text.split(" | ")
+    meter, *tables = text.split()
     voltage, current = (
-        tuple(MeasureRange(*map(_magnitude, each.split())) for each in table.split(" ", 1)[1].split(" / "))
+        tuple(MeasureRange(*map(_magnitude, each.split(":"))) for each in table[2:].split("/"))
         for table in tables
     )
     return Accuracy(meter, voltage, current)
 
 
 def _accuracy_text(accuracy: Accuracy) -> str:
-    """The model, then each range's nominal value, maximum, gain error, offset and noise."""
+    """The model, then each range's nominal value, maximum, gain error, offset and noise.
+
+    No separator of a table stands between the numbers, so no reader can take the line for a row.
+    """
     tables = (
-        f"{unit} " + " / ".join(" ".join(f"{number:g}" for number in astuple(each)) for each in ranges)
+        f"{unit}=" + "/".join(":".join(f"{number:g}" for number in astuple(each)) for each in ranges)
         for unit, ranges in (("V", accuracy.voltage), ("A", accuracy.current))
     )
-    return " | ".join([accuracy.meter, *tables])
+    return " ".join([accuracy.meter, *tables])
 
 
 _FIELDS: dict[str, tuple[str, Callable[[str], Any]]] = {

@@ -1,32 +1,21 @@
 """Collects readings from the instrument's buffer, which wraps, while a trigger model fills it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from ...data.util.types import Bools, Floats
+from ...data.util.types import Floats
 from ..errors import InstrumentError
-from .driver import Keithley2450
+from ..playing.player import Readings, table_of
+from ..scpi import ScpiMeter
+from ..source_meter import garbled
 
 BUFFER_SIZE = 100_000
 READINGS_PER_QUERY = 1000
 
 # The relative time would not do: it starts anew in each segment, and moves when the buffer wraps.
 _ELEMENTS = ("SEC", "FRAC", "SOUR", "READ", "SOURSTAT")
-_SMALLEST_MARKER = 9e37
 _PROTECTED, _TOO_HOT, _IN_COMPLIANCE, _OUTPUT_ON = 4, 16, 32, 128
-
-
-@dataclass(frozen=True)
-class Readings:
-    """Consecutive readings. A value that was over range is NaN."""
-
-    time: Floats
-    """When each ended, in seconds on the instrument's clock from an origin that stays the same."""
-    source: Floats
-    measured: Floats
-    compliance: Bools
 
 
 def _fault(status: int) -> InstrumentError:
@@ -44,7 +33,7 @@ def _fault(status: int) -> InstrumentError:
 
 
 class Buffer:
-    def __init__(self, smu: Keithley2450) -> None:
+    def __init__(self, smu: ScpiMeter) -> None:
         self._smu = smu
         self._origin: float | None = None
         self._last_time = -np.inf
@@ -52,7 +41,7 @@ class Buffer:
         self.collected = 0
 
     def configure(self) -> None:
-        self._smu.apply({":TRAC:POIN": BUFFER_SIZE, ":TRAC:FILL:MODE": "CONT", ":FORM:ASC:PREC": 12})
+        self._smu.apply({":TRAC:POIN": BUFFER_SIZE, ":TRAC:FILL:MODE": "CONT"})
 
     def clear(self, expected: int) -> None:
         """Make ready for a segment that takes at most this many readings."""
@@ -73,7 +62,7 @@ class Buffer:
             newest = int(self._smu.numbers(":TRAC:ACT:END?")[0])
             stored = self.collected + (newest - self.collected) % BUFFER_SIZE
         if stored > self._expected:
-            raise self._smu.garbled(f"{stored} readings where at most {self._expected} were taken")
+            raise garbled(f"{stored} readings where at most {self._expected} were taken")
         while self.collected < stored:
             first = self.collected % BUFFER_SIZE + 1
             count = min(stored - self.collected, READINGS_PER_QUERY, BUFFER_SIZE - first + 1)
@@ -81,7 +70,7 @@ class Buffer:
             if self.will_wrap:
                 self._check_none_lost()
             if (np.diff(time, prepend=self._last_time) <= 0).any():
-                raise self._smu.garbled("readings out of order")
+                raise garbled("readings out of order")
             flags = status.astype(np.int64)
             is_good = flags & (_PROTECTED | _TOO_HOT | _OUTPUT_ON) == _OUTPUT_ON
             good = count if is_good.all() else int(is_good.argmin())
@@ -93,14 +82,15 @@ class Buffer:
                 raise _fault(flags[good])
 
     def _fetch(self, first: int, count: int) -> tuple[Floats, Floats, Floats, Floats]:
-        reply = self._smu.ask(f':TRAC:DATA? {first},{first + count - 1},"defbuffer1",{",".join(_ELEMENTS)}')
-        try:
-            table = np.array(reply.split(","), dtype=np.float64).reshape(count, len(_ELEMENTS))
-        except ValueError:
-            raise self._smu.garbled(reply) from None
-        seconds, fraction, source, measured, status = np.where(abs(table) < _SMALLEST_MARKER, table, np.nan).T
+        query = f':TRAC:DATA? {first},{first + count - 1},"defbuffer1",{",".join(_ELEMENTS)}'
+        # The precision goes with each query, since a second client may have lowered it.
+        reply = self._smu.ask(f":FORM:ASC:PREC 12;{query}")
+        table = table_of(reply, len(_ELEMENTS))
+        if table is None or len(table) != count:
+            raise garbled(reply)
+        seconds, fraction, source, measured, status = table.T
         if np.isnan(seconds + fraction + status).any():
-            raise self._smu.garbled(reply)
+            raise garbled(reply)
         if self._origin is None:
             self._origin = seconds[0]
         return seconds - self._origin + fraction, source, measured, status

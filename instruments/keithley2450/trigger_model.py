@@ -8,11 +8,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ...data.accuracy import current_range, voltage_range
 from ...data.util.types import Source
 from ...data.waveform import Step
 from .patterns import Loop, Part, Pattern, counted_steps
-from .timing import RECALL_TIME, slot
+from .specification import SPECIFICATION, stop_threshold
 
 MOST_BLOCKS = 63
 FRAME_BLOCKS = 5
@@ -20,8 +19,7 @@ FRAME_BLOCKS = 5
 
 _LONGEST_DELAY = 10_000.0
 _MOST_TICKS = 1000
-# The limit is held to 0.3 % beyond the accuracy of its range.
-_LIMIT_TOLERANCE = 0.003
+_BUSY_STATES = {"RUNNING", "WAITING", "PAUSED", "ABORTING"}
 
 
 @dataclass(frozen=True)
@@ -48,22 +46,9 @@ def levels_of(parts: Sequence[Part]) -> tuple[float, ...]:
     return (0.0, *(step.level for step, _ in counted_steps(parts)))
 
 
-def _stop_threshold(step: Step, source: Source) -> float:
-    """Compliance is judged by the reading, since the instrument's own event latches on a cable's charging."""
-    assert step.stop
-    if step.stop.when != "compliance":
-        return step.stop.threshold
-    on = current_range(step.limit) if source == "voltage" else voltage_range(step.limit)
-    doubt = (_LIMIT_TOLERANCE + on.source_gain) * step.limit + on.source_offset + on.accuracy(step.limit)
-    return step.limit - doubt
-
-
-def meets_stop(step: Step, source: Source, net_reading: float) -> bool:
-    """Whether the model ends after this reading. NaN stands for one that is over range."""
-    if step.stop is None:
-        return False
-    is_below = abs(net_reading) <= _stop_threshold(step, source)
-    return is_below == (step.stop.when == "below")
+def is_busy(state: str) -> bool:
+    """Whether a reply to `:TRIG:STAT?` says that a model runs. BUILDING only says that blocks were added."""
+    return not _BUSY_STATES.isdisjoint(state.upper().split(";"))
 
 
 class _Assembler:
@@ -105,7 +90,7 @@ class _Assembler:
             changes = first.level != self._level
             if changes:
                 self.recall(self._entries + 1)
-            self._step(first, RECALL_TIME if changes else 0.0)
+            self._step(first, SPECIFICATION.level_delay if changes else 0.0)
         else:
             # The first pass has its level from the recall, and jumps over the move to the next entry.
             self.recall(self._entries + 1)
@@ -113,7 +98,7 @@ class _Assembler:
             top = self.next
             for step in pattern.steps[: pattern.period]:
                 self.add("CONF:NEXT", f'"{self._context.levels}"')
-                self._step(step, RECALL_TIME)
+                self._step(step, SPECIFICATION.level_delay)
             self._repeat(top, passes)
         self._entries += len(pattern.steps)
         self._level = pattern.steps[-1].level
@@ -122,12 +107,12 @@ class _Assembler:
         top, readings = self.next, max(step.samples, 1)
         if step.floating:
             self.add("SOUR:STAT", "OFF")
-        self._pause(slot(step), time_spent / readings)
+        self._pause(step.slot, time_spent / readings)
         if step.floating:
             self.add("SOUR:STAT", "ON")
         self.add("MEAS")
         if step.stop:
-            threshold, zero = _stop_threshold(step, self._context.source), self._context.zero_offset
+            threshold, zero = stop_threshold(step, self._context.source), self._context.zero_offset
             kind = "IN" if step.stop.when == "below" else "OUT"
             self.add("BRAN:LIM:CONS", kind, zero - threshold, zero + threshold, "{end}", self.next - 1)
         self._repeat(top, readings)
@@ -151,7 +136,7 @@ def blocks_needed(part: Part, level_before: float | None) -> int:
 
 def _common_tick(parts: Sequence[Part]) -> float | None:
     """The shortest slot, if all others are multiples of it."""
-    slots = {math.inf if step.floating else slot(step) for step, _ in counted_steps(parts)}
+    slots = {math.inf if step.floating else step.slot for step, _ in counted_steps(parts)}
     tick = min(slots)
     if tick > _LONGEST_DELAY or max(slots) > _MOST_TICKS * tick:
         return None

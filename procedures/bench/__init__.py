@@ -1,4 +1,4 @@
-"""A 2450 with a device on it, real or simulated, and the one safe way to play waveforms there."""
+"""A source meter with a device on it, real or simulated, and the one safe way to play waveforms there."""
 
 import lazy_loader
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from platformdirs import site_config_path, user_config_path
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from ...data.util.errors import MemrigError
 from ...data.util.quantities import format_quantity
@@ -14,7 +14,7 @@ from ...data.util.types import PathLike
 
 VARIABLE = "MEMRIG_BENCH"
 SIMULATOR = "sim"
-"""The instrument that is simulated in this process."""
+"""The 2450 that is simulated in this process. `sim:2636B` names another model."""
 
 _CAPS = ("max_voltage", "max_current")
 
@@ -22,6 +22,10 @@ _CAPS = ("max_voltage", "max_current")
 class BenchFile(Section):
     instrument: str | None = None
     visa_library: str = ""
+    model: Annotated[str, BeforeValidator(str)] | None = None
+    """What a dry run checks against, and what the instrument must then turn out to be."""
+    channel: Literal["a", "b"] | None = None
+    baud_rate: Annotated[int, Field(ge=300, le=115_200)] = 9600
     terminals: Literal["front", "rear"] = "front"
     wires: Literal[2, 4] = 2
     series_resistor: Annotated[float, quantity("ohm"), Field(ge=0)] = 0.0
@@ -37,6 +41,11 @@ class BenchFile(Section):
                     f"This run could reach {format_quantity(value, unit, 6)}, and the bench file's {key} is "
                     f"{format_quantity(cap, unit, 6)}. Lower the level or the compliance."
                 )
+
+
+def is_simulated(instrument: str) -> bool:
+    """Whether this name stands for a simulator in this process."""
+    return instrument.partition(":")[0] == SIMULATOR
 
 
 def users_file() -> Path:

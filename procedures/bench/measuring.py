@@ -1,4 +1,4 @@
-"""Running a protocol on a bench."""
+"""Running a protocol's Procedure in the caller's thread."""
 
 import os
 import re
@@ -7,14 +7,20 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from ...data.run import Run, RunInfo
-from ...data.util.errors import MemrigError
+from ...data.run import Run
+from ...data.util.errors import MemrigError, unknown_name
 from ...data.util.files import safe_name
 from ...data.util.types import PathLike, Progress
 from ...data.waveform import Waveform
 from ..protocols.protocol import Protocol
-from ..protocols.registry import PROTOCOLS
-from . import SIMULATOR, Bench, BenchFile, Settings, check_waveform, play, simulated_bench
+from .bench import Bench
+from .bench_file import BenchFile
+from .checks import check_protocol
+from .connection import model_of, simulated_bench
+from .procedure import DirectCall, procedure_class
+from .runner import Listeners
+
+_OF_THE_BENCH = {"instrument", "channel", "device", "seed", "ideal"}
 
 
 def measure(
@@ -30,71 +36,62 @@ def measure(
     on_rows: Callable[[Run], None] | None = None,
     on_output: Callable[[bool], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
+    should_finish: Callable[[], bool] | None = None,
     progress: Progress | None = None,
     **parameters: Any,
 ) -> Run:
     """Run a protocol and return its rows, as in `measure("sweep", high=3, compliance="1uA")`.
 
-    `parameters` are the options of `memrig measure PROTOCOL`, as numbers in SI units or as text. Compliance
-    and levels have defaults on the simulator only. `bench` comes from `open_bench`; without one, the run is
-    on a new simulated bench.
-
-    Rows reach `out` as they arrive: a file, or a folder in which the files are numbered. With
-    `keep_rows=False` they are not held in memory, and the Run that is returned has none. `on_rows` is called
-    with each new batch, and `on_output` when the output goes on or off. When `should_stop` returns True, the
-    output is switched off and `Interrupted` is raised.
+    Args:
+        protocol: Its name, as `memrig measure` lists it.
+        bench: From `open_bench`. Without one, the run is on a new simulated bench.
+        out: Where the rows go as they arrive: a file, or a folder in which the files are numbered.
+        force: Whether it may replace a file.
+        sample: The sample's name, which is recorded.
+        cell: The cell's name, which is recorded.
+        metadata: More to record.
+        keep_rows: Whether to hold the rows in memory. If not, the Run that is returned has none.
+        on_rows: Called with each new batch of rows.
+        on_output: Told when the output goes on, and when it is confirmed off.
+        should_stop: When it returns True, the output is switched off and `Interrupted` is raised.
+        should_finish: When it returns True, the output is switched off and the run is returned as complete.
+        progress: Called with the seconds played and the most that the run can take.
+        **parameters: The options of `memrig measure PROTOCOL`, as numbers in SI units or as text, among them
+            `temperature` and `area`. Compliance and levels have defaults on a simulator only.
     """
-    if misplaced := sorted(parameters.keys() & {"instrument", "device", "seed", "ideal"}):
-        raise MemrigError(f"{misplaced[0]} belongs to the bench. Give it to open_bench, and pass that bench.")
-    with nullcontext(bench) if bench else simulated_bench() as used:
-        declared = PROTOCOLS.find(protocol).from_values(parameters, simulated=used.virtual)
-        longest = checked_waveform(declared, used.file).duration
-        info = RunInfo(
-            procedure=type(declared).__name__,
-            parameters=declared.texts(),
-            metrics=declared.metrics,
-            **declared.conditions(),
-            sample=str(sample),
-            cell=str(cell),
-            metadata={str(key): str(value) for key, value in (metadata or {}).items()},
-            details={"method": declared.methods()},
-        )
-        return play(
-            used,
-            declared.segments(),
-            settings=settings_of(declared),
-            info=info,
-            out=None if out is None else run_path(out, sample, cell, protocol),
-            force=force,
+    procedure_type = procedure_class(protocol)
+    declared = procedure_type.protocol.parameters()
+    for name in sorted(parameters.keys() - declared.keys()):
+        if name in _OF_THE_BENCH:
+            raise MemrigError(f"{name} belongs to the bench. Give it to open_bench, and pass that bench.")
+        raise unknown_name(f"parameter of {protocol}:", name, declared)
+    call = DirectCall(
+        out=None if out is None else run_path(out, sample, cell, protocol),
+        force=force,
+        metadata={str(key): str(value) for key, value in (metadata or {}).items()},
+        listeners=Listeners(
             keep_rows=keep_rows,
             on_rows=on_rows,
             on_output=on_output,
             should_stop=should_stop,
-            # The runner knows only the segments so far.
-            progress=progress and (lambda done, known: progress(done, max(known, longest))),
-        )
-
-
-def is_virtual(instrument: str | None, bench_file: BenchFile) -> bool:
-    """Whether `open_bench` would give the simulator in this process, where levels have defaults."""
-    return (instrument or bench_file.instrument or SIMULATOR) == SIMULATOR
-
-
-def settings_of(protocol: Protocol) -> Settings:
-    wires = int(protocol.wires) if protocol.wires else None
-    return Settings(
-        nplc=protocol.nplc,
-        wires=wires,
-        terminals=protocol.terminals,
-        series_resistor=protocol.series_resistor,
+            should_finish=should_finish,
+            progress=progress,
+        ),
     )
+    with nullcontext(bench) if bench else simulated_bench() as used:
+        procedure = procedure_type(_call=call, bench=used, sample=str(sample), cell=str(cell), **parameters)
+        try:
+            procedure.startup()
+            procedure.execute()
+        finally:
+            procedure.shutdown()
+    assert procedure.run is not None
+    return procedure.run
 
 
-def checked_waveform(protocol: Protocol, bench_file: BenchFile) -> Waveform:
-    """All that a protocol may source, if the bench allows it and a 2450 can keep its timing."""
-    waveform = protocol.waveform()
-    check_waveform(waveform, settings_of(protocol), bench_file)
-    return waveform
+def checked_waveform(protocol: Protocol, bench_file: BenchFile, instrument: str | None = None) -> Waveform:
+    """All that a protocol may source, if the bench allows it and the instrument can play it."""
+    return check_protocol(protocol, bench_file, model_of(instrument, bench_file)).waveform
 
 
 def run_path(out: PathLike, *labels: str) -> Path:

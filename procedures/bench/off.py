@@ -1,13 +1,16 @@
 """Switches an instrument off from outside any run."""
 
 import logging
-from contextlib import suppress
+from contextlib import closing, suppress
 
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.util.types import PathLike
 from ...instruments.errors import InstrumentError, NoReply, OutputUnconfirmed
-from .bench_file import SIMULATOR, BenchFile, load_bench_file
-from .connection import connect, is_simulator, new_simulator
+from ...instruments.meters import identify_by_force
+from .bench import is_simulator
+from .bench_file import BenchFile, is_simulated, load_bench_file
+from .connection import clock_of, link_to, new_simulator
 from .lock import InstrumentLock
 
 log = logging.getLogger(__name__)
@@ -18,41 +21,56 @@ _HOLDER_SECONDS = 1.0
 def switch_off(
     instrument: str | None = None, *, bench_file: PathLike | None = None, visa_library: str | None = None
 ) -> str:
-    """Abort whatever the instrument is doing, switch its output off, and confirm that. Returns its identity.
+    """Abort whatever the instrument does, switch every output off, and confirm that. Returns its identity.
 
     It works while another memrig program has the instrument, whose run then ends as interrupted. If the
     instrument does not confirm, it raises `OutputUnconfirmed`.
+
+    Args:
+        instrument: A VISA resource. Left out, it is the one that the bench file names.
+        bench_file: A bench file, beside the lab's.
+        visa_library: The VISA backend, such as "@py".
     """
-    file = BenchFile()
+    file, mistake = BenchFile(), None
     try:
         file = load_bench_file(bench_file)
     except MemrigError as error:
         if not instrument:
             raise
-        log.warning("%s", error)  # A mistake there must not stand in the way when the instrument is named.
+        mistake = error  # It must not stand in the way when the instrument is named.
     resource = instrument or file.instrument
     if not resource:
-        raise MemrigError("No instrument is named. Give --instrument, or name one in the bench file.")
-    library = file.visa_library if visa_library is None else visa_library
+        raise MemrigError(
+            f"No instrument is named. Give {option('instrument')}, or name one in the bench file."
+        )
+    if visa_library is not None:
+        file = file.model_copy(update={"visa_library": visa_library})
     # The holder is quickest, and may have the only link that the instrument allows.
     InstrumentLock(resource).request_stop(wait=_HOLDER_SECONDS)
     try:
         with suppress(NoReply):  # One lost reply is no reason to leave the output on.
-            return _switch_off(resource, library)
-        return _switch_off(resource, library)
+            return _switch_off(resource, file)
+        return _switch_off(resource, file)
     except OutputUnconfirmed:
         raise
     except InstrumentError as error:
         raise OutputUnconfirmed(error) from error
+    finally:
+        if mistake:
+            log.warning("%s", mistake)
 
 
-def _switch_off(resource: str, library: str) -> str:
-    with connect(new_simulator("open") if resource == SIMULATOR else resource, library) as smu:
-        identity = smu.identify()
-        if not is_simulator(identity):  # The holder may know the instrument by another address.
-            InstrumentLock(identity).request_stop()
-        smu.shutdown()
+def _switch_off(resource: str, file: BenchFile) -> str:
+    instrument = new_simulator(resource, "open") if is_simulated(resource) else resource
+    with closing(link_to(instrument, file)) as link:
+        smu = identify_by_force(link, clock_of(instrument))
+        if not is_simulator(smu.identity):  # The holder may know the instrument by another address.
+            InstrumentLock(smu.identity).request_stop()
+        channels = smu.specification.channels or (smu.channel,)
+        for smu.channel in channels:
+            smu.shutdown()
         with suppress(InstrumentError):
             smu.logged_problems()
-            smu.disarm()
-    return identity
+            for smu.channel in channels:
+                smu.disarm()
+    return smu.identity

@@ -2,54 +2,74 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
-from ...data.io.run_file import RunWriter, sidecar_path
+from ...data.io.run_file import RunWriter, check_run_path
 from ...data.run import Run, RunInfo
-from ...data.util.files import refuse_existing
+from ...data.run_details import RunDetails
 from ...data.util.types import PathLike
 from .rows import joined
 
 
+class RunFile(Protocol):
+    """memrig's own `RunWriter`, or the file of a PyMeasure Worker."""
+
+    path: Path
+
+    @property
+    def sha256(self) -> str: ...
+
+    def append(self, run: Run) -> None: ...
+
+    def finish(self, status: str, **details: Any) -> None: ...
+
+
+FileOpener = Callable[[RunInfo], RunFile]
+
+
+def file_at(out: PathLike | None, force: bool, inputs: tuple[PathLike, ...] = ()) -> FileOpener | None:
+    """A name that cannot work is refused at once, but no file is made until the run begins."""
+    if out is None:
+        return None
+    check_run_path(out, force, inputs)
+    return partial(RunWriter, out, force=force)
+
+
 @dataclass(kw_only=True)
 class Recording:
-    """A name that is taken is refused at once, but no file is made until the run begins."""
-
     info: RunInfo
-    out: PathLike | None
-    force: bool
+    open_file: FileOpener | None
     keep_rows: bool
     on_rows: Callable[[Run], None] | None
 
     def __post_init__(self) -> None:
         self.rows = 0
         self._kept: list[Run] = []
-        self._writer: RunWriter | None = None
-        if self.out is not None:
-            refuse_existing(self.out, self.force)
-            refuse_existing(sidecar_path(self.out), self.force)
+        self._file: RunFile | None = None
 
     def begin(self, **fields: Any) -> None:
-        self.info = replace(self.info, **fields, path=None if self.out is None else Path(self.out))
-        if self.out is not None:
-            self._writer = RunWriter(self.out, self.info, force=self.force)
+        self.info = replace(self.info, **fields, path=None)
+        if self.open_file:
+            self._file = self.open_file(self.info)
+            self.info = replace(self.info, path=self._file.path)
 
     def add(self, rows: Run) -> None:
-        if self._writer:
-            self._writer.append(rows)
+        if self._file:
+            self._file.append(rows)
         self.rows += len(rows)
         if self.keep_rows:
             self._kept.append(rows)
         if self.on_rows:
             self.on_rows(rows)
 
-    def finish(self, status: str, **details: Any) -> None:
-        details = {**self.info.details, **details, "rows": self.rows}
+    def finish(self, status: str, ending: RunDetails) -> None:
+        details = {**self.info.details, **ending.at_end(), "rows": self.rows}
         self.info = replace(self.info, status=status, details=details)
-        if self._writer:
-            self.info = replace(self.info, sha256=self._writer.sha256)
-            self._writer.finish(status, **details)
+        if self._file:
+            self._file.finish(status, **details)
+            self.info = replace(self.info, path=self._file.path, sha256=self._file.sha256)
 
     @property
     def run(self) -> Run:
@@ -57,4 +77,4 @@ class Recording:
 
     @property
     def whereabouts(self) -> str:
-        return f"The {self.rows} rows so far are in {self.out}." if self._writer else ""
+        return f"The {self.rows} rows so far are in {self._file.path}." if self._file else ""

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...data.run import COLUMNS, Run, RunInfo
+from ...data.util.options import option
 from ...data.util.quantities import format_quantity
 from ...data.util.types import Floats
 from ...data.waveform import Repeat, Step, Waveform
-from ...instruments.keithley2450.readings import Readings
-from ...instruments.keithley2450.timing import RECALL_TIME, slot
-from ...instruments.keithley2450.trigger_model import meets_stop
+from ...instruments.playing.plan import Plan
+from ...instruments.playing.player import Readings
 
 _STRETCH = 1.1
 # Timestamps resolve less than this, and rounding keeps sums such as 0.30000000000000004 out of the file.
@@ -35,6 +35,7 @@ class Flaws:
 
     over_range: int = 0
     stretched: int = 0
+    shortened: int = 0
     worst_asked: float = 1.0
     worst_taken: float = 0.0
 
@@ -51,15 +52,19 @@ class Flaws:
             asked, taken = format_quantity(self.worst_asked, "s"), format_quantity(self.worst_taken, "s")
             found.append(
                 f"{self.stretched} steps were stretched, at worst from {asked} to {taken}. The rows hold "
-                "the true times. Lengthen the steps, lower --nplc, or use a compliance above 105 nA."
+                f"the true times. Use longer steps, a lower {option('nplc')}, or a compliance above 105 nA."
+            )
+        elif self.shortened:
+            found.append(
+                f"{self.shortened} steps took less than half their time. The rows hold the true times."
             )
         return found
 
 
 def _slots(waveform: Waveform, cycles_before: int) -> Iterator[_Slot]:
     for cycle, step in waveform.played_steps(cycles_before):
-        yield _Slot(step, cycle, slot(step), True)
-        later = _Slot(step, cycle, slot(step), False)
+        yield _Slot(step, cycle, step.slot, True)
+        later = _Slot(step, cycle, step.slot, False)
         for _ in range(step.samples - 1):
             yield later
 
@@ -71,24 +76,25 @@ class RowMaker:
         self.flaws = Flaws()
         self.seconds_played = 0.0
         self.stopped = False
-        """Whether the latest reading met its step's stop condition."""
+        """Whether a reading of this plan has met its step's stop condition."""
         self._info = info
         self._slots: Iterator[_Slot] = iter(())
         self._cycle = 0
-        self._zero_offset = 0.0
+        self._zero_offset = self._level_delay = 0.0
         self._begins_segment = True
         self._origin = math.nan
         self._last_reading = self._last_row = self._level_start = 0.0
         self._has_cycles = False
 
-    def begin_waveform(self, waveform: Waveform) -> None:
+    def begin_plan(self, plan: Plan[Any]) -> None:
+        self._plan, waveform = plan, plan.waveform
         # Cycles count as if all the waveforms of a run were one.
         self._slots = _slots(waveform, self._cycle if self._has_cycles else 0)
         self._has_cycles |= any(isinstance(item, Repeat) for item in waveform.steps)
         self.stopped = False
 
-    def begin_segment(self, zero_offset: float) -> None:
-        self._zero_offset = zero_offset
+    def begin_segment(self, zero_offset: float, level_delay: float) -> None:
+        self._zero_offset, self._level_delay = zero_offset, level_delay
         self._begins_segment = True
 
     def rows_of(self, readings: Readings) -> Run:
@@ -99,12 +105,17 @@ class RowMaker:
         for index, time in enumerate(times.tolist()):
             if self._begins_segment:
                 self._begins_segment = False
+                # A step that goes on from the segment before begins anew.
+                self._level_start = time + self._level_delay
             else:
                 current = next(self._slots)
                 if row := self._row(current, time):
                     rows.append((index, *row))
-                net_reading = readings.measured[index] - self._zero_offset if current.step.stop else 0.0
-                self.stopped = meets_stop(current.step, self._info.source, net_reading)
+                if current.step.stop:
+                    net_reading = readings.measured[index] - self._zero_offset
+                    self.stopped |= self._plan.meets_stop(
+                        current.step, net_reading, readings.compliance[index]
+                    )
             self._last_reading = time
         return self._table(readings, times, rows) if rows else Run.of([], self._info)
 
@@ -113,12 +124,13 @@ class RowMaker:
         self.seconds_played += asked
         taken = time - self._last_reading
         if begins_step:
-            self._level_start = self._last_reading + RECALL_TIME
-        allowance = RECALL_TIME if begins_step and step.samples > 1 else 0.0
+            self._level_start = self._last_reading + self._level_delay
+        allowance = self._level_delay if begins_step and step.samples > 1 else 0.0
         if taken > _STRETCH * asked + allowance and not step.floating:
             self.flaws.note_stretch(asked, taken)
         if not step.samples:
             return None
+        self.flaws.shortened += taken < asked / 2
         gap, self._last_row = self._last_reading - self._last_row, time
         return step.level, step.limit, self._level_start, gap, self._cycle, step.role
 

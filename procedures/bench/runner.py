@@ -1,26 +1,24 @@
 """Plays waveforms on a bench. However a run ends, the output is confirmed off and its rows are kept."""
 
 import logging
-import math
-from collections.abc import Callable, Generator
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ...data.accuracy import KEITHLEY_2450
 from ...data.run import Run, RunInfo
 from ...data.util.errors import MemrigError
 from ...data.util.types import PathLike, Progress
 from ...data.waveform import Waveform
 from ...instruments.errors import InstrumentError, Interrupted, NoReply, OutputUnconfirmed
-from ...instruments.keithley2450.player import Player
-from ...instruments.keithley2450.program import Program
-from ...instruments.keithley2450.readings import Readings
-from .bench_file import BenchFile
-from .connection import Bench
-from .recording import Recording
+from ...instruments.playing.plan import Plan
+from ...instruments.playing.player import Readings, Session
+from .bench import Bench
+from .checks import Settings, check_waveform
+from .recording import FileOpener, Recording, file_at
 from .rows import RowMaker, joined
 from .stopping import StopRequest, stoppable
+from .watchdog import Watchdog
 
 log = logging.getLogger(__name__)
 
@@ -29,149 +27,227 @@ Waveforms = Generator[Waveform, Run, str | None]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
-    """How to measure. Wiring defaults to the bench file's, and `nplc` to the longest that fits, up to 1."""
+class Listeners:
+    """Whom a run tells and asks. They are the arguments of `play` that have these names."""
 
-    nplc: float | None = None
-    wires: int | None = None
-    terminals: str | None = None
-    series_resistor: float | None = None
-
-    def __post_init__(self) -> None:
-        if self.nplc is not None and not 0.01 <= self.nplc <= 10:
-            raise MemrigError(f"A 2450 cannot integrate for {self.nplc} NPLC. Give 0.01 to 10.")
-        if self.wires not in (None, 2, 4):
-            raise MemrigError(f"A 2450 cannot sense with {self.wires!r} wires. Give 2 or 4.")
-        if self.terminals not in (None, "front", "rear"):
-            raise MemrigError(f"A 2450 has no {self.terminals!r} terminals. Give front or rear.")
-        if self.series_resistor is not None and not 0 <= self.series_resistor < math.inf:
-            raise MemrigError(f"A series resistor cannot be {self.series_resistor} Ω. Give 0 or more.")
+    keep_rows: bool = True
+    on_rows: Callable[[Run], None] | None = None
+    on_output: Callable[[bool], None] | None = None
+    should_stop: Callable[[], bool] | None = None
+    should_finish: Callable[[], bool] | None = None
+    progress: Progress | None = None
 
 
-def _checked(waveform: Waveform, settings: Settings, bench_file: BenchFile) -> Program:
-    program = Program(waveform, settings.nplc)
-    bench_file.check_caps(program.volts, program.amperes)
-    return program
-
-
-def check_waveform(
-    waveform: Waveform, settings: Settings | None = None, bench_file: BenchFile | None = None
-) -> None:
-    """Refuse a waveform that passes the bench's caps or a 2450's ranges or speed. Touches no instrument."""
-    _checked(waveform, settings or Settings(), bench_file or BenchFile())
-
-
-class _Execution:
-    """One run, from the reset to the confirmation that the output is off."""
+class Execution:
+    """One run, in the three phases of a PyMeasure procedure. Making one refuses what needs no instrument."""
 
     def __init__(
         self,
         bench: Bench,
+        waveforms: Waveform | Waveforms,
         settings: Settings,
-        recording: Recording,
-        on_output: Callable[[bool], None],
-        progress: Progress,
+        info: RunInfo,
+        open_file: FileOpener | None,
+        listeners: Listeners,
     ) -> None:
-        self._bench, self._settings, self._recording = bench, settings, recording
-        self._on_output, self._progress = on_output, progress
-        self._rows = RowMaker(recording.info)
+        self._bench, self._settings, self._listeners = bench, settings, listeners
+        self._rest = None if isinstance(waveforms, Waveform) else waveforms
+        first = waveforms if isinstance(waveforms, Waveform) else next(waveforms, Waveform([]))
+        self._first = self._checked(first)
+        resistor = settings.series_resistor
+        info = replace(
+            info,
+            simulated=bench.simulated,
+            source=first.source,
+            series_resistor=bench.file.series_resistor if resistor is None else resistor,
+            accuracy=bench.smu.specification.accuracy,
+            status="incomplete",
+            details={**info.details, **bench.details().to_dict()},
+        )
+        self._recording = Recording(
+            info=info, open_file=open_file, keep_rows=listeners.keep_rows, on_rows=listeners.on_rows
+        )
+        self._rows = RowMaker(info)
         self._seconds_known = 0.0
         self._latest: list[Run] | None = None
-        self._player: Player
-
-    def run(self, first: Program, rest: Waveforms | None, should_stop: Callable[[], bool]) -> None:
-        file = self._bench.file
-        self._player = Player(
-            self._bench.smu,
-            wires=self._settings.wires or file.wires,
-            terminals=self._settings.terminals or file.terminals,
-            should_stop=should_stop,
+        self._request = StopRequest()
+        self._held: ExitStack | None = None
+        self._is_playing = self._was_told_off = self._finished_early = False
+        self._watchdog = Watchdog(bench.smu.shutdown, self._is_stop_asked)
+        lending = self._watchdog.lending
+        self._on_output = lending(listeners.on_output or _ignore)
+        self._pass_on = lending(self._record)
+        self._ask_listeners = lending(self._listeners_say_stop)
+        session = Session(
+            wires=settings.wires or bench.file.wires,
+            terminals=settings.terminals or bench.file.terminals,
+            should_stop=self._should_stop,
             on_output=self._on_output,
+            on_wait=lending(self._report_progress),
         )
-        try:
-            self._player.reset()
-            self._player.prepare(first)
-            self._recording.begin(started=self._bench.now())
-            status = self._play(first) if rest is None else self._play_all(first, rest)
-            self._bench.smu.disarm()
-        except BaseException as error:
-            self._end_early(error)
-            raise
-        self._finish(status)
+        self._player = bench.smu.player(session)
 
-    def _play(self, program: Program) -> str:
-        self._seconds_known = self._rows.seconds_played + program.waveform.duration
-        self._rows.begin_waveform(program.waveform)
-        for segment in program.schedule.played():
-            setup = program.setup(segment)
-            self._rows.begin_segment(self._player.zero_offset(setup))
+    @property
+    def run(self) -> Run:
+        """The rows so far, if they are kept."""
+        return self._recording.run
+
+    def startup(self) -> None:
+        """Reserve the bench, configure the meter and begin the file. No level is applied."""
+        with ExitStack() as stack:
+            self._request = stack.enter_context(stoppable())
+            stack.enter_context(self._bench.reserved(self._recording.info))
+            stack.enter_context(self._watchdog.watching(self._request))
+            with self._switching_off_on_error():
+                self._bench.smu.ensure_off()
+                self._player.reset()
+                for note in self._first.notes:
+                    log.warning("%s", note)
+                self._player.prepare(self._first)
+                self._recording.begin(started=self._bench.now())
+            self._held = stack.pop_all()
+
+    def execute(self) -> None:
+        """Play to the end, or switch off and raise."""
+        held, self._held, self._is_playing = self._held, None, True
+        assert held
+        with held:
+            try:
+                with self._switching_off_on_error():
+                    status = self._play(self._first) if self._rest is None else self._play_all(self._rest)
+                    self._bench.smu.disarm()
+            except Interrupted:
+                if not self._finished_early:
+                    raise
+            else:
+                self._finish(status)
+
+    def shutdown(self) -> None:
+        """End a run that was started and never executed."""
+        if held := self._held:
+            self._held = None
+            with suppress(Interrupted), held, self._switching_off_on_error():
+                raise Interrupted("The run was interrupted.")
+
+    def _checked(self, waveform: Waveform) -> Plan[Any]:
+        return check_waveform(waveform, self._settings, self._bench.file, self._bench.smu.specification.model)
+
+    def _play(self, plan: Plan[Any]) -> str:
+        self._seconds_known = self._rows.seconds_played + plan.waveform.duration
+        self._rows.begin_plan(plan)
+        for segment in plan.segments():
+            setup = plan.setup(segment)
+            self._rows.begin_segment(self._player.zero_offset(setup), segment.level_delay)
             self._player.play(setup, segment, self._receive)
             if self._rows.stopped:
                 return "stopped"
         return "complete"
 
-    def _play_all(self, program: Program, waveforms: Waveforms) -> str:
+    def _play_all(self, waveforms: Waveforms) -> str:
+        plan = self._first
         while True:
             self._latest = []
-            status = self._play(program)
+            status = self._play(plan)
             try:
                 waveform = waveforms.send(joined(self._latest, replace(self._recording.info, status=status)))
             except StopIteration as end:
                 return end.value if isinstance(end.value, str) else status
-            if waveform.source != program.waveform.source:
+            if waveform.source != plan.waveform.source:
                 raise MemrigError("One run cannot source both voltage and current. Make two runs of it.")
-            program = _checked(waveform, self._settings, self._bench.file)
-            self._player.prepare(program)
+            plan = self._checked(waveform)
+            self._player.prepare(plan)
 
     def _receive(self, readings: Readings) -> bool:
-        rows = self._rows.rows_of(readings)
+        self._pass_on(self._rows.rows_of(readings))
+        return self._rows.stopped
+
+    def _record(self, rows: Run) -> None:
         if len(rows):
             self._recording.add(replace(rows, info=self._recording.info))
             if self._latest is not None:
                 self._latest.append(rows)
-        self._progress(min(self._rows.seconds_played, self._seconds_known), self._seconds_known)
-        return self._rows.stopped
+        self._report_progress(0.0)
+
+    def _report_progress(self, unread_seconds: float) -> None:
+        if self._listeners.progress and self._is_playing:
+            done = self._rows.seconds_played + unread_seconds
+            self._listeners.progress(min(done, self._seconds_known), self._seconds_known)
+
+    def _should_stop(self) -> bool:
+        # Signals first, since a listener may block; and again after, since one may have come meanwhile.
+        return self._is_stop_asked() or self._ask_listeners() or self._request.is_set
+
+    def _is_stop_asked(self) -> bool:
+        if self._bench.off_requested():
+            self._was_told_off = self._request.is_set = True
+        return self._request.poll()
+
+    def _listeners_say_stop(self) -> bool:
+        if self._listeners.should_stop and self._listeners.should_stop():
+            self._request.is_set = True
+        elif self._is_playing and self._listeners.should_finish and self._listeners.should_finish():
+            self._finished_early = True
+        return self._finished_early
+
+    @contextmanager
+    def _switching_off_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            self._end_early(error)
+            raise
 
     def _end_early(self, error: BaseException) -> None:
         """Switch off before all else. An expected error gains what the user needs to know next."""
+        self._finished_early &= isinstance(error, Interrupted) and not self._request.is_set
         status = "interrupted" if isinstance(error, Interrupted | KeyboardInterrupt) else "failed"
         cause, confirmed = str(error) or type(error).__name__, False
         try:
             self._bench.smu.shutdown()
             confirmed = True
-            self._on_output(False)
-            cause += self._salvage(error)
+            if self._was_told_off:
+                log.warning("`memrig off` was given for this instrument.")
+            with suppress(Interrupted):
+                self._on_output(False)
+            cause = self._salvage(error) or cause
         except OutputUnconfirmed:
+            self._finished_early = False
             raise OutputUnconfirmed(f"{cause} {self._recording.whereabouts}".strip()) from error
         finally:
-            with suppress(MemrigError):  # On a full disk the file stays marked as incomplete.
-                self._finish(status, error=cause, output_confirmed_off=confirmed)
+            if self._finished_early:
+                self._finish("complete", finished_early=True)
+            else:
+                with suppress(MemrigError):  # On a full disk the file stays marked as incomplete.
+                    self._finish(status, error=cause, output_confirmed_off=confirmed)
         if isinstance(error, MemrigError):
             error.args = (f"{cause} The output is off. {self._recording.whereabouts}".strip(),)
         if isinstance(error, Interrupted):
-            error.run = self._recording.run
+            error.run = self.run
 
     def _salvage(self, error: BaseException) -> str:
-        """Collect the last readings. Returns what the instrument logged, if that explains its silence."""
+        """Collect the last readings. Returns the true cause, if the instrument's log explains its silence."""
         logged = ""
         with suppress(MemrigError):
             logged = self._bench.smu.logged_problems()
             self._bench.smu.disarm()
             if isinstance(error, Interrupted | InstrumentError):
                 self._player.collect_rest()
-        return f" It refused a command: {logged}." if logged and isinstance(error, NoReply) else ""
+        if logged and isinstance(error, NoReply) and error.timed_out:
+            return f"The instrument refused a command, and so gave no reply: {logged}. Run `memrig doctor`."
+        return ""
 
-    def _finish(self, status: str, output_confirmed_off: bool = True, **details: Any) -> None:
+    def _finish(self, status: str, output_confirmed_off: bool = True, **ending: Any) -> None:
         warnings = self._rows.flaws.warnings()
+        details = self._player.details()
+        self._recording.finish(
+            status, replace(details, output_confirmed_off=output_confirmed_off, warnings=warnings, **ending)
+        )
         for warning in warnings:
             log.warning("%s", warning)
-        self._recording.finish(
-            status,
-            **details,
-            **self._player.details(),
-            output_confirmed_off=output_confirmed_off,
-            warnings=warnings,
-        )
+
+
+def _ignore(*_: object) -> None:
+    """Stands in for a listener."""
 
 
 def play(
@@ -186,47 +262,40 @@ def play(
     on_rows: Callable[[Run], None] | None = None,
     on_output: Callable[[bool], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
+    should_finish: Callable[[], bool] | None = None,
     progress: Progress | None = None,
 ) -> Run:
     """Play a waveform, timed by the instrument, and return its rows.
 
-    To decide between waveforms, give a generator: it is sent the Run of each that it yields, and may return
-    the run's status. Rows reach the file `out` and `on_rows` as they arrive. With `keep_rows=False` the Run
-    that is returned has none. `on_output` is told when the output goes on, and when it is confirmed off.
+    A signal or `memrig off` raises `Interrupted`, and a fault of the instrument or link `InstrumentError`.
+    The output is then off, or the message says that it could not be confirmed.
 
-    A signal, `memrig off` or `should_stop` returning True raises `Interrupted`, and a fault of the instrument
-    or link `InstrumentError`. The output is then off, or the message says that it could not be confirmed.
+    Args:
+        bench: From `open_bench`.
+        waveforms: One waveform, or a generator that decides between them: it is sent the Run of each that it
+            yields, and may return the run's status.
+        settings: Integration time and wiring.
+        info: What to record beside the rows, such as the sample's name.
+        out: The file that the rows reach as they arrive.
+        force: Whether it may replace a file.
+        keep_rows: Whether to hold the rows in memory. If not, the Run that is returned has none.
+        on_rows: Called with each new batch of rows.
+        on_output: Told when the output goes on, and when it is confirmed off.
+        should_stop: When it returns True, the output is switched off and `Interrupted` is raised.
+        should_finish: When it returns True, the output is switched off and the run is returned as complete.
+        progress: Called with the seconds played and the seconds known.
     """
-    settings = settings or Settings()
-    first = waveforms if isinstance(waveforms, Waveform) else next(waveforms, Waveform([]))
-    program = _checked(first, settings, bench.file)
-    resistor = bench.file.series_resistor if settings.series_resistor is None else settings.series_resistor
-    info = info or RunInfo()
-    info = replace(
-        info,
-        simulated=bench.simulated,
-        source=first.source,
-        series_resistor=resistor,
-        accuracy=KEITHLEY_2450,
-        status="incomplete",
-        details={**info.details, **bench.details()},
+    listeners = Listeners(
+        keep_rows=keep_rows,
+        on_rows=on_rows,
+        on_output=on_output,
+        should_stop=should_stop,
+        should_finish=should_finish,
+        progress=progress,
     )
-    recording = Recording(info=info, out=out, force=force, keep_rows=keep_rows, on_rows=on_rows)
-    execution = _Execution(bench, settings, recording, on_output or _ignore, progress or _ignore)
-    with stoppable() as request, bench.reserved(resistor):
-        rest = None if isinstance(waveforms, Waveform) else waveforms
-        execution.run(program, rest, lambda: _is_stopped(request, bench, should_stop))
-    return recording.run
-
-
-def _ignore(*_: object) -> None:
-    """Stands in for a listener."""
-
-
-def _is_stopped(request: StopRequest, bench: Bench, should_stop: Callable[[], bool] | None) -> bool:
-    if bench.off_requested():
-        log.warning("`memrig off` was given for this instrument.")
-        request.is_set = True
-    if should_stop and should_stop():
-        request.is_set = True
-    return request.is_set
+    execution = Execution(
+        bench, waveforms, settings or Settings(), info or RunInfo(), file_at(out, force), listeners
+    )
+    execution.startup()
+    execution.execute()
+    return execution.run

@@ -6,7 +6,7 @@ from .triangle import Triangle
 
 
 class CurrentSweep(Triangle):
-    """Sweep the current from 0 to --high, to --low and back to 0, under a voltage limit.
+    """Sweep the current from 0 to `high`, to `low` and back to 0, under a voltage limit.
 
     This follows a threshold switch through its negative differential resistance, which a voltage sweep
     jumps over.

@@ -4,6 +4,7 @@ import math
 from itertools import pairwise
 
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.waveform import Step
 from .parameters import choice, count, quantity
 from .protocol import refuse_too_many
@@ -20,7 +21,7 @@ class Decay(ReadingProtocol):
     per_decade: int = count("READs in each decade of time.", default=10)
     between: str = choice("What the cell feels between READs.", ("zero", "bias", "floating"))
     bias: float | None = quantity(
-        "V", "The voltage between READs, with --between bias.", sign="other than zero", optional=True
+        "V", "The voltage between READs, if `between` is bias.", sign="other than zero", optional=True
     )
 
     def in_words(self) -> str:
@@ -33,7 +34,9 @@ class Decay(ReadingProtocol):
 
     def spaced_reads(self) -> list[Step]:
         if (self.between == "bias") != (self.bias is not None):
-            raise MemrigError("--bias and --between bias need each other. Give both or neither.")
+            raise MemrigError(
+                f"{option('bias')} and {option('between', 'bias')} need each other. Give both or neither."
+            )
         read = self.read()
         steps = []
         for before, end in pairwise([0.0, *self._ends(read.duration)]):
@@ -46,7 +49,9 @@ class Decay(ReadingProtocol):
         """When each READ ends. All but the last lie on a grid of `read_time`, so no wait is shorter."""
         slots = self.duration / read_time
         if slots < 3:
-            raise MemrigError("--duration leaves no room for spaced READs. Give at least three READ times.")
+            raise MemrigError(
+                f"{option('duration')} leaves no room for spaced READs. Give at least three READ times."
+            )
         points = self.per_decade * math.log10(slots)
         refuse_too_many(points)
         wanted = {round(10 ** (k / self.per_decade)) for k in range(math.ceil(points))}

@@ -1,5 +1,6 @@
 """The ramp that makes a pristine cell's first filament."""
 
+from ...data.util.options import option
 from ...data.waveform import Step, Stop, Waveform
 from .parameters import quantity
 from .protocol import Segments, refuse_too_many, whole_number
@@ -10,7 +11,7 @@ class Forming(ReadingProtocol):
     """Ramp the voltage until the current reaches compliance, and read the cell before and after.
 
     The instrument itself ends the ramp at the first reading in compliance. No compliance can stop the charge
-    of the cable, so put a resistor next to the cell and give it as --series-resistor.
+    of the cable, so put a resistor next to the cell and give it as `series_resistor`.
     """
 
     metrics = "forming"
@@ -37,7 +38,8 @@ class Forming(ReadingProtocol):
         )
 
     def _ramp(self) -> list[Step]:
-        levels = whole_number(abs(self.max_voltage) / self.step, "--max-voltage", f"--step {self.step:g} V")
+        step = f"{option('step')} ({self.step:g} V)"
+        levels = whole_number(abs(self.max_voltage) / self.step, option("max_voltage"), step)
         refuse_too_many(levels)
         limit, stop = self.limit_for(self.max_voltage), Stop("compliance")
         return [

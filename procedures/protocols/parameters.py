@@ -25,11 +25,6 @@ _HAS_SIGN: dict[Sign, Callable[[float], bool]] = {
 }
 
 
-def option(name: str) -> str:
-    """What the command line and messages call a parameter."""
-    return "--" + name.replace("_", "-")
-
-
 def _exact(number: float) -> str:
     return repr(number).removesuffix(".0")
 
@@ -211,28 +206,43 @@ def quantity(
     sign: Sign = "above zero",
     optional: bool = False,
 ) -> Any:
-    """Declare a protocol's parameter that is a number of `unit`, such as "V", "A", "s", "ohm" or "".
+    """Declare a protocol's parameter that is a number. With no default, the user must give a value.
 
-    Give a level or a limit a `simulated` default, which holds on the simulator only, and never a `default`.
-    With neither, the user must give a value, unless it is `optional`: then it is None.
+    Args:
+        unit: "V", "A", "s", "ohm", or "" for a plain number.
+        help: One sentence for the command's help and the window.
+        default: Its value when none is given. Never give a level or a limit one.
+        simulated: A default that holds on a simulator only.
+        sign: Which values are allowed.
+        optional: Whether it may be left out, and is then None.
     """
     return Quantity(help, default, simulated, optional, unit, sign)
 
 
-def quantities(unit: str, help: str, *, default: str | None = None, sign: Sign = "above zero") -> Any:
+def quantities(
+    unit: str, help: str, *, default: str | None = None, sign: Sign = "above zero", optional: bool = False
+) -> Any:
     """Declare a protocol's parameter that is a tuple of numbers of `unit`, written as "0.1s, 0.2s"."""
-    return Quantities(help, default, unit=unit, sign=sign)
+    return Quantities(help, default, optional=optional, unit=unit, sign=sign)
 
 
 def count(help: str, *, default: int | None = None) -> Any:
-    """Declare a protocol's parameter that is a whole number of 1 or more."""
+    """Declare a protocol's parameter that is a whole number of 1 or more.
+
+    Args:
+        help: One sentence for the command's help and the window.
+        default: Its value when none is given.
+    """
     return Count(help, default)
 
 
 def choice(help: str, choices: Sequence[str], *, optional: bool = False) -> Any:
     """Declare a protocol's parameter that is one of some lower-case words.
 
-    The first is the default, unless the parameter is `optional`: then it is None.
+    Args:
+        help: One sentence for the command's help and the window.
+        choices: The words. The first is the default.
+        optional: Whether it is None when left out, instead.
     """
     return Choice(help, None if optional else choices[0], optional=optional, choices=tuple(choices))
 
@@ -247,6 +257,6 @@ def area(help: str) -> Any:
     return Area(help, optional=True, unit="m2")
 
 
-def file(help: str) -> Any:
+def file(help: str, *, optional: bool = False) -> Any:
     """Declare a protocol's parameter that is the path of a file."""
-    return File(help)
+    return File(help, optional=optional)

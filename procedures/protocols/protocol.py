@@ -5,12 +5,15 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Mapping
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
+from ...data.accuracy import Accuracy
 from ...data.run import Run
 from ...data.util.errors import MemrigError, unknown_name
+from ...data.util.options import option
 from ...data.waveform import Step, Waveform
-from .parameters import Parameter, area, choice, option, quantity, temperature
+from .parameters import Parameter, area, choice, quantity, temperature
 
 MAX_STEPS = 1_000_000
 """Different steps in one waveform. Repeats do not count."""
@@ -98,10 +101,17 @@ class Protocol(ABC):
         values = ((name, each, getattr(self, name)) for name, each in self.parameters().items())
         return {name: each.text(value) for name, each, value in values if value is not None}
 
-    def conditions(self) -> dict[str, Any]:
+    def sample_conditions(self) -> dict[str, Any]:
         """Temperature and area, unless a subclass has taken those names for parameters of its own."""
         declared = self.parameters()
         return {name: getattr(self, name) for name in CONDITIONS if declared[name] is vars(Protocol)[name]}
+
+    def input_files(self) -> tuple[Path, ...]:
+        """The files that it reads, which a run must never replace."""
+        return tuple(value for name in self.parameters() if isinstance(value := getattr(self, name), Path))
+
+    def check_accuracy(self, accuracy: Accuracy) -> None:  # noqa: B027
+        """Raise if a meter of this accuracy cannot read what the protocol has to decide on."""
 
     @abstractmethod
     def waveform(self) -> Waveform:
@@ -119,7 +129,8 @@ class Protocol(ABC):
 
     def in_words(self) -> str:
         """What the cell was given, as a sentence for the methods of a paper. Override it with `fill`."""
-        own = (name for name in self.texts() if name not in Protocol.parameters())
+        shared = Protocol.parameters().keys() - (set(CONDITIONS) - self.sample_conditions().keys())
+        own = (name for name in self.texts() if name not in shared)
         values = ", ".join(f"{name.replace('_', ' ')} {{{name}}}" for name in own)
         lead = f"The {self.name()} protocol was run"
         return self.fill(f"{lead} with {values}." if values else f"{lead}.")
@@ -149,7 +160,7 @@ class Protocol(ABC):
         return Step(level, duration, limit or self.limit_for(level), max(samples, 1), role)
 
     def intervals_in(self, duration: float, what: str) -> int:
-        return whole_number(duration / self.interval, what, f"--interval {self.interval:g} s")
+        return whole_number(duration / self.interval, what, f"{option('interval')} ({self.interval:g} s)")
 
     def _refuse_missing(self) -> None:
         missing = {

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...data.run import Run
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.util.types import Floats
 from ...data.waveform import Step
 from .parameters import quantity
@@ -25,7 +26,7 @@ class ReadingProtocol(Protocol):
         step = self.hold(self.read_voltage, self.read_time or self.interval, "READ")
         if self.read_compliance and self.read_compliance > step.limit:
             raise MemrigError(
-                "--read-compliance is above the compliance, which it is meant to lower. "
+                f"{option('read_compliance')} is above the compliance, which it is meant to lower. "
                 "Lower it, or leave it out."
             )
         return replace(step, limit=self.read_compliance or step.limit)

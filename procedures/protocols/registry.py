@@ -4,21 +4,8 @@ import inspect
 from typing import TypeVar
 
 from ...data.util.errors import MemrigError
-from ...data.util.plugins import Registry
-from .current_sweep import CurrentSweep
-from .custom_waveform import CustomWaveform
-from .endurance import Endurance
-from .forming import Forming
-from .paired_pulse import PairedPulse
-from .potentiation import Potentiation
+from ...data.util.plugins import Registry, modules_of
 from .protocol import Protocol
-from .pulses import Pulses
-from .read import Read
-from .relaxation import Relaxation
-from .retention import Retention
-from .stdp import Stdp
-from .sweep import Sweep
-from .write_verify import WriteVerify
 
 _Declaration = TypeVar("_Declaration", bound=type[Protocol])
 
@@ -36,25 +23,26 @@ _TAKEN_NAMES = {
         "transcript",
     ),
     *("out", "force", "sample", "cell", "meta", "metadata", "dry_run", "help", "run", "status"),
-    *("keep_rows", "on_rows", "on_output", "should_stop", "progress"),
+    *("keep_rows", "on_rows", "on_output", "should_stop", "should_finish", "progress"),
     *(vars(Protocol).keys() - Protocol.parameters().keys()),
 }
 
-_BUILT_IN: tuple[type[Protocol], ...] = (
-    Sweep,
-    Pulses,
-    Read,
-    CurrentSweep,
-    Forming,
-    Retention,
-    Relaxation,
-    Endurance,
-    Potentiation,
-    PairedPulse,
-    Stdp,
-    WriteVerify,
-    CustomWaveform,
+# Lists of protocols begin with these. The others follow in alphabetical order.
+_FIRST = (
+    *("sweep", "pulses", "read", "current-sweep", "forming", "retention", "relaxation", "endurance"),
+    *("potentiation", "paired-pulse", "stdp", "write-verify"),
 )
+
+
+def _bundled() -> dict[str, type[Protocol]]:
+    """Every protocol that a file of this folder defines."""
+    found = {
+        each.name(): each
+        for module in modules_of(__package__ or "")
+        for each in vars(module).values()
+        if isinstance(each, type) and issubclass(each, Protocol) and not inspect.isabstract(each)
+    }
+    return {name: found[name] for name in [*_FIRST, *sorted(found)]}
 
 
 def _name_of(protocol: object) -> str:
@@ -65,11 +53,11 @@ def _name_of(protocol: object) -> str:
     return protocol.name()
 
 
-PROTOCOLS = Registry("protocol", "memrig.protocols", lambda: {it.name(): it for it in _BUILT_IN}, _name_of)
+PROTOCOLS = Registry("protocol", "memrig.protocols", _bundled, _name_of)
 
 
 def register_protocol(protocol: _Declaration) -> _Declaration:
-    """Make a `Protocol` known to `measure`, the command line, plans and the window. Use it as a decorator.
+    """A decorator that makes the class `protocol` known to `measure`, commands, plans and the window.
 
     An installed package registers one by naming the class in the entry-point group `memrig.protocols`.
     """

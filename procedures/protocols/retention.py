@@ -8,7 +8,7 @@ from .parameters import quantity
 class Retention(Decay):
     """Follow the cell's state with READs at logarithmically spaced times.
 
-    The cell is read as it is found, unless --set-voltage (of either polarity) writes a state first.
+    The cell is read as it is found, unless `set_voltage` (of either polarity) writes a state first.
     """
 
     metrics = "retention"

@@ -1,5 +1,6 @@
 """Spike-timing-dependent plasticity."""
 
+from ...data.util.options import option
 from ...data.waveform import Repeat, Step, Waveform
 from .parameters import quantities, quantity
 from .protocol import refuse_too_many, rest
@@ -43,8 +44,8 @@ class Stdp(ReadingProtocol):
 
     def _spike(self) -> list[float]:
         """One level for each interval."""
-        pulse = self.intervals_in(self.spike_time, "--spike-time")
-        tail = self.intervals_in(self.tail_time, "--tail-time")
+        pulse = self.intervals_in(self.spike_time, option("spike_time"))
+        tail = self.intervals_in(self.tail_time, option("tail_time"))
         start = -self.tail_voltage if self.spike_voltage > 0 else self.tail_voltage
         return [self.spike_voltage] * pulse + [start * (1 - k / tail) for k in range(tail)]
 

@@ -1,6 +1,7 @@
 """The triangular voltage sweep."""
 
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.waveform import Waveform
 from .parameters import quantity
 from .reading import ReadingProtocol
@@ -8,9 +9,9 @@ from .triangle import Triangle
 
 
 class Sweep(Triangle, ReadingProtocol):
-    """Sweep the voltage from 0 to --high, to --low and back to 0.
+    """Sweep the voltage from 0 to `high`, to `low` and back to 0.
 
-    Set the pace by --duration and --interval, or by --rate and --step. For one polarity alone, give the other
+    Set the pace by `duration` and `interval`, or by `rate` and `step`. For one polarity alone, give the other
     vertex as 0.
     """
 
@@ -26,7 +27,9 @@ class Sweep(Triangle, ReadingProtocol):
         if self.read_voltage:
             return Waveform(self.cycles_of([self.read()]))
         if self.read_compliance or self.read_time:
-            raise MemrigError("A sweep has no READs unless it has their voltage. Give --read-voltage.")
+            raise MemrigError(
+                f"A sweep has no READs unless it has their voltage. Give {option('read_voltage')}."
+            )
         return Waveform(self.cycles_of([]))
 
     def in_words(self) -> str:

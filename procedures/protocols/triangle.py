@@ -5,6 +5,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.waveform import Repeat, Step
 from .parameters import choice, count, quantity
 from .protocol import Protocol, refuse_too_many, rest, whole_number
@@ -35,11 +36,13 @@ class Triangle(Protocol):
         super().__init__(**values)
         travel = 2 * (self.high - self.low)
         if not travel:
-            raise MemrigError("--high and --low are both zero, so nothing is swept. Give at least one.")
+            raise MemrigError(
+                f"{option('high')} and {option('low')} are both zero, so nothing is swept. Give at least one."
+            )
         if self.rate:
-            self.duration = _agreed("--duration", self.duration, travel / self.rate, "--rate")
+            self.duration = _agreed("duration", self.duration, travel / self.rate, "rate")
         if self.step and self.duration:
-            self.interval = _agreed("--interval", self.interval, self.duration * self.step / travel, "--step")
+            self.interval = _agreed("interval", self.interval, self.duration * self.step / travel, "step")
         self.interval = self.interval or DEFAULT_INTERVAL
         if not self.duration:
             self.duration = self.interval * travel / self.step if self.step else DEFAULT_DURATION
@@ -71,7 +74,7 @@ class Triangle(Protocol):
         """The number of levels in each leg of a cycle."""
         refuse_too_many(self.duration / self.interval)
         if self.step:
-            step = f"--step {self.step:g}"
+            step = f"{option('step')} ({self.step:g})"
             return [whole_number(each / self.step, f"The vertex at {each:g}", step) for each in lengths]
         levels = self.intervals_in(self.duration, f"A cycle of {self.duration:g} s")
         # Each vertex is reached exactly, at the reading nearest to its time.
@@ -80,7 +83,7 @@ class Triangle(Protocol):
         if not all(legs):
             raise MemrigError(
                 f"A cycle of {levels} readings is too coarse to reach each vertex and come back. "
-                "Give a longer --duration or a shorter --interval."
+                f"Give a longer {option('duration')} or a shorter {option('interval')}."
             )
         return legs
 
@@ -88,6 +91,6 @@ class Triangle(Protocol):
 def _agreed(name: str, given: float | None, implied: float, cause: str) -> float:
     if given and not math.isclose(given, implied, rel_tol=1e-9):
         raise MemrigError(
-            f"{name} is {given:g} s, but {cause} makes it {implied:g} s. Leave one of them out."
+            f"{option(name)} is {given:g} s, but {option(cause)} makes it {implied:g} s. Leave one out."
         )
     return given or implied

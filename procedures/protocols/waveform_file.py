@@ -18,6 +18,7 @@ from .protocol import refuse_too_many
 
 _LARGEST_FILE = 100_000_000
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[/]\s*(\S+?)\s*[)\]]?)?")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+")
 _ALIASES = {"t": "time", "v": "voltage", "u": "voltage"}
 _UNITS = {unit.lower(): unit for unit in ("s", "ms", "us", "min", "V", "mV", "uV")}
 _ABOVE_HEADINGS = re.compile(r"$|#|sep=.?$")
@@ -42,12 +43,24 @@ def _table(path: Path) -> Iterator[tuple[int, list[str]]]:
     refuse_too_many(len(filled) - 1)
     delimiter = next((mark for mark in "\t;" if filled and mark in filled[0][1]), ",")
     has_decimal_commas = delimiter != "," and not any("." in line for _, line in filled[1:])
+    if has_decimal_commas and delimiter == "\t":
+        _refuse_possible_thousands(filled[1:], path)
     for number, line in filled:
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:
             raise MemrigError(f"Line {number} of {path} is not CSV. Save the file as CSV.") from None
         yield number, [cell.strip().replace(",", "." if has_decimal_commas else ",") for cell in cells]
+
+
+def _refuse_possible_thousands(lines: list[tuple[int, str]], path: Path) -> None:
+    """Semicolons imply decimal commas, and so does one number such as 0,5. Tabs and `1,500` alone do not."""
+    numbers = [(number, cell) for number, line in lines for cell in re.findall(r"\d*,[\d,]+", line)]
+    if numbers and all(_THOUSANDS.fullmatch(cell) for _, cell in numbers):
+        raise MemrigError(
+            f"Line {numbers[0][0]} of {path} has {numbers[0][1]}, whose comma may be a decimal one or not. "
+            "Write decimal points and no separator, as in 1.5 or 1500."
+        )
 
 
 def _columns(headings: list[str], path: Path) -> dict[str, tuple[int, str]]:

@@ -4,12 +4,13 @@ import math
 from collections.abc import Iterator
 from itertools import chain, islice, repeat
 
-from ...data.accuracy import current_range
+from ...data.accuracy import Accuracy
 from ...data.run import Run
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.util.quantities import format_quantity
 from ...data.waveform import Repeat, Step, Waveform
-from .parameters import count, option, quantity
+from .parameters import count, quantity
 from .protocol import Segments, refuse_too_many, whole_number
 from .switching import Switching
 
@@ -17,14 +18,14 @@ from .switching import Switching
 class WriteVerify(Switching):
     """Pulse and read until the cell has a target resistance.
 
-    A cell above the target gets a SET, and one below it a RESET. Each pulse is one --step larger than the
+    A cell above the target gets a SET, and one below it a RESET. Each pulse is one `step` larger than the
     last, up to its maximum. After an overshoot the other polarity starts from its first voltage.
     """
 
     metrics = "write-verify"
     outcomes = {
         "stopped": "The cell reached its target.",
-        "complete": "The cell did not reach its target within --max-pulses.",
+        "complete": "The cell did not reach its target within the pulses allowed.",
     }
 
     target: float = quantity("ohm", "The resistance to reach, at the READ voltage.", simulated="20Mohm")
@@ -39,9 +40,8 @@ class WriteVerify(Switching):
     def waveform(self) -> Waveform:
         """One course that it may take: as long as any, and with the largest pulse of each polarity."""
         if self.tolerance >= 1:
-            raise MemrigError("--tolerance is 100 % or more. Give a share of the target, such as 5% or 0.05.")
+            raise MemrigError(f"{option('tolerance')} is 100 % or more. Give a share, such as 5% or 0.05.")
         refuse_too_many(self.max_pulses)
-        self._refuse_unreadable_target()
         sets, resets = self._levels("set"), self._levels("reset")
         half = math.ceil(self.max_pulses / 2)
         pulses = [self._pulse("set", level) for level in _climb(sets, half)]
@@ -66,14 +66,15 @@ class WriteVerify(Switching):
             "from {reset_voltage} up to {max_reset_voltage}, which grew by {step} a pulse."
         )
 
-    def _refuse_unreadable_target(self) -> None:
+    def check_accuracy(self, accuracy: Accuracy) -> None:
         """Pulses that noise decides would wear the cell, and might end on a false success."""
         current = abs(self.read_voltage) / self.target
-        floor = current_range(self.read().limit).measure_offset
+        floor = accuracy.current_range(self.read().limit).offset
         if current < floor:
             raise MemrigError(
-                f"On target a READ draws {format_quantity(current, 'A')}, and under this compliance a 2450 "
-                f"is only good to {format_quantity(floor, 'A')}. Give a lower --read-compliance."
+                f"On target a READ draws {format_quantity(current, 'A')}, and under this compliance a "
+                f"{accuracy.meter} is only good to {format_quantity(floor, 'A')}. "
+                f"Give a lower {option('read_compliance')}."
             )
 
     def _needed(self, run: Run) -> str | None:
@@ -91,7 +92,9 @@ class WriteVerify(Switching):
         span = " to ".join(map(option, names))
         if last / first < 1:
             raise MemrigError(f"The pulses cannot grow from {span}. Give both one sign, the second larger.")
-        steps = whole_number(abs(last - first) / self.step, f"From {span}", f"--step {self.step:g} V")
+        steps = whole_number(
+            abs(last - first) / self.step, f"From {span}", f"{option('step')} ({self.step:g} V)"
+        )
         refuse_too_many(steps)
         return [first + (last - first) * k / steps for k in range(steps)] + [last]
 

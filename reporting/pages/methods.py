@@ -23,6 +23,7 @@ _MOST_STIMULI = 12
 _NEAR_ZERO = 2e-3
 _UNITS = {"voltage": ("V", "A"), "current": ("A", "V")}
 _COSTS = {
+    "balanced": "the relative and the absolute error of the response, weighted alike",
     "log": "the logarithm of the response (linear near the noise floor, and robust to outliers)",
     "current": "the current",
     "conductance": "the conductance",
@@ -95,7 +96,11 @@ def _protocol(run: Run) -> str:
     info = run.info
     if info.procedure and info.parameters:
         values = [f"{name.replace('_', ' ')} {value}" for name, value in info.parameters.items()]
-        return RunDetails.of(info).method or f"The {info.procedure} procedure was run with {listed(values)}."
+        details = RunDetails.of(info)
+        text = details.method or f"The {info.procedure} procedure was run with {listed(values)}."
+        if len(run) and (details.finished_early or info.status in ("interrupted", "failed", "incomplete")):
+            text += f" The run ended early, after {format_quantity(run.time[-1], 's')}."
+        return text
     return ""
 
 

@@ -167,7 +167,7 @@ def test_a_header_that_cannot_be_trusted_is_refused(path, old, new, message):
 
 def test_nothing_is_overwritten_without_force(path):
     before = path.read_bytes()
-    with pytest.raises(MemrigError, match="--force"):
+    with pytest.raises(MemrigError, match="force"):
         write_run(RUN.select(slice(1)), path)
     assert path.read_bytes() == before
     assert len(read_run(write_run(RUN.select(slice(1)), path, force=True))) == 1

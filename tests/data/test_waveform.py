@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from memrig.data import MemrigError, Repeat, Step, Stop, Waveform
-from memrig.data.accuracy import current_range, voltage_range
+from memrig.data.accuracy import KEITHLEY_2450
 
 STEP = Step(1, 1, 1e-6)
 
@@ -56,6 +56,11 @@ def test_the_drive_has_an_interval_for_each_sample_and_rest():
 
 
 def test_a_range_reaches_105_percent():
-    assert [voltage_range(volts).nominal for volts in (0, -2.1, 2.11, 210)] == [0.02, 2, 20, 200]
-    assert [current_range(amperes).nominal for amperes in (105e-6, 106e-6)] == [1e-4, 1e-3]
-    assert current_range(1e-6).accuracy(2e-9) == pytest.approx(0.3005e-9)
+    assert [KEITHLEY_2450.voltage_range(volts).nominal for volts in (0, -2.1, 2.11, 210)] == [
+        0.02,
+        2,
+        20,
+        200,
+    ]
+    assert [KEITHLEY_2450.current_range(amperes).nominal for amperes in (105e-6, 106e-6)] == [1e-4, 1e-3]
+    assert KEITHLEY_2450.current_range(1e-6).error(2e-9) == pytest.approx(0.3005e-9)

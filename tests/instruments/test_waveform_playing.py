@@ -9,13 +9,14 @@ from hypothesis import strategies as st
 from memrig.data import MemrigError, Repeat, Step, Stop, Waveform
 from memrig.instruments import InstrumentError
 from memrig.instruments.keithley2450 import readings
-from memrig.instruments.keithley2450.program import Program
-from memrig.instruments.keithley2450.timing import RECALL_TIME, SHORTEST_STEP
+from memrig.instruments.keithley2450.specification import SPECIFICATION
+from memrig.instruments.meters import plan_for
 from memrig.modeling import load_model, simulate
 from memrig.procedures import Settings, open_bench, play
 from memrig.procedures.bench import check_waveform
 from memrig.sim_backend import Assumptions, Simulated2450
 
+RECALL_TIME, SHORTEST_STEP = SPECIFICATION.level_delay, SPECIFICATION.shortest_step
 LIMITS = st.sampled_from([1e-5, 1e-5, 1e-5, 1e-4])
 SAMPLED = st.builds(
     lambda level, slot, samples, limit: Step(level, slot * samples, limit, samples, role=f"R{samples}"),
@@ -35,7 +36,7 @@ ITEMS = st.recursive(
 
 
 def segments_of(waveform):
-    return list(Program(waveform).schedule.played())
+    return list(plan_for("2450", waveform).schedule.played())
 
 
 @settings(max_examples=60)
@@ -89,7 +90,7 @@ def test_a_long_repeat_is_one_loop():
 
 
 def test_a_long_repeat_of_two_limits_is_checked_without_expanding_it():
-    assert len(list(Program(pulses(cycles=10**9, read_limit=1e-7)).schedule.written())) == 2
+    assert len(list(plan_for("2450", pulses(cycles=10**9, read_limit=1e-7)).schedule.written())) == 2
 
 
 def test_a_ramp_of_pulses_with_reads_is_one_segment():
@@ -157,12 +158,12 @@ def test_the_longest_integration_that_fits_is_chosen(interval, nplc):
     ("step", "options", "cause"),
     [
         (Step(1, 0.002, LIMIT), {}, "needs 3 ms"),
-        (Step(1, 0.02, LIMIT), {"nplc": 1}, "--nplc 0.2"),
+        (Step(1, 0.02, LIMIT), {"nplc": 1}, "nplc=0.2"),
         (Step(211, 1, LIMIT), {}, "at most 210 V"),
         (Step(1, 1, 5), {}, "at most 1.05 A"),
         (Step(1, 1, float("inf")), {}, "at most 1.05 A"),
-        (Step(1, 1, 1e-9), {}, "raise it to 1.06 nA"),
-        (Step(1, 1, 1.055e-6), {}, "raise it to 1.06 µA"),
+        (Step(1, 1, 1e-9), {}, "can keep is 1.06 nA"),
+        (Step(1, 1, 1.055e-6), {}, "can keep is 1.06 µA"),
         (Step(30, 1, 0.2), {}, "cannot give 30 V"),
         (Step(0, 1, LIMIT, samples=0), {}, "no readings"),
     ],

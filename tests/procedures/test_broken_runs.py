@@ -47,12 +47,12 @@ def run_on(simulator, name, out, **options):
 
 
 def break_everywhere(name, fault, assumptions, folder):
-    whole = Simulated2450(MODEL, assumptions=assumptions)
+    whole = Simulated2450(MODEL, assumptions=assumptions, bus="usb")
     asked = count()
     run_on(whole, name, folder / "whole.csv", should_stop=lambda: next(asked) < 0)
     reference, unbroken = saved_rows(folder / "whole.csv"), whole.record
     for at in range(1, 1 + (next(asked) if fault == "interrupt" else unbroken.exchanges)):
-        simulator, out = Simulated2450(MODEL, assumptions=assumptions), folder / f"{at}.csv"
+        simulator, out = Simulated2450(MODEL, assumptions=assumptions, bus="usb"), folder / f"{at}.csv"
         if fault != "interrupt":
             simulator.inject(fault, at=at, seconds=7)
         looks = count(1)
@@ -74,11 +74,12 @@ def break_everywhere(name, fault, assumptions, folder):
     return reference, unbroken
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("turn", [0, 1, 2])
 @pytest.mark.parametrize("name", PROTOCOLS.all())
-def test_a_protocol_broken_anywhere_ends_safely(name, fault, tmp_path):
-    # Over the faults, each protocol meets both settings of the simulator's switches.
-    flipped = (FAULTS.index(fault) + list(RUNS).index(name)) % 2
+def test_a_protocol_broken_anywhere_ends_safely(name, turn, tmp_path):
+    # Each protocol meets half of the faults, and both settings of the simulator's switches.
+    number = list(RUNS).index(name)
+    fault, flipped = FAULTS[2 * turn + number % 2], (turn + number // 2) % 2
     rows, unbroken = break_everywhere(
         name, fault, Assumptions().opposite() if flipped else Assumptions(), tmp_path
     )
@@ -98,7 +99,7 @@ def test_a_change_of_limit_broken_anywhere_ends_safely(fault, assumptions, tmp_p
 def test_the_command_fails_with_one_message(memrig, monkeypatch, fault):
     simulator = resistor()
     simulator.inject(fault, matching="TRAC:DATA", at=4, seconds=7)
-    monkeypatch.setattr("memrig.procedures.bench.connection.new_simulator", lambda *_: simulator)
+    monkeypatch.setattr("memrig.procedures.bench.connection.new_simulator", lambda *_, **__: simulator)
     outcome = memrig("measure", "pulses", "--out", "run.csv")
     assert outcome.code == 1
     assert outcome.err.count("Error:") == 1

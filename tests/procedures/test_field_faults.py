@@ -7,7 +7,7 @@ from tiny_protocols import TINY
 
 from memrig.data import MemrigError, Step, Waveform
 from memrig.instruments import InstrumentError, Interrupted
-from memrig.instruments.keithley2450.program import Setup
+from memrig.instruments.keithley2450 import player
 from memrig.instruments.link import TIMEOUT
 from memrig.procedures import Settings, measure, open_bench, play
 from memrig.sim_backend import Assumptions, Simulated2450
@@ -168,7 +168,7 @@ def test_17_another_command_set_is_named_at_once_with_its_cure(language):
     assert simulator.clock.now() < 0.1
 
 
-@pytest.mark.parametrize("model", ["2460", "2400", "24500"])
+@pytest.mark.parametrize("model", ["2460", "2420", "24500"])
 def test_18_another_model_is_refused_before_anything_is_set(model):
     simulator = resistor(model=model)
     with pytest.raises(InstrumentError, match="Wrong model"):
@@ -227,10 +227,10 @@ def test_23_a_run_far_longer_than_the_timeout_gives_rows_on_the_way():
 
 @pytest.mark.parametrize("warnings_logged", [True, False])
 def test_24_a_range_that_raises_the_limit_is_refused(monkeypatch, warnings_logged):
-    settings = Setup.settings
-    monkeypatch.setattr(Setup, "settings", lambda self: settings(self) | {":SENS:CURR:RANG": 1e-3})
+    settings = player.settings_of
+    monkeypatch.setattr(player, "settings_of", lambda *of: settings(*of) | {":SENS:CURR:RANG": 1e-3})
     if not warnings_logged:
-        monkeypatch.setattr("memrig.instruments.keithley2450.driver._HARMLESS_EVENTS", {-221})
+        monkeypatch.setattr("memrig.instruments.keithley2450.driver.Keithley2450.harmless_events", {-221})
     simulator = resistor()
     with pytest.raises(InstrumentError, match="limit changed" if warnings_logged else "ILIM 0.000106"):
         play_on(simulator, pulses())

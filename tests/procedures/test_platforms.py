@@ -17,7 +17,7 @@ from benches import LIMIT, play_on, pulses, resistor, served
 from memrig.data import Step, Waveform
 from memrig.instruments import Interrupted
 from memrig.procedures import stop_runs
-from memrig.procedures.bench import keep_awake, stopping
+from memrig.procedures.bench import keep_awake, stopping, windows_session
 
 CTRL_C, CLOSE, LOG_OFF, SHUTDOWN = 0, 2, 5, 6
 
@@ -42,7 +42,7 @@ def stopping_on_windows(kernel32, monkeypatch):
         windows.delattr(signal, "SIGHUP", raising=False)
         windows.delattr(signal, "SIGQUIT", raising=False)
         windows.setattr(atexit, "register", lambda function: function)
-        names = runpy.run_path(stopping.__file__)
+        names = runpy.run_path(stopping.__file__, {"__package__": stopping.__package__}, stopping.__name__)
     monkeypatch.setattr("memrig.procedures.bench.runner.stoppable", names["stoppable"])
     return names
 
@@ -61,7 +61,11 @@ def run_in_a_thread_until(ending):
 
 
 @pytest.mark.parametrize("event", [CLOSE, LOG_OFF, SHUTDOWN])
-def test_windows_is_kept_waiting_until_the_output_is_off(stopping_on_windows, kernel32, event):
+def test_windows_is_kept_waiting_until_the_output_is_off(kernel32, event, monkeypatch):
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        windows.setattr(windows_session, "_keep_window", lambda _: None)
+        windows_session.call_when_session_ends.__wrapped__(stop_runs)
     handler, added = kernel32.SetConsoleCtrlHandler.call_args.args
     assert added
     assert not run_in_a_thread_until(lambda: handler(event))
@@ -137,7 +141,7 @@ def test_other_systems_run_an_inhibitor_if_they_have_one(monkeypatch, platform, 
 
 def test_a_run_in_real_time_keeps_the_pc_awake(monkeypatch):
     awake = MagicMock(return_value=nullcontext())
-    monkeypatch.setattr("memrig.procedures.bench.connection.keep_awake", awake)
+    monkeypatch.setattr("memrig.procedures.bench.bench.keep_awake", awake)
     with served(resistor()) as resource:
         play_on(resource, Waveform([Step(1e-7, 0.1, 1.0)], "current"))
     awake.assert_called_once()

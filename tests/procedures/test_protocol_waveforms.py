@@ -7,8 +7,15 @@ from hypothesis import strategies as st
 from tiny_protocols import TINY
 
 from memrig.data import MemrigError
+from memrig.data.util.options import options_as
 from memrig.procedures.protocols.parameters import Quantity
 from memrig.procedures.protocols.registry import PROTOCOLS
+
+
+@pytest.fixture(autouse=True)
+def _as_in_a_terminal():
+    with options_as("flag"):
+        yield
 
 
 def declared(name, **values):
@@ -199,7 +206,6 @@ def test_a_custom_waveform_in_any_doubt_is_refused(tmp_path, text):
         ("stdp", {"delays": "0"}, "other than zero"),
         ("write-verify", {"max_reset_voltage": 6}, "cannot grow"),
         ("write-verify", {"tolerance": 5}, "100 % or more"),
-        ("write-verify", {"compliance": "1mA"}, "10 nA.*only good to 60 nA"),
         ("custom-waveform", {}, "Give --file"),
     ],
 )

@@ -164,10 +164,11 @@ def test_one_bench_runs_one_thing_at_a_time():
     assert not bench.simulator.record.output_on
 
 
-def test_one_instrument_under_two_addresses_is_locked_by_its_identity(monkeypatch):
-    monkeypatch.setattr("memrig.sim_backend.keithley2450.commands.common.SERIAL", f"0{os.getpid()}")
-    with open_bench(resistor()), pytest.raises(InstrumentError, match="in use by another memrig run"):
-        play_on(resistor(), pulses())
+def test_one_instrument_under_two_addresses_is_locked_by_its_identity():
+    first, second = resistor(), resistor()
+    first.serial_number = second.serial_number = f"0{os.getpid()}"
+    with open_bench(first), pytest.raises(InstrumentError, match="in use by another memrig run"):
+        play_on(second, pulses())
 
 
 @pytest.mark.parametrize(

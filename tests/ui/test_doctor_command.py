@@ -31,7 +31,7 @@ def as_sim(monkeypatch):
     """Makes a simulator the one that `--instrument sim` reaches."""
 
     def use(simulator):
-        monkeypatch.setattr("memrig.procedures.bench.connection.new_simulator", lambda *_: simulator)
+        monkeypatch.setattr("memrig.procedures.bench.connection.new_simulator", lambda *_, **__: simulator)
         return simulator
 
     return use
@@ -151,7 +151,7 @@ def test_a_runs_transcript_replays_and_shows_a_changed_reply(memrig):
     text = TRANSCRIPT.read_text(encoding="utf-8")
     TRANSCRIPT.write_text(text.replace('"received": "SCPI"', '"received": "TSP"'), encoding="utf-16")
     outcome = memrig("doctor", "--replay", TRANSCRIPT)
-    assert "Line 3: *LANG?\n  recorded:  TSP\n  simulator: SCPI\n" in outcome.out
+    assert "Line 4: *LANG?\n  recorded:  TSP\n  simulator: SCPI\n" in outcome.out
     assert "simulator's: 1." in outcome.out
 
 

@@ -10,7 +10,6 @@ from tiny_protocols import TINY
 from memrig.data.io.reading.reader import read_run
 from memrig.data.util.quantities import parse_quantity
 from memrig.procedures import measure
-from memrig.procedures.protocols.parameters import option
 from memrig.sim_backend.core.server import serve
 from memrig.sim_backend.keithley2450.simulator import Simulated2450
 
@@ -31,7 +30,7 @@ def figure(text, label, unit):
 
 @pytest.mark.parametrize("name", TINY)
 def test_each_protocol_has_a_command(memrig, name):
-    options = [word for key, value in TINY[name].items() for word in (option(key), value)]
+    options = [word for key, value in TINY[name].items() for word in ("--" + key.replace("_", "-"), value)]
     result = memrig("measure", name, *options, "--out", "run.csv")
     assert result.code == 0, result.err
     assert "(simulated)" in result.out

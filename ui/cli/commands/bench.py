@@ -1,15 +1,15 @@
 """`memrig off` and `memrig doctor`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ....data.util.files import refuse_existing
+from ....data.util.files import check_writable
 from ..common.options import Force
 
-_PROBE_TRANSCRIPT = Path("2450-transcript.jsonl")
 _MOST_DIFFERENCES = 50
 _LONGEST_TEXT = 200
 
@@ -17,11 +17,14 @@ Instrument = Annotated[
     str | None, typer.Option(metavar="VISA-RESOURCE", help="The instrument; by default the bench file's.")
 ]
 BenchPath = Annotated[Path | None, typer.Option(metavar="FILE", help="A bench file.")]
+Channel = Annotated[
+    str | None, typer.Option(metavar="a|b", help="The channel of a 2600; the bench file's, or a.")
+]
 VisaLibrary = Annotated[str | None, typer.Option(metavar="NAME", help="The VISA backend, such as @py.")]
 
 
 def off(instrument: Instrument = None, bench: BenchPath = None, visa_library: VisaLibrary = None) -> None:
-    """Abort any run and switch the output off, even while another memrig has the instrument."""
+    """Abort any run and switch every output off, even while another memrig has the instrument."""
     from ....procedures.bench import switch_off
 
     identity = switch_off(instrument, bench_file=bench, visa_library=visa_library)
@@ -42,8 +45,11 @@ def doctor(
         ),
     ] = False,
     transcript: Annotated[
-        Path, typer.Option(metavar="FILE", help="Where to save the exchanges of those trials.")
-    ] = _PROBE_TRANSCRIPT,
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Where to save the exchanges of those trials; MODEL-transcript.jsonl."
+        ),
+    ] = None,
     replay: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Only compare this transcript with the simulator."),
@@ -52,6 +58,7 @@ def doctor(
         str, typer.Option(metavar="MODEL|resistor:OHMS|open|short", help="The simulated device of a replay.")
     ] = "open",
     force: Force = False,
+    channel: Channel = None,
 ) -> None:
     """List USB and GPIB instruments, check the connection to one, and explain what is wrong."""
     if replay:
@@ -67,15 +74,15 @@ def doctor(
     if not instrument:
         print("To check one, add --instrument and its address.")
         return
-    with open_bench(instrument, bench_file=bench, visa_library=visa_library) as opened:
+    connect = partial(open_bench, instrument, bench_file=bench, visa_library=visa_library, channel=channel)
+    with connect() as opened:
         print(*describe_connection(opened), sep="\n")
+    transcript = transcript or Path(f"{opened.smu.specification.model}-transcript.jsonl")
     if not (no_device or _user_confirms()):
         print("To try the unverified behaviour too, disconnect the device and add --no-device.")
         return
-    refuse_existing(transcript, force)
-    with open_bench(
-        instrument, bench_file=bench, visa_library=visa_library, transcript=transcript, force=force
-    ) as opened:
+    check_writable(transcript, force)
+    with connect(transcript=transcript, force=force) as opened:
         if opened.virtual:
             opened.attach("open")
         for title, findings in probe_instrument(opened):
@@ -100,7 +107,7 @@ def _print_listing(visa_library: str, lan: bool) -> None:
     print(f"VISA backend: {listing.backend}", *listing.obstacles, sep="\n")
     print("Found:", ", ".join(listing.resources) or "no instrument.")
     if not lan:
-        print("The network was not searched. A 2450 on it is TCPIP0::ITS-ADDRESS::5025::SOCKET.")
+        print("The network was not searched. A meter on it is TCPIP0::ITS-ADDRESS::5025::SOCKET.")
 
 
 def _print_differences(transcript: Path, device: str) -> None:

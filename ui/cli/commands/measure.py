@@ -1,6 +1,7 @@
 """`memrig measure`: one command for each protocol, derived from its declaration."""
 
 import inspect
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,10 +10,11 @@ import typer
 from typer.core import TyperGroup
 
 from ....data.util.errors import MemrigError
-from ....data.util.files import refuse_existing
+from ....data.util.files import check_writable
+from ....data.util.options import options_as, with_options
 from ..common.console import progress_bar
 from ..common.options import Force, option
-from .bench import BenchPath, VisaLibrary
+from .bench import BenchPath, Channel, VisaLibrary
 
 if TYPE_CHECKING:
     from ....procedures.protocols.parameters import Parameter
@@ -31,8 +33,9 @@ class _Request:
     cell: Annotated[str, option("NAME", "The cell's name, kept in the file.")] = ""
     meta: Annotated[list[str] | None, option("KEY=VALUE", "More to keep in the file. Repeatable.")] = None
     instrument: Annotated[
-        str | None, option("sim|VISA-RESOURCE", "The instrument; the bench file's, or sim.")
+        str | None, option("sim[:MODEL]|VISA-RESOURCE", "The instrument; the bench file's, or sim.")
     ] = None
+    channel: Channel = None
     bench: BenchPath = None
     visa_library: VisaLibrary = None
     transcript: Annotated[Path | None, option("FILE", "Save every exchange with the instrument.")] = None
@@ -50,13 +53,14 @@ class _Request:
         for entry in self.meta or ():
             key, equals, value = (part.strip() for part in entry.partition("="))
             if not (key and equals):
-                raise MemrigError(f"Cannot read --meta {entry!r}. Write KEY=VALUE, as in temperature=300K.")
+                raise MemrigError(f"Cannot read --meta {entry!r}. Write KEY=VALUE, as in anneal=400C.")
             if found.setdefault(key, value) != value:
                 raise MemrigError(f"--meta gives {key!r} two values. Keep one.")
         return found
 
 
 def _run(protocol: "type[Protocol]", request: _Request, parameters: dict[str, Any]) -> None:
+    from ....data.io.run_file import check_run_path
     from ....procedures.bench import open_bench
     from ....procedures.bench.dry_run import rehearse
     from ....procedures.bench.measuring import measure, run_path
@@ -70,12 +74,18 @@ def _run(protocol: "type[Protocol]", request: _Request, parameters: dict[str, An
         print_rehearsal(rehearsal, request.device)
         return
     # Whatever can be refused is refused before the instrument is touched.
-    rehearse(name, **place, **parameters)
+    inputs = rehearse(name, **place, **parameters).protocol.input_files()
     out = request.out or (None if protocol.live else ".")
     if out:
-        refuse_existing(run_path(out), request.force)
+        path = run_path(out, request.sample, request.cell, name)
+        check_run_path(path, request.force, inputs)
+    if request.transcript:
+        check_writable(request.transcript, request.force, inputs=inputs)
+        if out and request.transcript.resolve() == path.resolve():
+            raise MemrigError("--out and --transcript name the same file. Choose another name for one.")
     with (
         open_bench(
+            channel=request.channel,
             device=request.device,
             seed=request.seed,
             ideal=request.ideal,
@@ -102,18 +112,23 @@ def _run(protocol: "type[Protocol]", request: _Request, parameters: dict[str, An
     monitor.print_summary(run.info)
 
 
-def _as_option(name: str, parameter: "Parameter") -> inspect.Parameter:
+def _as_option(name: str, parameter: "Parameter", others: Collection[str]) -> inspect.Parameter:
     return inspect.Parameter(
         name,
         inspect.Parameter.KEYWORD_ONLY,
         default=None,
-        annotation=Annotated[str | None, option(parameter.metavar, parameter.explanation())],
+        annotation=Annotated[
+            str | None, option(parameter.metavar, with_options(parameter.explanation(), others))
+        ],
     )
 
 
 def _command(protocol: "type[Protocol]") -> Any:
-    shared = inspect.signature(_Request).parameters
-    options = [_as_option(name, parameter) for name, parameter in protocol.parameters().items()]
+    declared = protocol.parameters()
+    shared = {name: it for name, it in inspect.signature(_Request).parameters.items() if name not in declared}
+    with options_as("flag"):
+        options = [_as_option(name, parameter, declared) for name, parameter in declared.items()]
+        text = with_options(protocol.description(), declared)
     options += [each.replace(kind=each.KEYWORD_ONLY) for each in shared.values()]
 
     def command(**values: Any) -> None:
@@ -123,7 +138,6 @@ def _command(protocol: "type[Protocol]") -> Any:
     command.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
     command.__annotations__ = {each.name: each.annotation for each in options}
     single = typer.Typer(add_completion=False, rich_markup_mode=None)
-    text = protocol.description()
     single.command(protocol.name(), help=text, short_help=text.partition("\n")[0])(command)
     return typer.main.get_command(single)
 
@@ -145,7 +159,7 @@ class _ProtocolCommands(TyperGroup):
 measure = typer.Typer(
     cls=_ProtocolCommands,
     name="measure",
-    help="Run a protocol on a Keithley 2450, real or simulated.",
+    help="Run a protocol on a source meter, real or simulated.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )

@@ -31,6 +31,8 @@ def print_rehearsal(rehearsal: Rehearsal, device: str | None) -> None:
     print(f"Duration: {duration_text(waveform.duration)}, {waveform.rows} rows" + early)
     if protocol.outcomes or len({each.limit for each in levels}) > 1:
         print("Each decision, and each change of the compliance, adds a short gap at zero.")
+    for note in rehearsal.notes:
+        print(note)
     print_table(
         ["Role", "Levels", "Compliance", "Time"],
         (

@@ -4,16 +4,22 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from ...data.waveform import Repeat, Step
+from ...data.util.errors import MemrigError
+from ...data.util.quantities import format_quantity
+from ...data.waveform import Repeat, Step, Waveform
+from ..playing.plan import Plan, Segment, Setup
+from ..specification import Specification
 from .patterns import MOST_LEVELS, Loop, Part, counted_steps, edge, fold
-from .timing import slot
+from .specification import LOWEST_LIMIT, SHORTEST_FLOAT, SPECIFICATION, stop_threshold
 from .trigger_model import FRAME_BLOCKS, MOST_BLOCKS, blocks_needed, levels_of
 
 
-class Segment:
+class ModelSegment(Segment):
+    level_delay = SPECIFICATION.level_delay
+
     def __init__(self, parts: Sequence[Part]) -> None:
         steps = list(counted_steps(parts))
-        slots = {slot(step) for step, _ in steps}
+        slots = {step.slot for step, _ in steps}
         self.parts = parts
         self.levels = levels_of(parts)
         self.limit = steps[0][0].limit
@@ -26,22 +32,45 @@ class Segment:
 class Schedule:
     """Segments and schedules in order, played `count` times."""
 
-    items: Sequence["Segment | Schedule"]
+    items: Sequence["ModelSegment | Schedule"]
     count: int = 1
 
-    def written(self) -> Iterator[Segment]:
+    def written(self) -> Iterator[ModelSegment]:
         for item in self.items:
             yield from item.written() if isinstance(item, Schedule) else [item]
 
-    def played(self) -> Iterator[Segment]:
+    def played(self) -> Iterator[ModelSegment]:
         for _ in range(self.count):
             for item in self.items:
                 yield from item.played() if isinstance(item, Schedule) else [item]
 
 
+class Plan2450(Plan[ModelSegment]):
+    def __init__(self, specification: Specification, waveform: Waveform, nplc: float | None = None) -> None:
+        super().__init__(specification, waveform, nplc)
+        if brief := [step for step in self.steps if step.floating and step.duration < SHORTEST_FLOAT]:
+            raise MemrigError(
+                f"The relay cannot float the device for only {format_quantity(brief[0].duration, 's')}. "
+                f"Give it {format_quantity(SHORTEST_FLOAT, 's')} or more, or rest at 0 V."
+            )
+        self.schedule = schedule(waveform.steps)
+
+    def segments(self) -> Iterator[ModelSegment]:
+        return self.schedule.played()
+
+    def meets_stop(self, step: Step, net_reading: float, in_compliance: bool) -> bool:
+        if step.stop is None:
+            return False
+        is_below = abs(net_reading) <= stop_threshold(step, self.waveform.source)
+        return is_below == (step.stop.when == "below")
+
+    def lowest_limit(self, setup: Setup) -> float:
+        return max(super().lowest_limit(setup), LOWEST_LIMIT * setup.measure_range.nominal)
+
+
 def schedule(steps: Sequence[Step | Repeat], count: int = 1) -> Schedule:
     """As few segments as will do, with no repeat expanded."""
-    items: list[Segment | Schedule] = []
+    items: list[ModelSegment | Schedule] = []
     for is_schedule, pieces in groupby(_pieces(steps), lambda piece: isinstance(piece, Schedule)):
         if is_schedule:
             items += [piece for piece in pieces if isinstance(piece, Schedule)]
@@ -68,7 +97,7 @@ def _pieces(steps: Sequence[Step | Repeat]) -> Iterator[Part | Schedule]:
         waiting = []
         inner = schedule(item.steps, item.count)
         only = inner.items[0] if len(inner.items) == 1 else None
-        loop = Loop(only.parts, item.count) if isinstance(only, Segment) else None
+        loop = Loop(only.parts, item.count) if isinstance(only, ModelSegment) else None
         yield loop if loop and _fitting([loop]) else inner
     yield from fold(waiting)
 
@@ -85,13 +114,13 @@ def _fitting(parts: Sequence[Part]) -> int:
     return len(parts)
 
 
-def _pack(parts: Sequence[Part]) -> Iterator[Segment]:
+def _pack(parts: Sequence[Part]) -> Iterator[ModelSegment]:
     start = 0
     while start < len(parts):
         end = start + _fitting(parts[start : start + MOST_BLOCKS])
         if end < len(parts):
             end = _quietest_cut(parts, start, end)
-        yield Segment(parts[start:end])
+        yield ModelSegment(parts[start:end])
         start = end
 
 

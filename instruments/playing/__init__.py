@@ -1,0 +1,1 @@
+"""What the drivers share to play a waveform: planning its segments, and collecting their readings."""
