@@ -1,37 +1,71 @@
-"""The simulated 2450 by itself: a sweep, a long stream of readings, and a query over TCP.
+"""The simulated meters by themselves: a sweep on each, a long stream of readings, and a query over TCP.
 
-The sweep is 721 points over 72 s on the preset, sent as plain SCPI through PyVISA; set-up and fetching the
-readings are timed too. The stream goes through a wrapping buffer, and the process's memory is compared
-after 20,000 and 200,000 readings. The peer for TCP is a server that only echoes, on the same client.
+The sweep is 721 points over 72 s on the preset, sent as plain SCPI or Lua through PyVISA; making the
+simulator, set-up and fetching the readings are timed too. The stream goes through a 2450's wrapping buffer,
+and the process's memory is compared after 20,000 and 200,000 readings. The peer for TCP is a server that
+only echoes, on the same client.
 """
 
 import socket
 import threading
+from functools import partial
 
 import numpy as np
 import psutil
 import pyvisa
 from harness import best_time, figure, finish
 
-from memrig.sim_backend import Simulated2450, serve
+from memrig.sim_backend import Simulated2450, serve, simulator_for
 
 FIXED_RANGES = ":SOUR:VOLT:RANG 20; ILIM 1e-6; DEL 0; :SENS:CURR:RANG 1e-6; AZER OFF"
 QUERIES = 2000
+LEVELS = [f"{level:.6f}" for level in np.interp(np.arange(721), [0, 180, 540, 720], [0, 6, -6, 0])]
+PIECES = [",".join(LEVELS[start : start + 50]) for start in range(0, len(LEVELS), 50)]
+
+# For each model, the lines that set up and start the sweep, and the query that waits for three columns.
+SWEEPS = {
+    "2450": (
+        [
+            FIXED_RANGES + '; :SOUR:CONF:LIST:CRE "levels"',
+            *(f':SOUR:VOLT {level}; :SOUR:CONF:LIST:STOR "levels"' for level in LEVELS),
+            ':SOUR:SWE:VOLT:LIST 1, 0.0592, 1, OFF, "defbuffer1", "levels"; :INIT',
+        ],
+        '*WAI; :TRAC:DATA? 1, 721, "defbuffer1", REL, SOUR, READ',
+    ),
+    "2400": (
+        [
+            ":SOUR:VOLT:MODE LIST; :SOUR:DEL 0.0591; :SOUR:CLE:AUTO ON; AUTO:MODE TCO; :TRIG:COUN 721",
+            ":FUNC 'VOLT'; :CURR:PROT 1e-6; RANG 1e-6; :SYST:AZER OFF; :FORM:ELEM VOLT, CURR, TIME",
+            *(f":SOUR:LIST:VOLT{':APP' * bool(index)} {piece}" for index, piece in enumerate(PIECES)),
+        ],
+        ":READ?",
+    ),
+    "2636B": (
+        [
+            "s, t, V = smua, trigger.timer[1], {}  s.source.rangev = 20  s.source.limiti = 1e-6",
+            "s.measure.rangei = 1e-6  s.measure.autozero = 0  s.measure.delay = 0.079",
+            *(f"for _, v in ipairs({{{piece}}}) do table.insert(V, v) end" for piece in PIECES),
+            "I, U = s.nvbuffer1, s.nvbuffer2  I.collecttimestamps = 1  s.trigger.measure.iv(I, U)",
+            "s.trigger.source.listv(V)  s.trigger.source.action = 1  s.trigger.measure.action = 1",
+            "t.delay = 0.1  t.count = 720  t.passthrough = true  t.stimulus = s.trigger.ARMED_EVENT_ID",
+            "s.trigger.source.stimulus = t.EVENT_ID  s.trigger.count = 721",
+            "s.source.output = 1  s.trigger.initiate()",
+        ],
+        "printbuffer(1, 721, I.timestamps, U, I)",
+    ),
+}
 
 
-def sweep() -> None:
-    simulator = Simulated2450()
+def sweep(model: str) -> None:
+    simulator, (lines, query) = simulator_for(model), SWEEPS[model]
     manager = pyvisa.ResourceManager(simulator.visa_library)
-    with manager.open_resource(simulator.resource_name) as smu:
+    with manager.open_resource(simulator.resource_name, timeout=100_000) as smu:
         assert isinstance(smu, pyvisa.resources.MessageBasedResource)
         smu.read_termination = smu.write_termination = "\n"
-        smu.write(FIXED_RANGES + '; :SOUR:CONF:LIST:CRE "levels"')
-        for level in np.interp(np.arange(721), [0, 180, 540, 720], [0, 6, -6, 0]):
-            smu.write(f':SOUR:VOLT {level:.6f}; :SOUR:CONF:LIST:STOR "levels"')
-        smu.write(':SOUR:SWE:VOLT:LIST 1, 0.0592, 1, OFF, "defbuffer1", "levels"; :INIT')
-        while smu.query(":TRIG:STAT?").startswith("RUNNING"):
-            simulator.clock.sleep(1)
-        assert len(smu.query_ascii_values(':TRAC:DATA? 1, 721, "defbuffer1", REL, SOUR, READ')) == 3 * 721
+        for line in lines:
+            smu.write(line)
+        assert len(smu.query_ascii_values(query)) == 3 * 721
+    assert 72 < simulator.clock.now() < 73 and not simulator.record.events
 
 
 def stream(simulator: Simulated2450, readings: int) -> None:
@@ -53,7 +87,9 @@ def echo(listener: socket.socket) -> None:
 
 
 def main() -> None:
-    figure("Simulator alone: 72 s sweep, times faster than real time", 72 / best_time(sweep), at_least=200)
+    for model in SWEEPS:
+        speed = 72 / best_time(partial(sweep, model))
+        figure(f"Simulated {model} alone: 72 s sweep, times faster than real time", speed, at_least=200)
 
     simulator = Simulated2450()
     simulator.write(FIXED_RANGES + "; :SOUR:SWE:VOLT:LIN 0, 6, 50, 0, 100, BEST, OFF, ON")

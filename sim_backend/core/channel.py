@@ -3,7 +3,7 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ...data.util.errors import MemrigError
@@ -21,6 +21,8 @@ Ranges = Mapping[str, Sequence[Range]]
 
 _OVERSHOOT_VOLTS, _OVERSHOOT_SECONDS = 0.25, 100e-6
 """What a range change does to the output. The height is a 2450's, and the length is assumed."""
+_OHMS_VOLTS, _OHMS_AMPERES = 2.0, (1e-7, 0.1)
+"""The test current gives this voltage at the top of a resistance range, within these bounds."""
 
 
 @dataclass(kw_only=True)
@@ -140,6 +142,13 @@ class Channel(ABC):
         signals[sourced] += ripple
         signals[other] += self.accuracy.noise(other_range or self.range_for(other, signals[other]), cycles)
         return signals, limited
+
+    def find_test_current(self, source: Callable[[float], None], fixed: Range | None) -> None:
+        """Automatic ohms. It starts on the highest range, whose test current is the smallest."""
+        for on in [fixed] if fixed else reversed(self.ranges[RES]):
+            source(amperes := min(max(_OHMS_VOLTS / on.nominal, _OHMS_AMPERES[0]), _OHMS_AMPERES[1]))
+            if abs(self.circuit.advance(self.time)[0]) / amperes > on.maximum / 10:
+                return
 
     def _overshoot(self, excitation: Excitation) -> None:
         self.circuit.range_changes += 1

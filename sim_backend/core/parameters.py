@@ -19,7 +19,7 @@ class Parameter(Protocol):
 
 
 def short_form(keyword: str) -> str:
-    return "".join(letter for letter in keyword if not letter.islower())
+    return "".join(letter for letter in keyword if not letter.islower()).rstrip("_")
 
 
 def show(value: bool | float | str) -> str:
@@ -31,6 +31,7 @@ class Choice:
     """One of some keywords, in its short or long form. The result is the short form."""
 
     def __init__(self, *keywords: str) -> None:
+        self.keywords = keywords
         self._short = {
             form: short_form(word) for word in keywords for form in (short_form(word), word.upper())
         }

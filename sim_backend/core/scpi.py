@@ -41,6 +41,9 @@ class Command:
 
     def read_parameters(self, text: str) -> list[Any]:
         given = list(_split(text, ",")) if text else []
+        # QCoDeS leaves out a last parameter this way, and real units take it.
+        if len(given) > len(self.required) and not given[-1]:
+            given.pop()
         if len(given) < len(self.required) or "" in given:
             raise Refusal(events.MISSING_PARAMETER)
         if len(given) > len(self.required) + len(self.optional):

@@ -30,7 +30,6 @@ _AUTO_DELAYS = {1e-6: 3e-3, 1e-5: 2e-3}
 _SHORTEST_AUTO_DELAY = 1e-3
 _CONVERSION_OVERHEAD = 0.185e-3
 _AUTORANGE_STEP = 2e-3
-_AUTO_OHMS_CURRENTS = (0.1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-6, 1e-7)
 
 # Bits of the status word.
 _OVERFLOWED, _FILTERED, _FRONT, _REAL_COMPLIANCE, _PROTECTED = 1, 2, 4, 8, 16
@@ -274,14 +273,11 @@ class Smu(Channel):
         return ohms if sense.range.holds(ohms) and OVERFLOW not in (volts, amperes) else OVERFLOW
 
     def _choose_test_current(self) -> None:
-        """Auto ohms takes over the source. It starts on the highest range, whose current is the smallest."""
-        sense = self.senses[RES]
-        self.function = CURR
-        for on, amperes in reversed(list(zip(self.ranges[RES], _AUTO_OHMS_CURRENTS, strict=True))):
-            if sense.auto_range or on is sense.range:
-                self.sweep_to((amperes, self.range_for(CURR, amperes)))
-                if abs(self.circuit.advance(self.time)[0]) / amperes > on.maximum / 10:
-                    return
+        sense, self.function = self.senses[RES], CURR
+        self.find_test_current(
+            lambda amperes: self.sweep_to((amperes, self.range_for(CURR, amperes))),
+            None if sense.auto_range else sense.range,
+        )
 
     def _limit(self) -> float:
         """A fixed range below the limit clamps the output at its own top: range compliance."""

@@ -53,5 +53,9 @@ class Assumptions(BusAssumptions):
     """A sweep that stops at the limit ends like any other. Otherwise it stays at the level it had reached."""
     dual_repeats_turning_point: bool = True
     """A dual sweep measures its turning point twice."""
+    template_ends_off: bool = True
+    """A trigger model template that has switched the output on switches it off at its end."""
+    simple_loop_switches_output: bool = False
+    """`"SimpleLoop"` switches the output as the other templates do. Otherwise it leaves it alone."""
     old_load_spelling_accepted: bool = True
     """Later firmware still takes `:TRIG:LOAD:EMPTY` and the other spellings of firmware 1.0."""

@@ -1,5 +1,6 @@
 """Reading buffers and configuration lists, in a memory that runs out."""
 
+import math
 import struct
 from typing import Generic, NamedTuple, TypeVar
 
@@ -27,25 +28,48 @@ class Reading(NamedTuple):
     source_status: int
     status: int
     source_function: bytes
-    """The first letter of the function, as is `function`."""
+    """The first letter of the function."""
     function: bytes
+    """A letter for the unit."""
 
 
 _PACKED = struct.Struct("=dddffHHcc")
 
 
+class Statistics:
+    """Of all readings since it was made, also those that the buffer has dropped. Welford's method."""
+
+    def __init__(self) -> None:
+        self.count, self.mean, self._squares = 0, 0.0, 0.0
+        self.lowest, self.highest = math.inf, -math.inf
+
+    def add(self, value: float) -> None:
+        self.count += 1
+        step = value - self.mean
+        self.mean += step / self.count
+        self._squares += step * (value - self.mean)
+        self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
+
+    @property
+    def deviation(self) -> float:
+        return math.sqrt(self._squares / max(self.count - 1, 1))
+
+
 class Buffer:
     """Indices are places in memory: once the buffer has wrapped, its oldest reading is not at 1."""
 
-    def __init__(self, capacity: int, *, wraps: bool) -> None:
+    def __init__(self, capacity: int, *, wraps: bool, writable: bool = False) -> None:
         self.capacity = capacity
         self.wraps = wraps
+        self.writable = writable
+        """Whether it holds a client's values, in place of readings."""
         self.clear()
 
     def clear(self) -> None:
         self._packed = bytearray()
         self._stored = 0
         self.first_time = 0.0
+        self.statistics = Statistics()
 
     def __len__(self) -> int:
         return min(self._stored, self.capacity)
@@ -68,6 +92,7 @@ class Buffer:
         else:
             return
         self._stored += 1
+        self.statistics.add(reading.value)
 
     def readings(self, first: int, last: int) -> list[Reading]:
         packed = self._packed[(first - 1) * _PACKED.size : last * _PACKED.size]
@@ -81,18 +106,22 @@ class Buffers(dict[str, Buffer]):
     def restore_defaults(self) -> None:
         self.update({name: Buffer(_DEFAULT_SIZE, wraps=True) for name in DEFAULT_BUFFERS})
 
-    def make(self, name: str, capacity: int) -> None:
+    def make(self, name: str, capacity: int, *, writable: bool) -> None:
+        """A capacity of 0 takes all the memory that is left."""
         if name in self:
             raise Refusal(event_codes.NAME_IN_USE)
-        if len(self) >= _MOST_NAMES or capacity > self._room(name):
+        if len(self) >= _MOST_NAMES:
             raise Refusal(events.OUT_OF_MEMORY)
-        self[name] = Buffer(capacity, wraps=False)
+        self[name] = Buffer(self._granted(name, capacity), wraps=False, writable=writable)
 
     def resize(self, name: str, capacity: int) -> None:
-        wraps = self[name].wraps
-        if capacity > self._room(name):
-            raise Refusal(events.OUT_OF_MEMORY)
-        self[name] = Buffer(capacity, wraps=wraps)
+        self[name].capacity = self._granted(name, capacity)
+        self[name].clear()
+
+    def for_readings(self, name: str) -> Buffer:
+        if self[name].writable:
+            raise Refusal(events.CONFLICT, "a writable buffer takes no readings")
+        return self[name]
 
     def delete(self, name: str) -> None:
         if name not in self:
@@ -101,9 +130,12 @@ class Buffers(dict[str, Buffer]):
             raise Refusal(events.ILLEGAL_VALUE, "a default buffer cannot be deleted")
         del self[name]
 
-    def _room(self, name: str) -> int:
+    def _granted(self, name: str, capacity: int) -> int:
         total = LARGEST_BUFFER + _DEFAULT_SIZE if name in DEFAULT_BUFFERS else _TOTAL_READINGS
-        return total - sum(buffer.capacity for other, buffer in self.items() if other != name)
+        room = total - sum(buffer.capacity for other, buffer in self.items() if other != name)
+        if max(capacity, SMALLEST_BUFFER) > room:
+            raise Refusal(events.OUT_OF_MEMORY)
+        return capacity or room
 
 
 Entry = TypeVar("Entry")

@@ -19,8 +19,9 @@ ELEMENT = Choice(
 )
 MISSING_MARK = 9.91e37
 
-_UNITS = {b"V": ("V", "Volt DC"), b"C": ("A", "Amp DC"), b"R": ("Ohm", "Ohm")}
-_PREFIXES = {-9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M"}
+_UNITS = {b"V": ("V", "Volt DC"), b"C": ("A", "Amp DC"), b"R": ("Ohm", "Ohm"), b"W": ("W", "Watt DC")}
+_UNITS |= {b"X": ("X", "MX+B"), b"%": ("%", "%"), b"/": ("/", "Reciprocal")}
+_PREFIXES = {-12: "p", -9: "n", -6: "u", -3: "m", 0: "", 3: "k", 6: "M"}
 
 
 @dataclass
@@ -100,7 +101,10 @@ def _as_displayed(value: float, nominal: float, function: bytes, digits: int) ->
     """As on the front panel, where the range fixes the prefix and the decimal point: `-016.084 nA`."""
     if abs(value) == OVER_RANGE_MARK:
         return "Overflow"
-    decade = round(math.log10(nominal))
+    # A value that was worked out has no range.
+    decade = (
+        round(math.log10(nominal)) if nominal else math.floor(math.log10(min(max(abs(value), 1e-12), 1e8)))
+    )
     power = decade // 3 * 3
     decimals = digits - (decade - power + 1)
     return f"{value / 10.0**power:+0{digits + 2}.{decimals}f} {_PREFIXES[power]}{_UNITS[function][0]}"

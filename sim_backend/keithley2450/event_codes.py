@@ -1,6 +1,6 @@
 """The events that a 2450 has beyond those of the SCPI standard."""
 
-from ..core.events import WARNING, Event
+from ..core.events import ERROR, INFORMATION, WARNING, Event
 
 NAME_IN_USE = Event(1115, "Parameter error: the name is already in use")
 BLOCK_TOO_HIGH = Event(1130, "Parameter block number, expected value from 1 to 63")
@@ -19,6 +19,10 @@ LIMIT_CHANGED = Event(-221, "Source limit changed to suit the measure range or t
 LIMIT_REFUSED = Event(
     -221, "Source limit ignored, it does not suit the measure range or the protection", WARNING
 )
+
+LOGGED_BY_BLOCK = {"INFO": (2734, INFORMATION), "WARN": (2738, WARNING), "ERR": (2742, ERROR)}
+"""The first of each kind's four numbers, which are assumed."""
+POSTED = {"INF": (1005, INFORMATION), "WARN": (1004, WARNING), "ERR": (1003, ERROR)}
 
 # These reach the status registers that are mapped to them, and not the log.
 MODEL_STARTED, MODEL_FINISHED, BUFFER_FULL = 2731, 2732, 4918

@@ -14,6 +14,7 @@ from . import event_codes
 from .assumptions import Assumptions
 from .buffers import Buffer, Buffers, Reading
 from .elements import Format, Speller
+from .settings import SenseSettings, SourceSettings
 from .smu import Smu
 from .trigger import TriggerModel
 
@@ -40,7 +41,9 @@ class Instrument(instrument.Instrument):
         self.smu = Smu(hardware, device, self.scheduler, self.status, assume, interlock_required)
         self.language = self.language_after_reboot = language
         self._command_set = command_set
-        self.access = "FULL"
+        self.access, self.gpib_address = "FULL", 18
+        self.setups: dict[int, tuple[list[SourceSettings], list[SenseSettings]]] = {}
+        """What `*SAV` has kept. The active settings come last."""
         self.buffers = Buffers()
         self.reset()
 
@@ -90,5 +93,5 @@ class Instrument(instrument.Instrument):
         first_time = buffer.first_time
         if self.assume.relative_time_follows_wrap and len(buffer):
             first_time = buffer.readings(buffer.start, buffer.start)[0].time
-        speller = Speller(self.format, first_time, self.smu.hardware.powered_on, self.assume.status_as_float)
+        speller = Speller(self.format, first_time, self.hardware.powered_on, self.assume.status_as_float)
         return speller.spell(readings, elements, missing)

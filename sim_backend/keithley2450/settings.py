@@ -30,7 +30,7 @@ CURRENT_RANGES = (
 _RESISTANCE_RANGES = tuple(Range(2 * 10.0**power) for power in range(9))
 RANGES = {VOLT: VOLTAGE_RANGES, CURR: CURRENT_RANGES, RES: _RESISTANCE_RANGES}
 
-SOURCE_KEYWORDS = {VOLT: "VOLTage", CURR: "CURRent"}
+LIMIT_TESTS, USER_DELAYS = (1, 2), (1, 2, 3, 4, 5)
 LARGEST_LEVEL = {VOLT: 210.0, CURR: 1.05}
 
 
@@ -52,6 +52,11 @@ class SourceSettings(NamedTuple):
     auto_delay: bool = True
     high_capacitance: bool = False
     off_mode: str = "NORM"
+    user_delay1: float = 0.0
+    user_delay2: float = 0.0
+    user_delay3: float = 0.0
+    user_delay4: float = 0.0
+    user_delay5: float = 0.0
 
     @property
     def protection_volts(self) -> float:
@@ -69,6 +74,7 @@ class SenseSettings(NamedTuple):
     function: str
     range: Range
     lowest_range: Range
+    unit: str
     auto_range: bool = True
     rebound: bool = False
     nplc: float = 1.0
@@ -77,6 +83,30 @@ class SenseSettings(NamedTuple):
     averaging: bool = False
     average_count: int = 10
     average_type: str = "REP"
+    offset_compensated: bool = False
+    relative: bool = False
+    offset: float = 0.0
+    math: bool = False
+    math_format: str = "PERC"
+    math_m: float = 1.0
+    math_b: float = 0.0
+    math_reference: float = 1.0
+    limit1: bool = False
+    limit1_low: float = -1.0
+    limit1_high: float = 1.0
+    limit1_auto_clear: bool = True
+    limit2: bool = False
+    limit2_low: float = -1.0
+    limit2_high: float = 1.0
+    limit2_auto_clear: bool = True
+    user_delay1: float = 0.0
+    user_delay2: float = 0.0
+    user_delay3: float = 0.0
+    user_delay4: float = 0.0
+    user_delay5: float = 0.0
+
+    def limit_bounds(self, number: int) -> tuple[float, float]:
+        return getattr(self, f"limit{number}_low"), getattr(self, f"limit{number}_high")
 
 
 DEFAULT_SOURCES = {
@@ -85,6 +115,6 @@ DEFAULT_SOURCES = {
 }
 
 DEFAULT_SENSES = {
-    function: SenseSettings(function, range_for(function, nominal), RANGES[function][0])
-    for function, nominal in {VOLT: 0.02, CURR: 1e-4, RES: 2e5}.items()
+    function: SenseSettings(function, range_for(function, nominal), RANGES[function][0], unit)
+    for function, nominal, unit in ((VOLT, 0.02, "VOLT"), (CURR, 1e-4, "AMP"), (RES, 2e5, "OHM"))
 }

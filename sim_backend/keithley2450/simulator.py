@@ -1,6 +1,6 @@
 """The simulated 2450, as its users see it."""
 
-from ...data.util.errors import unknown_name
+from ...data.util.errors import MemrigError, unknown_name
 from ..core.channel import Hardware
 from ..core.link import Bus
 from ..core.loads import DeviceName
@@ -9,6 +9,7 @@ from .assumptions import Assumptions
 from .commands.common import LANGUAGES
 from .commands.languages import command_set
 from .instrument import Instrument
+from .trigger_events import DIGITAL_LINES
 
 
 class Simulated2450(Simulator):
@@ -74,3 +75,22 @@ class Simulated2450(Simulator):
             command_set=command_set,
         )
         super().__init__(instrument, bus)
+        self._instrument = instrument
+
+    def press_trigger_key(self) -> None:
+        """Raise the event `DISPlay`."""
+        with self._now():
+            self._instrument.trigger.events.raise_event("DISP")
+
+    def set_digital_input(self, line: int, high: bool) -> None:
+        """Drive a digital line, 1 to 6, from outside. A line that is left alone is high."""
+        if line not in DIGITAL_LINES:
+            raise MemrigError(f"A 2450 has no digital line {line}. Give 1 to 6.")
+        with self._now():
+            self._instrument.trigger.events.drive_line(line, bool(high))
+
+    @property
+    def digital_triggers(self) -> list[tuple[float, int]]:
+        """The time and line of the last 10,000 trigger pulses from the digital port since a reset."""
+        with self._now():
+            return list(self._instrument.trigger.events.pulses)

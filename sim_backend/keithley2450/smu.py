@@ -1,6 +1,8 @@
 """The source: its settings, its limit, and what it puts on the terminals."""
 
 import math
+from collections import defaultdict
+from collections.abc import Callable
 
 from ..core import events
 from ..core.accuracy import Range
@@ -37,6 +39,7 @@ class Smu(Channel):
         super().__init__(hardware, device, RANGES, scheduler, status)
         self.assume = assume
         self.interlock_required = interlock_required
+        self.on_limit: Callable[[], None] = lambda: None
         self.changed_at = self.settled_at = 0.0
         self._clipped = self._interlock_tripped = False
 
@@ -54,6 +57,10 @@ class Smu(Channel):
         self.sources, self.senses = dict(DEFAULT_SOURCES), dict(DEFAULT_SENSES)
         self.source, self.sense = self.sources[VOLT], self.senses[CURR]
         self.terminals = "FRON"
+        self._set_aside: SourceSettings | None = None
+        self.filter_stack: list[float] = []
+        self.limit_failures: defaultdict[tuple[str, int], set[str]] = defaultdict(set)
+        """For each function and limit test, the sides on which a reading has failed it."""
         self.apply()
 
     def switch(self, on: bool) -> None:
@@ -86,8 +93,26 @@ class Smu(Channel):
 
     def choose_sense(self, new: SenseSettings) -> None:
         """Make them active, and move the limit if their range calls for that."""
+        self.filter_stack = []
         self.use_sense(new)
         self.match_limit()
+
+    def source_briefly(self, settings: SourceSettings) -> None:
+        """Source something else for one resistance reading. The stored settings stay as they are."""
+        self._set_aside = self._set_aside or self.source
+        self.source = settings
+        self.apply()
+
+    def resume_source(self) -> None:
+        if self._set_aside:
+            self.source, self._set_aside = self._set_aside, None
+            self.apply()
+
+    def source_test_current(self) -> None:
+        self.find_test_current(
+            lambda amperes: self.source_briefly(DEFAULT_SOURCES[CURR].at(amperes)),
+            None if self.sense.auto_range else self.sense.range,
+        )
 
     def store_source(self, new: SourceSettings) -> None:
         if new.function == self.source.function:
@@ -97,6 +122,7 @@ class Smu(Channel):
 
     def store_sense(self, new: SenseSettings) -> None:
         if new.function == self.sense.function:
+            self.filter_stack = []
             self.use_sense(new)
         else:
             self.senses[new.function] = new
@@ -134,6 +160,8 @@ class Smu(Channel):
 
     def _on_compliance(self, limited: bool) -> None:
         self.status.signal(event_codes.ENTERED_COMPLIANCE if limited else event_codes.LEFT_COMPLIANCE)
+        if limited:
+            self.on_limit()
 
     def _off_state(self) -> Excitation:
         self._clipped = self._interlock_tripped = False

@@ -5,18 +5,22 @@ from collections import Counter, deque
 from typing import Protocol
 
 from ..core.events import Refusal
-from ..core.scheduler import UNTIL_WOKEN, Pauses
+from ..core.scheduler import UNTIL_WOKEN, Deadline, Pauses
 from . import event_codes
 from .buffers import Buffers, Lists
 from .meter import take_reading
 from .settings import SenseSettings, SourceSettings
 from .smu import Smu
-from .timers import Timer
+from .trigger_events import TriggerEvents
 
 _SHORTEST_PASS = 100e-6
 """What a pass through a loop costs if nothing in it takes any time."""
 _BUSY_PASS = 500e-6
 _SHOWN_AS_WAITING = 0.1
+
+
+class Aborted(Exception):
+    """A block has aborted the model."""
 
 
 class Block(Protocol):
@@ -34,7 +38,7 @@ class TriggerModel:
         self.buffers = buffers
         self.source_lists = Lists[SourceSettings]()
         self.sense_lists = Lists[SenseSettings]()
-        self.timers = {f"TIM{number}": Timer() for number in range(1, 5)}
+        self.events = TriggerEvents(smu)
         self.blocks: dict[int, Block] = {}
         self.state = "EMPTY"
         self.running = False
@@ -46,10 +50,12 @@ class TriggerModel:
         self.passes = Counter[int]()
         self.positions = Counter[str]()
         """The entry last recalled from each list."""
-        self.last_values: dict[int, float] = {}
-        """The latest reading of each measure block, and under 0 the latest of all."""
+        self.last_values: dict[int, tuple[float, float]] = {}
+        """The two latest readings of each measure block, and under 0 the latest of all."""
         self.waiting_since = math.inf
-        self._latched: set[str] = set()
+        self.started_at = self.smu.time
+        self.paused = False
+        self._task: Pauses | None = None
         self._looped_at: dict[int, float] = {}
         self._next = 1
         self._background: Pauses | None = None
@@ -60,6 +66,8 @@ class TriggerModel:
 
     def shown_state(self) -> str:
         waiting = self.running and self.smu.time - self.waiting_since > _SHOWN_AS_WAITING
+        if self.running and self.paused:
+            return "PAUSED"
         return "WAITING" if waiting else self.state
 
     def start(self) -> None:
@@ -69,9 +77,8 @@ class TriggerModel:
             self.state = "FAILED" if self.blocks else "EMPTY"
             raise
         self._prepare()
-        for event in *self.timers, "SLIM":
-            self.take(event, all_at_once=True)
-        self.scheduler.start(self._program())
+        self.events.clear_all()
+        self._task = self.scheduler.start(self._program())
         self.state, self.running = "RUNNING", True
         self.smu.status.signal(event_codes.MODEL_STARTED)
 
@@ -93,53 +100,49 @@ class TriggerModel:
         buffer = self.buffers[name]
         for index in range(count):
             reading = yield from take_reading(self.smu, first=index == 0)
-            self.last_values[0] = self.last_values[self.number] = reading.value
+            self.last_values[0] = self.last_values[self.number] = self.latest(self.number)[1], reading.value
             buffer.append(reading)
             if len(buffer) == buffer.capacity:
                 self.smu.status.signal(event_codes.BUFFER_FULL)
+
+    def latest(self, block: int) -> tuple[float, float]:
+        """The reading before the last, and the last."""
+        return self.last_values.get(block, (math.nan, math.nan))
 
     def measure_in_background(self, name: str | None) -> None:
         """Keep measuring into this buffer while the model goes on. None stops that."""
         self.scheduler.cancel(self._background)
         self._background = self.scheduler.start(self._keep_measuring(name)) if name else None
 
-    def notify(self, event: str) -> None:
-        self._latched.add(event)
-        for timer in self.timers.values():
-            if timer.stimulus == event:
-                timer.start(self.smu.time)
-        self.scheduler.wake()
-
-    def take(self, event: str, *, all_at_once: bool = False) -> bool:
-        """Whether the event has come since it was last taken."""
-        smu = self.smu
-        if event in self.timers:
-            all_at_once = all_at_once or smu.assume.wait_remembers_one_tick
-            return self.timers[event].take(smu.time, all_at_once=all_at_once)
-        if event == "SLIM":
-            reached = smu.in_compliance() or smu.circuit.limit_reached
-            smu.circuit.limit_reached = False
-            return reached
-        came = event in self._latched
-        self._latched.discard(event)
-        return came
-
-    def wait_for(self, event: str) -> Pauses:
-        self.waiting_since = self.smu.time
-        while not self.take(event):
-            if event == "SLIM":
+    def wait_for(self, names: tuple[str, ...], *, every: bool) -> Pauses:
+        self.waiting_since, awaited, timers = self.smu.time, set(names), self.events.timers
+        while True:
+            awaited -= {event for event in awaited if self.events.take(event)}
+            if not awaited or (not every and len(awaited) < len(set(names))):
+                break
+            due = min((timers[event].next_tick() for event in awaited if event in timers), default=math.inf)
+            if "SLIM" in awaited:
+                # The device is integrated only when someone looks.
                 self.scheduler.spins += 1
-                yield _BUSY_PASS
-            else:
-                yield self.timers[event].next_tick() - self.smu.time if event in self.timers else UNTIL_WOKEN
+                due = min(due, self.smu.time + _BUSY_PASS)
+            yield Deadline(due)
         self.waiting_since = math.inf
+
+    def pause(self, paused: bool) -> None:
+        """It takes effect between two blocks."""
+        self.paused = paused
+        self.scheduler.wake()
 
     def _program(self) -> Pauses:
         try:
             while block := self.blocks.get(self._next):
+                while self.paused:
+                    yield UNTIL_WOKEN
                 self.number, self._next = self._next, self._next + 1
                 if pauses := block.run(self):
                     yield from pauses
+        except Aborted:
+            self.abort()
         except Refusal as refusal:
             self._end("FAILED")
             self.smu.status.log(refusal.event)
@@ -154,7 +157,8 @@ class TriggerModel:
 
     def _end(self, state: str) -> None:
         self.state, self.running = state, False
-        self.scheduler.clear()
+        self.scheduler.cancel(self._task, self._background)
+        self.smu.resume_source()
 
     def _check(self) -> None:
         if not self.blocks:

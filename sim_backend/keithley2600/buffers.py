@@ -67,4 +67,4 @@ class Buffer:
     def _empty(self) -> None:
         self.readings.clear()
         self.first_time = 0.0
-        self._stored = 0
+        self._stored: int = 0

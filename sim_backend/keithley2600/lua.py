@@ -109,6 +109,10 @@ class Interpreter:
         """`print` passes numbers to `send` as they are, and all else as text."""
         self._host["define"]("print", self._host["printing"](self._to_lua(send)))
 
+    def load_library(self, name: str) -> None:
+        """Run one of this package's files as a script. It may only define things."""
+        self._host["compile"](_source(name))[0]()
+
     def compile(self, source: str) -> Any:
         """A chunk for `run` or `store`. Raises a `Refusal` for a syntax error."""
         if self._lua.get_memory_used() > MEMORY + _MOST_HEADROOM:

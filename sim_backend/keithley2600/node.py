@@ -62,6 +62,7 @@ class Node:
         self.lua.define(self._functions() | self._system() | self._panel())
         self.lua.define({"trigger": self._trigger(first.specification.has_trigger_model)})
         self.lua.define_print(self._print)
+        self.lua.load_library("factory_scripts.lua")
 
     @property
     def sweeping(self) -> bool:
@@ -74,8 +75,10 @@ class Node:
         for smu in self._channels.values():
             for buffer in smu.buffers:
                 buffer.reset()
-        for each in *self._timers, *self._blenders:
-            each.reset()
+        for timer in self._timers:
+            timer.reset()
+        for blender in self._blenders:
+            blender.reset()
         self.bus_trigger.detector.clear()
         self._stored.clear()
         self.precision, self.data_format, self.little_endian = 6, _ASCII, 1

@@ -8,6 +8,7 @@ local HOOK_INTERVAL = 200
 local host, env = {}, {}
 local thread, answer, outcome
 local instructions, deadline = 0, nil
+local EXIT = {}
 local fatal -- An error that pcall must not catch.
 
 -- Lua 5.0 has no methods on strings.
@@ -95,7 +96,7 @@ function host.request()
   outcome = nil
   if coroutine.status(thread) == "suspended" then return "call", table.unpack(results, 2, results.n) end
   thread = nil
-  if results[1] then return "done", nil end
+  if results[1] or fatal == EXIT then return "done", nil end
   local kind = type(results[2])
   return "error", (kind == "string" or kind == "number") and string.sub(results[2], 1, 200) or kind
 end
@@ -135,6 +136,11 @@ env._G, env._VERSION, env.unpack = env, "Lua 5.0.2", table.unpack
 local function unless_fatal(...)
   if fatal then error(fatal, 0) end
   return ...
+end
+
+function env.exit()
+  fatal = EXIT
+  error(fatal, 0)
 end
 
 function env.pcall(...) return unless_fatal(pcall(...)) end

@@ -168,6 +168,21 @@ def test_a_script_that_polls_lets_the_sweep_run():
     assert values(meter, "while status.operation.sweeping.condition > 0 do end print(I.n)") == [8]
 
 
+@pytest.mark.parametrize(
+    ("call", "readings"),
+    [
+        ("SweepVLinMeasureI(smua, 1, 3, 0.01, 3)", [1e-3, 2e-3, 3e-3]),
+        ("SweepILogMeasureV(smua, 1e-4, 1e-2, 0.01, 3)", [0.1, 1, 10]),
+        ("SweepVListMeasureI(smua, {1, -1, 2}, 0, 3)", [1e-3, -1e-3, 2e-3]),
+        ("PulseVMeasureI(smua, 0, 2, 0.01, 0.1, 3)", [2e-3] * 3),
+    ],
+)
+def test_factory_scripts(call, readings):
+    meter = make(call)
+    assert values(meter, "printbuffer(1, 3, smua.nvbuffer1)") == approx(readings)
+    assert not meter.record.output_on and codes(meter) == []
+
+
 def test_stock_pymeasure_reads_a_resistor():
     from pymeasure.instruments.keithley import Keithley2600
 

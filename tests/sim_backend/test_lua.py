@@ -103,11 +103,47 @@ def test_what_lua_5_0_lacks_is_refused(meter, line, code):
         ("print(string.format('%d %.2f', math.mod(7, 4), 1 / 4), 6 / 2 .. '')", "3 0.25\t3"),
         ("t = {3, 1} table.insert(t, 2) table.sort(t) table.remove(t, 1) print(table.concat(t, '-'))", "2-3"),
         ("print(bit.test(64, 7), pcall(function() delay(1) error('x', 0) end))", "true\tfalse\tx"),
+        ("pcall(exit) print(1)\nprint(errorqueue.count)", "0.00000e+00"),
         ("loadscript s\nfunction f()\nreturn 'a'\nend\nendscript\ns()\nprint(f())", "a"),
     ],
 )
 def test_the_language(meter, line, reply):
     assert meter.query(line) == reply
+
+
+def test_no_argument_crashes_the_instrument(meter):
+    meter.write("""loadscript
+    junk = {0, 1, -1, 2.5, 1e300, 1 / 0, 0 / 0, "x", "3", true, {}, {0.001, "a"}, {1, 2},
+      print, smua, smua.nvbuffer1}
+    tried = 0
+    function pick() return junk[math.random(table.getn(junk) + 1)] end
+    function try(object)
+      local meta = getmetatable(object)
+      for _, set in pairs(meta.Setters) do
+        for _, value in ipairs(junk) do pcall(set, value) end
+        pcall(set, pick())
+      end
+      for _, get in pairs(meta.Getters) do get() end
+      pcall(function() return object[1e300], object[0 / 0] end)
+      for name, member in pairs(meta.Objects) do
+        if type(member) == "table" then try(member) end
+        if type(member) == "function" and name ~= "wait" then
+          for _ = 1, 12 do
+            smua.measure.count, smua.measure.delay, smua.source.delay, smua.measure.interval = 1, 0, 0, 0
+            pcall(member, pick(), pick(), pick(), pick())
+            smua.abort()
+            tried = tried + 1
+          end
+        end
+      end
+    end
+    for _, each in ipairs({smua, trigger, format, digio, display, status, errorqueue, timer}) do try(each) end
+    for _ = 1, 300 do pcall(printbuffer, pick(), pick(), pick(), pick()) pcall(printnumber, pick()) end
+    endscript""")
+    meter.write("run()")
+    meter.clock.sleep(1e4)
+    assert float(meter.query("reset() print(tried)")) > 1000
+    assert not any(event.code == -286 for event in meter.record.events)
 
 
 def test_patterns_match_as_luas_own_do(meter):

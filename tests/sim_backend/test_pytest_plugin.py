@@ -20,6 +20,15 @@ def test_served(simulated_2450, simulated_2450_server):
         client.sendall(b":SOUR:VOLT 1; :OUTP ON; :OUTP?\\n")
         client.recv(10)
     assert simulated_2450.record.peak_current == 105e-6
+
+def test_2400(simulated_2400):
+    assert "MODEL 2400" in simulated_2400.query("*IDN?")
+
+@pytest.mark.simulated_2600(model="2602A")
+def test_2600(simulated_2600_server):
+    with socket.create_connection((simulated_2600_server.host, simulated_2600_server.port)) as client:
+        client.sendall(b"print(localnode.model)\\n")
+        assert client.recv(10) == b"2602A\\n"
 """
 
 
@@ -34,4 +43,4 @@ def test_a_users_tests_get_the_fixtures(tmp_path):
         capture_output=True,
         text=True,
     )
-    assert "3 passed" in result.stdout, result.stdout
+    assert "5 passed" in result.stdout, result.stdout

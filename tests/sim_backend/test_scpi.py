@@ -1,11 +1,13 @@
+import random
 import re
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from memrig.sim_backend import Assumptions, Simulated2450
+from memrig.sim_backend import Assumptions, Assumptions2400, Simulated2400, Simulated2450
 from memrig.sim_backend.core.parameters import short_form
+from memrig.sim_backend.keithley2400.commands import COMMANDS as COMMANDS_2400
 from memrig.sim_backend.keithley2450.commands.languages import TABLES
 
 
@@ -125,7 +127,24 @@ def test_other_command_sets(make):
 
 COMMANDS = TABLES["SCPI"]
 WORDS = [
-    *["0", "1", "2", "3", "10", "100", "-1", "0.01", "1e-6", "1e-320", "-200", "1e999", "MAX", "MIN", "DEF"],
+    *[
+        "0",
+        "1",
+        "2",
+        "3",
+        "5",
+        "10",
+        "100",
+        "-1",
+        "0.01",
+        "1e-6",
+        "1e-320",
+        "-200",
+        "1e999",
+        "MAX",
+        "MIN",
+        "DEF",
+    ],
     *[
         "ON",
         "OFF",
@@ -156,6 +175,10 @@ def accepts(parameter, word):
         return False
 
 
+def words_for(parameter):
+    return getattr(parameter, "keywords", None) or [word for word in WORDS if accepts(parameter, word)]
+
+
 @st.composite
 def well_formed(draw, commands=COMMANDS):
     """A command of the tables in any spelling, with parameters that are each valid."""
@@ -164,7 +187,7 @@ def well_formed(draw, commands=COMMANDS):
     header = re.sub(r"\[(.*?)\]", draw(st.sampled_from(["", r"\1"])), header)
     header = draw(st.sampled_from([short_form, str.upper, str.lower]))(header)
     parameters = command.required + command.optional[: draw(st.integers(0, 6))]
-    words = [draw(st.sampled_from([word for word in WORDS if accepts(each, word)])) for each in parameters]
+    words = [draw(st.sampled_from(words_for(each))) for each in parameters]
     return f"{header} {', '.join(words)}".strip()
 
 
@@ -201,6 +224,31 @@ def test_every_bad_line_logs_one_error(line):
     unit.write(line)
     assert [event.severity for event in unit.record.events] == [1]
     assert not unit.record.output_on
+
+
+@pytest.mark.parametrize(
+    ("make_unit", "commands"),
+    [
+        (lambda: Simulated2450("resistor:1e3"), COMMANDS),
+        (lambda: Simulated2400("resistor:1e3"), COMMANDS_2400),
+        (
+            lambda: Simulated2400("open", model="2410", assumptions=Assumptions2400().opposite()),
+            COMMANDS_2400,
+        ),
+    ],
+)
+def test_every_command_in_turn_is_understood_and_leaves_it_able_to_read(make_unit, commands):
+    chance, unit = random.Random(0), make_unit()
+    for command in chance.sample(commands, len(commands)):
+        parameters = command.required + command.optional[: chance.randrange(4)]
+        words = ", ".join(chance.choice(words_for(each)) for each in parameters)
+        unit.write(f"{re.sub(r'[][]', '', command.header)} {'SCPI' if command.header == '*LANG' else words}")
+        unit.write(":OUTP ON; :READ?")
+        unit.clock.sleep(0.01)
+        assert not {event.code for event in unit.record.events} & {-101, -102, -113}, command.header
+        unit.clear_record()
+        if chance.random() < 0.05:
+            unit.reboot()
 
 
 @settings(max_examples=200)

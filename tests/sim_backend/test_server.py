@@ -170,31 +170,33 @@ def test_a_port_in_use_is_explained(make, server):
         pass
 
 
-def test_the_command_prints_its_address_and_serves():
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "memrig",
-        "serve",
-        "--port",
-        "0",
-        "--device",
-        "resistor:2k",
-        "--ideal",
-    ]
+@pytest.mark.parametrize(
+    ("model", "line", "reply"),
+    [
+        ("2450", ":SOUR:VOLT 0.1; :OUTP ON; :READ?", "5.000000E-05"),
+        ("2400", ":SOUR:VOLT 0.1; :OUTP ON; :FORM:ELEM CURR; :READ?", "+5.000000E-05"),
+        ("2636b", "smua.source.levelv = 0.1 smua.source.output = 1 print(smua.measure.i())", "5.00000e-05"),
+    ],
+)
+def test_the_command_prints_its_address_and_serves(model, line, reply):
+    options = f"serve --port 0 --device resistor:2k --ideal --temperature 85C --model {model}"
+    command = [sys.executable, "-P", "-m", "memrig", *options.split()]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
             _, host, port, _ = process.stdout.readline().split("::")
-            assert host == "127.0.0.1"
+            assert host == "127.0.0.1" and process.stdout.readline().endswith("::INSTR\n")
             with socket.create_connection((host, int(port)), timeout=20) as client:
-                assert ask(client, ":SOUR:VOLT 0.1; :OUTP ON; :READ?") == "5.000000E-05"
+                assert ask(client, line) == reply
         finally:
             process.terminate()
         assert "Traceback" not in process.stderr.read()
 
 
-def test_the_command_refuses_a_bad_device(memrig):
-    outcome = memrig("serve", "--port", 0, "--device", "resistor:big")
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [("--device resistor:big", "resistor:OHMS"), ("--model 2460", "2636B"), ("--channel b", "for a 2600")],
+)
+def test_the_command_refuses_bad_options(memrig, options, advice):
+    outcome = memrig("serve", "--port", 0, *options.split())
     assert (outcome.code, outcome.out) == (1, "")
-    assert "resistor:OHMS" in outcome.err
+    assert advice in outcome.err

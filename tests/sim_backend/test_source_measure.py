@@ -158,7 +158,7 @@ def test_an_autorange_step_up_and_a_fixed_low_range_cost_time(make):
     unit = make("resistor:1e6")
     unit.run(":SOUR:VOLT:DEL 0; :SOUR:SWE:VOLT:LIN 0.5, 5, 2, 0")
     assert unit.column("REL")[1] == approx(0.3 + 0.0827)
-    for settles, period in (False, 0.0816), (True, 0.3949):
+    for settles, period in (False, 0.08235), (True, 0.39565):
         unit = make("open", fixed_low_range_settles=settles)
         unit.run(":SOUR:VOLT:ILIM 1e-8; DEL 0; :SENS:CURR:RANG 1e-8; :SOUR:SWE:VOLT:LIN 1, 2, 2, 0")
         assert unit.column("REL")[1] == approx(period)

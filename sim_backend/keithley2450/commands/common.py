@@ -25,6 +25,6 @@ COMMANDS = [
     *common_commands(in_run=True),
     query("*IDN", lambda unit: unit.identity().replace("SIM00001", SERIAL)),
     Command("*RST", _reset, in_run=True),
-    Command("*TRG", lambda unit: unit.trigger.notify("COMM"), in_run=True),
+    Command("*TRG", lambda unit: unit.trigger.events.raise_event("COMM"), in_run=True),
     *setting("*LANG", Choice(*LANGUAGES), lambda unit: unit.language, _choose_language),
 ]

@@ -3,7 +3,7 @@
 from functools import cache
 
 from ...core.scpi import CommandSet
-from . import common, lists, output, sense, source, sweeps, system, trace, trigger
+from . import common, lists, output, sense, source, sweeps, system, templates, trace, trigger, trigger_events
 
 _WITHOUT_TRIGGER_MODEL = [
     *common.COMMANDS,
@@ -16,7 +16,15 @@ _WITHOUT_TRIGGER_MODEL = [
 TABLES = {
     "TSP": common.COMMANDS,
     "SCPI2400": _WITHOUT_TRIGGER_MODEL,
-    "SCPI": [*_WITHOUT_TRIGGER_MODEL, *trace.COMMANDS, *lists.COMMANDS, *sweeps.COMMANDS, *trigger.COMMANDS],
+    "SCPI": [
+        *_WITHOUT_TRIGGER_MODEL,
+        *trace.COMMANDS,
+        *lists.COMMANDS,
+        *sweeps.COMMANDS,
+        *trigger.COMMANDS,
+        *templates.COMMANDS,
+        *trigger_events.COMMANDS,
+    ],
 }
 
 

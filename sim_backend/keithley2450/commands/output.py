@@ -1,12 +1,11 @@
 """OUTPut and ROUTe."""
 
-from ...core.commands import query, setting
+from ...core.commands import attribute, query, setting
 from ...core.events import Refusal
 from ...core.parameters import Choice, boolean
 from .. import event_codes
 from ..instrument import Instrument
-from ..settings import SOURCE_KEYWORDS
-from .source import source_field
+from .functions import per_source_function, source_field
 
 _OFF_MODE = Choice("NORMal", "HIMPedance", "ZERO", "GUARd")
 
@@ -26,11 +25,9 @@ def _choose_terminals(unit: Instrument, terminals: str) -> None:
 COMMANDS = [
     *setting(":OUTPut[1][:STATe]", boolean, lambda unit: unit.smu.output, _switch, in_run=True),
     query(":OUTPut[1]:INTerlock:TRIPped", lambda unit: unit.smu.hardware.interlock_closed),
-    query(":OUTPut[1]:INTerlock:STATe", lambda unit: unit.smu.interlock_required),
+    *attribute(":OUTPut[1]:INTerlock:STATe", boolean, lambda unit: unit.smu, "interlock_required"),
     *setting(":ROUTe:TERMinals", Choice("FRONt", "REAR"), lambda unit: unit.smu.terminals, _choose_terminals),
-    *(
-        command
-        for function, keyword in SOURCE_KEYWORDS.items()
-        for command in source_field(f":OUTPut[1]:{keyword}:SMODe", _OFF_MODE, function, "off_mode")
+    *per_source_function(
+        lambda keyword, function: source_field(f":OUTPut[1]:{keyword}:SMODe", _OFF_MODE, function, "off_mode")
     ),
 ]

@@ -1,31 +1,19 @@
 """SOURce: function, level, range, limit, protection and delay."""
 
-from typing import Any
-
 from ...core import events
 from ...core.channel import CURR, VOLT
-from ...core.commands import query, setting, stored
+from ...core.commands import query, setting
 from ...core.events import Refusal
-from ...core.parameters import Choice, Number, Parameter, boolean
+from ...core.parameters import Choice, Number, boolean
 from ...core.scpi import Command
 from .. import event_codes
 from ..instrument import Instrument
-from ..settings import DEFAULT_SOURCES, LARGEST_LEVEL, SOURCE_KEYWORDS, range_for
+from ..settings import DEFAULT_SOURCES, LARGEST_LEVEL, USER_DELAYS, range_for
+from .functions import SOURCE_KEYWORDS, per_source_function, source_field
 
+USER_DELAY = Number(167e-9, 10_000, 0, also=(0,))
 _LIMITS = {VOLT: ("ILIMit", Number(1e-9, 1.05, 105e-6)), CURR: ("VLIMit", Number(0.02, 210, 21))}
 _PROTECTION = Choice("NONE", *(f"PROT{volts}" for volts in (2, 5, 10, *range(20, 181, 20))))
-
-
-def source_field(header: str, kind: Parameter, function: str, name: str) -> list[Command]:
-    def put(unit: Instrument, value: Any) -> None:
-        unit.smu.store_source(unit.smu.sources[function]._replace(**{name: value}))
-
-    return setting(header, kind, lambda unit: getattr(unit.smu.sources[function], name), put)
-
-
-def user_delays(stem: str) -> list[Command]:
-    kind = Number(167e-9, 10_000, 0, also=(0,))
-    return [command for number in range(1, 6) for command in stored(f"{stem}:DELay:USER{number}", kind, 0)]
 
 
 def _choose_function(unit: Instrument, function: str) -> None:
@@ -98,13 +86,19 @@ def _delay(stem: str, function: str) -> list[Command]:
     ]
 
 
-def _per_function(function: str) -> list[Command]:
-    stem = f":SOURce[1]:{SOURCE_KEYWORDS[function]}"
+def _per_function(keyword: str, function: str) -> list[Command]:
+    stem = f":SOURce[1]:{keyword}"
     return [
         *_level_and_range(stem, function),
         *_limit(stem, function),
         *_delay(stem, function),
-        *user_delays(stem),
+        *(
+            command
+            for number in USER_DELAYS
+            for command in source_field(
+                f"{stem}:DELay:USER{number}", USER_DELAY, function, f"user_delay{number}"
+            )
+        ),
         *source_field(f"{stem}:READ:BACK", boolean, function, "readback"),
         *source_field(f"{stem}:HIGH:CAPacitance", boolean, function, "high_capacitance"),
     ]
@@ -124,6 +118,5 @@ COMMANDS = [
     ),
     *setting(_OVERVOLTAGE, _PROTECTION, lambda unit: unit.smu.source.protection, _protect),
     query(f"{_OVERVOLTAGE}:TRIPped", lambda unit: unit.smu.overvoltage()),
-    *_per_function(VOLT),
-    *_per_function(CURR),
+    *per_source_function(_per_function),
 ]

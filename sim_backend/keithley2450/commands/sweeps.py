@@ -13,8 +13,9 @@ from ...core.scpi import Command
 from .. import blocks, event_codes
 from ..buffers import DEFAULT_BUFFER
 from ..instrument import Instrument
-from ..settings import LARGEST_LEVEL, SOURCE_KEYWORDS, SourceSettings, range_for
+from ..settings import LARGEST_LEVEL, SourceSettings, range_for
 from ..trigger import Block
+from .functions import SOURCE_KEYWORDS
 
 _LIST_NAMES = {VOLT: "VoltCustomSweepList", CURR: "CurrCustomSweepList"}
 _VALUES_PER_COMMAND, _VALUES_PER_LIST = 100, 2500
@@ -115,9 +116,15 @@ def _stepped(function: str, unit: Instrument, start: float, stop: float, step: f
 def _logarithmic(
     function: str, unit: Instrument, start: float, stop: float, points: int, *options: Any
 ) -> None:
-    if start * stop <= 0 or not 0 < stop / start < math.inf:
-        raise Refusal(events.OUT_OF_RANGE, "start and stop must have one sign")
-    _sweep(function, unit, lambda index: start * (stop / start) ** (index / (points - 1)), points, *options)
+    asymptote = options[len(_OPTIONS)] if len(options) > len(_OPTIONS) else 0.0
+    first, last = start - asymptote, stop - asymptote
+    if first * last <= 0 or not 0 < last / first < math.inf:
+        raise Refusal(events.OUT_OF_RANGE, "start and stop must be on one side of the asymptote")
+
+    def level_at(index: int) -> float:
+        return asymptote + first * math.pow(last / first, index / (points - 1))
+
+    _sweep(function, unit, level_at, points, *options[: len(_OPTIONS)])
 
 
 def _listed(
@@ -151,7 +158,7 @@ def _per_function(function: str) -> list[Command]:
         Command(
             f"{sweep}:LINear:STEP", partial(_stepped, function), (level, level, Number(0, 2 * top)), _OPTIONS
         ),
-        Command(f"{sweep}:LOG", partial(_logarithmic, function), (level, level, _POINTS), _OPTIONS),
+        Command(f"{sweep}:LOG", partial(_logarithmic, function), (level, level, _POINTS), (*_OPTIONS, level)),
         Command(f"{sweep}:LIST", partial(_listed, function), (integer(1),), list_options),
     ]
 

@@ -1,35 +1,46 @@
 """TRACe, and the queries that take or fetch a reading."""
 
-import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 from ...core import events
 from ...core.events import Refusal
-from ...core.parameters import Choice, Parameter, integer, name
+from ...core.parameters import Choice, Number, Parameter, boolean, integer, name, string
 from ...core.scpi import Command
 from .. import event_codes
-from ..buffers import DEFAULT_BUFFER, LARGEST_BUFFER, SMALLEST_BUFFER, Buffer, Reading
+from ..buffers import (
+    DEFAULT_BUFFER,
+    DEFAULT_BUFFERS,
+    LARGEST_BUFFER,
+    SMALLEST_BUFFER,
+    Buffer,
+    Reading,
+    Statistics,
+)
 from ..elements import ELEMENT
 from ..instrument import Instrument
 from ..meter import take_reading
-from .sense import SENSE_KEYWORDS, choose_function
+from .functions import SENSE_KEYWORDS
+from .sense import choose_function
 
 _ELEMENTS: tuple[Parameter, ...] = (name, *[ELEMENT] * 14)
-_SIZE = integer(SMALLEST_BUFFER, LARGEST_BUFFER)
+_SIZE = Number(SMALLEST_BUFFER, LARGEST_BUFFER, also=(0,), whole=True)
 _INDEX = integer(1, LARGEST_BUFFER)
 
-_STATISTICS: dict[str, Callable[[Sequence[float]], float]] = {
-    "AVERage": statistics.fmean,
-    "MAXimum": max,
-    "MINimum": min,
-    "PK2Pk": lambda values: max(values) - min(values),
-    "STDDev": lambda values: statistics.stdev(values) if len(values) > 1 else 0.0,
+_STYLE = Choice("STANdard", "COMPact", "FULL", "WRITable", "FULLWRITable")
+_VALUE = Number(-9.9e37, 9.9e37)
+
+_STATISTICS: dict[str, Callable[[Statistics], float]] = {
+    "AVERage": lambda each: each.mean,
+    "MAXimum": lambda each: each.highest,
+    "MINimum": lambda each: each.lowest,
+    "PK2Pk": lambda each: each.highest - each.lowest,
+    "STDDev": lambda each: each.deviation,
 }
 
 
 def _trigger(unit: Instrument, buffer: str = DEFAULT_BUFFER) -> Reading:
-    target = unit.buffers[buffer]
+    target = unit.buffers.for_readings(buffer)
     if not unit.smu.output and unit.assume.read_with_output_off_refused:
         raise Refusal(events.CONFLICT, "the output is off")
     for index in range(unit.count):
@@ -80,12 +91,43 @@ def _index(which: str, unit: Instrument, buffer: str = DEFAULT_BUFFER) -> str:
 
 
 def _fill_mode(unit: Instrument, mode: str, buffer: str = DEFAULT_BUFFER) -> None:
-    unit.buffers[buffer] = Buffer(unit.buffers[buffer].capacity, wraps=mode == "CONT")
+    unit.buffers[buffer].wraps = mode == "CONT"
+    unit.buffers[buffer].clear()
 
 
-def _statistic(of: Callable[[Sequence[float]], float], unit: Instrument, buffer: str = DEFAULT_BUFFER) -> str:
-    source = _filled(unit, buffer)
-    return f"{of([reading.value for reading in source.readings(1, len(source))]):E}"
+def _statistic(of: Callable[[Statistics], float], unit: Instrument, buffer: str = DEFAULT_BUFFER) -> str:
+    if not (statistics := unit.buffers[buffer].statistics).count:
+        raise Refusal(event_codes.BUFFER_EMPTY)
+    return f"{of(statistics):E}"
+
+
+def _clear_statistics(unit: Instrument, buffer: str = DEFAULT_BUFFER) -> None:
+    unit.buffers[buffer].statistics = Statistics()
+
+
+def _writable(unit: Instrument, buffer: str) -> Buffer:
+    if not unit.buffers[buffer].writable:
+        raise Refusal(events.CONFLICT, "the buffer is not writable")
+    return unit.buffers[buffer]
+
+
+def _set_written_format(unit: Instrument, buffer: str, *_: str) -> None:
+    """Units and digits are for the front panel."""
+    _writable(unit, buffer)
+
+
+def _write(unit: Instrument, buffer: str, value: float, *_: float) -> None:
+    """The value is kept, with the present time."""
+    _writable(unit, buffer).append(Reading(unit.smu.time, 0.0, value, 0.0, 0.0, 0, 0, b"V", b"X"))
+
+
+def _check_buffer(unit: Instrument, *arguments: str) -> None:
+    """There is no flash drive to look at, so nothing is saved."""
+    unit.buffers[arguments[1] if len(arguments) > 1 else DEFAULT_BUFFER]
+
+
+def _log_state(unit: Instrument, on: bool, buffer: str = DEFAULT_BUFFER) -> None:
+    unit.stored[f"log state of {buffer}"] = on
 
 
 def _about(header: str, tell: Callable[[Buffer], object]) -> Command:
@@ -105,9 +147,9 @@ READINGS = [
 COMMANDS = [
     Command(
         ":TRACe:MAKE",
-        lambda unit, buffer, size, style="STAN": unit.buffers.make(buffer, size),
+        lambda unit, buffer, size, style="STAN": unit.buffers.make(buffer, size, writable="WRIT" in style),
         (name, _SIZE),
-        (Choice("STANdard", "COMPact", "FULL"),),
+        (_STYLE,),
     ),
     Command(":TRACe:DELete", lambda unit, buffer: unit.buffers.delete(buffer), (name,)),
     Command(":TRACe:CLEar", lambda unit, buffer=DEFAULT_BUFFER: unit.buffers[buffer].clear(), (), (name,)),
@@ -124,6 +166,22 @@ COMMANDS = [
     Command(":TRACe:ACTual:STARt?", partial(_index, "start"), (), (name,)),
     Command(":TRACe:ACTual:END?", partial(_index, "end"), (), (name,)),
     Command(":TRACe:DATA?", _data, (_INDEX, _INDEX), _ELEMENTS),
+    Command(":TRACe:STATistics:CLEar", _clear_statistics, (), (name,), in_run=True),
+    Command(":TRACe:WRITe:FORMat", _set_written_format, (name, str, str), (str, str)),
+    Command(":TRACe:WRITe:READing", _write, (name, _VALUE), (_VALUE,) * 4),
+    *(
+        Command(f":TRACe:SAVE{form}", _check_buffer, (string,), (name, str, str, str))
+        for form in ("", ":APPend")
+    ),
+    Command(":TRACe:LOG:STATe", _log_state, (boolean,), (name,)),
+    Command(
+        ":TRACe:LOG:STATe?",
+        lambda unit, buffer=DEFAULT_BUFFER: unit.show(
+            unit.stored.get(f"log state of {buffer}", buffer in DEFAULT_BUFFERS)
+        ),
+        (),
+        (name,),
+    ),
     Command(":TRACe:TRIGger", _trigger_silently, (), (name,)),
     *(
         Command(f":TRACe:STATistics:{keyword}?", partial(_statistic, of), (), (name,))

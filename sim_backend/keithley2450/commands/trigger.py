@@ -1,4 +1,4 @@
-"""TRIGger, INITiate and ABORt."""
+"""Building, starting and stopping a trigger model."""
 
 import math
 import re
@@ -7,27 +7,33 @@ from dataclasses import fields, is_dataclass
 from typing import Any
 
 from ...core import events
-from ...core.commands import query, setting
+from ...core.commands import query, stored
 from ...core.events import Refusal
 from ...core.parameters import Choice, Number, Parameter, boolean, integer, name, show, string
 from ...core.scpi import Command
 from .. import blocks, event_codes
-from ..buffers import DEFAULT_BUFFER
 from ..instrument import Instrument
+from ..settings import USER_DELAYS
 from ..trigger import Block
 from .lists import INDEX
 
 _LAST_BLOCK = 63
-_EVENT_NAMES = (
+_NUMBERED_EVENTS = {"NOTify": 8, "TIMer": 4, "BLENder": 2, "DIGio": 6, "LAN": 8, "TSPLink": 3}
+EVENT_NAMES = (
     *("COMMand", "DISPlay", "SLIMit"),
-    *(f"NOTify{number}" for number in range(1, 9)),
-    *(f"TIMer{number}" for number in range(1, 5)),
+    *(f"{kind}{number + 1}" for kind, count in _NUMBERED_EVENTS.items() for number in range(count)),
 )
-_EVENT = Choice(*_EVENT_NAMES)
-# A timer is started only by events that the model or the host raise.
-_STIMULUS = Choice("NONE", *(event for event in _EVENT_NAMES if not event.startswith(("TIM", "SLIM"))))
-_DELAY = Number(167e-9, 10_000, also=(0,))
-_ANY_NUMBER = Number(-math.inf, math.inf)
+EVENT = Choice(*EVENT_NAMES)
+CLEARING = Choice("ENTer", "NEVer")
+DELAY = Number(167e-9, 10_000, also=(0,))
+ANY_NUMBER = Number(-math.inf, math.inf)
+
+_LOGIC = Choice("AND", "OR")
+_TEST = Choice("ABOVe", "BELow", "INside", "OUTside")
+_USER_DELAY = Choice(*(f"{kind}{number}" for kind in ("SOURce", "MEASure") for number in USER_DELAYS))
+_LOGGED = Choice(
+    "ABORt", *(f"{kind}{number}" for kind in ("INFO", "WARNing", "ERRor") for number in range(1, 5))
+)
 
 
 def _target(text: str) -> int:
@@ -57,7 +63,7 @@ def _block(
     def define(unit: Instrument, number: int, *arguments: Any) -> None:
         block = make(*arguments)
         # A branch may point to a block that is defined later.
-        if not header.startswith("BRAN"):
+        if not isinstance(block, blocks.Branch):
             block.check(unit.trigger)
         unit.trigger.load(unit.trigger.blocks | {number: block})
 
@@ -67,8 +73,11 @@ def _block(
 def _describe(block: Block) -> str:
     assert is_dataclass(block)
     kind = re.sub(r"(?<=.)(?=[A-Z])", "_", type(block).__name__).upper()
+    values = {each.name.upper(): getattr(block, each.name) for each in fields(block) if each.repr}
     details = [
-        f"{each.name.upper()}: {show(getattr(block, each.name))}" for each in fields(block) if each.repr
+        f"{key}: {' '.join(value) if isinstance(value, tuple) else show(value)}"
+        for key, value in values.items()
+        if value not in ("", ()) and (key != "SECOND_INDEX" or values["SECOND_LIST"])
     ]
     return " ".join([kind, *details])
 
@@ -78,32 +87,22 @@ def _list_blocks(unit: Instrument) -> str:
     return " ".join(listed) or "EMPTY"
 
 
-def _load(unit: Instrument, template: str, *arguments: str) -> None:
-    if unit.early_firmware:
-        raise Refusal(events.UNDEFINED_HEADER)
-    if template.lower() == "empty":
-        _EMPTY.action(unit, *_EMPTY.read_parameters(",".join(arguments)))
-    elif template.lower() == "simpleloop":
-        _SIMPLE_LOOP.action(unit, *_SIMPLE_LOOP.read_parameters(",".join(arguments)))
-    else:
-        raise Refusal(events.ILLEGAL_VALUE)
+def _wait(event: str, *options: str) -> Block:
+    """`[clear][, logic, event[, event]]`."""
+    clear = "NEV"
+    if options and options[0].upper() not in ("AND", "OR"):
+        clear, options = CLEARING(options[0]), options[1:]
+    if len(options) in (1, 4):
+        raise Refusal(events.MISSING_PARAMETER if len(options) == 1 else events.EXTRA_PARAMETER)
+    return blocks.Wait(event, clear, _LOGIC(options[0]) if options else "", tuple(map(EVENT, options[1:])))
 
 
-def _simple_loop(unit: Instrument, count: int, delay: float = 0.0, buffer: str = DEFAULT_BUFFER) -> None:
-    measure = blocks.Measure(buffer)
-    measure.check(unit.trigger)
-    model: list[Block] = [blocks.BufferClear(buffer), blocks.DelayConstant(delay), measure]
-    unit.trigger.load(dict(enumerate([*model, blocks.BranchCounter(count, 2)], start=1)))
-
-
-def _old_load(unit: Instrument) -> None:
-    if not (unit.early_firmware or unit.assume.old_load_spelling_accepted):
-        raise Refusal(events.UNDEFINED_HEADER)
-    unit.trigger.load({})
-
-
-_EMPTY = Command("Empty", lambda unit: unit.trigger.load({}))
-_SIMPLE_LOOP = Command("SimpleLoop", _simple_loop, (integer(1, 2**31 - 1),), (_DELAY, name))
+def _counter(unit: Instrument, number: int | None = None) -> str:
+    """Without a number, the last counter's, as in the manual's example."""
+    counters = [at for at, block in unit.trigger.blocks.items() if isinstance(block, blocks.BranchCounter)]
+    if (number := number or max(counters, default=0)) not in counters:
+        raise Refusal(events.ILLEGAL_VALUE, "that block is no counter")
+    return str(unit.trigger.passes[number])
 
 
 def _abort(unit: Instrument) -> None:
@@ -118,61 +117,41 @@ def _state(unit: Instrument) -> str:
     return f"{shown[0]};{shown[1]};{unit.trigger.number}"
 
 
-def _timer(number: int) -> list[Command]:
-    stem, key = f":TRIGger:TIMer{number}", f"TIM{number}"
-
-    def field(header: str, kind: Parameter, attribute: str) -> list[Command]:
-        def put(unit: Instrument, value: object) -> None:
-            if unit.trigger.timers[key].enabled:
-                raise Refusal(events.CONFLICT, "disable the timer before changing it")
-            setattr(unit.trigger.timers[key], attribute, value)
-
-        return setting(
-            f"{stem}:{header}", kind, lambda unit: getattr(unit.trigger.timers[key], attribute), put
-        )
-
-    def enable(unit: Instrument, on: bool) -> None:
-        unit.trigger.timers[key].enable(on, unit.smu.time)
-
-    def clear(unit: Instrument) -> None:
-        unit.trigger.take(key, all_at_once=True)
-
-    return [
-        *field("DELay", Number(8e-6, 100_000, 10e-6), "delay"),
-        *field("COUNt", integer(0, 1_048_575, 1), "count"),
-        *field("STARt:STIMulus", _STIMULUS, "stimulus"),
-        *field("STARt:GENerate", boolean, "generate"),
-        *setting(f"{stem}:STATe", boolean, lambda unit: unit.trigger.timers[key].enabled, enable),
-        Command(f"{stem}:CLEar", clear),
-    ]
-
-
 COMMANDS = [
     Command(":INITiate[:IMMediate]", lambda unit: unit.trigger.start()),
     Command(":ABORt", _abort, in_run=True),
-    Command(":TRIGger:LOAD", _load, (string,), (str, str, str)),
-    Command(":TRIGger:LOAD:EMPTy", _old_load),
+    Command(":TRIGger:PAUSe", lambda unit: unit.trigger.pause(True), in_run=True),
+    Command(":TRIGger:RESume", lambda unit: unit.trigger.pause(False), in_run=True),
+    *stored(":TRIGger:CONTinuous", Choice("OFF", "AUTO", "RESTart"), "AUTO"),
     query(":TRIGger:STATe", _state),
     query(":TRIGger:BLOCk:LIST", _list_blocks),
+    Command(":TRIGger:BLOCk:BRANch:COUNter:COUNt?", _counter, (), (_block_number,)),
     _block("NOP", blocks.Nop),
     _block("BUFFer:CLEar", blocks.BufferClear, (), (name,)),
     _block("SOURce:STATe", blocks.SourceOutput, (boolean,)),
-    _block("CONFig:RECall", blocks.ConfigRecall, (name,), (INDEX,)),
-    _block("CONFig:NEXT", blocks.ConfigNext, (name,)),
-    _block("CONFig:PREVious", blocks.ConfigPrev, (name,)),
-    _block("DELay:CONStant", blocks.DelayConstant, (_DELAY,)),
+    _block("CONFig:RECall", blocks.ConfigRecall, (name,), (INDEX, name, INDEX)),
+    _block("CONFig:NEXT", blocks.ConfigNext, (name,), (name,)),
+    _block("CONFig:PREVious", blocks.ConfigPrev, (name,), (name,)),
+    _block("DELay:CONStant", blocks.DelayConstant, (DELAY,)),
+    _block("DELay:DYNamic", blocks.DelayDynamic, (_USER_DELAY,)),
+    _block("DIGital:IO", blocks.DigitalIo, (integer(0, 63),), (integer(0, 63),)),
+    _block("LOG:EVENt", blocks.LogEvent, (_LOGGED, string)),
     _block("MEASure", blocks.Measure, (), (name, _reading_count)),
     _block("MDIGitize", blocks.Measure, (), (name, _reading_count)),
     _block("NOTify", blocks.Notify, (integer(1, 8),)),
-    _block("WAIT", blocks.Wait, (_EVENT,), (Choice("ENTer", "NEVer"),)),
+    _block("WAIT", _wait, (EVENT,), (str,) * 4),
     _block("BRANch:ALWays", blocks.BranchAlways, (_target,)),
+    _block("BRANch:ONCE", blocks.BranchOnce, (_target,)),
+    _block("BRANch:ONCE:EXCLuded", blocks.BranchOnceExcluded, (_target,)),
     _block("BRANch:COUNter", blocks.BranchCounter, (integer(1, 2**31 - 1), _target)),
-    _block("BRANch:EVENt", blocks.BranchEvent, (_EVENT, _target)),
+    _block("BRANch:COUNter:RESet", blocks.ResetBranchCount, (_block_number,)),
+    _block("BRANch:EVENt", blocks.BranchEvent, (EVENT, _target)),
+    _block("BRANch:DELTa", blocks.BranchDelta, (ANY_NUMBER, _target), (_target,)),
     _block(
         "BRANch:LIMit:CONStant",
         blocks.BranchLimitConstant,
-        (Choice("ABOVe", "BELow", "INside", "OUTside"), _ANY_NUMBER, _ANY_NUMBER, _target),
+        (_TEST, ANY_NUMBER, ANY_NUMBER, _target),
         (_target,),
     ),
-    *(command for number in range(1, 5) for command in _timer(number)),
+    _block("BRANch:LIMit:DYNamic", blocks.BranchLimitDynamic, (_TEST, integer(1, 2), _target), (_target,)),
 ]
