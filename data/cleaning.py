@@ -14,8 +14,12 @@ from .util.quantities import format_quantity
 from .util.types import Bools, Floats, Ints
 
 _RANGE = re.compile(r"([0-9]{1,9})(?: *([-–]) *([0-9]{1,9})?)?")
-_NEAR_ZERO = 0.01
+_AT_ZERO, _FINE_STEP = 1e-5, 0.1
+"""Of the peak voltage: a row that is at 0 V, and the largest step over 0 V that can be interpolated."""
 _FILTER_ORDER = 2
+"""A higher order rings at a switching event."""
+_PAUSE, _EDGE = 5, 0.25
+"""A gap of so many intervals, or a step of this share of the level's span, starts the filter afresh."""
 
 
 def _response_name(run: Run) -> str:
@@ -61,8 +65,11 @@ def _ranges(numbers: Ints) -> str:
 def select_cycles(run: Run, cycles: str, *, keep_drive: bool = False) -> Run:
     """Keep the cycles named as in "2-50", "2-" or "1,4-6". They keep their numbers.
 
-    A memristor remembers the cycles before them. With `keep_drive` those rows stay, with their reading
-    absent, so that a model is still driven by them but not judged on them.
+    Args:
+        run: The run to choose from.
+        cycles: Numbers and ranges, from 1.
+        keep_drive: Whether earlier rows stay, with their reading absent. A memristor remembers them, so a
+            model is then still driven by them but not judged on them.
     """
     numbers = cycle_numbers(run)
     chosen = _chosen(numbers, cycles, run.name)
@@ -72,7 +79,12 @@ def select_cycles(run: Run, cycles: str, *, keep_drive: bool = False) -> Run:
 
 
 def drop_compliance(run: Run, *, keep_drive: bool = False) -> Run:
-    """Leave out the rows in compliance. With `keep_drive` they stay, with their reading absent."""
+    """Leave out the rows in compliance.
+
+    Args:
+        run: The run to clean.
+        keep_drive: Whether those rows stay, with their reading absent, to drive a model.
+    """
     kept = _without(run, run.compliance, keep_drive)
     return noted(kept, f"Left out the readings of {run.compliance.sum()} rows in compliance.")
 
@@ -83,18 +95,23 @@ def _currents_at_zero_volts(run: Run) -> Floats:
     voltage = (source_level(run) if run.info.source == "voltage" else run.voltage)[usable]
     current = run.net_current[usable]
     peak = np.abs(voltage).max(initial=0.0)
-    at_zero = np.abs(voltage) <= 1e-3 * _NEAR_ZERO * peak
+    at_zero = np.abs(voltage) <= _AT_ZERO * peak
     over = np.flatnonzero(
         (voltage[:-1] * voltage[1:] < 0)
         & ~(at_zero[:-1] | at_zero[1:])
-        & (np.abs(np.diff(voltage)) < 10 * _NEAR_ZERO * peak)
+        & (np.abs(np.diff(voltage)) < _FINE_STEP * peak)
     )
     share = voltage[over] / (voltage[over] - voltage[over + 1])
     return np.concatenate([current[at_zero], current[over] + share * (current[over + 1] - current[over])])
 
 
 def remove_offset(run: Run, offset: float | None = None) -> Run:
-    """Subtract the recorded zero offset, and then `offset` in amperes or else the median current at 0 V."""
+    """Subtract the recorded zero offset, and then a further one.
+
+    Args:
+        run: The run to clean.
+        offset: In amperes. By default it is the median current at 0 V.
+    """
     if offset is None:
         at_zero = _currents_at_zero_volts(run)
         if not at_zero.size:
@@ -108,10 +125,14 @@ def remove_offset(run: Run, offset: float | None = None) -> Run:
 
 
 def low_pass(run: Run, cutoff: float) -> Run:
-    """Smooth the reading with a Butterworth filter run both ways, which halves it at `cutoff` in hertz.
+    """Smooth the reading with a Butterworth filter run both ways.
 
     Rows count as evenly spaced. Each stretch between a change of role, a pause, an absent reading or
     compliance is filtered alone, so that a SET pulse does not leak into the READ after it.
+
+    Args:
+        run: The run to clean.
+        cutoff: The frequency in hertz at which the filter halves the reading.
     """
     from scipy.signal import butter, sosfiltfilt
 
@@ -127,8 +148,8 @@ def low_pass(run: Run, cutoff: float) -> Run:
     values = np.array(getattr(run, _response_name(run)))
     level = source_level(run)
     usable = np.isfinite(values) & ~run.compliance
-    breaks = (run.role[1:] != run.role[:-1]) | (steps > 5 * interval) | (usable[1:] != usable[:-1])
-    breaks |= np.abs(np.diff(level)) > 0.25 * np.ptp(level)
+    breaks = (run.role[1:] != run.role[:-1]) | (steps > _PAUSE * interval) | (usable[1:] != usable[:-1])
+    breaks |= np.abs(np.diff(level)) > _EDGE * np.ptp(level)
     for rows in np.split(np.arange(len(run)), np.flatnonzero(breaks) + 1):
         if usable[rows[0]] and len(rows) > _FILTER_ORDER:
             padding = min(len(rows) - 1, round(3 / (cutoff * interval)))

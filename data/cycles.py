@@ -152,6 +152,9 @@ def split_cycles(run: Run) -> list[Run]:
 
     A cycle ends where the level is back at its first value and sets off in its first direction again, so a
     bipolar cycle holds both polarities. A ramp or a constant level is one cycle.
+
+    Args:
+        run: The run to split.
     """
     numbered = replace(run, cycle=cycle_numbers(run))
     edges = [0, *(np.flatnonzero(np.diff(numbered.cycle)) + 1).tolist(), len(run)]
@@ -163,7 +166,11 @@ def split_cycles(run: Run) -> list[Run]:
 
 
 def split_branches(run: Run) -> list[Branch]:
-    """The run's branches in order, cut at each turn and at zero. `run.select(branch.rows)` gives one."""
+    """The run's branches in order, cut at each turn and at zero. `run.select(branch.rows)` gives one.
+
+    Args:
+        run: The run to split.
+    """
     level = source_level(run)
     if len(level) < 2:
         return []

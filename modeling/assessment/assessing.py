@@ -15,7 +15,7 @@ from ...data.stimulus import with_read_voltage
 from ...data.util.errors import MemrigError
 from ...data.util.options import option
 from ...data.util.quantities import parse_quantity
-from .core.conduction import draws_no_current, is_short, judge_short, judge_silence
+from .core.conduction import draws_no_current, is_short, judge_no_current, judge_short
 from .core.result import Assessment, inconclusive, memristive, with_metrics, with_reasons, without_metrics
 from .core.signals import Signals
 from .core.values import Metric, ratio
@@ -143,7 +143,7 @@ def _assess_signals(signals: Signals, read_voltage: float | None) -> Assessment:
         return _with_resistance(judge_short(), signals)
     elif draws_no_current(signals):
         only_read = not ramps and not (reads and reads.writing.any())
-        found = _with_resistance(judge_silence(signals, only_read), signals)
+        found = _with_resistance(judge_no_current(signals, only_read), signals)
     elif not found and is_staircase(signals.level) and not (signals.run.role == "READ").any():
         return inconclusive("The sweep has too few steps. Give it ten or more from zero to each end.")
     found = found or _assess_reads(reads or Reads.of(signals))
@@ -152,15 +152,12 @@ def _assess_signals(signals: Signals, read_voltage: float | None) -> Assessment:
 
 
 def _assess_reads(reads: Reads) -> Assessment:
-    found, info = assess_pulses(reads), reads.signals.run.info
-    if (
-        reads.writing.any()
-        or not len(reads.rows)
-        or info.metrics
-        or not len(states := States.of_reads(reads))
-    ):
+    found, run = assess_pulses(reads), reads.signals.run
+    info = run.info
+    if reads.writing.any() or info.metrics or not len(reads.rows):
         return found
-    over_time = assess_states(states, without_metrics(found))
+    states = States.of(run.select(reads.rows))
+    over_time = assess_states(states, without_metrics(found)) if len(states) else found
     # memrig's own reads only check a state, and their few seconds are no retention test.
     return over_time if not info.procedure or "delay_time" in over_time.values else found
 
@@ -171,7 +168,7 @@ def _with_more_metrics(found: Assessment, signals: Signals, reads: Reads | None)
         reads and found.verdict == "memristive" and "loop_area" not in found.values and reads.has_trains
     )
     declared = signals.run.info.metrics or ("potentiation" if has_trains else "")
-    for add in adders_for(declared if reads else ""):
+    for add in adders_for(declared):
         reads = reads or Reads.of(signals)
         found = add(found, reads)
     return found

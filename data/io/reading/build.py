@@ -16,10 +16,10 @@ from ...util.quantities import format_quantity, parse_quantity
 from ...util.types import Bools, Ints
 from .columns.branches import Part
 from .columns.parts import named_error
-from .columns.states import STATE_ROLES, Trace
+from .columns.states import STATE_ROLES, Trace, state_of
 from .columns.vendors import Stated, condition, stated_settings
 from .core.cells import Kind, kind_of
-from .core.names import state_in, voltage_in
+from .core.names import voltage_in
 from .core.options import ReadOptions
 from .core.remarks import Remarks, counted
 from .core.table import SMALLEST_MARKER, Table
@@ -27,7 +27,7 @@ from .core.units import READINGS, SYMBOLS
 from .inference.clock import DEFAULT_INTERVAL, mend_time, row_order
 from .inference.scaling import arrays_of
 from .inference.source import infer_sign, infer_source, mark_compliance, mark_programmed
-from .inference.states import holds_states, in_ohms, state_run
+from .inference.states import holds_states, in_ohms, sheet_state, state_run
 from .inference.stimulus import with_stimulus
 
 _SIGN_NOTES = {
@@ -178,7 +178,9 @@ def _with_conditions(run: Run, part: Part, stated: Stated, options: ReadOptions,
         remarks.note(f"The temperature is {temperature:g} K, as the file states.")
     if stated.area:
         remarks.note(f"The area is {stated.area * 1e12:g} µm², as the file states.")
-    state = state_in(part.name) if "RS" in part.name and not is_state_table(run) else ""
+    reading = part.trace.get("current")
+    state = "" if is_state_table(run) or not reading else state_of(reading) or sheet_state(part.table)
+    state = state if "voltage" in part.trace else ""
     return with_info(
         run,
         trace=part.name,
@@ -186,7 +188,7 @@ def _with_conditions(run: Run, part: Part, stated: Stated, options: ReadOptions,
         series_resistor=options.series_resistor or 0.0,
         temperature=temperature,
         area=stated.area,
-        metadata={"state": state} if state else {},
+        metrics=f"{state.lower()}-state" if state else run.info.metrics,
     )
 
 

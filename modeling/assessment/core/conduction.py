@@ -8,26 +8,40 @@ from .result import Assessment, Kind, inconclusive, not_memristive
 from .signals import SIGMAS, TINY_CURRENT, Signals, noise_of, resolution
 
 _SHORT_OHMS = 20.0
+"""Probes, pads and leads add up to about this."""
 SMALLEST_STIMULUS = 0.6
 """Volts. Below this, a pristine cell or a diode draws no more than a lifted probe."""
 _CABLE_OHMS = 100e9
 """Cables and probe arms insulate at least this well."""
 _FEWEST_ROWS = 8
+"""Fewer give no estimate of the noise."""
+_MARGIN = 1.5
+"""On an accuracy or an estimate of the noise, both of which are only typical."""
+_SMALL_SHARE = 0.1
+"""Of the peak. A level that moves less is constant, and a lower one does not drive the device."""
+_NEARLY_ALL = 0.98
+"""Of the rows. The rest may have caught an edge or a change of range."""
+_STRAIGHT = 0.03
+"""Of the current's spread. A resistor departs this far from a line as it warms."""
+_RECTIFIES = 10
+"""The least ratio of a diode's forward and reverse currents."""
 
 
 def draws_no_current(signals: Signals) -> bool:
     """True if the current stays within its range's accuracy, or is noise that ignores the voltage."""
     current, voltage = signals.current, signals.voltage
-    if (np.abs(current) <= np.maximum(1.5 * signals.current_accuracy, TINY_CURRENT)).all():
+    if (np.abs(current) <= np.maximum(_MARGIN * signals.current_accuracy, TINY_CURRENT)).all():
         return True
     limited = signals.run.compliance.any() and signals.current_accuracy.any()
     if limited or not signals.by_voltage or len(current) < _FEWEST_ROWS:
         return False
     noise = max(noise_of(current, voltage), resolution(current))
-    if np.ptp(voltage) <= 0.1 * np.abs(voltage).max():
-        return bool(abs(current.mean()) < noise and np.abs(current).max() < SIGMAS * noise)
+    if np.ptp(voltage) <= _SMALL_SHARE * np.abs(voltage).max():
+        # Two states in turn look like noise too, but never change the current's sign.
+        changes_sign = current.min() <= 0 <= current.max()
+        return bool(changes_sign and abs(current.mean()) < noise and np.abs(current).max() < SIGMAS * noise)
     scatter = current - current.mean()
-    only_noise = scatter.std() <= 1.5 * noise and np.abs(scatter).max() <= 1.5 * SIGMAS * noise
+    only_noise = scatter.std() <= _MARGIN * noise and np.abs(scatter).max() <= _MARGIN * SIGMAS * noise
     return bool(only_noise and not _leak(signals))
 
 
@@ -37,14 +51,14 @@ def _leak(signals: Signals) -> float:
     voltage, current = (
         each - (np.bincount(ranges, each) / counts)[ranges] for each in (signals.voltage, signals.current)
     )
-    if len(signals) < _FEWEST_ROWS or np.ptp(voltage) <= 0.1 * np.abs(signals.voltage).max():
+    if len(signals) < _FEWEST_ROWS or np.ptp(voltage) <= _SMALL_SHARE * np.abs(signals.voltage).max():
         return 0.0
     slope = float(current @ voltage / (voltage @ voltage))
     error = np.std(current - slope * voltage) / np.linalg.norm(voltage)
     return slope if slope > SIGMAS * error else 0.0
 
 
-def judge_silence(signals: Signals, only_read: bool) -> Assessment:
+def judge_no_current(signals: Signals, only_read: bool) -> Assessment:
     """The verdict on a run that drew no current."""
     peak = float(np.abs(signals.voltage).max())
     seen = f"No current beyond the noise and the range's accuracy flows up to {format_quantity(peak, 'V')}."
@@ -63,12 +77,12 @@ def judge_silence(signals: Signals, only_read: bool) -> Assessment:
 
 def is_short(signals: Signals) -> bool:
     """True if, wherever the source drives it, the device holds next to no voltage."""
-    driven = signals.select(np.abs(signals.level) > 0.1 * np.abs(signals.level).max())
+    driven = signals.select(np.abs(signals.level) > _SMALL_SHARE * np.abs(signals.level).max())
     if not len(driven):
         return False
-    most = _SHORT_OHMS * np.abs(driven.current) + 1.5 * driven.voltage_accuracy
+    most = _SHORT_OHMS * np.abs(driven.current) + _MARGIN * driven.voltage_accuracy
     flowing = np.abs(driven.current) > driven.current_accuracy
-    return bool(np.mean(flowing & (np.abs(driven.voltage) <= most)) > 0.98)
+    return bool(np.mean(flowing & (np.abs(driven.voltage) <= most)) > _NEARLY_ALL)
 
 
 def judge_short() -> Assessment:
@@ -88,11 +102,11 @@ def static_kind(signals: Signals) -> tuple[Kind, str]:
     centred = voltage - voltage.mean()
     slope = float(centred @ current / (centred @ centred))
     misfit = float(np.std(current - slope * centred))
-    if slope > 0 and misfit <= 0.03 * current.std() + 1.5 * white_noise(current):
+    if slope > 0 and misfit <= _STRAIGHT * current.std() + _MARGIN * white_noise(current):
         return "resistor", f"The curve is a straight line of {format_quantity(1 / slope, 'ohm')}."
     reach = min(voltage.max(), -voltage.min())
-    if reach > 0.1 * np.abs(voltage).max():
+    if reach > _SMALL_SHARE * np.abs(voltage).max():
         weaker, stronger = sorted([abs(current[voltage.argmax()]), abs(current[voltage.argmin()])])
-        if stronger > 10 * weaker:
+        if stronger > _RECTIFIES * weaker:
             return "diode", "The curve rectifies, as a diode's does."
     return "nonlinear", "The curve is not a straight line."

@@ -21,6 +21,13 @@ TINY_CURRENT = 1e-15
 """No source meter resolves less. It stands in for the noise of data that have none."""
 
 _RESISTOR_TOLERANCE = 0.01
+"""That of a metal-film resistor, by which the drop across one in series is uncertain."""
+_AT_ZERO = 0.01
+"""Of the peak level."""
+_NEVER_RESTS, _SELDOM_MOVES = 0.9, 0.1
+"""Shares of rows that differ from the one before. A coarse digitiser's lies between them."""
+_ON_GRID = 0.05
+"""Of a digit. Rounding in the file moves values this far off a digitiser's grid."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +90,7 @@ class Signals:
     def most_at_zero(self) -> float:
         """The largest response at level zero, or infinity if fewer than two rows are there."""
         size = np.abs(self.level)
-        at_zero = np.abs(self.response[size <= 0.01 * size.max()])
+        at_zero = np.abs(self.response[size <= _AT_ZERO * size.max()])
         return float(at_zero.max()) if len(at_zero) > 1 else np.inf
 
     def select(self, rows: Bools) -> "Signals":
@@ -131,7 +138,7 @@ def resolution(values: Floats) -> float:
     steps = np.diff(np.unique(values))
     moves = np.mean(np.diff(values) != 0) if len(steps) else 0.0
     # A noise-free sweep lies on a grid too but never rests, and an ideal capacitor seldom moves.
-    if moves >= 0.9 or (len(steps) <= 2 and moves <= 0.1):
+    if moves >= _NEVER_RESTS or (len(steps) <= 2 and moves <= _SELDOM_MOVES):
         return 0.0
     digits = steps / steps.min()
-    return float(steps.min()) if np.quantile(np.abs(digits - digits.round()), 0.9) < 0.05 else 0.0
+    return float(steps.min()) if np.quantile(np.abs(digits - digits.round()), 0.9) < _ON_GRID else 0.0

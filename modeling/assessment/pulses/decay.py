@@ -11,6 +11,11 @@ from scipy.optimize import least_squares
 from ....data.util.types import Floats
 
 _MOST_POINTS = 2000
+"""A longer decay is thinned on a log scale of time, which keeps its fast start."""
+_STRETCH_LIMITS = 0.1, 2.0
+"""Below the first a stretched exponential is a power law, and above the second a step."""
+_AT_LIMIT = 0.01
+"""A constant this close to a limit of the search, on a log scale, is not determined."""
 _LARGEST_ERROR = 0.25
 """A time or exponent with a larger relative standard error is not reported."""
 _EXACT = 1e-4
@@ -65,7 +70,7 @@ def double(time: Floats, values: Floats) -> Decay | None:
 def stretched(time: Floats, values: Floats) -> Decay | None:
     low, high = _time_limits(time)
     starts = np.array([(tau, power) for tau in np.geomspace(low, high, 10)[1:-1] for power in (0.5, 1.0)])
-    return _fit(_stretched, time, values, starts, [low, 0.1], [high, 2.0])
+    return _fit(_stretched, time, values, starts, [low, _STRETCH_LIMITS[0]], [high, _STRETCH_LIMITS[1]])
 
 
 def _time_limits(time: Floats) -> tuple[float, float]:
@@ -96,7 +101,7 @@ def _fit(
     best = least_squares(lambda each: project(each)[1], start, bounds=limits, max_nfev=60)
     variance = max(2 * best.cost / (len(time) - unknowns), _EXACT**2)
     information = best.jac.T @ best.jac
-    if np.isclose(best.x, limits, rtol=0, atol=0.01).any() or not np.linalg.det(information) > 1e-20:
+    if np.isclose(best.x, limits, rtol=0, atol=_AT_LIMIT).any() or not np.linalg.det(information) > 1e-20:
         return None
     inverse = np.linalg.inv(information)
     # Noise mostly grows with the current, so each point's own residual counts too (White's estimate).

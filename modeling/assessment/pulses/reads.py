@@ -12,7 +12,24 @@ from ..core.signals import SIGMAS, SMALLEST_CHANGE, TINY_CURRENT, Signals
 from ..core.values import Series
 
 LONG_BLOCK = 5
+"""With this many readings, a block shows whether the state holds."""
 SHORTEST_TRAIN = 5
+"""Fewer pulses of one kind do not fix a curve with three parameters."""
+_FEWEST_FOR_NOISE = 8
+_FLOOR_SIGMAS = 3
+"""A current counts once it is this many standard deviations from zero."""
+_BACKWARD = 0.02
+"""The most backward share of the readings shows how far noise and offset reach."""
+_RESTING = 0.25
+"""A coarse meter repeats its last reading in more than this share of the rows."""
+_DEAD_BAND = 0.002, 0.01
+"""Of the peak. Levels below the noise, held between these shares, are 0 V."""
+_READ_BELOW, _FEWEST_READS = 0.6, 0.05
+"""A read level is below the first share of the peak, and has the second share of the rows."""
+_STEADY_ROWS, _STEADY_SPAN = 0.9, 0.1
+"""A constant bias is on in the first share of the rows, and moves by less than the second."""
+_SAME_READ, _WRITES_ABOVE = 0.05, 1.5
+"""A row within the first share of the read level reads, and one above the factor writes."""
 
 _QUIET_ROLES = ("READ", "REST", "BIAS")
 _PULSE_ROLES = ("READ", "SET", "RESET", "PRE", "POST")
@@ -20,7 +37,7 @@ _PULSE_ROLES = ("READ", "SET", "RESET", "PRE", "POST")
 
 @dataclass(frozen=True, eq=False)
 class Reads:
-    """Every reading at the read level. A block is the readings between two writes, within one cycle."""
+    """Every reading at the read level. A read block is the readings between two writes, within one cycle."""
 
     signals: Signals
     rows: Ints
@@ -94,12 +111,12 @@ class Reads:
         block = np.repeat(np.arange(len(self.starts)), self.stops - self.starts)
         usable = (block[2:] == block[:-2]) & (current[1:-1] <= np.median(current))
         bends = np.diff(current, 2)[usable]
-        noise = robust_sigma(bends) / 6**0.5 if len(bends) >= 8 else 0.0
+        noise = robust_sigma(bends) / 6**0.5 if len(bends) >= _FEWEST_FOR_NOISE else 0.0
         steps = np.diff(current)[block[1:] == block[:-1]]
         # A coarse meter rests on one digit, and flickers to the next and back.
-        flickers = len(steps) and np.mean(steps == 0) > 0.25 and steps.min() < 0 < steps.max()
+        flickers = len(steps) and np.mean(steps == 0) > _RESTING and steps.min() < 0 < steps.max()
         digit = float(np.abs(steps[steps != 0]).min()) if flickers else 0.0
-        return max(3 * noise, digit, -float(np.quantile(current, 0.02)), TINY_CURRENT)
+        return max(_FLOOR_SIGMAS * noise, digit, -float(np.quantile(current, _BACKWARD)), TINY_CURRENT)
 
     @cached_property
     def least_conductance(self) -> float:
@@ -110,7 +127,7 @@ class Reads:
     def noise(self) -> float:
         """Of the conductance, from neighbouring readings or, where two states alternate, from every other."""
         values = self.conductance
-        if len(values) < 8:
+        if len(values) < _FEWEST_FOR_NOISE:
             return np.inf
         return min(white_noise(values), robust_sigma(values[2:] - values[:-2]) / 2**0.5)
 
@@ -141,6 +158,7 @@ class Reads:
         return np.where(real, np.sign(after - before), 0).astype(np.int64)
 
     def read_block(self, index: int) -> slice:
+        """Where a block's readings are in `rows`."""
         return slice(self.starts[index], self.stops[index])
 
     def elapsed(self, index: int) -> Floats:
@@ -161,11 +179,11 @@ def _read_and_write_rows(signals: Signals) -> tuple[Bools, Bools]:
     size = np.abs(level)
     peak = size.max()
     # Pulses of a single row look like noise, which is never that large.
-    live = size > np.clip(SIGMAS * white_noise(level), 0.002 * peak, 0.01 * peak)
-    low = level[live & (size < 0.6 * peak)]
-    if len(low) < 0.05 * np.count_nonzero(live) or not len(low):
-        steady = live.mean() > 0.9 and np.ptp(level[live]) < 0.1 * peak
+    live = size > np.clip(SIGMAS * white_noise(level), _DEAD_BAND[0] * peak, _DEAD_BAND[1] * peak)
+    low = level[live & (size < _READ_BELOW * peak)]
+    if len(low) < _FEWEST_READS * np.count_nonzero(live) or not len(low):
+        steady = live.mean() > _STEADY_ROWS and np.ptp(level[live]) < _STEADY_SPAN * peak
         return live & steady, live & ~steady
-    rungs, counts = np.unique(np.round(low / peak, 2), return_counts=True)
-    read = np.median(low[np.round(low / peak, 2) == rungs[counts.argmax()]])
-    return np.abs(level - read) < 0.05 * abs(read), size > 1.5 * abs(read)
+    levels, counts = np.unique(np.round(low / peak, 2), return_counts=True)
+    read = np.median(low[np.round(low / peak, 2) == levels[counts.argmax()]])
+    return np.abs(level - read) < _SAME_READ * abs(read), size > _WRITES_ABOVE * abs(read)

@@ -12,7 +12,17 @@ from .reads import LONG_BLOCK, Reads
 from .relaxation import with_relaxation
 
 _MANY_TRAINS = 8
+"""So many changes in step with the writes are no chance, however small they are."""
 _SUBLINEAR = 1.25
+"""A cell conducts at least as well under a write as under a read, within this factor."""
+_TWOFOLD = 2.0
+"""No drift changes a conductance by this factor between one write and the next."""
+_STILL_DECAYING = 0.05
+"""The share of a decay that must be left at its second reading."""
+_BACKWARD_SIGMAS = 7
+"""A backward current denies a memristor, so it must stand further out of the noise than usual."""
+_NOISY_BACKWARD = 0.3
+"""Of the largest conductance. Reads that go further below zero are noise or charge, and no states."""
 
 
 def assess_pulses(reads: Reads) -> Assessment:
@@ -42,7 +52,9 @@ def _relaxing(reads: Reads) -> Bools:
     # The second reading must show it too: one alone may have caught the pulse's edge.
     second = reads.conductance[np.minimum(reads.starts + 1, reads.stops - 1)]
     drift = reads.change(first, last)
-    drift *= (drift == reads.change(second, last)) & (np.abs(second - last) > 0.05 * np.abs(first - last))
+    drift *= (drift == reads.change(second, last)) & (
+        np.abs(second - last) > _STILL_DECAYING * np.abs(first - last)
+    )
     # A capacitor gives its charge back, against the pulse. A memristor's extra current flows with it.
     with_the_pulse = -drift * np.sign(signals.level[reads.write_rows]) * np.sign(reads.voltage) > 0
     # A slow meter still shows the pulse's current, which is far more than the read voltage could drive.
@@ -60,7 +72,7 @@ def _judge(reads: Reads, relaxing: Bools) -> Assessment:
         )
     if not _writes_agree(reads):
         return inconclusive(
-            "The reads show states that the writes do not meet, as with a capacitance or with noise. "
+            "The reads show states that the writes do not see, as with a capacitance or with noise. "
             "Sweep the cell to tell."
         )
     compared = np.flatnonzero(reads.written[1:]) + 1
@@ -75,7 +87,7 @@ def _judge(reads: Reads, relaxing: Bools) -> Assessment:
     if _is_reversible(reads):
         reason = "Writes of one kind raise the conductance that is read, and those of the other lower it."
         return memristive(reason, traits=_polarity(reads) | volatility)
-    if _leaps(reads, compared):
+    if _jumps(reads, compared):
         reason = "A single write changes the conductance that is read twofold or more, and the change lasts."
         return memristive(reason, traits=volatility)
     if _climbs(reads):
@@ -91,17 +103,18 @@ def _discharges(reads: Reads) -> bool:
     """True if blocks mostly begin with a backward current beyond the noise, or beyond what they settle to."""
     first, last = reads.first[reads.written], reads.settled[reads.written]
     return _mostly(
-        first < -np.minimum(2 * reads.least_conductance, np.maximum(np.abs(last), 7 * reads.noise))
+        first
+        < -np.minimum(2 * reads.least_conductance, np.maximum(np.abs(last), _BACKWARD_SIGMAS * reads.noise))
     )
 
 
 def _writes_agree(reads: Reads) -> bool:
-    """True if the writes meet the states that are read. Noise or a stored charge shows in the reads alone."""
+    """True if the writes see the states that are read. Noise or a stored charge shows in the reads alone."""
     signals = reads.signals
     size = np.abs(signals.level) * reads.writing
     rows = np.flatnonzero(size > 0.5 * size.max())
     met = signals.conductance(rows)
-    if np.quantile(reads.conductance, 0.05) < -0.3 * reads.conductance.max():
+    if np.quantile(reads.conductance, 0.05) < -_NOISY_BACKWARD * reads.conductance.max():
         return False
     if _SUBLINEAR * met.max() < reads.settled.max() and not signals.overstated[rows].any():
         return False
@@ -133,14 +146,16 @@ def _is_reversible(reads: Reads) -> bool:
     )
 
 
-def _leaps(reads: Reads, compared: Ints) -> bool:
+def _jumps(reads: Reads, compared: Ints) -> bool:
     """True if some write moves the reading twofold, and further than it strays in the blocks around it."""
     before, after = reads.settled[compared - 1], reads.settled[compared]
     values, starts = reads.conductance, reads.starts
     stray = np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts)
     steady = np.abs(after - before) > stray[compared - 1] + stray[compared]
     passive = np.minimum(before, after) > -2 * reads.least_conductance
-    return bool(((reads.change(before, after) != 0) & _apart(before, after, 2) & steady & passive).any())
+    return bool(
+        ((reads.change(before, after) != 0) & _apart(before, after, _TWOFOLD) & steady & passive).any()
+    )
 
 
 def _climbs(reads: Reads) -> bool:

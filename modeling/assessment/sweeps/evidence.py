@@ -9,13 +9,21 @@ from ..core.signals import BEYOND_HEAT
 from .hysteresis import Loop
 from .lobes import POLARITIES
 
+# Ratios of a lobe's branches that each cause seldom reaches, in seeded trials of devices without memory.
 _BEYOND_CHANCE = 1.15
+"""Slow noise whose two lobes happen to mirror each other."""
 _BEYOND_TRAPS = 1.25
+"""A trap that opens and closes, or a swing of temperature, within one cycle."""
 _BEYOND_DRIFT = 2.0
+"""Any drift that turns round with the polarity."""
 _BEYOND_NOISE = 25.0
+"""Anything but switching, even in a loop whose ramps scatter at zero."""
 _WANDER_SIGMAS = 4.0
+"""How far a change must exceed a random walk as rough as the data."""
 _MANY_LOBES = 10
+"""So many agree by chance once in a thousand runs."""
 _MANY_LEVELS = 12
+"""With fewer, two lobes mirror each other by chance too often."""
 
 
 def shows_memory(loops: list[Loop]) -> bool:

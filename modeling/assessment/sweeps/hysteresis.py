@@ -1,4 +1,4 @@
-"""One lobe's gap, held against everything but memory that opens a loop: noise, capacitance, lag and drift."""
+"""One lobe's gap, tested against all else that opens a loop: noise, capacitance, lag and drift."""
 
 import math
 from dataclasses import dataclass
@@ -16,9 +16,26 @@ STRONG_RATIO = 4.0
 """No resistor drifts or wanders by this factor within half a cycle."""
 
 _FEWEST_BANDS, _MOST_BANDS = 4, 24
+"""Fewer bands show no shape. More would each hold too few readings to average the noise."""
 _CAPACITIVE_REACH = 3.0
 """A capacitor's gap is at most twice its gap at zero, which it is when it starts out empty."""
-_FAR_ABOVE_DOUBT = 3.0
+_FAR_ABOVE_UNCERTAINTY = 3.0
+_NOISE_SIGMAS = 3.0
+"""Standard deviations that count towards a response's uncertainty."""
+_LAG_MARGIN = 1.1
+"""Interpolating between steps blurs a lag by about a tenth."""
+_MEDIAN_ERROR = 1.75
+"""The standard error of a band's median, over the median scatter per root of its readings."""
+_NEAR_ZERO = 0.26
+"""Of the peak level. A sweep of four steps that leaves out 0 V still comes this low."""
+_BACKWARD_BANDS = 0.25
+"""A charge that is given back shows in more than this share of the bands."""
+_FASTER = 1.25
+"""The least factor by which a driven change outpaces that at lower levels."""
+_STAYS_ON = 0.8
+"""Of its usual conductance. A nonlinear ON state loses a little towards zero."""
+_REJOINED = 0.1
+"""Branches have rejoined where they differ by less than this share of the loop's log ratio."""
 _SHARE_OF_LOBE, _SHARE_OF_RUN = 0.01, 0.001
 """Gaps below these shares of the peak response come from range changes and from traps in any insulator."""
 
@@ -55,7 +72,7 @@ class Loop:
 
         # A sine takes its longest steps near zero.
         step = np.maximum((high - low) / (count - 1), on(back, np.gradient(back.level)))
-        lag = 1.1 * most_lag * step
+        lag = _LAG_MARGIN * most_lag * step
         time = out.signals.run.time
         going, coming = on(out, out.response), on(back, back.response)
         scatter = median_filter(np.hypot(on(out, out.scatter), on(back, back.scatter)), max(9, 3 * depth))
@@ -64,7 +81,7 @@ class Loop:
             going,
             coming,
             coming - going,
-            np.maximum(1.75 * scatter / math.sqrt(depth), digit / 3),
+            np.maximum(_MEDIAN_ERROR * scatter / math.sqrt(depth), digit / 3),
             np.abs(on(back, time[back.passes]) - on(out, time[out.passes])),
             back.response_at(grid - lag) - out.response_at(grid + lag),
         )
@@ -79,7 +96,9 @@ class Loop:
     @property
     def reaches_zero(self) -> bool:
         out, back = self.lobe.out, self.lobe.back
-        return bool(max(out.lowest_level, back.lowest_level) <= 0.26 * min(out.level[-1], back.level[-1]))
+        return bool(
+            max(out.lowest_level, back.lowest_level) <= _NEAR_ZERO * min(out.level[-1], back.level[-1])
+        )
 
     @cached_property
     def _at_zero(self) -> tuple[float, float]:
@@ -116,7 +135,9 @@ class Loop:
         width, size = np.abs(self.gap), np.maximum(np.abs(self.out), np.abs(self.back))
         side = np.sign(self.gap) * (width > np.maximum(SIGMAS * self.noise, SMALLEST_CHANGE * size))
         stretch = np.cumsum(np.diff(side, prepend=0) != 0)
-        distinct = (self.upper > BEYOND_HEAT * self.lower) & (self.lower > _FAR_ABOVE_DOUBT * self._doubt)
+        distinct = (self.upper > BEYOND_HEAT * self.lower) & (
+            self.lower > _FAR_ABOVE_UNCERTAINTY * self._uncertainty
+        )
         return np.asarray((side != 0) & np.isin(stretch, stretch[distinct | (width > self.smallest_gap)]))
 
     @cached_property
@@ -128,9 +149,9 @@ class Loop:
     def pinched(self) -> Bools:
         """The open bands whose gap no capacitance explains. A resistance also never gives energy back."""
         reach = np.where(self.gap * self.gap_at_zero > 0, _CAPACITIVE_REACH, 1.0)
-        doubt = 2 * max(self.lobe.out.noise_near_zero, self.lobe.back.noise_near_zero)
+        noise_at_zero = 2 * max(self.lobe.out.noise_near_zero, self.lobe.back.noise_near_zero)
         width = np.abs(self.gap)
-        beyond = width > reach * abs(self.gap_at_zero) + np.maximum(doubt, SIGMAS * self.noise)
+        beyond = width > reach * abs(self.gap_at_zero) + np.maximum(noise_at_zero, SIGMAS * self.noise)
         backward = self.offset - self.lower
         passive = (backward < width / 4) & (self.upper > 0) & (backward.max() < self.upper.max() / 3)
         return np.asarray(self.open & beyond & passive)
@@ -155,18 +176,18 @@ class Loop:
     def discharges(self) -> bool:
         """True if, on the way back, a current that matters beside the peak flows against the voltage."""
         backward = self.offset - self.back
-        least = np.maximum(3 * self.noise, _SHARE_OF_LOBE * self.upper.max())
-        return bool(self.lobe.out.signals.by_voltage and np.mean(backward > least) > 0.25)
+        least = np.maximum(_NOISE_SIGMAS * self.noise, _SHARE_OF_LOBE * self.upper.max())
+        return bool(self.lobe.out.signals.by_voltage and np.mean(backward > least) > _BACKWARD_BANDS)
 
     @cached_property
-    def _doubt(self) -> Floats:
+    def _uncertainty(self) -> Floats:
         """How far noise, offset and capacitance may have moved either ramp's response."""
-        return 3 * self.noise + abs(self.gap_at_zero) + abs(self.offset) + TINY_CURRENT
+        return _NOISE_SIGMAS * self.noise + abs(self.gap_at_zero) + abs(self.offset) + TINY_CURRENT
 
     @cached_property
     def ratio(self) -> float:
-        """The largest ratio of the two ramps, less all doubt."""
-        ratios = self.upper / np.maximum(self.lower, self._doubt)
+        """The largest ON/OFF ratio, lowered by its uncertainty."""
+        ratios = self.upper / np.maximum(self.lower, self._uncertainty)
         return float(np.max(ratios[self.remembers], initial=1.0))
 
     @cached_property
@@ -175,13 +196,13 @@ class Loop:
         if self.lobe.out.signals.by_voltage or self.ratio < BEYOND_HEAT:
             return self.ratio >= STRONG_RATIO
         # On a steep curve, voltages at one current differ far less than currents at one voltage.
-        needed = np.interp(self.upper - self._doubt, np.maximum.accumulate(self.lower), self.level)
+        needed = np.interp(self.upper - self._uncertainty, np.maximum.accumulate(self.lower), self.level)
         return self.ratio >= STRONG_RATIO or bool((needed >= STRONG_RATIO * self.level)[self.remembers].any())
 
     @cached_property
     def _clear(self) -> Bools:
-        """The bands in which both ramps stand clear of all doubt."""
-        return self.lower > self._doubt
+        """The bands in which both ramps exceed their uncertainty."""
+        return self.lower > self._uncertainty
 
     @cached_property
     def _change(self) -> Floats:
@@ -195,9 +216,9 @@ class Loop:
         if self.lobe.split or clear.sum() < 2 or not (self.elapsed > 0).all():
             return False
         change = np.sign(self.gap[self.widest]) * self._change
-        error = self._doubt[clear] / self.lower[clear]
+        error = self._uncertainty[clear] / self.lower[clear]
         at_least, at_most = (change - error) / self.elapsed[clear], (change + error) / self.elapsed[clear]
-        faster = (at_least[1:] > 0) & (at_least[1:] > 1.25 * np.minimum.accumulate(at_most)[:-1])
+        faster = (at_least[1:] > 0) & (at_least[1:] > _FASTER * np.minimum.accumulate(at_most)[:-1])
         return bool((faster & self.remembers[clear][1:]).any())
 
     @cached_property
@@ -227,15 +248,15 @@ class Loop:
         """True if the way back keeps its conductance down to the lowest level."""
         back = self.lobe.back
         conductance = back.signals.conductance(back.passes)
-        return bool(self._wide[0] and conductance[0] > 0.8 * np.median(conductance))
+        return bool(self._wide[0] and conductance[0] > _STAYS_ON * np.median(conductance))
 
     @cached_property
     def closes(self) -> bool:
         """True if the way back rejoins the way out well before zero, as a threshold switch's does."""
         below = slice(0, self.widest)
-        joined = np.abs(self.gap[below]) + 3 * self.noise[below] < 0.1 * self.lower[below] * math.log(
-            self.ratio
-        )
+        joined = np.abs(self.gap[below]) + _NOISE_SIGMAS * self.noise[below] < _REJOINED * self.lower[
+            below
+        ] * math.log(self.ratio)
         return bool(joined.any() and not self._wide[: joined.argmax() + 1].any()) or self._drops_off()
 
     def _drops_off(self) -> bool:

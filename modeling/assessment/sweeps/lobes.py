@@ -14,10 +14,23 @@ POLARITIES = {1: "positive", -1: "negative"}
 
 _SWEPT_ROLES = ("", "SWEEP", "FORM")
 _FEWEST_LEVELS = 4
+"""Fewer show no curve."""
 _MOST_LEVELS = 500
+"""A finer ramp is thinned to these, so that noise on a measured level makes no steps of its own."""
 _FEW_LEVELS = 16
 """In a ramp with fewer, a switch or a corner bends most of the line, and would pass for noise."""
 _SIGMA_PER_TERCILE = 2.32
+"""A normal distribution's standard deviation, over the magnitude that a third of its values stay below."""
+_OHMIC = 1.5
+"""A curve whose conductance grows by less over its second step starts out straight."""
+_LARGEST_STEP, _USUAL_STEP = 0.4, 0.05
+"""Of the peak. A staircase never steps by the first, as a pulse does, and mostly moves by the second."""
+_SMALLEST_SWEEP = 0.1
+"""Of the peak. A level that moves less is a constant bias."""
+_DWELLS = 0.85
+"""Pulses spend this share of their rows on four levels or fewer."""
+_CLOSED = 0.05
+"""Of the span. One period ends this near its start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +53,8 @@ class Ramp:
         branch = pieces[0]
         rows = np.r_[tuple(piece.rows for piece in pieces)][:: 1 if branch.outward else -1]
         reached = np.maximum.accumulate(branch.polarity * signals.level[rows])
-        rung = np.round(reached / (reached[-1] or 1.0) * _MOST_LEVELS)
-        passes = rows[(np.diff(rung, prepend=0) > 0) & (rung > 0)]
+        step = np.round(reached / (reached[-1] or 1.0) * _MOST_LEVELS)
+        passes = rows[(np.diff(step, prepend=0) > 0) & (step > 0)]
         return cls(signals, branch.polarity, branch.outward, rows, passes)
 
     @cached_property
@@ -72,7 +85,7 @@ class Ramp:
         """The response at level zero, by a line through the lowest levels; NaN if compliance hides it."""
         signals, first, count = self.signals, self.rows[0], max(3, len(self.passes) // 20)
         if not signals.by_voltage and self._starts_at_zero:
-            # The voltage rises too steeply from zero for a line, and no capacitance lets it leap.
+            # The voltage rises too steeply from zero for a line, and no capacitance lets it jump.
             return np.nan if signals.run.compliance[first] else self.polarity * float(signals.voltage[first])
         if signals.run.compliance[self.passes[:count]].any():
             unpinched = self._starts_at_zero and signals.run.compliance[first]
@@ -82,11 +95,11 @@ class Ramp:
         slope = (centred @ y) / (centred @ centred)
         line = float(y.mean() - slope * x.mean())
         # A bend or a switch among those levels throws the line off, and then what is read nearby counts.
-        doubt = 3 * float(np.abs(y - line - slope * x).max())
+        error = 3 * float(np.abs(y - line - slope * x).max())
         nearby = sorted([line, 0.0, y[0]])[1]
         if self._passes_through_zero:
             nearby = self.polarity * signals.response[first]
-        found = float(min(max(nearby, line - doubt), line + doubt))
+        found = float(min(max(nearby, line - error), line + error))
         if len(self.passes) >= _FEW_LEVELS:
             return found
         # The line runs through so much of a coarse ramp that only the readings at zero can be trusted.
@@ -108,7 +121,7 @@ class Ramp:
     def most_lag(self) -> float:
         """By how many steps, up to one, a reading may be late. An ohmic curve would then miss zero."""
         (low, high), (first, second) = self.level[:2], self.response[:2]
-        is_ohmic = first > 0 and second / high < 1.5 * first / low
+        is_ohmic = first > 0 and second / high < _OHMIC * first / low
         if not is_ohmic or not self._starts_at_zero or self.signals.run.compliance[self.passes[:2]].any():
             return 1.0
         at_zero = abs(float(self.signals.response[self.rows[0]])) + self.noise_near_zero
@@ -189,9 +202,11 @@ def keeps_fading(back: Ramp, out: Ramp) -> bool:
 
 
 def is_staircase(level: Floats) -> bool:
-    """True if the level keeps moving and never leaps as a pulse does, however few values it has."""
+    """True if the level keeps moving and never jumps as a pulse does, however few values it has."""
     steps, peak = np.abs(np.diff(level)), np.abs(level).max()
-    return bool(len(steps) > 2 and steps.max() < 0.4 * peak and np.median(steps) > 0.05 * peak)
+    return bool(
+        len(steps) > 2 and steps.max() < _LARGEST_STEP * peak and np.median(steps) > _USUAL_STEP * peak
+    )
 
 
 def _swept_part(signals: Signals) -> Signals | None:
@@ -199,10 +214,10 @@ def _swept_part(signals: Signals) -> Signals | None:
     signals = signals.select(np.logical_or.reduce([signals.run.role == role for role in _SWEPT_ROLES]))
     aimed = signals.run.set_voltage if signals.by_voltage else signals.run.set_current
     level = signals.level[np.isfinite(aimed) | ~signals.run.compliance]
-    if len(level) < _FEWEST_LEVELS or np.ptp(level) <= 0.1 * np.abs(level).max():
+    if len(level) < _FEWEST_LEVELS or np.ptp(level) <= _SMALLEST_SWEEP * np.abs(level).max():
         return None
     counts = np.sort(np.histogram(level, bins=50)[0])
-    return signals if counts[-4:].sum() < 0.85 * len(level) or is_staircase(level) else None
+    return signals if counts[-4:].sum() < _DWELLS * len(level) or is_staircase(level) else None
 
 
 def find_ramps(signals: Signals) -> list[Ramp]:
@@ -242,7 +257,7 @@ def _is_one_period(signals: Signals, branches: list[Branch]) -> bool:
         return False
     first, last, level = branches[0], branches[-1], signals.level
     alike = (first.polarity, first.outward) == (last.polarity, last.outward)
-    return bool(alike and abs(level[-1] - level[0]) < 0.05 * np.ptp(level))
+    return bool(alike and abs(level[-1] - level[0]) < _CLOSED * np.ptp(level))
 
 
 def pair_ramps(ramps: list[Ramp]) -> list[Lobe]:

@@ -15,6 +15,9 @@ from .switching import hold_voltage, reset_voltages, set_voltages
 
 _UNKNOWN = Metric(math.nan)
 _SNAP = 0.9
+"""In a current sweep, a voltage that falls below this share of its highest so far has snapped back."""
+_FARTHEST_READ = 2.01
+"""A ramp whose first step is beyond this many read voltages says nothing about the resistance there."""
 _LONGEST_STEP = 10.0
 """In mean steps. A longer time between two rows means that rows were left out, and their energy too."""
 
@@ -38,7 +41,7 @@ def resistance_at(ramp: Ramp, volts: float) -> Metric:
         limited = on[-1:] if len(on) else rows[signals.run.compliance[rows]]
         return signals.resistance(limited[:1]).at(0) if len(limited) else _UNKNOWN
     above = int(reached.argmax())
-    if above == 0 and voltage[0] > 2.01 * volts:
+    if above == 0 and voltage[0] > _FARTHEST_READ * volts:
         return _UNKNOWN
     pair = [above - 1 if above and voltage[above - 1] > 0 else above, above]
     current = ramp.polarity * signals.current[rows[pair]]

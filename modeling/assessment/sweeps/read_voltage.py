@@ -11,6 +11,11 @@ from .metrics import resistance_at
 from .switching import hold_voltage, set_voltages
 
 _MOST_CONSULTED = 15
+"""Loops, evenly spaced. They settle the choice as well as all of them."""
+_USUAL_READS = ((2.1, 0.2), (0.4, 0.1))
+"""For a sweep beyond each first voltage, the read voltage that papers mostly use."""
+_CONTRAST_LEFT = 0.25
+"""A cell is OFF again where less than this share of the loop's log ratio is left."""
 
 
 def default_read_voltage(ramps: Sequence[Ramp], loops: Sequence[Loop]) -> float:
@@ -18,7 +23,7 @@ def default_read_voltage(ramps: Sequence[Ramp], loops: Sequence[Loop]) -> float:
     polarity = _set_polarity(loops) or max(ramp.polarity for ramp in ramps)
     rows = np.concatenate([ramp.passes for ramp in ramps if ramp.polarity == polarity])
     reach = float(np.abs(ramps[0].signals.voltage[rows]).max())
-    small = 0.2 if reach > 2.1 else 0.1 if reach > 0.4 else float(f"{reach / 4:.1g}")
+    small = next((read for beyond, read in _USUAL_READS if reach > beyond), float(f"{reach / 4:.1g}"))
     first = float(np.median([_first_voltage(ramp) for ramp in ramps if ramp.polarity == polarity]))
     if first > 2 * small:
         small = float(f"{first:.2g}")
@@ -47,7 +52,7 @@ def _is_off(loop: Loop, volts: float) -> bool:
     before, after = (resistance_at(ramp, volts) for ramp in (loop.lobe.out, loop.lobe.back))
     if after.bound or before.bound:
         return after.bound == ">"
-    return before.value / after.value < loop.ratio**0.25 and loop.ratio > BEYOND_HEAT
+    return before.value / after.value < loop.ratio**_CONTRAST_LEFT and loop.ratio > BEYOND_HEAT
 
 
 def _middle(loop: Loop) -> float | None:

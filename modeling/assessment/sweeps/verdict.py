@@ -44,7 +44,7 @@ def assess_sweep(ramps: list[Ramp], read_voltage: float | None) -> Assessment:
         read_voltage = -read_voltage
     read = {"read_voltage": Metric(read_voltage)}
     if found.verdict == "memristive":
-        return _with_doubt_of_reading(with_metrics(found, cycle_metrics(loops, read_voltage), read))
+        return _with_read_voltage_checked(with_metrics(found, cycle_metrics(loops, read_voltage), read))
     pinch = by_name({loop.lobe.cycle: pinch_metrics(loop) for loop in loops})
     conducts = found.kind not in ("capacitor", "source")
     # A cell that changed is described as it was left, or one that just formed would pass for pristine.
@@ -67,7 +67,7 @@ def _state_before_switch(found: Assessment, ramps: list[Ramp], read_voltage: flo
     return by_name({int(ramp.signals.cycle[ramp.rows[-1]]): metrics})
 
 
-def _with_doubt_of_reading(found: Assessment) -> Assessment:
+def _with_read_voltage_checked(found: Assessment) -> Assessment:
     read = found.values["read_voltage"].value
     switches = [found.values[name].value for name in ("set_voltage", "reset_voltage") if name in found.values]
     if "r_on" in found.values and not any(0 < volts / read < 1 for volts in switches):

@@ -18,7 +18,9 @@ _LEAST_RATIO = 1.25
 """Reading in turn at two polarities or on two ranges can make a smaller difference."""
 _IN_ORDER = 0.8
 """The share of cycles in which ON must conduct better than OFF."""
-_FEWEST_CYCLES = 3
+_FEWEST_CYCLES, _MANY_CYCLES = 3, 9
+_BEYOND_TRAPS = 5.0
+"""A trap that opens and closes can keep step with a few cycles by chance, but by a smaller factor."""
 _LEAST_SCATTER = 0.01
 """Of log R. Values that were rounded, or typed alike, are not known better than this."""
 _REGULAR = 0.85
@@ -37,7 +39,8 @@ def working_ratio(on: Floats, off: Floats) -> float | None:
         scatter = max(np.sqrt((low.var(ddof=1) + high.var(ddof=1)) / 2), _LEAST_SCATTER)
         t = (high.mean() - low.mean()) / (scatter * np.sqrt(2 / count))
         ratio = float(np.exp(np.median(high - low)))
-        if stdtr(2 * count - 2, -t) < _CHANCE and ratio >= _LEAST_RATIO and np.mean(high > low) >= _IN_ORDER:
+        least = _LEAST_RATIO if count >= _MANY_CYCLES else _BEYOND_TRAPS
+        if stdtr(2 * count - 2, -t) < _CHANCE and ratio >= least and np.mean(high > low) >= _IN_ORDER:
             return ratio
         count //= 2
     return None

@@ -18,12 +18,16 @@ from .states import States
 
 _SMALLEST_RAMP = 0.3
 """Of the conductance's span. A smaller reversal is scatter within a ramp."""
+_SMOOTH_ENOUGH = 0.03
+"""Of the span. The noise is filtered down to this before turns are looked for."""
 _PARAMETERS_PER_RAMP = 4
 """Its start, end and nonlinearity, and the turn that was chosen to suit it."""
 _CHANCE = 1e-6
+"""How seldom a random walk may pass for ramps."""
 _MOST_TESTED = 20
 """Ramps. So many settle the verdict, however long the table."""
-_PLATEAU_SIGMAS = 3.0
+_PLATEAU_ROWS, _PLATEAU_SIGMAS = 15, 2.0
+"""The rows before a top that show its noise, and the band about it that is still the plateau."""
 
 
 def find_updates(states: States) -> Updates | None:
@@ -40,36 +44,39 @@ def find_updates(states: States) -> Updates | None:
     polarity = np.sign(np.nan_to_num(states.write)).astype(np.int64)
     names = {1: "positive pulses", -1: "negative pulses"}
     if not polarity.min() < 0 < polarity.max():
-        polarity, names = _directions(values, noise), {1: "potentiation", -1: "depression"}
+        polarity, names = _directions(values), {1: "potentiation", -1: "depression"}
     polarity[0] = 0
     names = {sign: name for sign, name in names.items() if sign in polarity}
     updates = Updates(values, states.resistance, states.pulse, polarity, names, change)
     return updates if _are_ramps(updates) else None
 
 
-def _directions(values: Floats, noise: float) -> Ints:
+def _directions(values: Floats) -> Ints:
     """+1 in the rows of a rising ramp, and -1 in those of a falling one."""
-    smooth = median_filter(values, 3, mode="nearest")
+    scatter = white_noise(values) / (np.ptp(np.quantile(values, [0.05, 0.95])) or np.inf)
+    rows = int(np.clip((scatter / _SMOOTH_ENOUGH) ** 2, 3, max(len(values) / 10, 3))) | 1
+    smooth = median_filter(values, rows, mode="nearest")
     turns = turning_points(smooth, _SMALLEST_RAMP * float(np.ptp(smooth)))
     direction = np.ones(len(values), np.int64)
     first = 0
     for turn, following in pairwise([*turns, len(values) - 1, len(values) - 1]):
         sign = 1 if smooth[turn] >= smooth[first] else -1
-        last = turn if turn == following else _end_of_ramp(sign * values, first, turn, following, noise)
+        last = turn if turn == following else _end_of_ramp(sign * values, first, turn, following)
         direction[first + 1 : last + 1] = sign
         first = last
     return direction
 
 
-def _end_of_ramp(rising: Floats, first: int, turn: int, following: int, noise: float) -> int:
+def _end_of_ramp(rising: Floats, first: int, turn: int, following: int) -> int:
     """On a plateau noise decides where the top is, so a ramp that saturates ends where the plateau does."""
     start = max(turn - 1, first + 1)
     top = start + int(rising[start : turn + 2].argmax())
-    stretch = rising[first + 1 : following + 1]
-    plateau = first + 1 + np.flatnonzero(stretch >= rising[top] - 2 * _PLATEAU_SIGMAS * noise)
-    arrives, leaves = np.diff(rising[max(plateau[0] - 1, 0) :][:2]), -np.diff(rising[plateau[-1] :][:2])
-    is_saturated = len(plateau) >= SHORTEST_TRAIN and leaves.sum() > arrives.sum() and plateau[-1] < following
-    return int(plateau[-1]) if is_saturated else top
+    before = rising[max(top - _PLATEAU_ROWS, first + 1) : top + 1]
+    band = _PLATEAU_SIGMAS * white_noise(before)
+    level = np.median(before[-SHORTEST_TRAIN:])
+    is_saturated = len(before) > SHORTEST_TRAIN and rising[top] - level < 2 * band
+    plateau = np.flatnonzero(rising[top:following] >= level - band)
+    return top + int(plateau[-1]) if is_saturated and len(plateau) else top
 
 
 def _are_ramps(updates: Updates) -> bool:
@@ -84,7 +91,10 @@ def _are_ramps(updates: Updates) -> bool:
             shape = update_curve(share, best_nonlinearity(share, train))
             fitted[rows] = np.polyval(np.polyfit(shape, train, 1), shape)
     moves = any(updates.change(values[rows][:1], values[rows][-1:])[0] for rows in trains)
-    return moves and beyond_random_walk(values, fitted, _PARAMETERS_PER_RAMP * len(trains) - 2, _CHANCE)
+    # Trains mostly have one length. Ramps of any length suit a random walk too well, so they count double.
+    lengths = [rows.stop - rows.start for rows in trains[:-1]] or [1]
+    parameters = _PARAMETERS_PER_RAMP * len(trains) * (1 + (max(lengths) > 1.5 * min(lengths))) - 2
+    return moves and beyond_random_walk(values, fitted, parameters, _CHANCE)
 
 
 def judge_ramps(updates: Updates, by_pulses: bool) -> Assessment:

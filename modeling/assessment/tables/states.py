@@ -10,7 +10,6 @@ from ....data.run import Run
 from ....data.states import WRITE
 from ....data.util.types import Bools, Floats
 from ..core.values import Series
-from ..pulses.reads import Reads
 
 _OTHER_POLARITY = 0.45
 """A share of negative readings that only a state read at the opposite polarity gives."""
@@ -44,7 +43,7 @@ class States:
             conductance = 1 / run.resistance[rows]
         elif biased.any():
             rows, voltage = rows[biased], voltage[biased]
-            conductance = run.current[rows] / voltage
+            conductance = run.net_current[rows] / voltage
         else:
             conductance = run.current[rows]
         in_ohms = bool(has_ohms.any() or biased.any())
@@ -61,26 +60,9 @@ class States:
         write = np.append(np.nan, run.voltage[writes])[np.cumsum(writes)[rows]]
         read = run.voltage[rows][np.isfinite(run.voltage[rows])]
         volts = float(f"{np.median(read):.3g}") if len(read) else np.nan
-        states = cls(
-            resistance, run.time[rows], run.role[rows], pulse, write, timed, declared, volts, in_ohms
-        )
+        time = run.time[rows] - np.nan_to_num(run.level_start[0]) * (not writes.any())
+        states = cls(resistance, time, run.role[rows], pulse, write, timed, declared, volts, in_ohms)
         return states.select(resistance.value > 0)
-
-    @classmethod
-    def of_reads(cls, reads: Reads) -> "States":
-        """From a run at one constant bias."""
-        run, rows = reads.signals.run, reads.rows
-        states = cls(
-            replace(reads.resistance, index=run.cycle[rows]),
-            run.time[rows] - np.nan_to_num(run.level_start[0]),
-            run.role[rows],
-            np.arange(len(rows), dtype=float),
-            np.full(len(rows), np.nan),
-            reads.signals.timed,
-            run.info.metrics,
-            reads.voltage,
-        )
-        return states.select(states.resistance.value > 0)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -113,5 +95,5 @@ def _resistance(conductance: Floats, run: Run, rows: NDArray[np.intp], in_ohms: 
         signed = np.where(is_faint, np.maximum(signed, 0) + floor, signed)
     with np.errstate(divide="ignore"):
         ohms = np.where(signed > 0, 1 / signed, np.nan) - run.info.series_resistor * in_ohms
-    bound = np.where(is_faint, ">", np.where(run.compliance[rows], "<", ""))
+    bound = np.where(is_faint, ">", np.where(run.compliance[rows] & (not run.info.voltage_measured), "<", ""))
     return Series.of(run.cycle[rows], ohms, bound)

@@ -97,7 +97,7 @@ def with_time_series(found: Assessment, states: States) -> Assessment:
     ]
     has_law = bool(constants) and constants[0] < np.ptp(time[start:]) / _SETTLED
     found = fitted if has_law else found
-    if not climbs or (resistance.bound[-1] != ""):
+    if not climbs or resistance.bound[-1] == ">":
         return found
     half = _crossing(time, smooth, 0.5)
     if not (has_law or _is_clear_climb(time, values, smooth)):

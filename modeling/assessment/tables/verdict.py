@@ -25,8 +25,14 @@ _FEWEST_TIMED_RAMPS = 3
 
 def assess_table(run: Run) -> Assessment:
     states = States.of(run)
-    found = inconclusive("The table holds one state, which cannot show that the cell switches.")
-    found = assess_states(states, found) if len(states) else found
+    if len(states):
+        found = assess_states(
+            states, inconclusive("The table does not show two states that the cell returns to.")
+        )
+    else:
+        found = inconclusive(
+            "The table holds no reading of a state, so it cannot show that the cell switches."
+        )
     switching = {name: rows for role, name in SWITCHING.items() if (rows := run.role == role).any()}
     found = with_metrics(
         found, {name: Series.of(run.cycle[rows], run.voltage[rows]) for name, rows in switching.items()}
@@ -34,7 +40,7 @@ def assess_table(run: Run) -> Assessment:
     # Tables often hold magnitudes, so equal signs do not show a unipolar cell.
     if found.metrics.get("set_voltage", 0) * found.metrics.get("reset_voltage", 0) < 0:
         found = replace(found, traits={**found.traits, "switching": "bipolar"})
-    return found if states.in_ohms else _without_ohms(found)
+    return found if states.in_ohms or not len(states) else _without_ohms(found)
 
 
 def assess_states(states: States, otherwise: Assessment) -> Assessment:

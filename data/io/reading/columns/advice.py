@@ -6,13 +6,14 @@ import numpy as np
 
 from ....util.errors import MemrigError
 from ....util.options import option
+from ....util.text import listed
 from ..core.cells import Kind
-from ..core.names import Evidence
+from ..core.names import Evidence, counted_by
 from ..core.options import REPEAT, ROLES, SKIP
 from ..core.table import Column, Table, peak
 from ..core.units import READINGS, usual_unit
 from .given_roles import UnclearColumns, spelt_out
-from .states import Trace
+from .states import AXES, Trace
 from .traces import find_traces
 
 Roles = dict[Column, str]
@@ -24,6 +25,8 @@ _LARGEST_VOLTAGE = 30_000
 """Even in millivolts."""
 _SMALLEST_RESISTANCE = 1.0
 """Smaller readings are conductances or currents."""
+_NORMALISED, _MOST_MICROSIEMENS = 0.5, 1000.0
+"""Readings that peak between the first and 1 were scaled. Up to the second they are likelier µS than Ω."""
 _NEAR_ZERO = 0.15
 """Of its peak. A voltage that steps unevenly is believed only if it comes this low."""
 _MOST_LEVELS = 8
@@ -91,7 +94,7 @@ def _tried(table: Table, roles: Roles) -> str:
     return option("columns", ",".join(names)) if is_sound else ""
 
 
-def _labels(table: Table) -> tuple[Roles, list[Column]]:
+def _labels(table: Table, with_others: bool) -> tuple[Roles, list[Column]]:
     """The columns that name cells or number repeats, and the columns that are left to be readings."""
     roles: Roles = {}
     rest = []
@@ -102,7 +105,7 @@ def _labels(table: Table) -> tuple[Roles, list[Column]]:
             and not column.holds_flags
         ):
             roles[column] = "cell"
-        elif not column.has_values or column.counts_rows or column.meaning.is_other:
+        elif not column.has_values or column.counts_rows or (column.meaning.is_other and not with_others):
             continue
         elif column.is_whole and (column.is_constant or _numbers_stretches(column)):
             counts_up = column.present[0] in (0, 1) and np.isin(np.diff(column.present), (0, 1)).all()
@@ -128,7 +131,7 @@ def _sweep_guesses(rest: list[Column]) -> Iterator[Roles]:
             is_alike = all(_are_alike(each) for each in zip(*groups, strict=True))
             if is_alike and not _are_alike(groups[0], 10):
                 yield dict(zip(rest, pattern * len(groups), strict=True))
-    if len(rest) > 3 and _are_alike(rest[1:]) and not _rises(rest[1]):
+    if len(rest) > 3 and _are_alike(rest[1:]) and _one_sweep(rest[:2]).get(rest[0]) == "voltage":
         yield {rest[0]: "voltage"} | dict.fromkeys(rest[1:], "current")
     yield _one_sweep(rest)
 
@@ -161,19 +164,32 @@ def _state_guesses(table: Table, rest: list[Column], labels: Roles) -> Iterator[
     readings = [column for column in rest if column not in axes and column.kind != Kind.STAMP]
     if not readings:
         return
+    # A clock starts at 0, and a count at 1 unless it goes in ones.
     is_count = axes and axes[0].is_whole and axes[0].meaning.quantity != "time"
-    in_ohms = np.median(np.abs(readings[0].present)) >= _SMALLEST_RESISTANCE
+    is_count = is_count and (axes[0].counts_rows or axes[0].present[0] > 0)
+    size = peak(readings[0].numbers)
+    in_ohms = size > _SMALLEST_RESISTANCE
     if len(readings) == 2 and (not any(column.is_swept for column in readings) or not is_count):
         by_size = sorted(readings, key=lambda column: np.median(np.abs(column.present)), reverse=not in_ohms)
         axis = dict.fromkeys(axes, "cycle" if is_count else "time")
         yield labels | axis | dict(zip(by_size, ("r_on", "r_off"), strict=True))
     if _are_alike(readings):
         stated = readings[0].meaning.quantity if readings[0].meaning.evidence >= Evidence.UNIT else ""
-        role = stated if stated in READINGS else "resistance" if in_ohms else "conductance"
-        counted = "pulse" if readings[0].is_swept or "cycle" in labels.values() else "cycle"
+        role = stated if stated in READINGS else "resistance" if size > _MOST_MICROSIEMENS else "conductance"
+        # Normalised values are no siemens. As currents they give ratios only.
+        role = "current" if _NORMALISED < size <= _SMALLEST_RESISTANCE and not stated else role
+        counted = "pulse" if _wanders(readings[0]) or "cycle" in labels.values() else "cycle"
+        counted = next(
+            (counted_by(each.heading) for each in axes if counted_by(each.heading) in AXES), counted
+        )
         is_signed = np.mean(readings[0].present > 0) <= _POSITIVE
-        axis = dict.fromkeys(axes, counted if axes == counters[:1] and is_count else "time")
+        axis = dict.fromkeys(axes, counted if is_count and axes[0].counts_rows else "time")
         yield labels | axis | dict.fromkeys(readings, "current" if is_signed else role)
+
+
+def _wanders(column: Column) -> bool:
+    """Whether neighbouring rows are far more alike than any two, as along a ramp."""
+    return bool(np.std(np.diff(column.present)) < np.std(column.present))
 
 
 def _is_axis(column: Column) -> bool:
@@ -189,9 +205,12 @@ def _is_axis(column: Column) -> bool:
 
 
 def _guesses(table: Table) -> Iterator[Roles]:
-    labels, rest = _labels(table)
+    labels, rest = _labels(table, with_others=False)
     for roles in _sweep_guesses(rest):
         yield labels | roles if roles else {}
+    yield from _state_guesses(table, rest, labels)
+    # A heading such as `Normalized conductance` is taken for something else until nothing else is left.
+    labels, rest = _labels(table, with_others=True)
     yield from _state_guesses(table, rest, labels)
 
 
@@ -207,7 +226,9 @@ def advice(table: Table) -> str:
         f" Add {option(role + '_unit')} if the {role} is in {usual_unit(role)} or the like."
         for role in unstated[:1]
     )
-    return f"Give each column's role in order, with - to skip one, as in {_ended(example)}{units}"
+    is_guess = unstated and "voltage" not in roles.values()
+    others = f" The readings may be any of {listed(READINGS)}; name the one that they are." * bool(is_guess)
+    return f"Give each column's role in order, with - to skip one, as in {_ended(example)}{others}{units}"
 
 
 def _ended(example: str) -> str:

@@ -170,8 +170,9 @@ def _report_left_out(
         c for c in left if c.meaning.quantity not in taken and not (c.meaning.is_other or c.counts_rows)
     ]
     unknown = [column for column in unknown if column.kind != Kind.STAMP or column.meaning.quantity]
+    unknown = unknown if trace.keys() & {*MEASURED, "voltage"} else [c for c in left if not c.counts_rows]
     missing = [role for role in ("voltage", "current") if not trace.keys() & {role, "set_" + role}]
-    has_states = bool(trace.keys() & (MEASURED - {"current"} | {"pulse"}))
+    has_states = bool(trace.keys() & (MEASURED - {"current"})) or trace.keys() >= {"pulse", "current"}
     beyond = roles and REPEAT not in roles and [column for column in left if column.position > len(roles)]
     if roles and beyond:
         rest = continued(table, roles)

@@ -11,7 +11,7 @@ from ..core.table import Column, Table
 from ..core.units import READINGS
 from .given_roles import Found, UnclearColumns, given_roles
 from .roles import inferred_roles, is_biased_terminal, repeat_headings
-from .states import STATE_ROLES, SWITCHING_ROLES, Trace, state_traces
+from .states import STATE_ROLES, SWITCHING_ROLES, Trace, state_of, state_traces
 
 MEASURED = {*READINGS, *STATE_ROLES, *SWITCHING_ROLES}
 """A trace with none of these roles says nothing about a device."""
@@ -34,7 +34,7 @@ def _are_one_family(columns: list[Column]) -> bool:
     headings = {column.heading for column in columns}
     are_numbered = len({re.sub(r"\d+", "", heading) for heading in headings}) == 1
     is_repeated = are_numbered and (len(columns) > 2 or all(map(_REPEAT.search, headings)))
-    return len(headings) == 1 or is_repeated or all(map(way_of, columns))
+    return len(headings) == 1 or is_repeated or all(way_of(each) or state_of(each) for each in columns)
 
 
 def _partners(readings: list[Column], others: list[Column], is_given: bool) -> list[Column] | None:
@@ -99,7 +99,12 @@ def _panels(table: Table) -> list[Found]:
     panels = [columns for columns in panels if any(column.has_values for column in columns)]
     if len(panels) > 1 and all(sum(column.has_values for column in columns) > 1 for columns in panels):
         measured = [found for found in map(inferred_roles, panels) if found.keys() & MEASURED]
-        if measured and all(found.keys() & {*_AXES, *STATE_ROLES} for found in measured):
+        splits_states = any(len(found.keys() & STATE_ROLES) == 1 for found in measured)
+        if (
+            measured
+            and not splits_states
+            and all(found.keys() & {*_AXES, *STATE_ROLES} for found in measured)
+        ):
             return measured
     return [inferred_roles(table.columns)]
 

@@ -3,6 +3,8 @@
 import re
 from itertools import compress, pairwise, zip_longest
 
+import numpy as np
+
 from ..core.cells import Kind, kind_of, parse_numbers
 from ..core.names import meaning_of
 from ..core.units import READINGS
@@ -123,11 +125,23 @@ def _has_long_lines(text: str, separator: str) -> bool:
 
 
 def _are_ramps(rows: list[list[str]]) -> bool:
-    """Whether each line is named as a reading, or they differ in length as a table's rows would not."""
+    """Whether each line is named as a reading, or they are ragged or alike as a table's rows are not."""
     # A name such as R12 or I3 may as well be a cell's address.
     labels = [meaning_of(row[0]) for row in rows[1:] if not re.fullmatch(r"[^Gg]\d\w*", row[0])]
     if len(labels) == len(rows) - 1 and all(label.quantity in READINGS for label in labels):
         return True
     steps = [len(second) - len(first) for first, second in pairwise(rows)]
     is_full = all(all(row) for row in rows)
-    return is_full and 4 * sum(step > 0 for step in steps) > len(rows) < 4 * sum(step < 0 for step in steps)
+    is_ragged = 4 * sum(step > 0 for step in steps) > len(rows) < 4 * sum(step < 0 for step in steps)
+    return is_full and (
+        is_ragged or (not any(steps) and len(rows) < len(rows[0]) and _repeat_one_curve(rows))
+    )
+
+
+def _repeat_one_curve(rows: list[list[str]]) -> bool:
+    """Whether each line is the same smooth curve, so that no column can be an axis or a series."""
+    values = np.array([parse_numbers(row[1:1000], ".") for row in rows[1:6]])
+    if len(values) < 2 or not np.isfinite(values).all():
+        return False
+    is_smooth = (np.diff(values, axis=1).std(axis=1) < values.std(axis=1) / 2).all()
+    return bool(is_smooth and np.median(values.std(axis=0)) < values.std(axis=1).min() / 2)

@@ -12,16 +12,39 @@ from ....util.types import Bools, Floats, Ints
 _TOLERANCES = (0.002, 0.01, 0.04)
 """How flat a plateau is. The tightest that fits is used."""
 _FEWEST_ROWS = 3
+"""Any curve has two equal rows at a turn."""
 _SMALLEST_LIMIT = 0.9e-9
-_MOST_EDGES = 40
-_MOST_GROUPS = 60
-_ENOUGH_ROWS = 20_000
+"""Source meters offer no limit below 1 nA."""
+_MOST_EDGES, _MOST_GROUPS, _ENOUGH_ROWS = 40, 60, 20_000
+"""They bound the time that a long file takes. More would not change the answer."""
+_ROUND_STEPS = (0.5, 0.003), (0.1, 0.0006)
+"""People type a limit's mantissa in these steps. The finer must match closely, or any level would pass."""
+_CORNER_DEPTH = 0.05
+"""How far below a plateau the current is followed, to see how it leaves."""
+_STEEPENS = 1.5
+"""A saturating curve falls this much faster further from its plateau."""
+_OVERSHOOTS = 0.2
+"""Rows above a limit, as a share of those at it."""
+_QUIET = 2e-4
+"""An instrument holds its limit within this share."""
+_SMALL_SWING, _LARGE_SWING = 0.02, 0.2
+"""How far the voltage must move along a plateau that is round and quiet, and along any other."""
+_FELL_BACK = 0.95
+"""Of the highest voltage. A read-back one drops below it once the cell switches."""
+_WHITE = 1.3
+"""The variance of the steps over that of the values: 2 for white noise, and near 0 for a wander."""
+_DIODE_LEAKAGE = 5e-7
+_SAME_PEAK = 0.9
+"""Excursions that reach this share of the highest one's current may share its limit."""
+_AT_LIMIT = 0.004
+"""Rows within this share of a limit are at it, even if the plateau is flatter."""
 
 
 def _round_limit(level: float, tolerance: float) -> float | None:
     """The setting that a person would have typed, if `level` is one."""
     decade = 10.0 ** np.floor(np.log10(level))
-    for step, allowed in (0.5, max(0.003, tolerance / 3)), (0.1, 0.0006):
+    (coarse, loose), fine = _ROUND_STEPS
+    for step, allowed in (coarse, max(loose, tolerance / 3)), fine:
         typed = float(f"{round(level / decade / step) * step * decade:.3g}")
         if abs(level / typed - 1) < allowed:
             return typed
@@ -38,12 +61,12 @@ def _is_corner(shortfall: Floats, depth: float) -> bool | None:
     deep = int(np.argmax(~(shortfall <= depth)))
     if not deep or 2 * deep >= len(shortfall):
         return None
-    return bool(shortfall[2 * deep] - shortfall[deep] <= 1.5 * (shortfall[deep] - shortfall[0]))
+    return bool(shortfall[2 * deep] - shortfall[deep] <= _STEEPENS * (shortfall[deep] - shortfall[0]))
 
 
 def _has_corners(shortfall: Floats, flat: Bools, tolerance: float) -> bool | None:
     """None if the plateau is only ever reached straight from zero."""
-    depth = max(0.05, 4 * tolerance)
+    depth = max(_CORNER_DEPTH, 4 * tolerance)
     rows = np.flatnonzero(flat)
     # Noise takes single rows off a plateau. Only the outermost edge of each visit to the top counts.
     visit = np.cumsum(~(shortfall <= depth))[rows]
@@ -60,30 +83,37 @@ def _plateau(voltage: Floats, current: Floats, top: float, tolerance: float) -> 
     level = float(np.median(current[np.abs(current - top) <= 2 * tolerance * top]))
     flat = np.abs(current - level) <= tolerance * level
     in_a_row = flat[2:] & flat[1:-1] & flat[:-2]
-    if not in_a_row.any() or np.count_nonzero(current > (1 + 2 * tolerance) * level) > 0.2 * flat.sum():
+    if (
+        not in_a_row.any()
+        or np.count_nonzero(current > (1 + 2 * tolerance) * level) > _OVERSHOOTS * flat.sum()
+    ):
         return None
     held = current[flat]
     level = float(np.median(held))
     scatter, jitter = np.median(np.abs(held - level)), np.median(np.abs(np.diff(held)))
-    if scatter > max(2 * jitter, 2e-4 * level):
+    if scatter > max(2 * jitter, _QUIET * level):
         return None
 
     typed = _round_limit(level, tolerance)
     low, high = np.quantile(voltage[flat], [0.02, 0.98])
     swing = 1 - low / high
-    fell_back = high < 0.95 * np.nanmax(voltage)
+    fell_back = high < _FELL_BACK * np.nanmax(voltage)
     is_quiet = tolerance == _TOLERANCES[0]
     if typed and is_quiet:
-        voltage_is_free = swing > max(0.02, 100 * scatter / level) or (fell_back and scatter < 2e-4 * level)
+        voltage_is_free = swing > max(_SMALL_SWING, 100 * scatter / level) or (
+            fell_back and scatter < _QUIET * level
+        )
     else:
         # A device that merely levels off wanders, where an instrument's noise is new in each row.
-        is_noise = typed is not None and np.var(np.diff(held)) > 1.3 * np.var(held)
-        voltage_is_free = (is_quiet or is_noise) and swing > max(0.2, 10 * tolerance) and in_a_row.sum() >= 6
+        is_noise = typed is not None and np.var(np.diff(held)) > _WHITE * np.var(held)
+        voltage_is_free = (
+            (is_quiet or is_noise) and swing > max(_LARGE_SWING, 10 * tolerance) and in_a_row.sum() >= 6
+        )
     if not voltage_is_free:
         return None
     corners = _has_corners(1 - current / level, flat, tolerance)
     # A diode's reverse current is also flat from the first step, but it is tiny and no round number.
-    is_limit = corners if corners is not None else typed is not None and level > 5e-7
+    is_limit = corners if corners is not None else typed is not None and level > _DIODE_LEAKAGE
     return (typed or level) if is_limit else None
 
 
@@ -97,7 +127,7 @@ def _limit_of(voltage: Floats, current: Floats) -> tuple[float, float] | None:
     tops = np.partition(readings, ranks)[ranks]
     near_top = current >= (1 - 3 * _TOLERANCES[-1]) * tops[-1]
     highest = np.nanmax(voltage)
-    if np.ptp(voltage[near_top]) < 0.02 * highest and voltage[near_top].max() == highest:
+    if np.ptp(voltage[near_top]) < _SMALL_SWING * highest and voltage[near_top].max() == highest:
         return None
     for tolerance in _TOLERANCES:
         for top in tops[tops >= _SMALLEST_LIMIT]:
@@ -136,7 +166,7 @@ def find_limits(voltage: Floats, amperes: Floats) -> tuple[Floats, Bools]:
         for _ in range(_MOST_GROUPS):
             if not waiting.any():
                 break
-            group = waiting & (peaks >= 0.9 * peaks[waiting].max())
+            group = waiting & (peaks >= _SAME_PEAK * peaks[waiting].max())
             waiting &= ~group
             # Some of many alike show the limit as well as all of them.
             some = np.flatnonzero(group)[:: lengths[group].sum() // _ENOUGH_ROWS + 1]
@@ -144,5 +174,5 @@ def find_limits(voltage: Floats, amperes: Floats) -> tuple[Floats, Bools]:
             if found := _limit_of(np.abs(_gather(voltage, *rows)), _gather(amperes, *rows)):
                 # Excursions that stayed below a limit are taken to have had it too.
                 group |= ours & (peaks <= found[0] * (1 + found[1]))
-                limits[group], thresholds[group] = found[0], found[0] * (1 - max(found[1], 0.004))
+                limits[group], thresholds[group] = found[0], found[0] * (1 - max(found[1], _AT_LIMIT))
     return np.repeat(limits, lengths), amperes >= np.repeat(thresholds, lengths)

@@ -32,14 +32,14 @@ def holds_states(trace: Trace, table: Table) -> bool:
     voltage = trace.get("voltage") or trace.get("set_voltage")
     if not reading or (voltage and not voltage.is_one_bias):
         return False
-    if "pulse" in trace or state_of(reading) or _state_in_name(table):
+    if "pulse" in trace or state_of(reading) or sheet_state(table):
         return True
     if "cycle" in trace and trace["cycle"].rows_per_value <= _MOST_ROWS_PER_CYCLE:
         return True
     return "time" not in trace and bool(trace.keys() & {"resistance", "conductance"})
 
 
-def _state_in_name(table: Table) -> str:
+def sheet_state(table: Table) -> str:
     """A sheet called `HRS`. `ON` is too common a word for a title."""
     return state_in(table.name) if "RS" in table.name else ""
 
@@ -72,7 +72,7 @@ def _pieces(arrays: Rows, trace: Trace, table: Table, options: ReadOptions) -> l
             pieces.append(shared | own | {quantity_of(role, trace, options): arrays[role], "role": state})
     readings = {role: arrays[role] for role in READINGS if role in arrays}
     if readings and not pieces:
-        state = state_of(trace[next(iter(readings))]) or _state_in_name(table) or STATE
+        state = state_of(trace[next(iter(readings))]) or sheet_state(table) or STATE
         pieces.append(shared | readings | {"role": arrays.get("state", state)})
     pieces += [
         axes | {"voltage": arrays[key], "role": role}

@@ -1,0 +1,58 @@
+"""What must not pass for memory or for a time constant. `benchmarks/tables.py` runs larger trials."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from table_trials import one_noisy_state, random_walk
+
+from memrig.data import Run, RunInfo
+from memrig.modeling import assess
+from memrig.modeling.assessment.core.result import with_metrics
+from memrig.modeling.assessment.core.values import Metric
+from memrig.modeling.assessment.metrics import registry
+from memrig.procedures import measure, open_bench
+
+
+def test_random_walks_get_no_time_constant():
+    found = [assess(random_walk(seed)).metrics for seed in range(60)]
+    assert all("retention_ratio" in each for each in found)
+    assert not [name for each in found for name in each if name.startswith("tau") or name == "delay_time"]
+
+
+def test_one_noisy_state_is_never_memristive():
+    assert {assess(one_noisy_state(seed)).verdict for seed in range(150)} == {"inconclusive"}
+
+
+@pytest.mark.parametrize(("rows", "noise"), [(10, 0.01), (50, 0.05)])
+def test_a_noisy_decay_keeps_its_time_constant(rows, noise):
+    time = np.linspace(0, 5, rows)
+    for seed in range(5):
+        conductance = (0.3 + np.exp(-time)) * np.random.default_rng(seed).lognormal(0, noise, rows)
+        assert assess(Run.of(time, resistance=1e4 / conductance)).metrics["tau"] == pytest.approx(1, rel=0.25)
+
+
+def test_one_spike_does_not_end_a_retention():
+    time = np.arange(1.0, 50)
+    found = assess(Run.of(time, resistance=np.where(time == 20, 3e4, 1e4)))
+    assert found.values["retention_time"] == (49, ">")
+
+
+def test_a_sweep_that_is_cut_short_is_never_denied():
+    with open_bench("sim", device="tio2-volatile") as bench:
+        run = measure("sweep", bench, cycles=1)
+    for share in np.arange(0.2, 0.6, 0.02):
+        part = run.select(slice(int(share * len(run))))
+        for status in "complete", "interrupted":
+            assert assess(replace(part, info=replace(part.info, status=status))).verdict != "not-memristive"
+
+
+def test_a_marked_function_adds_its_metric_to_the_runs_that_declare_it(monkeypatch):
+    registry.adders_for("")
+    monkeypatch.setattr(registry, "_ADDERS", [])
+    registry.adds_metrics("mine")(
+        lambda found, reads: with_metrics(found, {}, {"levels": Metric(len(reads.rows))})
+    )
+    run = Run.of(np.arange(9.0), RunInfo(metrics="mine"), voltage=0.1, current=1e-6)
+    assert assess(run).metrics["levels"] == 9
+    assert "levels" not in assess(replace(run, info=RunInfo())).metrics
