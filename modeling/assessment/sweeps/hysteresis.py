@@ -28,6 +28,7 @@ _MEDIAN_ERROR = 1.75
 """The standard error of a band's median, over the median scatter per root of its readings."""
 _NEAR_ZERO = 0.26
 """Of the peak level. A sweep of four steps that leaves out 0 V still comes this low."""
+_CUT_SHORT = 0.05
 _BACKWARD_BANDS = 0.25
 """A charge that is given back shows in more than this share of the bands."""
 _FASTER = 1.25

@@ -20,10 +20,13 @@ _SMALLEST_RAMP = 0.3
 """Of the conductance's span. A smaller reversal is scatter within a ramp."""
 _SMOOTH_ENOUGH = 0.03
 """Of the span. The noise is filtered down to this before turns are looked for."""
+_LARGEST_STEP = 0.75
+"""Of a ramp's height."""
 _PARAMETERS_PER_RAMP = 4
 """Its start, end and nonlinearity, and the turn that was chosen to suit it."""
 _CHANCE = 1e-6
 """How seldom a random walk may pass for ramps."""
+_SAME_LENGTH = 1.5
 _MOST_TESTED = 20
 """Ramps. So many settle the verdict, however long the table."""
 _PLATEAU_ROWS, _PLATEAU_SIGMAS = 15, 2.0
@@ -43,12 +46,13 @@ def find_updates(states: States) -> Updates | None:
 
     polarity = np.sign(np.nan_to_num(states.write)).astype(np.int64)
     names = {1: "positive pulses", -1: "negative pulses"}
-    if not polarity.min() < 0 < polarity.max():
+    has_writes = polarity.min() < 0 < polarity.max()
+    if not has_writes:
         polarity, names = _directions(values), {1: "potentiation", -1: "depression"}
     polarity[0] = 0
     names = {sign: name for sign, name in names.items() if sign in polarity}
     updates = Updates(values, states.resistance, states.pulse, polarity, names, change)
-    return updates if _are_ramps(updates) else None
+    return updates if (has_writes or _is_gradual(updates)) and _are_ramps(updates) else None
 
 
 def _directions(values: Floats) -> Ints:
@@ -79,6 +83,18 @@ def _end_of_ramp(rising: Floats, first: int, turn: int, following: int) -> int:
     return top + int(plateau[-1]) if is_saturated and len(plateau) else top
 
 
+def _is_gradual(updates: Updates) -> bool:
+    """Whether the ramps of one direction take many steps. A trap that opens and closes takes one each way."""
+    gradual: dict[int, list[bool]] = {}
+    for rows in updates.trains()[:_MOST_TESTED]:
+        sign = int(updates.polarity[rows][-1])
+        rising = sign * updates.conductance[rows]
+        height, steps = rising[-1] - rising[0], np.diff(rising)
+        is_gradual = height > 0 and steps.max() < _LARGEST_STEP * height
+        gradual.setdefault(sign, []).append(bool(is_gradual))
+    return any(2 * sum(each) > len(each) for each in gradual.values())
+
+
 def _are_ramps(updates: Updates) -> bool:
     trains = updates.trains()[:_MOST_TESTED]
     if not trains or np.median([rows.stop - rows.start for rows in trains]) < SHORTEST_TRAIN:
@@ -93,7 +109,7 @@ def _are_ramps(updates: Updates) -> bool:
     moves = any(updates.change(values[rows][:1], values[rows][-1:])[0] for rows in trains)
     # Trains mostly have one length. Ramps of any length suit a random walk too well, so they count double.
     lengths = [rows.stop - rows.start for rows in trains[:-1]] or [1]
-    parameters = _PARAMETERS_PER_RAMP * len(trains) * (1 + (max(lengths) > 1.5 * min(lengths))) - 2
+    parameters = _PARAMETERS_PER_RAMP * len(trains) * (1 + (max(lengths) > _SAME_LENGTH * min(lengths))) - 2
     return moves and beyond_random_walk(values, fitted, parameters, _CHANCE)
 
 
