@@ -14,7 +14,7 @@ from ...util.errors import MemrigError
 from ...util.files import decode_text, read_bytes
 from ...util.options import option
 from ...util.quantities import format_quantity
-from ..run_file import sidecar_path
+from ..run_file import stored_sidecar
 from ..run_header import FORMAT_KEY, parse_header
 from .build import with_sign
 from .columns.vendors import Stated
@@ -57,7 +57,7 @@ def _header_lines(table: Table) -> list[str]:
 
 
 def _with_sidecar(info: RunInfo, path: Path, rows: int, remarks: Remarks) -> RunInfo:
-    sidecar = sidecar_path(path)
+    sidecar = stored_sidecar(path)
     if not sidecar.exists():
         return info
     try:

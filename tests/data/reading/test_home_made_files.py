@@ -297,3 +297,9 @@ def test_a_conductance_is_read_as_one_and_never_as_the_current(read):
     (run,) = read("Time (s),Conductance (uS)\n0.5,10\n1.0,12.5\n1.5,20\n2.0,25\n")
     np.testing.assert_allclose(run.resistance, [1e5, 8e4, 5e4, 4e4])
     assert np.isnan(run.current).all()
+
+
+@pytest.mark.parametrize("setting", ["#\tname: 3 V", "name,3"])
+def test_a_long_header_does_not_outvote_a_few_rows(read, setting):
+    (run,) = read(f"{setting}\n" * 25 + "t;V;I\n0;0.1;1e-6\n1;0.2;2e-6\n")
+    assert run.current.tolist() == [1e-6, 2e-6]

@@ -60,7 +60,9 @@ def sample_lines(text: str, span: slice = slice(None)) -> list[str]:
 
 def find_separator(text: str) -> str:
     """The separator under which most lines are rows of numbers, and fewest have numbers run together."""
-    lines = sample_lines(text)
+    # A long header must not outvote a few rows, so the last lines are always asked, and comments never.
+    lines = [*sample_lines(text), *text[-2000:].split("\n")[1:][-3:]]
+    lines = [line for line in lines if not line.lstrip('" ').startswith("#")]
     rows = dict.fromkeys(SEPARATORS, 0)
     labelled = dict.fromkeys(SEPARATORS, 0)
     garbled = dict.fromkeys(SEPARATORS, 0)
@@ -77,7 +79,7 @@ def find_separator(text: str) -> str:
                 for cell, kind in zip(cells, kinds, strict=True)
             )
     # Rows may hold a single number beside a name.
-    if 2 * max(rows.values()) < max(labelled.values()) > len(lines) / 2:
+    if max(rows.values()) < min(2, max(labelled.values())):
         rows = labelled
     likely = [
         separator for separator in SEPARATORS if rows[separator] >= _NEARLY_AS_MANY * max(rows.values())
