@@ -97,6 +97,10 @@ class Loop:
     @property
     def reaches_zero(self) -> bool:
         out, back = self.lobe.out, self.lobe.back
+        # A sweep that was cut off on its way back would be extrapolated over several steps.
+        shortfall = back.lowest_level - max(out.lowest_level, 0)
+        if shortfall > max(_CUT_SHORT * out.level[-1], 2 * np.diff(back.level).max()):
+            return False
         return bool(
             max(out.lowest_level, back.lowest_level) <= _NEAR_ZERO * min(out.level[-1], back.level[-1])
         )
