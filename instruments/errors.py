@@ -1,7 +1,11 @@
 """The ways in which a measurement ends early."""
 
-from ..data.run import Run
+from typing import TYPE_CHECKING
+
 from ..data.util.errors import MemrigError
+
+if TYPE_CHECKING:
+    from ..data.run import Run
 
 
 class InstrumentError(MemrigError):
@@ -29,5 +33,5 @@ class OutputUnconfirmed(InstrumentError):
 class Interrupted(MemrigError):
     """A run was stopped by a signal, by `should_stop` or by `memrig off`. The output is off."""
 
-    run: Run | None = None
+    run: "Run | None" = None
     """The rows so far."""

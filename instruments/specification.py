@@ -26,6 +26,8 @@ class Specification:
     """Volts and amperes. A run may pass either, but not both."""
     channels: tuple[str, ...] = ()
     """The names of its outputs, if its commands name them."""
+    has_protection: bool = False
+    """Whether memrig can set a voltage clamp just above a run's levels, against a lifted sense probe."""
     shortest_step: float
     """The shortest time per reading, and so the shortest pulse or rest."""
     level_delay: float

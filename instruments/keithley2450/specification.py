@@ -10,6 +10,7 @@ SPECIFICATION = Specification(
     lowest_current_limit=1e-9,
     lowest_voltage_limit=0.02,
     envelope=(21.0, 0.105),
+    has_protection=True,
     shortest_step=3e-3,
     level_delay=1.5e-3,
     conversions=2,

@@ -10,6 +10,7 @@ from typing import Any
 from ...data.run import Run
 from ...data.util.errors import MemrigError, unknown_name
 from ...data.util.files import safe_name
+from ...data.util.options import option
 from ...data.util.types import PathLike, Progress
 from ...data.waveform import Waveform
 from ..protocols.protocol import Protocol
@@ -65,6 +66,10 @@ def measure(
         if name in _OF_THE_BENCH:
             raise MemrigError(f"{name} belongs to the bench. Give it to open_bench, and pass that bench.")
         raise unknown_name(f"parameter of {protocol}:", name, declared)
+    # Parsed here, since to a Procedure an empty text means the default.
+    values = {
+        name: declared[name].parse(it, option(name)) for name, it in parameters.items() if it is not None
+    }
     call = DirectCall(
         out=None if out is None else run_path(out, sample, cell, protocol),
         force=force,
@@ -79,7 +84,7 @@ def measure(
         ),
     )
     with nullcontext(bench) if bench else simulated_bench() as used:
-        procedure = procedure_type(_call=call, bench=used, sample=str(sample), cell=str(cell), **parameters)
+        procedure = procedure_type(_call=call, bench=used, sample=str(sample), cell=str(cell), **values)
         try:
             procedure.startup()
             procedure.execute()
@@ -97,8 +102,10 @@ def checked_waveform(protocol: Protocol, bench_file: BenchFile, instrument: str 
 def run_path(out: PathLike, *labels: str) -> Path:
     """`out`, or the next numbered file in it if it is a folder: one that exists, or a name with no suffix."""
     path = Path(out)
-    if not (path.is_dir() or os.fspath(out).endswith(("/", os.sep)) or not (path.suffix or path.exists())):
+    # Those of `os.path` do not raise for a name that is too long, which is refused later with its reason.
+    is_folder, exists = os.path.isdir(path), os.path.exists(path)  # noqa: PTH110, PTH112
+    if not (is_folder or os.fspath(out).endswith(("/", os.sep)) or not (path.suffix or exists)):
         return path
-    numbers = (re.match(r"([0-9]{3,5})_", each.name) for each in path.glob("*.csv"))
+    numbers = (re.match(r"([0-9]{3,5})_", each.name) for each in (path.glob("*.csv") if is_folder else ()))
     number = max((int(match[1]) for match in numbers if match), default=0) + 1
     return path / f"{number:03}_{'_'.join(safe_name(str(label)) for label in labels if label)}.csv"

@@ -7,10 +7,7 @@ from ...data.util.errors import MemrigError
 from ...data.util.options import option
 from ...data.util.types import PathLike
 from ...instruments.errors import InstrumentError, NoReply, OutputUnconfirmed
-from ...instruments.meters import identify_by_force
-from .bench import is_simulator
 from .bench_file import BenchFile, is_simulated, load_bench_file
-from .connection import clock_of, link_to, new_simulator
 from .lock import InstrumentLock
 
 log = logging.getLogger(__name__)
@@ -61,6 +58,11 @@ def switch_off(
 
 
 def _switch_off(resource: str, file: BenchFile) -> str:
+    # These take a second to load, by when the holder has long heard the request.
+    from ...instruments.meters import identify_by_force
+    from .bench import is_simulator
+    from .connection import clock_of, link_to, new_simulator
+
     instrument = new_simulator(resource, "open") if is_simulated(resource) else resource
     with closing(link_to(instrument, file)) as link:
         smu = identify_by_force(link, clock_of(instrument))

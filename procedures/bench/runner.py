@@ -86,6 +86,9 @@ class Execution:
             on_wait=lending(self._report_progress),
         )
         self._player = bench.smu.player(session)
+        self._notes = list(self._first.notes)
+        if session.wires == 4 and not (meter := bench.smu.specification).has_protection:
+            self._notes.append(f"If a sense probe lifts, nothing on a {meter.model} holds the voltage down.")
 
     @property
     def run(self) -> Run:
@@ -101,7 +104,7 @@ class Execution:
             with self._switching_off_on_error():
                 self._bench.smu.ensure_off()
                 self._player.reset()
-                for note in self._first.notes:
+                for note in self._notes:
                     log.warning("%s", note)
                 self._player.prepare(self._first)
                 self._recording.begin(started=self._bench.now())

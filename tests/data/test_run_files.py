@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pymeasure.experiment import Results
+from tiny_protocols import TINY
 
 from memrig.data import MemrigError, Run, RunInfo, read_run, write_run
 from memrig.data.io.run_file import RunWriter
@@ -55,6 +56,56 @@ def test_a_run_comes_back_as_it_was(path):
     assert run.info.details["identity"] == "2450" and run.info.details["version"]
     assert run.info.sha256 == hashlib.sha256(path.read_bytes()).hexdigest()
     assert replace(run.info, path=None, sha256="", details=RUN.info.details) == RUN.info
+
+
+def test_names_that_differ_after_a_point_keep_their_own_json_files(tmp_path):
+    for name, status in ("set_1.5V", "complete"), ("set_1.8V", "interrupted"):
+        write_run(replace(RUN, info=replace(RUN.info, status=status)), tmp_path / name)
+    assert [read_run(tmp_path / name).info.status for name in ("set_1.5V", "set_1.8V")] == [
+        "complete",
+        "interrupted",
+    ]
+
+
+def test_the_json_file_that_the_first_release_named_is_still_found(tmp_path):
+    write_run(replace(RUN, info=replace(RUN.info, status="failed")), tmp_path / "run.csv").rename(
+        tmp_path / "run.txt"
+    )
+    assert read_run(tmp_path / "run.txt").info.status == "failed"
+
+
+def test_conditions_accuracy_and_numbers_are_in_the_csv_alone(tmp_path):
+    with open_bench("sim:2636B") as bench:
+        measure(
+            "paired-pulse",
+            bench,
+            out=tmp_path / "run.csv",
+            gaps="0.1, 2",
+            rest=1,
+            cycles=2,
+            temperature="85 °C",
+            area="2.5um2",
+        )
+    (tmp_path / "run.run.json").unlink()
+    run = read_run(tmp_path / "run.csv")
+    assert (run.info.temperature, run.info.area, run.info.metrics) == (358.15, 2.5e-12, "paired-pulse")
+    assert run.info.accuracy.current_range(1e-9).offset == 240e-15
+    assert {"gaps": (0.1, 2.0), "cycles": 2, "compliance": 1e-6}.items() <= run.info.values.items()
+    assert run.cycle.tolist() == [1, 1, 2, 2, 3, 3, 4, 4]
+
+
+@pytest.mark.parametrize(
+    "value", [{"area": 100}, {"area": "3 um"}, {"temperature": "-300C"}, {"temperature": "70F"}]
+)
+def test_a_condition_in_a_doubtful_unit_is_refused(value):
+    with pytest.raises(MemrigError, match=next(iter(value))):
+        measure("read", **value)
+
+
+@pytest.mark.parametrize("protocol", TINY)
+def test_a_run_of_one_row_can_be_read(protocol, tmp_path):
+    write_run(measure(protocol, **TINY[protocol]).select(slice(1)), tmp_path / "run.csv")
+    assert len(read_run(tmp_path / "run.csv")) == 1
 
 
 def test_pandas_opens_it(path):

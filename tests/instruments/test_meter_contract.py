@@ -13,7 +13,7 @@ from memrig.instruments import InstrumentError, Interrupted
 from memrig.instruments.meters import DRIVERS
 from memrig.modeling import load_model, simulate
 from memrig.procedures import Settings, measure, open_bench, play, replay
-from memrig.procedures.bench import off
+from memrig.procedures.bench import connection, off
 from memrig.procedures.bench.doctor import describe_connection, probe_instrument
 
 EVERY_METER = pytest.mark.parametrize("name", METERS)
@@ -41,7 +41,7 @@ def switch_off(monkeypatch):
     """`memrig off`, for a simulator in this process."""
 
     def run(simulator):
-        monkeypatch.setattr(off, "new_simulator", lambda *_: simulator)
+        monkeypatch.setattr(connection, "new_simulator", lambda *_: simulator)
         return off.switch_off("sim")
 
     return run

@@ -12,7 +12,7 @@ from contextlib import nullcontext
 from unittest.mock import MagicMock
 
 import pytest
-from benches import LIMIT, play_on, pulses, resistor, served
+from benches import LIMIT, play_on, pulses, resistor, served, wait_until
 
 from memrig.data import Step, Waveform
 from memrig.instruments import Interrupted
@@ -20,6 +20,7 @@ from memrig.procedures import stop_runs
 from memrig.procedures.bench import keep_awake, stopping, windows_session
 
 CTRL_C, CLOSE, LOG_OFF, SHUTDOWN = 0, 2, 5, 6
+END_SESSION = 0x16
 
 
 @pytest.fixture
@@ -70,6 +71,34 @@ def test_windows_is_kept_waiting_until_the_output_is_off(kernel32, event, monkey
     assert added
     assert not run_in_a_thread_until(lambda: handler(event))
     assert not handler(CTRL_C)  # That one is left to Python.
+
+
+def test_a_log_off_reaches_a_program_that_has_windows(monkeypatch):
+    """On Windows the message is real. Elsewhere a stand-in delivers it."""
+    heard = threading.Event()
+    if sys.platform == "win32":
+        windows_session.call_when_session_ends(heard.set)
+        user32 = ctypes.WinDLL("user32")
+        newest = [each for each in threading.enumerate() if each.name == "memrig session"][-1]
+
+        @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
+        def end_session(window, _):
+            user32.SendMessageW(ctypes.c_void_p(window), END_SESSION, 1, 0)
+            return True
+
+        wait_until(lambda: (user32.EnumThreadWindows(newest.native_id, end_session, 0), heard.is_set())[1])
+        return
+    user32 = MagicMock(**{"GetMessageW.return_value": 0, "DefWindowProcW.return_value": 0})
+    with monkeypatch.context() as windows:
+        windows.setattr(sys, "platform", "win32")
+        windows.setattr(ctypes, "WinDLL", lambda _: user32, raising=False)
+        windows.setattr(ctypes, "WINFUNCTYPE", ctypes.CFUNCTYPE, raising=False)
+        windows_session._keep_window(heard.set)
+    on_message = user32.SetWindowLongPtrW.call_args.args[2]
+    on_message(0, END_SESSION, 0, 0)  # Another program has called the log-off off.
+    assert not heard.is_set()
+    on_message(0, END_SESSION, 1, 0)
+    assert heard.is_set()
 
 
 def test_ctrl_break_interrupts_a_run(stopping_on_windows):

@@ -9,9 +9,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from benches import wait_until
+from benches import served, wait_until
 
 from memrig.data import read_run
+from memrig.procedures.bench.lock import InstrumentLock
+from memrig.sim_backend import simulator_for
 
 MEMRIG = [sys.executable, "-P", "-m", "memrig"]
 WINDOWS = sys.platform == "win32"
@@ -27,6 +29,20 @@ worker = Worker(Results(procedure, "run.csv"))
 worker.start()
 while worker.is_alive():
     time.sleep(0.05)
+"""
+
+BLOCKED = """
+import sys
+from memrig.procedures import measure, open_bench
+
+def flood(rows):
+    if "SET" in rows.role:
+        print("rows", flush=True)
+        print("." * 10_000_000)
+
+with open_bench(sys.argv[1]) as bench:
+    levels = {"compliance": "1uA", "set_voltage": 10, "read_voltage": 0.2}
+    measure("pulses", bench, set_time=600, out="run.csv", on_rows=flood, **levels)
 """
 
 
@@ -144,6 +160,33 @@ def test_off_ends_what_a_killed_run_left_going(instrument, memrig):
     outcome = memrig("off", "--instrument", instrument.resource)
     assert (outcome.code, instrument.is_on) == (0, False)
     assert "The output is off" in outcome.out
+
+
+@pytest.mark.parametrize("model", ["2400", "2636B"])
+def test_after_a_kill_the_other_meters_switch_off_by_themselves_too(model):
+    simulator = simulator_for(model, "resistor:1e6")
+    with served(simulator) as resource, process(*MEMRIG, *pulses(Instrument(resource), "3")) as child:
+        wait_until(lambda: simulator.record.peak_voltage > 0.9 or child.poll() is not None)
+        child.kill()
+        assert "Error" not in child.communicate()[1]
+        wait_until(lambda: not simulator.record.output_on)
+    began, ended = simulator.record.on_intervals[-1]
+    assert ended - began == pytest.approx(3.3, abs=0.2)
+
+
+@pytest.mark.parametrize("way", [*SIGNALS[:2], "off"] + ([] if WINDOWS else [signal.SIGTSTP]))
+def test_the_output_goes_off_while_nobody_reads_the_programs_output(instrument, way):
+    with process(sys.executable, "-P", "-c", BLOCKED, instrument.resource) as child:
+        assert child.stdout.readline() == "rows\n"
+        assert instrument.is_on
+        if way == "off":
+            InstrumentLock(instrument.resource).request_stop()  # The holder alone must do it.
+        else:
+            child.send_signal(way)
+        wait_until(lambda: not instrument.is_on, 60)
+        assert child.poll() is None
+        child.communicate()
+    assert_saved_as("interrupted")
 
 
 def test_a_second_run_is_locked_out_and_off_is_not(instrument, memrig):

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -35,6 +36,32 @@ def test_a_real_instrument_is_named_and_equal_runs_are_told_once():
     text = methods_paragraph([replace(run, info=replace(run.info, simulated=False, details=details))] * 3)
     assert "Keithley 2450 source-measure unit (serial number 04400000, firmware 1.7.12b)" in text
     assert (text.count("was swept"), "(3 runs)" in text, "simulated" in text) == (1, True, False)
+
+
+@pytest.mark.parametrize(
+    ("identity", "words"),
+    [
+        ("Keysight Technologies,B2902A,MY1,3.4", "a Keysight Technologies B2902A source"),
+        (
+            "Keithley Instruments Inc., Model 2636B, 43, 3.2.2",
+            "a Keithley 2636B source-measure unit (serial number 43,",
+        ),
+        (
+            "KEITHLEY INSTRUMENTS INC.,MODEL 2400,11,C30   Mar 17 2006/A02",
+            "Keithley 2400 source-measure unit (serial number 11, firmware C30)",
+        ),
+    ],
+)
+def test_the_maker_is_the_one_in_the_identity(identity, words):
+    assert words in methods_paragraph([Run.of([0], RunInfo(details={"instrument": identity}))])
+
+
+def test_a_run_of_the_first_release_still_gives_its_wiring_and_accuracy():
+    run = read_run(Path(__file__).parents[1] / "released/format-1/run.csv")
+    assert "two-wire sensing at the front terminals, an integration time of 1 NPLC" in methods_paragraph(
+        [run]
+    )
+    assert run.info.accuracy.current_range(1e-6).offset == 300e-12
 
 
 @pytest.mark.parametrize(
