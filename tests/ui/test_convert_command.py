@@ -1,3 +1,5 @@
+import itertools
+import os
 from pathlib import Path
 
 import lab_files as lab
@@ -6,6 +8,7 @@ import pytest
 from lab_files import AT_LIMIT, TIME, assert_is_the_sweep, rows
 
 from memrig.data import read_run
+from memrig.data.util import files
 
 
 def save(name, content):
@@ -73,3 +76,41 @@ def test_a_missing_or_empty_file_gives_one_message(memrig, name, cause):
     outcome = memrig("convert", name, "--out", "run.csv")
     assert (outcome.code, outcome.out) == (1, "")
     assert outcome.err.startswith(f"Error: {name} {cause}") and outcome.err.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("convert loop.csv --out out --sample A", "convert loop.csv --out out --sample B"),
+        ("fit loop.csv --starts 1 --out out/m.json", "fit loop.csv --starts 1 --fix x0=0.5 --out out/m.json"),
+    ],
+    ids=["convert", "fit"],
+)
+def test_a_fault_at_any_write_leaves_the_old_result_or_the_new(memrig, monkeypatch, old, new):
+    save("loop.csv", "V,I,V,I\n" + rows("{v},{i},{v},{i}") if "convert" in old else "V,I\n" + rows("{v},{i}"))
+    monkeypatch.setattr(files, "_RETRIES", 0)
+
+    def results():
+        return {each.name: each.read_bytes() for each in Path("out").iterdir()}
+
+    for call, fault in (
+        ("fsync", OSError(28, "No space left on device")),
+        ("replace", PermissionError(13, "Held")),
+    ):
+        assert memrig(*old.split(), "--force").code == 0
+        before, real = results(), getattr(os, call)
+        for failing in itertools.count():
+            calls = itertools.count()
+
+            def faulty(*arguments, calls=calls, failing=failing, fault=fault, real=real):
+                if next(calls) == failing:
+                    raise fault
+                real(*arguments)
+
+            with monkeypatch.context() as patch:
+                patch.setattr(os, call, faulty)
+                outcome = memrig(*new.split(), "--force")
+            if not outcome.code:
+                break
+            assert "Cannot write" in outcome.err and results() == before
+        assert failing and results().keys() == before.keys() and results() != before

@@ -138,7 +138,9 @@ def with_updates(found: Assessment, updates: Updates) -> Assessment:
             share = np.linspace(0, 1, 101)
             apart = update_curve(share, up.value) - (1 - update_curve(1 - share, down.value))
             metrics["asymmetry"] = Metric(np.abs(apart).max())
-    parts = {name: updates.polarity == polarity for polarity, name in updates.names.items()}
+    # The state before the first pulse is drawn with the first train.
+    drawn = np.where(updates.polarity, updates.polarity, np.roll(updates.polarity, -1))
+    parts = {name: drawn == polarity for polarity, name in updates.names.items()}
     traces = tuple(Trace(label, updates.pulse[rows], values[rows]) for label, rows in parts.items())
     return with_metrics(
         with_response(found, Response("potentiation", "Pulse", CONDUCTANCE, traces)), by_name(cycles)

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import bdtrc
 
 from ....data.util.statistics import beyond_random_walk
 from ....data.util.types import Floats
@@ -18,6 +19,8 @@ _DECISIVE = 10.0
 """How much lower its information criterion must be for a law with more parameters to win."""
 WALK_CHANCE = 2e-4
 """How seldom a random walk may pass for one law. Several laws, and a chosen start, multiply that."""
+_MOSTLY_OVER, _STEPS_CHANCE = 0.1, 1e-8
+"""Steps count until this share of a decay is left. The fit chose that stretch, so the chance must be tiny."""
 
 
 def with_relaxation(found: Assessment, reads: Reads, blocks: list[int]) -> Assessment:
@@ -57,16 +60,26 @@ def _block_metrics(reads: Reads, block: int, time: Floats, values: Floats) -> di
     return metrics
 
 
-def with_laws(found: Assessment, time: Floats, values: Floats) -> Assessment:
+def _is_decay(values: Floats, curve: Floats, fit: decay.Decay) -> bool:
+    """Whether a law beats a random walk, or the readings step its way far more often than a walk would.
+
+    The second test keeps a real decay that follows the law only roughly, as over several decades.
+    """
+    if beyond_random_walk(values, curve, len(fit.constants) + len(fit.amplitudes) - 1, WALK_CHANCE):
+        return True
+    left = (curve - curve[-1]) / ((curve[0] - curve[-1]) or np.inf)
+    steps = np.diff(values[left > _MOSTLY_OVER]) * np.sign(curve[-1] - curve[0])
+    onward = np.count_nonzero(steps > 0)
+    return bool(bdtrc(onward - 1, np.count_nonzero(steps), 0.5) < _STEPS_CHANCE) if onward else False
+
+
+def with_laws(found: Assessment, time: Floats, values: Floats, since: str = "the write") -> Assessment:
     """Add the curve, and the laws that fit it unless a random walk explains it as well."""
     if not len(time):
         return found
     laws = {"single": decay.single, "double": decay.double, "stretched": decay.stretched}
     fits = {name: fit for name, law in laws.items() if (fit := law(time, values))}
-    if not any(
-        beyond_random_walk(values, fit(time), len(fit.constants) + len(fit.amplitudes) - 1, WALK_CHANCE)
-        for fit in fits.values()
-    ):
+    if not any(_is_decay(values, fit(time), fit) for fit in fits.values()):
         fits = {}
     if (
         "single" in fits
@@ -91,6 +104,6 @@ def with_laws(found: Assessment, time: Floats, values: Floats) -> Assessment:
         drawn = [name for name in fits if name in ("single", best)]
         curves = [Trace(f"{name} exponential", smooth, fits[name](smooth), fitted=True) for name in drawn]
     traces = (Trace("read", time, values), *curves)
-    response = Response("relaxation", "Time after the write (s)", "Conductance (S)", traces, log_x=True)
+    response = Response("relaxation", f"Time after {since} (s)", "Conductance (S)", traces, log_x=True)
     found = replace(found, traits=traits, responses=(*found.responses, response))
     return with_metrics(found, {}, {name: Metric(value) for name, value in metrics.items()})

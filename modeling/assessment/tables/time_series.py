@@ -91,7 +91,9 @@ def with_time_series(found: Assessment, states: States) -> Assessment:
     # A relaxation counts from the end of its pulse, where the conductance is highest.
     start = 0 if climbs or 2 * peak > len(values) else peak
     later = time > time[start]
-    fitted = with_laws(found, time[later] - time[start], values[later])
+    fitted = with_laws(
+        found, time[later] - time[start], values[later], "the peak" if start else "the first reading"
+    )
     constants = [
         fitted.metrics[name] for name in ("tau", "tau_stretched", "tau_fast") if name in fitted.values
     ]

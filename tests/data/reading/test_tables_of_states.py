@@ -159,6 +159,9 @@ def test_a_sheet_for_each_state(read):
         name: [["t", "R"], *lab.cells(TIME, each)] for name, each in [("LRS", KEPT_ON), ("HRS", KEPT_OFF)]
     }
     assert_near(assess(read(lab.xlsx(**sheets))), on_off=np.median(KEPT_OFF) / np.median(KEPT_ON))
+    sheets = {name: [["Cycle", "R"], *lab.cells(N, each)] for name, each in [("LRS", ON), ("HRS", OFF)]}
+    found = assess(read(lab.xlsx(**sheets)))
+    assert (found.verdict, found.values["endurance"]) == ("memristive", (ROWS, ">"))
 
 
 @pytest.mark.parametrize("width", [1e-3, 20])

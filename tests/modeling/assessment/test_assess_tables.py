@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from table_trials import one_noisy_state, random_walk
 
-from memrig.data import Run, RunInfo
+from memrig.data import Run, RunInfo, read_run
 from memrig.modeling import assess
 from memrig.modeling.assessment.core.result import with_metrics
 from memrig.modeling.assessment.core.values import Metric
@@ -56,3 +56,10 @@ def test_a_marked_function_adds_its_metric_to_the_runs_that_declare_it(monkeypat
     run = Run.of(np.arange(9.0), RunInfo(metrics="mine"), voltage=0.1, current=1e-6)
     assert assess(run).metrics["levels"] == 9
     assert "levels" not in assess(replace(run, info=RunInfo())).metrics
+
+
+def test_a_real_decay_over_three_decades_keeps_its_time_constant(shared):
+    run = read_run(shared / "real/vo2-rutgers/relaxation_timescales.xlsx", trace="ultraslow 0.5 s")
+    peak = run.resistance.argmin()
+    fallen = peak + np.argmax(run.resistance[peak:] > np.e * run.resistance[peak])
+    assert assess(run).metrics["tau"] == pytest.approx(run.time[fallen] - run.time[peak], rel=0.25)
