@@ -134,7 +134,7 @@ class Channel(ABC):
 
         `other_range` is that of the quantity which is not sourced. None picks the one that suits it.
         """
-        voltage, current, limited = self.circuit.read(self.time)
+        voltage, current, limited = self.circuit.read(self.scheduler.time)
         signals, other = {VOLT: voltage, CURR: current}, LIMITED[sourced]
         ripple = self.accuracy.noise(source_range, cycles)
         if signals[sourced] and not limited:

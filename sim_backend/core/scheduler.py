@@ -66,25 +66,27 @@ class Scheduler:
 
     def run(self, until: float, stop: Condition | None = None) -> None:
         """Let time pass up to `until`, or until `stop` holds if that is sooner."""
-        due, self.spins = self._due, 0
+        due, waiting, self.spins = self._due, self._waiting, 0
         while not (stop and stop()):
-            task = min(due, key=due.__getitem__) if due else None
-            if task is None or due[task] > until or self._gave_up(until):
+            # One task is the usual case, and `min` is slow for it.
+            task = next(iter(due), None) if len(due) < 2 else min(due, key=due.__getitem__)
+            if self.spins > _MOST_SPINS:
+                self._stand_still(until)
+            if task is None or due[task] > until or self.spins > _MOST_SPINS:
                 self.time = max(self.time, until)
                 return
             self.time = max(self.time, due[task])
-            self._waiting.discard(task)
+            waiting.discard(task)
             pause = next(task, None)
             if pause is None:
                 due.pop(task, None)
             elif task in due:
-                due[task] = pause if isinstance(pause, Deadline) else self.time + pause
-                if pause == UNTIL_WOKEN or isinstance(pause, Deadline):
-                    self._waiting.add(task)
+                is_deadline = type(pause) is Deadline
+                due[task] = pause if is_deadline else self.time + pause
+                if is_deadline or pause == UNTIL_WOKEN:
+                    waiting.add(task)
 
-    def _gave_up(self, until: float) -> bool:
-        if self.spins <= _MOST_SPINS:
-            return False
+    def _stand_still(self, until: float) -> None:
         self._due.update({task: max(when, until) for task, when in self._due.items()})
         if not self._warned:
             self._warned = True
@@ -93,4 +95,3 @@ class Scheduler:
                 "such waits. Wait in shorter steps to have every pass run.",
                 _MOST_SPINS,
             )
-        return True

@@ -192,6 +192,7 @@ _RUNNING = [
     *attribute(f"{_ARM}:TIMer", Number(0.001, 99_999.99, 0.1), lambda unit: unit.trigger, "arm_timer"),
     *attribute(f"{_TRIGGER}:DELay", DELAY, lambda unit: unit.trigger, "trigger_delay"),
     *stored(f"{_TRIGGER}[:TCONfigure][:ASYNchronous]:INPut", _TRIGGER_EVENTS, "NONE"),
+    *stored(f"{_TRIGGER}:DELay:AUTO", boolean, False),
     ignored(":TRIGger:CLEar"),
 ]
 
@@ -241,6 +242,9 @@ _SYSTEM = [
     Command(":SYSTem:TIME:RESet", _reset_time),
     *attribute(":SYSTem:TIME:RESet:AUTO", boolean, lambda unit: unit.trigger, "time_resets"),
     query(":SYSTem:VERSion", lambda unit: "1996.0"),
+    *(ignored(f":SYSTem:AZERo:CACHing:{keyword}") for keyword in ("RESet", "REFResh")),
+    *stored(":SYSTem:RCMode", Choice("SINGle", "MULTiple"), "SING"),
+    *stored(":SYSTem:POSetup", Choice("RST", "PRESet"), "PRES"),
     *stored(":SYSTem:GUARd", Choice("OHMS", "CABLe"), "CABL"),
     *stored(":SYSTem:BEEPer:STATe", boolean, True),
     ignored(":SYSTem:BEEPer[:IMMediate]", Number(65, 2e6), Number(0, 7.9)),

@@ -84,6 +84,8 @@ class Reading(NamedTuple):
 class Source:
     range: Range
     level: float = 0.0
+    triggered_level: float | None = None
+    """What a run sources in the fixed mode, if that is not `level`."""
     auto_range: bool = True
     mode: str = "FIX"
     levels: list[float] = field(default_factory=lambda: [0.0])

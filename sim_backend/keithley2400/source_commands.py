@@ -73,6 +73,16 @@ def _level_and_range(function: str) -> list[Command]:
 
     def put_level(unit: Instrument, level: float) -> None:
         unit.smu.set_source(function, level, None if of(unit).auto_range else of(unit).range)
+        of(unit).triggered_level = None
+
+    def triggered(unit: Instrument) -> float:
+        level: float | None = of(unit).triggered_level
+        return of(unit).level if level is None else level
+
+    def put_triggered(unit: Instrument, level: float) -> None:
+        if not (of(unit).auto_range or of(unit).range.holds(level)):
+            raise Refusal(events.OUT_OF_RANGE)
+        of(unit).triggered_level = level
 
     def put_range(unit: Instrument, value: float) -> None:
         on = unit.smu.range_for(function, value)
@@ -86,6 +96,7 @@ def _level_and_range(function: str) -> list[Command]:
         *_quantity(
             f"{stem}[:LEVel][:IMMediate][:AMPLitude]", function, lambda unit: of(unit).level, put_level
         ),
+        *_quantity(f"{stem}[:LEVel]:TRIGgered[:AMPLitude]", function, triggered, put_triggered),
         *_quantity(f"{stem}:RANGe", function, lambda unit: of(unit).range.maximum, put_range, default),
         *setting(f"{stem}:RANGe:AUTO", boolean, lambda unit: of(unit).auto_range, put_auto),
         *attribute(f"{stem}:MODE", Choice("FIXed", "LIST", "SWEep"), of, "mode"),
@@ -280,6 +291,9 @@ COMMANDS = [
     ),
     *(command for function in SENSE_KEYWORDS for command in _sense(function)),
     *setting(":SOURce[1]:DELay", DELAY, lambda unit: unit.smu.source_delay(), _set_delay),
+    *stored(":SOURce[1]:SOAK", Number(0, 9999.999, 0), 0.0),
+    *stored(":SOURce[1]:FUNCtion:SHAPe", Choice("DC"), "DC"),
+    *_channel("[:SENSe[1]]:NPLCycles", Number(0.01, 10, 1), "nplc"),
     *_channel(":SOURce[1]:DELay:AUTO", boolean, "auto_delay"),
     *setting(
         f"{_PROTECTION}[:LEVel]",
@@ -322,5 +336,6 @@ COMMANDS = [
     *stored(":OUTPut[1]:ENABle[:STATe]", boolean, False),
     *stored(":OUTPut[1]:INTerlock[:STATe]", boolean, False),
     *_applied(":ROUTe:TERMinals", Choice("FRONt", "REAR"), "terminals", switches_off=True),
+    *_applied(":SYSTem:FRSWitch", Choice("FRONt", "REAR"), "terminals", switches_off=True),
     *_applied(":SYSTem:RSENse", boolean, "remote_sense", switches_off=True),
 ]

@@ -90,9 +90,15 @@ class TriggerModel:
         self.scheduler.wake()
 
     def _points(self) -> list[tuple[float, Range]]:
-        """The level and source range of each point of the sweep or list. A fixed level has none."""
+        """The level and source range of each point of the sweep or list. A fixed level has none.
+
+        A triggered level takes effect here, as the run starts.
+        """
         smu, source = self.smu, self.smu.source
         if source.mode == "FIX":
+            if (level := source.triggered_level) is not None:
+                smu.set_source(smu.function, level, None if source.auto_range else source.range)
+                smu.source.triggered_level = None
             return []
         levels = source.levels if source.mode == "LIST" else self._staircase()
         peak = max(map(abs, levels))

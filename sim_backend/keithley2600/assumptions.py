@@ -30,7 +30,9 @@ class Assumptions2600(BusAssumptions):
     print_blocks_without_reader: bool = False
     """Once its client has gone, a script stops at its next `print` until it is aborted."""
     printbuffer_waits: bool = True
-    """`printbuffer` waits for readings that a sweep has yet to take. Otherwise they are an error."""
+    """`printbuffer` waits for readings that a sweep has yet to take. Otherwise it does not."""
+    printbuffer_stops_at_end: bool = True
+    """`printbuffer` leaves out indices that hold no reading. Otherwise they read 9.91e37, with an error."""
     delay_list_restarts: bool = False
     """A timer starts its `delaylist` afresh each time it is triggered. Otherwise it steps through it."""
     limit_change_overshoots: bool = False

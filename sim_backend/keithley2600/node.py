@@ -129,11 +129,14 @@ class Node:
     def _print_buffer(self, first: Any, last: Any, *tables: Any) -> Pauses:
         columns = [each if isinstance(each, list) else _column(each) for each in tables]
         indices = range(int(number(first)), int(number(last)) + 1)
-        if not columns or (indices.stop - indices.start) * len(columns) > _MOST_PRINTED:
-            raise Refusal(errors.NO_SUCH_READING)
         for column in columns:
             while isinstance(column, Column) and self._is_to_come(column.buffer, indices.stop - 1):
                 yield UNTIL_WOKEN
+        if self._assume.printbuffer_stops_at_end and columns:
+            lengths = (len(each.buffer.readings if isinstance(each, Column) else each) for each in columns)
+            indices = range(max(indices.start, 1), min(indices.stop, min(lengths) + 1))
+        if not columns or (indices.stop - indices.start) * len(columns) > _MOST_PRINTED:
+            raise Refusal(errors.NO_SUCH_READING)
         values = [_entry(column, index) for index in indices for column in columns]
         if None in values or not values:
             self._status.log(errors.NO_SUCH_READING)

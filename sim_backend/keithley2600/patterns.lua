@@ -134,7 +134,9 @@ function patterns.gsub(text, pattern, replacement, most)
     if type(replacement) == "function" then
       new = replacement(table.unpack(captures)) or ""
     else
-      new = gsub(replacement, "%%(.)", function(mark) return mark == "0" and whole or captures[tonumber(mark)] or mark end)
+      new = gsub(replacement, "%%(.)", function(mark)
+        return mark == "0" and whole or captures[tonumber(mark)] or mark
+      end)
     end
     pieces[#pieces + 1] = sub(text, copied + 1, start - 1) .. new
     count, copied, from = count + 1, stop, math.max(stop, start) + 1

@@ -162,8 +162,8 @@ function env.loadstring(source) return load(tostring(source), "=string", "t", en
 function env.collectgarbage() collectgarbage() end
 function env.gcinfo() return math.floor(collectgarbage("count")) end
 
-env.math = copy(math, [[abs acos asin atan atan2 ceil cos deg exp floor frexp ldexp max min pi pow rad sin sqrt
-  tan]])
+env.math = copy(math, [[abs acos asin atan atan2 ceil cos deg exp floor frexp ldexp max min pi pow rad sin
+  sqrt tan]])
 env.math.mod = math.fmod
 function env.math.log(x) return math.log(x) end
 function env.math.log10(x) return math.log(x, 10) end

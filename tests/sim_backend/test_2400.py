@@ -87,6 +87,12 @@ def test_errors(line, code):
     assert meter.query(":SYST:ERR?") == '0,"No error"'
 
 
+def test_a_triggered_level_waits_for_the_run():
+    meter = make(":SOUR:VOLT:TRIG 0.05;:OUTP ON;:FORM:ELEM CURR")
+    assert meter.record.peak_current == 0
+    assert float(meter.query(":READ?")) == approx(5e-5)
+
+
 def test_the_error_queue_holds_ten():
     assert make(*[":BAD"] * 12).query(":SYST:ERR:ALL?").split(",")[::2] == ["-113"] * 9 + ["-350"]
 

@@ -44,7 +44,7 @@ def connect(meter):
 
 def test_a_timed_list_reads_a_resistor_and_ends_at_zero_with_the_output_on():
     meter = make(SWEEP, START)
-    table = values(meter, "printbuffer(1, 8, I.timestamps, I.sourcevalues, U, I.readings, I.statuses)")
+    table = values(meter, "printbuffer(0, 99, I.timestamps, I.sourcevalues, U, I.readings, I.statuses)")
     times, levels, volts, amperes, status = np.reshape(table, (8, 5)).T
     assert times == approx([0, 0.02, 0.03, 0.08, 0.09, 0.11, 0.12, 0.17], abs=2e-6)
     assert list(levels) == [0, 2, 0, 0.2] * 2 and list(status) == [0, 64, 0, 0] * 2
@@ -54,7 +54,9 @@ def test_a_timed_list_reads_a_resistor_and_ends_at_zero_with_the_output_on():
 
 
 def test_the_switches_of_timers_and_printbuffer():
-    meter = make(SWEEP, START, delay_list_restarts=True, printbuffer_waits=False)
+    meter = make(
+        SWEEP, START, delay_list_restarts=True, printbuffer_waits=False, printbuffer_stops_at_end=False
+    )
     assert values(meter, "printbuffer(1, 1, I)") == [9.91e37] and codes(meter) == [-222]
     assert values(meter, "waitcomplete() printbuffer(2, 3, I.timestamps)") == approx([0.01, 0.03], abs=2e-6)
 
@@ -181,6 +183,18 @@ def test_factory_scripts(call, readings):
     meter = make(call)
     assert values(meter, "printbuffer(1, 3, smua.nvbuffer1)") == approx(readings)
     assert not meter.record.output_on and codes(meter) == []
+
+
+def test_a_configured_pulse_train():
+    meter = make(
+        "b = smua.nvbuffer1  b.appendmode = 1  b.collecttimestamps = 1  smua.measure.autozero = 0",
+        model="2602B",
+    )
+    configure = "print((ConfigPulseVMeasureI(smua, 0, 2, 1e-3, 1e-3, {0.1, 0.2, 0.3}, 3, b, 7)))"
+    assert meter.query(configure) == "false"
+    assert meter.query("smua.measure.nplc = 0.01  smua.measure.rangei = 1e-3  " + configure) == "true"
+    table = values(meter, "smua.source.output = 1  InitiatePulseTest(7)  printbuffer(1, 3, b, b.timestamps)")
+    assert table == approx([1e-3, 0, 1e-3, 0.101, 1e-3, 0.302], rel=1e-3)
 
 
 def test_stock_pymeasure_reads_a_resistor():
