@@ -10,6 +10,7 @@ import numpy as np
 
 from .cycles import cycle_numbers, source_level, turning_points
 from .run import Run, RunInfo
+from .states import WRITE, is_state_table
 from .util.conditions import parse_area, parse_temperature
 from .util.errors import MemrigError
 from .util.files import natural_order
@@ -124,6 +125,8 @@ def conditions_of(run: Run, swept: bool) -> list[tuple[Conditions, Ints | None]]
     stated = _stated(run.info)
     if run.info.parameters or not len(run):
         return [(stated, None)]
+    if is_state_table(run):
+        return [(_of_table(run) | stated, None)]
     level = source_level(run)
     common: dict[str, Value] = {"protocol": "sweep", **_pace(run, level)} if swept else {}
     if swept:
@@ -139,6 +142,17 @@ def conditions_of(run: Run, swept: bool) -> list[tuple[Conditions, Ints | None]]
         ):
             return [(common | dict(sorted(each)) | stated, np.array(own)) for each, own in series.items()]
     return [(common | _levels(run, level, np.zeros(1, np.int64), swept)[0] | stated, None)]
+
+
+def _of_table(run: Run) -> dict[str, Value]:
+    """The voltages in a table of states are results, unless they are those of its writes."""
+    found: dict[str, Value] = {"protocol": f"table of {run.info.metrics}"} if run.info.metrics else {}
+    if np.isfinite(run.limit).any():
+        found["compliance"] = _inferred(float(np.nanmin(run.limit)), "A")
+    writes = run.select(run.role == WRITE)
+    return found | (
+        _levels(writes, source_level(writes), np.zeros(1, np.int64), False)[0] if len(writes) else {}
+    )
 
 
 def _inferred(number: float, unit: str) -> Quantity:

@@ -34,7 +34,7 @@ from .core.tidy import (
     unshared_estimates,
     with_aligned_conditions,
 )
-from .core.values import Metric, Trend
+from .core.values import Metric, Trend, ratio
 
 _DIGITAL_RATIO, _ANALOG_RATIO, _ANALOG_OHMS = 50.0, 500.0, 100e6
 _GRADES = ("digital_grade", "analog_grade")
@@ -42,6 +42,8 @@ _GRADED = ("on_off", "r_off")
 _OF_SWEEPS = {"loop_area", "pinch_current", "nonlinearity", "set_voltage", "reset_voltage"}
 _BEFORE_SWITCHING = ("resistance", "rectification_peak")
 """They describe a cell without memory, so not one that has been formed or has switched."""
+_OF_CURVES = {"loop_area", "set_voltage_jump", "reset_voltage_jump"}
+_RAMPS = {"potentiation_nonlinearity", "depression_nonlinearity"}
 _PACE = ("rate", "duration", "interval", "nplc")
 _SMALLEST_RATE_RANGE = 1.5
 """Over a smaller ratio of rates, the scatter of the loop's area decides its exponent."""
@@ -158,7 +160,7 @@ def pool_runs(runs: Sequence[Assessment], name: str) -> Assessment:
     pools = pooled([row for own in rows for row in own])
     if len(parts) > 1 and (found.verdict == "memristive" or any("r_formed" in it.values for it in pools)):
         pools = [_without(pool, _BEFORE_SWITCHING) for pool in pools]
-    pools += _rate_trend(pools)
+    pools += [*_rate_trend(pools), *(_joined_states(pools) if len(parts) > 1 else ())]
     found = _from_pools(replace(found, pools=tuple(pools)), select([pools]).pools[0])
     return with_reasons(_with_switching(found), *_trends(found), *_series(found))
 
@@ -265,6 +267,8 @@ def _with_switching(found: Assessment) -> Assessment:
     voltages = [found.metrics.get(name) for name in ("set_voltage", "reset_voltage")]
     if found.verdict != "memristive" or "switching" in found.traits or not (voltages[0] and voltages[1]):
         return found
+    if not any(_OF_CURVES & run.values.keys() for run in found.runs):  # A table may hold magnitudes.
+        return found
     directions = dict.fromkeys(run.traits["direction"] for run in found.runs if "direction" in run.traits)
     traits = {"switching": "unipolar" if voltages[0] * voltages[1] > 0 else "bipolar"}
     if len(directions) == 2:
@@ -279,6 +283,9 @@ def _lead(parts: Sequence[Assessment], best: Assessment) -> Assessment:
         return memristive(
             "The conductance leaps in one run and drops in another: it SETs and RESETs.", traits={}
         )
+    one_way = [part.values.keys() & _RAMPS for part in parts]
+    if best.verdict == "inconclusive" and all({name} in one_way for name in _RAMPS):
+        return memristive("Pulses ramp the conductance up in some runs, and down in others.", traits={})
     return best
 
 
@@ -290,6 +297,18 @@ def _device_name(runs: Sequence[Run]) -> str:
         return runs[0].name
     same_file = info.path and all(run.info.path == info.path for run in runs)
     return info.path.name if info.path and same_file else f"{len(runs)} runs"
+
+
+def _joined_states(pools: Sequence[Pool]) -> list[Pool]:
+    """ON/OFF, if each state was read in a run of its own."""
+    chosen = {} if any("on_off" in pool.values for pool in pools) else select([pools]).pools[0]
+    if not {"r_on", "r_off"} <= chosen.keys():
+        return []
+    on, off = chosen["r_on"], chosen["r_off"]
+    on_off = ratio(off.values["r_off"], on.values["r_on"])
+    shared = {key: value for key, value in on.conditions.items() if off.conditions.get(key) == value}
+    derived = replace(on, runs=(), conditions=shared, values={"on_off": on_off}, distributions={}, curves=())
+    return [derived] if np.isfinite(on_off.value) else []
 
 
 def _rate_trend(pools: Sequence[Pool]) -> list[Pool]:

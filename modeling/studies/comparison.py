@@ -1,12 +1,12 @@
 """Whether groups differ. The device is the unit: each counts once, with the median of its cycles."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from ...data.util.types import Floats
 from ..assessment.core.catalogue import METRICS
@@ -20,8 +20,7 @@ COMPARED = (
 )
 """Each further metric would cost the others some of their power."""
 
-_MOST_FOR_ALL_PAIRS = 6
-"""More groups than this are each compared with the first."""
+_MOST_FOR_ALL_PAIRS = 10
 _DRAWS = 4000
 _NO_SPREAD = 1e-9
 
@@ -44,11 +43,18 @@ class Comparison:
     p: float = math.nan
     p_adjusted: float = math.nan
     """The chance of so small a p in any of the study's tests, if all groups were equal."""
+    rises: bool = False
+    """Whether the test puts the second group above the first. Bounds may keep `effect` from saying."""
     note: str = ""
 
     @property
     def differs(self) -> bool:
         return self.p_adjusted < LEVEL
+
+
+def critical_t(freedom: float, level: float = LEVEL) -> float:
+    """Student's t for a two-sided interval."""
+    return float(special.stdtrit(freedom, 1 - level / 2))
 
 
 def compare(groups: Sequence[Group]) -> list[Comparison]:
@@ -61,9 +67,7 @@ def compare(groups: Sequence[Group]) -> list[Comparison]:
         }
         logarithmic = METRICS[name].unit != "V" and all((each.value > 0).all() for each in series.values())
         blur = {number: _unresolved(each, groups[number].resolution(name)) for number, each in series.items()}
-        pairs = list(combinations(series, 2))[
-            : None if len(series) <= _MOST_FOR_ALL_PAIRS else len(series) - 1
-        ]
+        pairs = _pairs(series)
         found += [
             _compared(name, (a, b), series[a], series[b], logarithmic, blur[a] + blur[b]) for a, b in pairs
         ]
@@ -75,6 +79,14 @@ def compare(groups: Sequence[Group]) -> list[Comparison]:
     return [replace(each, p_adjusted=_sidak(each.p, count)) if each.test else each for each in found]
 
 
+def _pairs(series: Mapping[int, Series]) -> list[tuple[int, int]]:
+    """All pairs of a few groups. Any other goes against the first that has devices enough for a test."""
+    testable = [number for number, each in series.items() if len(each) > 1]
+    paired = testable if len(testable) <= _MOST_FOR_ALL_PAIRS else testable[:1]
+    paired = paired or list(series)[:1]
+    return [*combinations(paired, 2), *((paired[0], number) for number in series if number not in paired)]
+
+
 def _sidak(p: float, count: float) -> float:
     return -math.expm1(count * math.log1p(-p)) if p < 1 else 1.0
 
@@ -82,7 +94,7 @@ def _sidak(p: float, count: float) -> float:
 def _unresolved(values: Series, step: float) -> float:
     """The variance of a mean that a sweep's steps leave. They average out if the devices span several."""
     spread = float(values.value.std()) / step if step else math.inf
-    return step**2 / 12 * math.exp(-((2 * math.pi * spread) ** 2))
+    return (step / 2) ** 2 * math.exp(-((2 * math.pi * spread) ** 2))
 
 
 def _compared(
@@ -112,12 +124,12 @@ def _compared(
         parts = [each.var(ddof=1) / len(each) + blur / 2 for each in (x, y)]
         error = math.sqrt(sum(parts))
         freedom = error**4 / (parts[0] ** 2 / (len(x) - 1) + parts[1] ** 2 / (len(y) - 1))
-    shift, half = y.mean() - x.mean(), error * stats.t.isf(LEVEL / 2, freedom)
+    shift, half = y.mean() - x.mean(), error * critical_t(freedom)
     ends = np.array([shift, shift - half, shift + half])
     middle, low, high = (np.exp(np.minimum(ends, 700)) if logarithmic else ends).tolist()
-    p = float(2 * stats.t.sf(abs(shift) / error, freedom))
+    p = float(2 * special.stdtr(freedom, -abs(shift) / error))
     test = "paired t" if paired else "Welch's t"
-    return replace(found, effect=Metric(middle), interval=(low, high), test=test, p=p)
+    return replace(found, effect=Metric(middle), interval=(low, high), test=test, p=p, rises=bool(shift > 0))
 
 
 def _of_medians(first: Series, second: Series, logarithmic: bool) -> Metric:
@@ -144,10 +156,17 @@ def _by_order(found: Comparison, first: Series, second: Series, paired: bool) ->
         below = np.searchsorted(np.sort(most), least, "left")
         above = len(both) - np.searchsorted(np.sort(least), most, "right")
         scores = (below - above).astype(float)
+        rises, falls = int(scores[count:].sum()), 0
         test, p = "Gehan's", _permutation_p(scores[:count], scores[count:]) if scores.any() else math.nan
     if math.isnan(p):
         return replace(found, note="the values are bounds that cannot be ordered")
-    return replace(found, test=test, p=float(p), note="some values are bounds, so there is no interval")
+    return replace(
+        found,
+        test=test,
+        p=float(p),
+        rises=rises > falls,
+        note="some values are bounds, so there is no interval",
+    )
 
 
 def _permutation_p(first: Floats, second: Floats) -> float:

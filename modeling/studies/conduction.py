@@ -22,7 +22,7 @@ _MOST_POINTS = 200
 _BEFORE_SWITCHING = 0.9
 """The share of a switching voltage up to which the state counts as unchanged."""
 _ABOVE_FLOOR = 3.0
-_LARGEST_MISFIT = 0.05
+_LARGEST_MISFIT = 0.03
 """Root mean square in ln I, beyond the noise."""
 _RIVAL_RATIO, _SYSTEMATIC = 1.3, 0.01
 """A law is a rival unless it misses this many times more than the best, and beyond a drift of 1 %."""
@@ -85,6 +85,12 @@ class Conduction:
         slope = self.fits[law].slope
         named = (name for name, (low, high) in _POWER_LAWS.items() if low <= slope <= high)
         return next(named, law) if law == "power law" else law
+
+    @property
+    def turns_to_space_charge(self) -> bool:
+        """Whether no one law fits, and the log-log slope goes from about 1 to about 2 or more."""
+        (low, high), (least, _) = _POWER_LAWS.values()
+        return not self.candidates and low <= self.slopes[0][2] <= high and self.slopes[-1][2] >= least
 
     @property
     def finding(self) -> str:

@@ -102,13 +102,10 @@ def find_laws(members: Sequence[Member], by: Sequence[str], ignore: Collection[s
             own = [replace(it, pools=pools) for it in own if (pools := [p for p in it.pools if _x(p, key)])]
             states = [each for each in STATE_KEYS if form.name == "arrhenius"]
             others = [each for each in by if each not in (key, *states)]
-            for keys in [*others, *states], states:
-                parts = split(own, keys)
-                if laws := [
-                    law for part in parts if (law := _line(form, metric, key, part, [*ignore, *others]))
-                ]:
-                    yield from laws
-                    break
+            parts = split(own, [*others, *states])
+            if all(len({_x(pool, key) for it in part.members for pool in it.pools}) == 1 for part in parts):
+                parts = split(own, states)
+            yield from filter(None, (_line(form, metric, key, it, [*ignore, *others]) for it in parts))
 
 
 def _x(pool: Pool, key: str) -> float:

@@ -9,7 +9,7 @@ from scipy import optimize, special, stats
 
 from ...data.util.types import Bools, Floats
 from ..assessment.core.values import Series
-from .comparison import LEVEL
+from .comparison import critical_t
 
 _BEND_LEVEL = 0.01
 _LARGEST_BEND = 0.1
@@ -45,7 +45,7 @@ class Line:
 
     def _combined(self, weights: Floats) -> Estimate:
         value = float(weights @ self.coefficients)
-        half = math.sqrt(max(weights @ self.covariance @ weights, 0)) * stats.t.isf(LEVEL / 2, self.freedom)
+        half = math.sqrt(max(weights @ self.covariance @ weights, 0)) * critical_t(self.freedom)
         return Estimate(value, float(value - half), float(value + half))
 
 
@@ -130,7 +130,7 @@ def _verdict(x: Floats, y: Series, within_devices: bool) -> tuple[bool | None, s
     (slope, bend), covariance = _least_squares(np.column_stack([linear, curved]), values, len(counts))
     miss = float(np.abs(bend * curved).max())
     errors = np.sqrt(np.diag(covariance))
-    if miss > _LARGEST_BEND and abs(bend) > errors[1] * stats.t.isf(_BEND_LEVEL / 2, freedom):
+    if miss > _LARGEST_BEND and abs(bend) > errors[1] * critical_t(freedom, _BEND_LEVEL):
         return (
             False,
             f"the law does not fit: the points bend away from it by a factor of {math.exp(miss):.2g}",

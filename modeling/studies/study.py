@@ -130,13 +130,19 @@ def _cautions(study: Study) -> Iterator[str]:
         for member in group.giving(name)
         if name not in group.apart
     ]
+    between, within = [], []
     for key, values in differing([pool.conditions for _, pool in compared]).items():
-        if key not in study.by:
-            own = {(id(group), pool.conditions.get(key)) for group, pool in compared}
-            if len(own) == len({id(group) for group, _ in compared}):
-                yield f"The groups also differ in {span_text(key, values)}, which may cause a difference."
-            elif len(values) < len(compared) or isinstance(values[0], Quantity) and values[0].unit:
-                yield f"Devices of one group differ in {span_text(key, values)}, which adds to their spread."
+        if key in study.by:
+            continue
+        own = {(id(group), pool.conditions.get(key)) for group, pool in compared}
+        if len(own) == len({id(group) for group, _ in compared}):
+            between.append(span_text(key, values))
+        elif len(values) < len(compared) or isinstance(values[0], Quantity) and values[0].unit:
+            within.append(span_text(key, values))
+    if between:
+        yield f"The groups also differ in {listed(between)}, so a difference may be due to that."
+    if within:
+        yield f"Devices of one group differ in {listed(within)}, which adds to their spread."
     volts = {abs(pool.values["read_voltage"].value) for _, pool in compared if "read_voltage" in pool.values}
     if len(volts) > 1:
         low, high = (Quantity(each, "V") for each in (min(volts), max(volts)))

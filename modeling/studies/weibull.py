@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special, stats
+from scipy import optimize, stats
 
 from ...data.util.types import Floats
 from ..assessment.core.values import Series
-from .comparison import LEVEL
+from .comparison import critical_t
 from .regression import Estimate
 
 FEWEST_FAILURES = 3
@@ -55,14 +55,14 @@ class _Likelihood:
 
     def __call__(self, log_shape: float) -> float:
         shape = math.exp(log_shape)
-        total = special.logsumexp(shape * self.logs)
+        total = np.logaddexp.reduce(shape * self.logs)
         return float(self.count * (log_shape - total) + shape * self.logs[self.failed].sum())
 
     def best(self) -> float:
         return float(optimize.minimize_scalar(lambda it: -self(it), bounds=_LOG_SHAPES, method="bounded").x)
 
     def log_scale(self, shape: float) -> float:
-        return float(special.logsumexp(shape * self.logs) - math.log(self.count)) / shape
+        return float(np.logaddexp.reduce(shape * self.logs) - math.log(self.count)) / shape
 
     def log_scale_error(self, shape: float) -> float:
         """From the observed information."""
@@ -79,7 +79,7 @@ def _fits(values: Series, shape: float, scale: float) -> bool | None:
     if (count := int(np.sum(values.bound == ""))) < _FEWEST_TO_JUDGE:
         return None
     steps, shares = plotting_positions(values)
-    distance = np.abs(shares - stats.weibull_min.cdf(steps, shape, scale=scale)).max()
+    distance = np.abs(shares + np.expm1(-((steps / scale) ** shape))).max()
     return bool(distance * math.sqrt(count) <= _LARGEST_DISTANCE)
 
 
@@ -97,7 +97,7 @@ def fit_weibull(values: Series, unit: str = "devices") -> Weibull | None:
     likelihood = _Likelihood(values)
     best = likelihood.best()
     # Student's t in place of the normal quantile keeps the coverage in small samples.
-    quantile = stats.t.isf(LEVEL / 2, likelihood.count + 2)
+    quantile = critical_t(likelihood.count + 2)
     floor = likelihood(best) - quantile**2 / 2
 
     def end(limit: float) -> float:
@@ -106,7 +106,7 @@ def fit_weibull(values: Series, unit: str = "devices") -> Weibull | None:
 
     shape = math.exp(best)
     middle = likelihood.log_scale(shape)
-    half = likelihood.log_scale_error(shape) * stats.t.isf(LEVEL / 2, likelihood.count - 1)
+    half = likelihood.log_scale_error(shape) * critical_t(likelihood.count - 1)
     scale = Estimate(*np.exp([middle, middle - half, middle + half]).tolist())
     fits = _fits(values, shape, scale.value)
     waiting = len(values) - likelihood.count
@@ -130,7 +130,7 @@ def typical_weibull(devices: Sequence[Series]) -> Weibull | None:
         logs.append((math.log(shape) - _shape_bias(likelihood.count), scale))
         verdicts.append(_fits(values, shape, math.exp(scale)))
     table = np.array(logs)
-    means, halves = table.mean(axis=0), stats.sem(table) * stats.t.isf(LEVEL / 2, len(table) - 1)
+    means, halves = table.mean(axis=0), stats.sem(table) * critical_t(len(table) - 1)
     shapes, scales = (
         Estimate(*np.exp([m, m - h, m + h]).tolist()) for m, h in zip(means, halves, strict=True)
     )

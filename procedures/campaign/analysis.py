@@ -25,6 +25,7 @@ from ...modeling.assessment.core.result import Assessment
 from ...modeling.assessment.core.signals import Signals
 from ...modeling.assessment.pooling import pool_runs
 from ...modeling.core.definition import Definition
+from ...modeling.core.fit_record import FitRecord
 from ...modeling.core.model import Model
 from ...modeling.core.registry import register
 from ...modeling.studies.curves import Detail, with_curves
@@ -169,23 +170,21 @@ class _Work:
                 yield SeriesPoint(step, *varied, own.name, own.metrics, own.bounds, others)
 
     def _fit(self, step: Fit) -> "FitResult":
-        from ...modeling.scoring.scoring import score_fit
-
         job, runs = self._job, self._job.runs
         if job.measurements:
             measured = zip(runs, job.measurements, strict=True)
             runs = [run for run, each in measured if each.step in job.steps.fitted_steps]
         result = fitted(runs, step, job.seed, job.threads)
-        score = score_fit(result.model, result.runs, result.predictions)
+        record = FitRecord.of(result.model.fit)
         self._note(*result.warnings)
         self.files["model.json"] = json_text(result.model.to_dict()).encode()
         self.result = replace(
             self.result,
             model=result.model.name,
-            grade=score.grade,
-            grade_reasons=list(score.reasons),
-            model_error=score.error if np.isfinite(score.error) else None,
-            model_decades=score.decades if np.isfinite(score.decades) else None,
+            grade=result.grade or "",
+            grade_reasons=result.reasons,
+            model_error=_finite(record.error),
+            model_decades=_finite(record.decades),
             nrmse=result.nrmse,
             parameters=values_of(result.model),
             intervals=result.intervals,
@@ -222,6 +221,10 @@ class _Work:
         if not validation.passed:
             self._note(validation.summary)
         return validation
+
+
+def _finite(error: float | None) -> float | None:
+    return error if error is not None and np.isfinite(error) else None
 
 
 def _typical_curve(runs: Sequence[Run], found: Assessment) -> list[list[float]]:

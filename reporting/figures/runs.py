@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -202,15 +203,16 @@ def plot_signals(run: Run, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_points(ax: Axes, x: Floats, y: Floats, bounded: Bools | None, label: str, colour: str) -> None:
+def plot_points(ax: Axes, x: Floats, y: Floats, bounded: Bools | None, label: str, colour: Any) -> None:
     """Values as dots, and mere bounds as open circles."""
     bounded = np.zeros(len(x), dtype=bool) if bounded is None else bounded
     size = 3.0 if len(x) <= 100 else 1.8
-    looks = (~bounded, label, colour), (bounded, f"{label} bound".strip(), "none")
-    for chosen, name, face in looks:
+    looks = (~bounded, label, False), (bounded, f"{label} bound".strip(), True)
+    for chosen, name, hollow in looks:
         if chosen.any():
             rows = np.flatnonzero(chosen)[style.envelope(y[chosen], 10_000)]
-            edge = style.GREY if face == "none" and size < 3 else colour
+            edge = style.GREY if hollow and size < 3 else colour
+            face = "none" if hollow else colour
             ax.plot(x[rows], y[rows], "o", label=name, color=edge, mfc=face, markersize=size, mew=0.5)
 
 

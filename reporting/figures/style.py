@@ -179,7 +179,7 @@ def use_log_if_wide(ax: Axes, which: Literal["x", "y"] = "y", *, from_zero: bool
         return
     use_prefixes(ax, which)
     if which == "x":
-        ax.locator_params("x", nbins=5)
+        ax.locator_params("x", nbins=6)
     if from_zero and 0 < low <= high:
         ax.set(**{f"{which}lim": (0, 1.15 * high)})
     elif 0 <= high - low < _NARROWEST_SPAN * abs(high):

@@ -158,3 +158,46 @@ def test_ticks_differ_however_narrow_a_distribution_is(spread):
     assert list(map(float, texts)) == pytest.approx(ax.get_xticks(), rel=1e-9)
     assert len(set(texts)) == len(texts)
     assert max(map(len, texts)) < 8
+
+
+def relaxation(volts):
+    reads = [(1, "READ", 0.2, 1e6 / (1 + 20 * np.exp(-row / 8))) for row in range(40)]
+    run = pulsed_run([(1, "SET", volts, 4e4), *reads])
+    return replace(run, info=replace(run.info, procedure="Pulses", parameters={"set_voltage": f"{volts} V"}))
+
+
+def key_of(figure):
+    return [text.get_text() for text in figure.legends[0].get_texts()]
+
+
+def test_every_run_of_a_protocol_is_drawn_or_the_figure_says_so():
+    runs = [relaxation(volts) for volts in range(2, 10)]
+    figures = figures_for(runs)
+    assert key_of(figures["relaxation-all"]) == [f"{volts} V" for volts in range(2, 10)]
+    assert "4 of 8 runs" in figures["relaxation"].get_suptitle()
+    assert key_of(plot_response([assess(runs[0]), runs[1]]).figure) == ["2 V", "3 V"]
+
+
+def test_a_series_of_sweeps_is_coloured_by_its_setting():
+    settings = [
+        replace(SWEEP.info, procedure="Sweep", parameters={"compliance": it}) for it in ("0.002 A", "0.001 A")
+    ]
+    figure = figures_for([replace(SWEEP, info=info) for info in settings])["iv-log"]
+    assert key_of(figure) == ["1 mA", "2 mA"]
+    assert len({tuple(colour) for colour in figure.axes[0].collections[0].get_colors()}) == 2
+
+
+@pytest.mark.parametrize("values", [[300.05, 300.1], [2, 3], [1.2e3, 2.2e4], [2e-5, 4e-2]])
+def test_an_axis_neither_magnifies_rounding_nor_overprints_its_numbers(values):
+    figure, (ax,) = style.new_figure()
+    ax.plot(values, [1, 2])
+    ax.set_xlabel("Time (s)")
+    style.use_log_if_wide(ax, "x")
+    figure.draw_without_rendering()
+    low, high = ax.get_xlim()
+    labels = [
+        it for it in ax.get_xticklabels(which="both") if it.get_text() and low <= it.get_position()[0] <= high
+    ]
+    boxes = [label.get_window_extent() for label in labels]
+    assert high > 1.05 * low and len(boxes) >= 3
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)

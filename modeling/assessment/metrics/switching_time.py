@@ -13,6 +13,8 @@ _SWITCHED = 2.0
 """The least rise of the conductance that counts as a switch."""
 _SETTLED = 0.9
 """The share of its logarithmic rise that must be done before the write's last reading but one."""
+_FLAT = 0.9
+"""A write whose level falls below this share of its peak, away from its edges, is a ramp."""
 _MOST_WRITES = 1000
 
 
@@ -33,6 +35,9 @@ def with_switching_time(found: Assessment, reads: Reads) -> Assessment:
     times: dict[int, Metric] = {}
     for write in usable[:: len(usable) // _MOST_WRITES + 1]:
         rows = np.arange(starts[write], stops[write])
+        level = np.abs(signals.level[rows[1:-1]])
+        if level.min() < _FLAT * level.max():
+            continue
         conductance = np.maximum(signals.conductance(rows), least)
         rise = np.log(conductance / conductance[0])
         if rise[-1] >= np.log(_SWITCHED) and rise[-3] >= _SETTLED * rise[-1]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ....data.run_conditions import Quantity, in_order
+from ....data.run_conditions import NOT_GIVEN, Quantity, in_order
 from ....data.util.files import safe_name
 from ....data.util.text import listed
 from ....modeling.assessment.core.catalogue import METRICS
@@ -120,7 +120,7 @@ def _distributions(study: Study, kind: str, names: Sequence[str]) -> StudyFigure
 
 def group_figures(study: Study) -> Iterator[StudyFigure]:
     """Each main metric against a numeric condition, or else as a box for each group."""
-    values = {key: in_order(group.key[key] for group in study.groups) for key in study.by}
+    values = {key: {group.key[key] for group in study.groups} - {NOT_GIVEN} for key in study.by}
     variable = next((key for key, own in values.items() if len(own) > 2 and are_numbers(own)), "")
     in_laws = {law.metric for law in study.laws if law.variable == variable and law.line}
     for name in (*COMPARED, "loop_area") if variable else COMPARED:
@@ -128,8 +128,9 @@ def group_figures(study: Study) -> Iterator[StudyFigure]:
         # Bounds alone, such as how long each cell was watched, are no result to draw.
         if len(groups) < 2 or all(all(group.series(name).bound) for group in groups):
             continue
-        if variable and name not in in_laws and len({group.key[variable] for group in groups}) > 1:
-            yield _against(study, name, variable, [group for group in groups if name not in group.apart])
+        compared = [group for group in groups if name not in group.apart]
+        if variable and name not in in_laws and len({group.key[variable] for group in compared}) > 1:
+            yield _against(study, name, variable, compared)
         elif not variable and len(groups) <= _MOST_BOXES:
             yield _boxes(study, name)
 
@@ -178,11 +179,13 @@ def _against(study: Study, name: str, variable: str, groups: Sequence[Group]) ->
     for group in groups:
         if isinstance(value := group.key[variable], Quantity):
             lines.setdefault(tuple(group.key[key] for key in others), []).append((value, group.series(name)))
-    ordered = len(others) == 1 and are_numbers(key[0] for key in lines)
-    keys = [(it,) for it in in_order(key[0] for key in lines)] if ordered else list(lines)
-    label, factor = condition_axis(variable, lines[keys[0]][0][0].unit)
+    every_key = list(dict.fromkeys(tuple(group.key[key] for key in others) for group in study.groups))
+    if ordered := len(others) == 1 and are_numbers(key[0] for key in every_key):
+        every_key = [(it,) for it in in_order(key[0] for key in every_key)]
+    colours = dict(zip(every_key, style.colours_for(len(every_key), ordered), strict=True))
+    label, factor = condition_axis(variable, next(iter(lines.values()))[0][0].unit)
     entries = []
-    for key, colour in zip(keys, style.colours_for(len(keys), ordered), strict=True):
+    for key, colour in ((key, colour) for key, colour in colours.items() if key in lines):
         points, text = sorted(lines[key], key=lambda pair: pair[0].value), ", ".join(map(str, key))
         x = factor * np.array([value.value for value, _ in points])
         medians = [it.value if (it := series.median()) and not it.bound else np.nan for _, series in points]

@@ -29,7 +29,8 @@ from .common import (
     with_gaps,
 )
 
-_MOST_CURVES = 300
+_MOST_CURVES, _FEW_CURVES = 300, 20
+_WIDE_LOOP = 10
 _MOST_FIGURES_OF_A_KIND = 6
 _MOST_MARKERS = 600
 _DECADES = 9
@@ -106,11 +107,14 @@ def _sweeps_by_group(study: Study) -> Iterator[StudyFigure]:
                 curves = _curves([pool for _, pools in swept.values() for pool in pools], "iv")
                 families.append(Family(label, colour, curves))
                 devices |= swept.keys()
-        if families:
-            ax, drawn = _plot_sweeps(families, key_title(study.by[: 1 if title else None]))
+        ratios = [group.series("on_off").value for group, _, _ in groups]
+        # A log axis hides a narrow loop.
+        narrow = not any((each >= _WIDE_LOOP).any() for each in ratios)
+        for name in ("iv-log", "iv")[: 1 + narrow] if families else ():
+            ax, drawn = _plot_sweeps(families, key_title(study.by[: 1 if title else None]), log=name != "iv")
             style.set_title(ax, title or compliance_title(study, lead))
-            caption = f"Current against voltage: {drawn} sweeps of {_devices(len(devices))}."
-            yield finished(ax, study, f"iv-log-{number}" if title else "iv-log", caption)
+            caption = f"Current against voltage: {drawn} sweeps, from {_devices(len(devices))}."
+            yield finished(ax, study, f"{name}-{number}" if title else name, caption)
 
 
 def _devices(count: int) -> str:
@@ -142,30 +146,36 @@ def _sweeps_in_series(study: Study) -> Iterator[StudyFigure]:
         yield finished(ax, study, name, f"One device, {whose}, at each {keys[0]}.")
 
 
-def _plot_sweeps(families: Sequence[Family], title: str) -> tuple[Axes, int]:
+def _plot_sweeps(families: Sequence[Family], title: str, log: bool = True) -> tuple[Axes, int]:
     ax = style.axes_or_new(None)
-    shown = [some(family.curves, max(_MOST_CURVES // len(families), 2)) for family in families]
-    count = sum(map(len, shown))
-    least = max(np.abs(curve.y).max() for curves in shown for curve in curves) * 10.0**-_DECADES
-    looks = {
-        "linewidth": 0.9 if count <= 20 else 0.5,
-        "alpha": 1 if count <= 20 else max((20 / count) ** 0.5, 0.3),
-    }
-
-    def magnitude(curve: Curve) -> Any:
+    shown = [
+        (family, number, curve)
+        for family in some(families, _MOST_CURVES)
+        for number, curve in enumerate(some(family.curves, max(_MOST_CURVES // len(families), 2)), start=1)
+    ]
+    least = max(np.abs(curve.y).max() for *_, curve in shown) * 10.0**-_DECADES
+    few = len(shown) <= _FEW_CURVES
+    looks: dict[str, Any] = (
+        {"linewidth": 0.9}
+        if few
+        else {"linewidth": 0.5, "alpha": max((_FEW_CURVES / len(shown)) ** 0.5, 0.3)}
+    )
+    # The widest sweeps go first, so that they hide none.
+    for family, number, curve in sorted(shown, key=lambda each: -round(float(np.ptp(each[2].x)), 1)):
         clear = (np.abs(curve.x) > _NEAR_ZERO * np.abs(curve.x).max()) & (np.abs(curve.y) > least)
-        return np.where(clear, np.abs(curve.y), np.nan)
-
-    for family, curves in zip(families, shown, strict=True):
-        # One line for each sweep, since a single path would not darken where the sweeps overlap.
-        for number, curve in enumerate(curves, start=1):
-            ax.plot(curve.x, magnitude(curve), color=family.colour, gid=f"{family.label} #{number}", **looks)
-    labels = {curve.axes[0] for curves in shown for curve in curves}
-    ax.set(xlabel=labels.pop() if len(labels) == 1 else "Voltage (V)", ylabel="|Current| (A)")
-    if least > 0:
+        current = np.where(clear, np.abs(curve.y), np.nan) if log else curve.y
+        ax.plot(curve.x, current, color=family.colour, gid=f"{family.label} #{number}", **looks)
+    labels = {curve.axes[0] for *_, curve in shown}
+    ax.set(
+        xlabel=labels.pop() if len(labels) == 1 else "Voltage (V)",
+        ylabel="|Current| (A)" if log else "Current (A)",
+    )
+    if log and least > 0:
         style.use_log(ax)
+    else:
+        style.use_prefixes(ax)
     _add_key(ax, families, title)
-    return ax, count
+    return ax, len(shown)
 
 
 def _add_key(ax: Axes, families: Sequence[Family], title: str, markers: bool = False) -> None:
@@ -212,7 +222,7 @@ def _responses(study: Study, kind: str) -> Iterator[StudyFigure]:
     for number, _, conditions, curve in drawn:
         label = ", ".join(filter(None, [curve.label * names, _setting_label(conditions, keys)]))
         sets.setdefault(label, {}).setdefault(number, []).append(curve)
-    families = _response_families(study, sets)
+    families = some(_response_families(study, sets), _MOST_CURVES)
     ax, count = _plot_responses(
         families, kind, axes, key_title(study.by) if len({it[0] for it in drawn}) > 1 else ""
     )

@@ -12,7 +12,7 @@ from ....modeling.assessment.core.catalogue import METRICS
 from ....modeling.assessment.core.result import KEY_METRICS, metric_text, short_label
 from ....modeling.assessment.core.tidy import Pool
 from ....modeling.assessment.core.values import Metric
-from ....modeling.studies.comparison import COMPARED, Comparison
+from ....modeling.studies.comparison import COMPARED, LEVEL, Comparison
 from ....modeling.studies.conduction import plausibility
 from ....modeling.studies.laws import Law
 from ....modeling.studies.regression import Estimate
@@ -20,6 +20,7 @@ from ....modeling.studies.study import Study
 from ..page import Answer
 
 _MOST_LAWS_OF_A_KIND = 4
+_BY_CHANCE = ", which one of so many tests may give by chance"
 _YEAR = 365.25 * 86400
 _TITLES = {
     "compliance": "Power law",
@@ -57,7 +58,7 @@ def differences(study: Study) -> Iterator[Answer]:
         return
     if not tests:
         why = next((it.note for it in study.comparisons), "the groups share no conditions")
-        yield Answer(question, f"Not tested: {why}", " ".join(_ranges(study)), "doubt")
+        yield Answer(question, f"Not tested, since {why}", " ".join(_ranges(study)), "doubt")
         return
     names = list(dict.fromkeys(each.metric for each in tests))
     differing = [name for name in names if any(it.differs for it in tests if it.metric == name)]
@@ -66,7 +67,11 @@ def differences(study: Study) -> Iterator[Answer]:
         yield _difference(study, own, question if name == differing[0] else "")
     if same := [name for name in names if name not in differing]:
         strongest = (min((it for it in tests if it.metric == name), key=lambda it: it.p) for name in same)
-        room = [f"{short_label(it.metric)} {text}" for it in strongest if (text := effect_text(it)[1])]
+        room = [
+            f"{short_label(it.metric)} {text}{_BY_CHANCE * (it.p < LEVEL)}"
+            for it in strongest
+            if (text := effect_text(it)[1])
+        ]
         detail = f"That does not show them equal. The data allow: {'; '.join(room)}." if room else ""
         headline = f"No difference shows in {listed([short_label(name) for name in same])}"
         yield Answer("What does not?" if differing else question, headline, detail)
@@ -78,6 +83,7 @@ def _difference(study: Study, tests: Sequence[Comparison], question: str) -> Ans
     first, second = study.groups[largest.first], study.groups[largest.second]
     effect, interval = effect_text(largest)
     name = largest.metric
+    effect = effect if math.isfinite(largest.effect.value) else "higher" if largest.rises else "lower"
     medians = [metric_text(name, it) for group in (second, first) if (it := group.series(name).median())]
     detail = f"{' against '.join(medians)}, on {largest.devices[1]} and {largest.devices[0]} devices. "
     detail += f"95 % interval {interval}; " * bool(interval)
@@ -147,7 +153,12 @@ def conduction(study: Study) -> Iterator[Answer]:
         finding, count = Counter(each.finding for each in own).most_common(1)[0]
         typical = next(each for each in own if each.finding == finding)
         stretches = (f"{slope:.2f} up to {format_quantity(high, 'V')}" for _, high, slope in typical.slopes)
-        detail = [f"On {count} of {len(own)} devices. Log-log slope {', then '.join(stretches)}."]
+        detail = [
+            f"On {count} of {len(own)} devices. " * (len(own) > 1)
+            + f"Log-log slope {', then '.join(stretches)}."
+        ]
+        if typical.turns_to_space_charge:
+            detail.append("Space-charge-limited current steepens like that, and so does any exponential law.")
         if len(typical.candidates) > 1:
             detail.append("These data cannot tell them apart: widen the range, or vary the temperature.")
         for law in (name for name in typical.candidates if name in ("Schottky", "Poole-Frenkel")):
