@@ -56,6 +56,8 @@ class FitRecord:
     decades: float | None = None
     no_memory: dict[str, Any] = field(default_factory=dict)
     features: dict[str, Any] = field(default_factory=dict)
+    systematic: bool | None = None
+    """Whether the model misses some run by more than its noise."""
 
     nrmse: float | None = None
     voltage_nrmse: float | None = None

@@ -3,7 +3,7 @@
 import math
 
 from .data_summary import DataSummary
-from .definition import Guess, Parameter
+from .definition import Guess
 
 
 def held_at(value: float) -> Guess:
@@ -66,15 +66,3 @@ def sinh_branches(data: DataSummary, amplitude: str, slope: str) -> dict[str, Gu
 def exponential_drive(voltage: float, stress_time: float) -> tuple[Guess, Guess]:
     """k and alpha in k exp(alpha u), such that one excursion moves the state part way."""
     return Guess.around(math.exp(-3) / stress_time, 30), Guess(4 / voltage, 1 / voltage, 12 / voltage)
-
-
-DEAD_VOLTAGE = Parameter("V_dead", "V", "no smaller voltage drives the state", "linear", default=0, held=True)
-"""At its default the model is as published. A fit sets it where the data show no decay."""
-
-DRIVEN = "(1 - min(1e3 * max(V_dead - abs(u), 0), 1))"
-"""A factor that is 1 beyond V_dead, and falls to 0 over the millivolt below it."""
-
-
-def dead_voltage(data: DataSummary) -> float:
-    """A few millivolts, which is what a circuit's offsets leave across a cell. Less for a tiny sweep."""
-    return min(0.005, float(f"{0.02 * data.v_peak:.1g}"))

@@ -1,4 +1,4 @@
-"""How well a model's parameters would be known after one more run, by its expected Fisher information."""
+"""What one more run would tell: about a model's parameters, and about which of its rivals is right."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,8 +9,13 @@ import numpy as np
 from ...data.accuracy import KEITHLEY_2450
 from ...data.drive import Drive
 from ...data.run import Run, RunInfo
+from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.util.types import Floats
+from ..core.fit_record import FitRecord
 from ..core.model import Model
+from ..core.model_file import model_from_dict
+from ..fitting.costs import cost_of
 from ..fitting.fit_data import FitData
 from ..fitting.linearization import linearize
 from ..simulation.consecutive import drives_with_gaps, latest_group, latest_run
@@ -32,7 +37,10 @@ class _Variant(NamedTuple):
 
 
 class Forecast:
-    """Deviations are those of the fitter's coordinates: relative for most parameters, and all comparable."""
+    """How well the parameters would be known, by the expected Fisher information.
+
+    Deviations are those of the fitter's coordinates: relative for most parameters, and all comparable.
+    """
 
     def __init__(self, model: Model, runs: Sequence[Run], consecutive: bool | None = None) -> None:
         fitted = linearize(model, runs, consecutive=consecutive)
@@ -112,6 +120,42 @@ class Forecast:
         if variant.voltage_error:
             drive = replace(drive, level=drive.level - variant.voltage_error)
         return self._solver.play(variant.values, drive, variant.state, tolerance=_TOLERANCE, effort=_EFFORT)
+
+
+class RivalForecast:
+    """How far the answers of a model and its rivals to a new run would lie apart."""
+
+    def __init__(self, model: Model, runs: Sequence[Run], consecutive: bool | None = None) -> None:
+        self.rivals = [model_from_dict(each) for each in FitRecord.of(model.fit).rivals]
+        if not self.rivals:
+            raise MemrigError(
+                "This model has no rivals: no other fitted about as well, or its fit kept none. "
+                f"Fit again with {option('model', 'auto')}, or leave out {option('rivals')}."
+            )
+        models = [model, *self.rivals]
+        self._players = [(Solver(each.definition), each.values) for each in models]
+        self._states: list[Floats | None] = [None] * len(models)
+        for drive in drives_with_gaps(latest_group(runs, consecutive)):
+            self._states = [each.final_state for each in self._play(drive)]
+        self._knee = float(cost_of("log", FitData.of(runs, consecutive)).scale.min())
+
+    def distances(self, drive: Drive) -> Floats:
+        """For each pair of models, the rms of the logarithm of their conductances' ratio."""
+        # In compliance the voltages differ, and not the currents.
+        currents = [
+            it.current * drive.level / np.where(it.voltage, it.voltage, 1) for it in self._play(drive)
+        ]
+        shapes = np.arcsinh(np.array(currents) / self._knee)
+        return np.asarray(np.nan_to_num(np.sqrt(np.mean((shapes[:, None] - shapes) ** 2, axis=2))))
+
+    def peak_current(self, drive: Drive) -> float:
+        return max(float(np.abs(np.nan_to_num(each.current)).max()) for each in self._play(drive))
+
+    def _play(self, drive: Drive) -> list[Solution]:
+        return [
+            solver.play(values, drive, state, tolerance=1e-3, effort=_EFFORT)
+            for (solver, values), state in zip(self._players, self._states, strict=True)
+        ]
 
 
 def _differences(responses: Floats) -> Floats:

@@ -17,6 +17,7 @@ NEAR_ZERO = 0.01
 
 _OUTLIER = 0.1
 _BALANCED_OUTLIER = 0.2
+"""The relative errors beyond which a reading counts in proportion, and no longer with the square."""
 _LINEAR = 2.0
 """The weight of the error over the rms, beside the relative error. Most rows of a sweep carry little."""
 
@@ -31,7 +32,7 @@ class Cost:
     weight: Floats
     logarithmic: bool = False
     """Whether the shape is asinh: linear below `scale`, and a logarithm above."""
-    softness: float | None = None
+    softness: Floats | None = None
     """The error beyond which the cost grows in proportion, and no longer with the square."""
     peak: Floats | None = None
     gain: Floats | None = None
@@ -42,24 +43,25 @@ class Cost:
 
     def residuals(self, predicted: Floats) -> Floats:
         errors = self.errors(predicted)
-        if self.softness:
+        if self.softness is not None:
             errors *= np.sqrt(2 / (1 + np.sqrt(1 + (errors / self.softness) ** 2)))
         return errors * self.weight
 
     def curvature_share(self, residuals: Floats) -> float:
         """The cost's true curvature over that of plain squares with the same slopes."""
-        if not self.softness:
+        if self.softness is None:
             return 1.0
         counted = self.weight > 0
-        stretch = 1 + (residuals[counted] / self.weight[counted] / self.softness) ** 2 / 2
+        stretch = 1 + (residuals[counted] / self.weight[counted] / self.softness[counted]) ** 2 / 2
         return float(np.sum(stretch**-3) / np.sum((1 + stretch) / (2 * stretch**2)))
 
     def on(self, part: FitData) -> "Cost":
         """The same cost on some of the readings."""
         places = self.data.places_shared_with(part)
         weight = self.weight[places] * np.sqrt(part.counts / self.data.counts[places])
-        peak, gain = (None if each is None else each[places] for each in (self.peak, self.gain))
-        return replace(self, data=part, scale=self.scale[places], weight=weight, peak=peak, gain=gain)
+        columns = {name: getattr(self, name) for name in ("scale", "softness", "peak", "gain")}
+        own = {name: None if column is None else column[places] for name, column in columns.items()}
+        return replace(self, data=part, weight=weight, **own)
 
     def _shape(self, values: Floats) -> Floats:
         shape = np.arcsinh(values / self.scale) if self.logarithmic else values / self.scale
@@ -99,24 +101,30 @@ def _knees(data: FitData, margin: float) -> Floats:
 
 def _log(data: FitData) -> Cost:
     """Weighs each reading by its noise, which is best if noise is all that the model misses."""
-    return Cost("log", data, _knees(data, 100), np.ones(len(data)), logarithmic=True, softness=_OUTLIER)
+    return Cost(
+        "log",
+        data,
+        _knees(data, 100),
+        np.ones(len(data)),
+        logarithmic=True,
+        softness=np.full(len(data), _OUTLIER),
+    )
 
 
 def _balanced(data: FitData) -> Cost:
     """The relative error plus the error over the run's rms, so that a misfit is shared by both scales."""
     knee = _knees(data, 10)
-    peak, gain = np.empty((2, len(data)))
+    peak, gain, slope = np.empty((3, len(data)))
     for index in range(len(data.runs)):
         own = data.places_of(index)
         size = np.maximum(np.abs(data.response[own]), knee[own])
         # The median of three rows has no lone outlier.
         size = np.median([np.roll(size, 1), size, np.roll(size, -1)], axis=0)
-        peak[own], gain[own] = size.max(), size.max() / np.sqrt(np.mean(size**2))
-    gain *= _LINEAR
+        peak[own], gain[own] = size.max(), _LINEAR * size.max() / np.sqrt(np.mean(size**2))
+        slope[own] = 1 + gain[own] * size / peak[own]
+    softness = _BALANCED_OUTLIER * slope
     weight = np.full(len(data), 1 / (1 + _LINEAR))
-    return Cost(
-        "balanced", data, knee, weight, logarithmic=True, softness=_BALANCED_OUTLIER, peak=peak, gain=gain
-    )
+    return Cost("balanced", data, knee, weight, logarithmic=True, softness=softness, peak=peak, gain=gain)
 
 
 def _typical(data: FitData, values: Floats, kept: Bools) -> Floats:
@@ -157,7 +165,12 @@ def _area(data: FitData) -> Cost:
         widths.append(width)
     weight = np.concatenate(widths)
     # The area is the sum of |error| dV. Rounding its corner at 0.3 % of the rms keeps it differentiable.
-    return replace(_current(data), name="area", weight=np.sqrt(weight / weight.mean()), softness=0.003)
+    return replace(
+        _current(data),
+        name="area",
+        weight=np.sqrt(weight / weight.mean()),
+        softness=np.full(len(data), 0.003),
+    )
 
 
 COSTS: dict[str, Callable[[FitData], Cost]] = {

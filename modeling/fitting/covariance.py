@@ -115,7 +115,8 @@ def spread_of(problem: Problem, point: Point) -> Spread:
     ridge = np.sqrt(mean_square * length) / prior
     root = _inverse_root(slopes, ridge)
     whitened = slopes @ root
-    leverage = np.einsum("ij,ij->i", whitened, whitened)
+    own_leverage = np.einsum("ij,ij->i", whitened, whitened)
+    leverage = np.minimum(repeats * own_leverage, 1)
     # The fit passes through a row of high leverage, whose own residual then says little about its noise.
     variances = (
         (residuals / np.maximum(1 - leverage, 0.1)) ** 2 + leverage**2 * mean_square + _SOLVER_ERROR**2
@@ -125,5 +126,5 @@ def spread_of(problem: Problem, point: Point) -> Spread:
     unexplained = (root @ root.T) * ridge**2 * prior
     covariance = influence.T @ influence + unexplained @ unexplained.T
 
-    quantile = float(stdtrit(max(rows / length - leverage.sum(), 2), 0.975))
+    quantile = float(stdtrit(max(rows / length - own_leverage.sum(), 2), 0.975))
     return Spread(covariance, quantile, neighbours, repeats, jacobian, ridge, share)

@@ -85,14 +85,16 @@ def evaluate(objective: Objective, position: Floats) -> Point:
 def descend(
     objective: Objective, point: Point, steps: int, *, gain: float = 1e-5, held: Bools | None = None
 ) -> Point:
-    """Go on for at most `steps`, or until two in a row lower the cost by less than the fraction `gain`."""
+    """Go on for at most `steps`, or until they lower the cost by less than the fraction `gain`."""
     stalled = 0
     for _ in range(steps):
         if point.converged or not 0 < point.cost < math.inf:
             return replace(point, converged=True)
         better = _step(objective, point, held)
         stalled = stalled + 1 if point.cost - better.cost < gain * point.cost else 0
-        point = replace(better, converged=True) if stalled == 2 else better
+        # A small gain may be the damping's doing, but not once that has faded.
+        done = stalled == 2 or (stalled == 1 and better.damping < gain)
+        point = replace(better, converged=True) if done else better
     return point
 
 

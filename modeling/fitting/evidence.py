@@ -2,32 +2,31 @@
 
 import math
 
-from ...data.util.types import Floats
 from .covariance import correlation_length
 from .search import Candidate
 
-_LEAST_INDEPENDENT = 200
-"""Where a model misses, its residuals are few independent numbers, and Schwarz's criterion would reject
-parameters that predict well. This floor makes the charge at most 2.7 % of the cost for each."""
+_INDEPENDENT = (30, 200)
+"""Readings count as no fewer and no more independent ones than this, unless a model leaves only noise. Many
+readings of one misfit are no better evidence than a few, and the charge is then 2.7 % of the cost."""
 _RIVAL_MISFIT = 1.25
 """A rival may add this many times the best fit's systematic misfit, for 1.5 times the rms."""
 _RIVAL_NOISE = 10.0
 """It may also add this many times a reading's noise variance, which is about three standard deviations."""
 
 
-def charge(residuals: Floats) -> float:
+def charge(rows: int, all_independent: bool = False) -> float:
     """The factor on the cost that each parameter is charged: Schwarz's criterion (BIC)."""
-    rows = len(residuals)
-    independent = max(rows / correlation_length(residuals), min(rows, _LEAST_INDEPENDENT), 30)
+    least, most = _INDEPENDENT
+    independent = max(rows if all_independent else min(rows, most), least)
     return float(independent ** (1 / independent))
 
 
-def is_better(larger: Candidate, smaller: Candidate) -> bool:
-    """Whether the candidate with more parameters earns them."""
+def is_better(larger: Candidate, smaller: Candidate, weight: float = 1.0) -> bool:
+    """Whether the candidate with more parameters earns them, with each charged `weight` times."""
     if not math.isfinite(larger.cost):
         return False
-    extra = max(len(larger.space.names) - len(smaller.space.names), 1)
-    return not smaller.is_within(charge(larger.residuals) ** extra, larger)
+    extra = weight * max(len(larger.space.names) - len(smaller.space.names), 1)
+    return not smaller.is_within(charge(len(larger.residuals), larger.reaches_the_noise()) ** extra, larger)
 
 
 def rival_limit(best: Candidate) -> float:

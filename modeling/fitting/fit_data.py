@@ -9,6 +9,7 @@ import numpy as np
 from ...data.cycles import cycle_numbers, source_level, terminal_voltage
 from ...data.drive import Drive
 from ...data.run import Run
+from ...data.states import is_state_table
 from ...data.util.errors import MemrigError
 from ...data.util.options import option
 from ...data.util.types import Bools, Floats, Ints
@@ -58,11 +59,10 @@ class FitData:
         """Every row that has a reading."""
         usable = [_has_reading(run) for run in runs]
         for run, own in zip(runs, usable, strict=True):
+            if is_state_table(run):
+                run.drive()  # It says what a table lacks.
             if not own.any():
-                raise MemrigError(
-                    f"{run.name} has no {_lacking(run)}, so it cannot be fitted. If the file does hold "
-                    f"both a voltage and a current, name its columns with {option('columns')}."
-                )
+                raise _without_readings(run)
         rows = np.flatnonzero(np.concatenate(usable))
         # Copies, so that a run that is given twice is told apart.
         index = {replace(run): k for k, run in enumerate(runs)}
@@ -210,10 +210,18 @@ def _has_reading(run: Run) -> Bools:
     return np.isfinite(run.current) & (np.isfinite(run.voltage) | np.isfinite(run.set_voltage))
 
 
-def _lacking(run: Run) -> str:
+def _without_readings(run: Run) -> MemrigError:
     columns = {"voltage": (run.voltage, run.set_voltage), "current": (run.current, run.set_current)}
     absent = [name for name, arrays in columns.items() if not np.isfinite(arrays).any()]
-    return " and no ".join(absent) or "row with both a voltage and a current"
+    lacking = " and no ".join(absent) or "row with both a voltage and a current"
+    otherwise = (
+        f" Otherwise give {option('read_voltage')} for a constant bias, or {option('pulse_voltage')}, "
+        f"{option('pulse_width')} and {option('pulse_period')} for pulses."
+    )
+    return MemrigError(
+        f"{run.name} has no {lacking}, so it cannot be fitted. If the file does hold both a voltage and a "
+        f"current, name its columns with {option('columns')}.{otherwise * (absent == ['voltage'])}"
+    )
 
 
 def _is_measured(run: Run) -> Bools:

@@ -269,9 +269,10 @@ class _Job:
             fit = fit.moved_to(replace(whole, prior=PRIOR)).improved(15, 1e-3).nudged()
             if not fit.reaches_the_noise():
                 return _settled(fit.moved_to(whole).tidied())
+        # The descent stops once a step gains a twentieth of one reading's share of the cost.
         if self.default_cost:
             whole = replace(whole, cost=cost_of("log", whole.data))
-        return fit.moved_to(whole).improved(100).tidied()
+        return fit.moved_to(whole).improved(100, 0.05 / len(whole.data)).tidied()
 
     def _error_of(self, model: Model) -> float:
         runs = self.stages.whole.data.runs

@@ -17,6 +17,7 @@ INSEPARABLE = 0.99
 WIDEST_RATIO = 4.0
 """A parameter is undetermined if its interval holds zero, or its ends differ by more than this factor."""
 
+_ONE_VALLEY = 0.999
 _BEYOND_RESCUE, _BEYOND_RESCUE_OF_A_MISFIT = 4.0, 0.7
 """A linear interval that reaches further, in coordinates, says "undetermined" already, and is kept."""
 
@@ -81,7 +82,17 @@ def estimates_of(
                 return [side for side in both if side]
         return [profiler.trace(index, sign) for sign in (-1, 1)]
 
-    profiles = list(parallel_map(sides, range(count)))
+    # Parameters that share one valley need it traced only once.
+    in_step = np.abs(spread.correlations[:count, :count]) > (math.inf if profile_all else _ONE_VALLEY)
+    leaders = (in_step | np.eye(count, dtype=bool)).argmax(axis=1).tolist()
+    first = sorted(set(leaders))
+    traced = dict(zip(first, parallel_map(sides, first), strict=True))
+
+    def shared_sides(index: int) -> list[Side]:
+        leader = leaders[index]
+        return traced.get(index) or profiler.alongside(index, leader, traced[leader]) or sides(index)
+
+    profiles = parallel_map(shared_sides, range(count))
     reach = np.array([[side.end for side in both] for both in profiles])
     reach = np.where(reach > FARTHEST, np.inf, reach).reshape(count, 2)
     centre = best.coordinates

@@ -37,8 +37,6 @@ class Linearization:
     def data(self) -> FitData:
         return self.candidate.problem.data
 
-    readings = data
-
     @property
     def model(self) -> Model:
         return self.candidate.model

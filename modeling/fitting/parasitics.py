@@ -13,6 +13,8 @@ from .space import PARASITICS, SLOW_BRANCH, Space
 _STEPS = 7
 _SLOW_TIMES, _SLOW_CONDUCTANCES = 5, (0.03, 0.2, 1.0)
 """The grid on which a slow branch is first tried. The conductances are shares of the OFF state's."""
+_SLOW_CHARGE = 4.0
+"""A slow branch can imitate much else, and misleads at other rates. So it must earn its place clearly."""
 _PROMISING = 0.99
 """A slow branch that does not reach this share of the cost on that grid is tried no further."""
 
@@ -31,10 +33,11 @@ def pruned(start: Candidate, removable: Sequence[str]) -> Candidate:
     found = start
     for names in SLOW_BRANCH, *((name,) for name in PARASITICS if name not in SLOW_BRANCH):
         if all(name in removable and name in found.space.names for name in names):
+            weight = _SLOW_CHARGE if names is SLOW_BRANCH else 1
             without = found.within(found.space.holding(dict.fromkeys(names, 0.0)))
-            if is_better(found, without):
+            if is_better(found, without, weight):
                 without = without.improved(3, 1e-2)
-            found = found if is_better(found, without) else without
+            found = found if is_better(found, without, weight) else without
     return replace(found, independent=start.independent)
 
 
@@ -58,4 +61,4 @@ def _with_slow_branch(start: Candidate) -> Candidate:
     if tried.misfit > _PROMISING * start.misfit and not start.model.named_values["capacitance"]:
         return start
     tried = tried.improved(_STEPS, 2e-3)
-    return tried if is_better(tried, start) else start
+    return tried if is_better(tried, start, _SLOW_CHARGE) else start

@@ -41,8 +41,6 @@ class Problem:
     def data(self) -> FitData:
         return self.cost.data
 
-    readings = data
-
     @cached_property
     def lower(self) -> Floats:
         return np.append(self.space.bounds[0], -np.ones(len(self.offsets)))

@@ -1,6 +1,7 @@
 """Profile likelihood: hold one parameter away from its best value, fit the others, and watch the cost."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ _FIRST_STEP = 1.0
 _CLOSE = (0.8, 1.25)
 _CLIFF = 2.0
 _SHORT = 0.05
+_IN_STEP = 0.05
 _MOST_ROWS = 200
 
 
@@ -48,8 +50,18 @@ class Side:
     heights: list[float]
     end: float
     """The distance at which the height is 1, or infinity."""
-    edge: Floats | None = None
-    """The farthest position that was found to lie about within the interval."""
+    positions: Sequence[Floats] = ()
+    """Where all the coordinates stood at each distance, or at the end of a linear interval."""
+
+    @property
+    def edge(self) -> Floats | None:
+        """The farthest position that was found to lie about within the interval."""
+        within = [
+            it
+            for it, height in zip(self.positions, self.heights or [1.0], strict=False)
+            if height < _CLOSE[1]
+        ]
+        return within[-1] if within else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +97,7 @@ class Profiler:
         point = self._refit(chord, index, [start], steps=3, low_enough=1.1 * expected)
         steepness = self._height(index, point) / expected
         if _CLOSE[0] < steepness < _CLOSE[1]:
-            return Side([], [], reach, point.position)
+            return Side([], [], reach, [point.position])
         # Over a short way, only another parameter's bound steepens the cost. The profile is then too narrow,
         # as noise may be what put that one at its bound, and the linear interval too wide.
         if steepness > 1 and reach < _SHORT:
@@ -98,14 +110,14 @@ class Profiler:
         below, above = (0.0, 0.0), (math.inf, math.inf)
         position, direction = self.best.position, sign * self.spread.valleys[index]
         distance = min(self._linear_reach(index) * care.first_share, _FIRST_STEP, room)
-        seen, edge = [], None
+        seen, positions = [], {}
         for _ in range(care.points if room > 0 else 0):
             onward = position + (distance - below[0]) * direction
             alone = np.where(np.arange(len(position)) == index, onward, position)
             point = self._refit(self.objective, index, [onward, alone], care.steps, care.low_enough)
             height = self._height(index, point)
             seen.append((distance, height))
-            edge = point.position if height < _CLOSE[1] else edge
+            positions[distance] = point.position
             if height < 1:
                 direction = (point.position - position) / (distance - below[0])
                 position, below = point.position, (distance, height)
@@ -119,10 +131,22 @@ class Profiler:
                 break
             distance = _next_distance(below, above, care.growth, room)
         distances, heights = ([each[k] for each in sorted(seen)] for k in (0, 1))
+        path = [positions[distance] for distance in distances]
         if below[1] < _CLOSE[0] and above[1] > _CLIFF:
             # The crossing was not found, so nothing shows that the interval is narrower than the linear one.
-            return Side(distances, heights, max(above[0], self._linear_reach(index)), edge)
-        return Side(distances, heights, _crossing(below, above), edge)
+            return Side(distances, heights, max(above[0], self._linear_reach(index)), path)
+        return Side(distances, heights, _crossing(below, above), path)
+
+    def alongside(self, index: int, leader: int, sides: Sequence[Side]) -> list[Side] | None:
+        """The sides of a parameter that has moved in step with one already traced, or None if it has not."""
+        slope, found = self.spread.valleys[leader, index], []
+        for sign, side in zip((-1, 1), sides, strict=True):
+            moves = [sign * (it[index] - self.best.position[index]) / slope for it in side.positions]
+            if not (side.distances and np.allclose(moves, side.distances, rtol=_IN_STEP, atol=0)):
+                return None
+            stretch = abs(slope) * moves[-1] / side.distances[-1]
+            found.append(Side([abs(slope) * it for it in moves], side.heights, stretch * side.end))
+        return found if slope > 0 else found[::-1]
 
     def _linear_reach(self, index: int) -> float:
         return self.spread.quantile * float(self.spread.deviations[index])

@@ -16,7 +16,8 @@ from .evidence import charge
 from .fit_data import FitData
 from .no_memory import KNOTS, NoMemory, binned_nrmse
 from .problem import Problem
-from .search import Candidate
+from .retention import drifts
+from .search import Candidate, idle_in
 from .space import PARASITICS
 from .workers import parallel_map
 
@@ -31,8 +32,10 @@ _BEYOND, _MOST_GROWTH = 1.2, 10.0
 """At this many times the stimulus, a real cell seldom carries more than this many times the current."""
 _MOST_KINK = 10.0
 """A real cell conducts alike just above and below 0 V. A model may differ by this factor."""
+_READ_SHARE = 0.05
+"""A real cell can be read at this share of its lower peak voltage, and stay as it is."""
 _UNPHYSICAL_CHARGE = 0.2
-"""The share that is added to a model's error for each decade beyond those two."""
+"""The share that is added to a model's error for each decade by which it breaks those three rules."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Ranking:
     @classmethod
     def among(cls, fits: Sequence[Candidate], error_of: Callable[[Model], float]) -> "Ranking":
         closest = min(fits, key=lambda fit: fit.cost)
-        return cls(closest.problem, folds_of(closest.problem.data), charge(closest.residuals), error_of)
+        return cls(closest.problem, folds_of(closest.problem.data), charge(len(closest.residuals)), error_of)
 
     def rank(self, fit: Candidate) -> Rank:
         """The score is infinite if the model cannot be solved on every row."""
@@ -72,7 +75,9 @@ class Ranking:
         return Rank(title(fit), len(fit.space.names), error, score, bool(self.folds))
 
     def score(self, fit: Candidate) -> float:
-        return self._score(fit.problem, fit.point) * (1 + _UNPHYSICAL_CHARGE * (_runaway(fit) + _kink(fit)))
+        """A model that leaves only noise may do as it likes. Any other must also look like a cell."""
+        decades = 0.0 if fit.reaches_the_noise() else _runaway(fit) + _kink(fit) + _read_disturb(fit)
+        return self._score(fit.problem, fit.point) * (1 + _UNPHYSICAL_CHARGE * decades)
 
     def without_memory(self, whole: FitData) -> Rank:
         curves = [NoMemory(self.problem.cost, knots) for knots in KNOTS]
@@ -82,14 +87,15 @@ class Ranking:
     def _score(self, objective: Problem | NoMemory, point: Point) -> float:
         data = self.problem.data
         residuals = point.residuals[: len(data)].copy()
-        jacobian = objective.jacobian(point.position, point.residuals) if self.folds else np.empty(0)
+        jacobian = objective.jacobian(point.position, point.residuals)
         for fold in self.folds:
             kept = np.append(~fold, np.ones(len(jacobian) - len(fold)))
             cost = replace(objective.cost, weight=objective.cost.weight * ~fold)
             training = Chord(replace(objective, cost=cost), jacobian * kept[:, None])
             refitted = descend(training, evaluate(training, point.position), steps=4, gain=1e-2)
             residuals[fold] = objective.residuals(refitted.position)[: len(fold)][fold]
-        return math.sqrt(residuals @ residuals / data.counts.sum() * self.charge ** len(point.position))
+        count = np.count_nonzero(~idle_in(jacobian[: len(data)], point.cost))
+        return math.sqrt(residuals @ residuals / data.counts.sum() * self.charge**count)
 
 
 def ranks_of(ranking: Ranking, fits: Sequence[Candidate]) -> list[tuple[Rank, Candidate]]:
@@ -121,6 +127,14 @@ def _kink(fit: Candidate) -> float:
     )
     decades = np.abs(np.log10(-currents[:, 0] / currents[:, 1]))
     return float(np.clip(np.nan_to_num(decades).max() - math.log10(_MOST_KINK), 0, 6))
+
+
+def _read_disturb(fit: Candidate) -> float:
+    """The decades by which a long read moves the state more than a rest does."""
+    summary = fit.space.summary
+    read = _READ_SHARE * min(summary.v_pos, summary.v_neg)
+    moved = drifts(fit, (0, read, -read), summary.duration)
+    return float(np.clip(np.nan_to_num(np.abs(moved - moved[0])).max() / math.log(10), 0, 6))
 
 
 def folds_of(data: FitData) -> list[Bools]:

@@ -1,14 +1,14 @@
 """Whether the data show a decay, and a model without one where they do not."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ...data.drive import Drive
-from ...data.util.types import Ints
-from ..core.guesses import dead_voltage
+from ...data.util.types import Bools, Floats, Ints
+from ..core.dead_zone import dead_voltage
 from ..solver.solution import Solver
 from .evidence import is_better
 from .fit_data import FitData
@@ -23,25 +23,40 @@ _READ_SHARE = 0.1
 _REST_SHARE = 0.3
 """Below this share of its peak voltage, a cell counts as at rest."""
 _FEWEST_AT_REST = 3
-_DECISIVE, _CLEAR = 4.0, 1.5
+_DECISIVE, _CLEAR = 10.0, 1.5
 """Ratios of cost. Beyond the first a decay is shown, and beyond the second unless the rests deny it."""
+_HOPELESS = 300.0
+"""A refit with this many times the cost after its first step is taken no further."""
+_WRITTEN = 2.0
+"""A state counts as written if it conducts this many times better than the OFF state."""
+_STEADY, _DENIED = 0.1, 3.0
+"""A written state has held if it moved by less than this share, and this many times less than the model."""
 _CLOSER = 0.7
 """One fit follows the rests better than another if it leaves this share of the squared error."""
 
 
 def holds_state(fit: Candidate) -> bool:
     """Whether each state that the runs bring about stays as it is, at 0 V and at a stray voltage."""
+    stray = _STRAY_SHARE * dead_voltage(fit.space.summary)
+    time = max(_HOLD_TIME, 10 * fit.space.summary.duration)
+    return bool((np.abs(drifts(fit, (0, stray, -stray), time)) <= _HELD).all())
+
+
+def drifts(fit: Candidate, voltages: Sequence[float], time: float) -> Floats:
+    """The change in the logarithm of a read current over `time`, by voltage and by the state at the start."""
     model = fit.model.with_values(capacitance=0, slow_capacitance=0)
-    solver, summary = Solver(model.definition), fit.space.summary
     states = fit.problem.extreme_states(model.values)
-    read, stray = _READ_SHARE * summary.v_peak, _STRAY_SHARE * dead_voltage(summary)
-    levels = np.repeat([[read, each, read] for each in (0, stray, -stray)], len(states), axis=0)
-    ends = np.array([0, 1, 1]) * max(_HOLD_TIME, 10 * summary.duration)
-    drive = Drive(0.0, ends, levels[0], np.full(3, np.inf), np.array([True, False, True]))
+    read = _READ_SHARE * fit.space.summary.v_peak
+    levels = np.repeat([[read, each, read] for each in voltages], len(states), axis=0)
+    drive = Drive(
+        0.0, np.array([0, time, time]), levels[0], np.full(3, np.inf), np.array([True, False, True])
+    )
     drive = replace(drive, temperature=fit.problem.data.run_drives[0].drive.temperature)
-    values = np.tile(model.values, (len(levels), 1))
-    before, after = solver.play_many(values, drive, np.tile(states, (3, 1)), levels=levels).current.T
-    return bool((np.abs(after - before) <= _HELD * np.abs(before)).all())
+    values, starts = np.tile(model.values, (len(levels), 1)), np.tile(states, (len(voltages), 1))
+    played = Solver(model.definition).play_many(values, drive, starts, levels=levels, tolerance=1e-4)
+    # A model may carry no current at all when fully OFF.
+    before, after = np.abs(played.current.T) + 1e-6 * read * fit.space.summary.g_read[0]
+    return np.asarray(np.log(after / before).reshape(len(voltages), -1))
 
 
 def without_decay(fit: Candidate, chosen: Collection[str]) -> Candidate | None:
@@ -63,6 +78,8 @@ def without_decay(fit: Candidate, chosen: Collection[str]) -> Candidate | None:
             break
         refitted = refitted.within(refitted.space.holding(held))
         if not refitted.is_within(1.001, fit):
+            refitted = refitted.improved(1)
+        if not refitted.is_within(1.001, fit) and refitted.is_within(_HOPELESS, fit):
             refitted = refitted.improved(10, 2e-3).nudged()
         if math.isfinite(refitted.cost) and holds_state(refitted):
             return refitted
@@ -73,14 +90,14 @@ def shows_decay(decaying: Candidate, steady: Candidate) -> bool:
     """A model that misses the data can use a decay to imitate a RESET, so a lower cost alone is no proof."""
     if not is_better(decaying, steady):
         return False
-    if decaying.reaches_the_noise() or steady.cost > _DECISIVE * decaying.cost:
+    if decaying.reaches_the_noise():
         return True
+    if _is_denied(decaying):
+        return False
     with_decay, without = _error_at_rest(decaying), _error_at_rest(steady)
-    if not with_decay:
+    if not with_decay or steady.cost > _DECISIVE * decaying.cost:
         return True
-    if steady.cost > _CLEAR * decaying.cost:
-        return without > _CLOSER * with_decay
-    return with_decay < _CLOSER * without
+    return with_decay < (1 if steady.cost > _CLEAR * decaying.cost else _CLOSER) * without
 
 
 def rest_time(data: FitData) -> float:
@@ -98,17 +115,42 @@ def _rests(data: FitData) -> Iterator[Ints]:
         yield from (places[each] for each in stretches[1:] if low[each[0]])
 
 
+def _is_denied(fit: Candidate) -> bool:
+    """Whether the highest state that was watched at rest held, where the model's would have decayed."""
+    data = fit.problem.data
+    readable = _readable(data) & ~data.by_current
+    rests = [own for rest in _rests(data) if len(own := rest[readable[rest]]) > _FEWEST_AT_REST]
+    if not rests:
+        return False
+    logarithms = np.log(np.abs(data.response / data.stimulus))
+    rest = max(rests, key=lambda own: float(logarithms[own[0]]))
+    if logarithms[rest[0]] < math.log(_WRITTEN * fit.space.summary.g_read[0]):
+        return False
+    time, size = np.cumsum(data.durations[rest]), np.abs(data.level[rest])
+    terms = [np.ones(len(rest)), (time - time[0]) / (np.ptp(time) or 1)]
+    # A sweep through 0 V passes each size of voltage twice, which tells the curve's bend from a decay.
+    terms += [size / size.max()] * bool(data.level[rest[0]] * data.level[rest[-1]] < 0)
+    slopes = np.linalg.lstsq(np.transpose(terms), logarithms[rest], rcond=None)[0]
+    moved = abs(slopes[1]) + 2 * np.std(logarithms[rest] - slopes @ terms)
+    return bool(moved < _STEADY and _DENIED * moved < np.abs(drifts(fit, [0], float(np.ptp(time)))).max())
+
+
+def _readable(data: FitData) -> Bools:
+    """Near 0 V, a ratio shows offsets."""
+    away = np.abs(data.level) > 0.02 * np.abs(data.level).max()
+    return np.asarray(away & (data.stimulus * data.response > 0) & ~data.censored)
+
+
 def _error_at_rest(fit: Candidate) -> float:
     """How far the model's course departs from that of the readings within the rests, whatever its level."""
     data, scale = fit.problem.data, fit.problem.cost.scale
     predicted = fit.problem.predict(fit.point.position)
-    # Near 0 V, the ratio shows offsets.
-    readable = (np.abs(data.level) > 0.02 * np.abs(data.level).max()) & (predicted * data.response > 0)
+    readable = _readable(data)
     floor = scale if fit.problem.cost.logarithmic else np.quantile(np.abs(data.response), 0.05)
     errors = np.log((np.abs(predicted) + floor) / (np.abs(data.response) + floor))
     total = 0.0
     for rest in _rests(data):
-        own = rest[readable[rest] & ~data.censored[rest]]
+        own = rest[readable[rest]]
         if len(own) >= _FEWEST_AT_REST:
             total += data.counts[own] @ (errors[own] - np.average(errors[own], weights=data.counts[own])) ** 2
     return total

@@ -124,15 +124,17 @@ class Candidate:
         """With each parameter that has no effect back at its first guess, and not at some start's draw."""
         problem, point = self.problem, self.point
         guessed = problem.padded(problem.space.start)
-        for index in np.flatnonzero(~problem.jacobian(point.position, point.residuals).any(axis=0)):
+        rough = problem.on(problem.data.subsample(detail=1), tolerance=1e-3)
+        slopes = rough.jacobian(point.position, rough.residuals(point.position))
+        for index in np.flatnonzero(~slopes.any(axis=0)):
             trial = evaluate(problem, np.where(np.arange(len(guessed)) == index, guessed, point.position))
             point = replace(point, position=trial.position) if trial.cost == point.cost else point
         return replace(self, point=point)
 
+    @cached_property
     def idle(self) -> Bools:
-        """The coordinates that hardly bear on the cost, such as a threshold that the data never reach."""
-        slopes = self.problem.jacobian(self.point.position, self.point.residuals)[: len(self.residuals)]
-        return np.asarray(np.sum(slopes**2, axis=0) < 1e-3 * self.cost)
+        slopes = self.problem.jacobian(self.point.position, self.point.residuals)
+        return idle_in(slopes[: len(self.residuals)], self.cost)
 
     def is_within(self, factor: float, best: "Candidate", error: float = _EXACT) -> bool:
         """Whether the cost is at most `factor` times the best, give or take an rms residual of `error`."""
@@ -147,7 +149,7 @@ class Stages:
 
     @cached_property
     def rough(self) -> Problem:
-        return self._searched.on(self.whole.data.subsample(detail=1), tolerance=1e-3)
+        return self._searched.on(self.whole.data.subsample(detail=1), tolerance=3e-3)
 
     @cached_property
     def fine(self) -> Problem:
@@ -231,7 +233,7 @@ class Search:
             elif each.is_within(_NEAR, self.best, _SUBSAMPLE_ERROR):
                 minima.append([each])
         new = [same[0] for same in minima[:most] if same[0] not in self._refined]
-        refined = parallel_map(lambda it: it.moved_to(self.stages.fine).improved(8, 2e-3).nudged(), new)
+        refined = parallel_map(self._refine, new)
         self._refined.update(zip(new, refined, strict=True))
         return ranked(
             [
@@ -249,6 +251,11 @@ class Search:
         # Refining is wasted on a result that is far from it.
         near = self.best.cost < 9 * self.best.noise_cost + _SUBSAMPLE_ERROR**2 * len(self.stages.whole.data)
         return near and self.finalists(most=1)[0].reaches_the_noise()
+
+    def _refine(self, rough: Candidate) -> Candidate:
+        fine = rough.moved_to(self.stages.fine)
+        fine = fine if fine.reaches_the_noise() else fine.improved(1, 2e-3)
+        return fine if fine.reaches_the_noise() else fine.improved(7, 2e-3).nudged()
 
     def _is_settled(self) -> bool:
         if not self.results or (self.choices and self.starts < _STARTS_FOR_A_MISFIT):
@@ -277,7 +284,7 @@ class Search:
         Those always include its idle ones, which no descent can move.
         """
         plans = []
-        idle = self.best.idle() if self.results else np.False_
+        idle = self.best.idle if self.results else np.False_
         for number in range(WAVE):
             problem = self._variant({name: random.choice(values) for name, values in self.choices.items()})
             draws = self.space.draw(random, _DRAWS_PER_START)
@@ -293,6 +300,11 @@ class Search:
                 problem, draws = self._rough, self.space.start[None]
             plans.append((problem, draws, fresh))
         return parallel_map(lambda plan: best_of(plan[0], _levelled(*plan[:2]), plan[2]), plans)
+
+
+def idle_in(jacobian: Floats, cost: float) -> Bools:
+    """The coordinates that hardly bear on the cost, such as a threshold that the data never reach."""
+    return np.asarray(np.sum(jacobian**2, axis=0) < 1e-3 * cost)
 
 
 def ranked(candidates: Sequence[Candidate]) -> list[Candidate]:

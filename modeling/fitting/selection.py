@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from .entrants import Entrant
 from .evidence import charge, is_better
 from .parasitics import expecting, pruned, with_parasitics
@@ -19,7 +21,7 @@ _WRONG_WAY = 0.6
 """The pilot's polarity is reversed if that brings its cost down to this share."""
 _FIRST_LOOK = 7
 """The further steps for each model's best start, before the leaders are picked."""
-_OUT_OF_REACH = 8.0
+_OUT_OF_REACH = 5.0
 """Once the leaders have had two waves, a model with this many times the best cost is left behind."""
 _REFINED = 4
 
@@ -46,12 +48,14 @@ class Selection:
         ]
         self._each(field, lambda search: search.wave(_FIRST_LOOK), 0.15, 0.4)
         field.append(pilot)
-        self._each(_leaders(field, 6), lambda it: self._advance(it, 2 * WAVE), 0.4, 0.55)
-        self._each([it for it in _leaders(field, 3) if it is not pilot], self._behind_a_resistance, 0.55, 0.6)
+        self._each(_leaders(field, 6), lambda it: it is pilot or self._advance(it, 2 * WAVE), 0.4, 0.55)
+        self._each(
+            [it for it in _hopefuls(field, 3) if it is not pilot], self._behind_a_resistance, 0.55, 0.6
+        )
         if not any(it.reaches_the_noise() for it in _leaders(field, 1)):
             field += [self._extended(it, pilot) for it in extensions]
-        self._each(_leaders(field, 4, _OUT_OF_REACH), lambda it: self._advance(it, 4 * WAVE), 0.65, 0.8)
-        self._each(_leaders(field, 2, _OUT_OF_REACH), lambda it: self._advance(it, 6 * WAVE), 0.8, 0.9)
+        self._each(_hopefuls(field, 4), lambda it: self._advance(it, 3 * WAVE), 0.65, 0.8)
+        self._each(_hopefuls(field, 2), lambda it: it.go_on().run(min(6 * WAVE, self.most_starts)), 0.8, 0.9)
         field = _leaders(field, len(field))
         fits = parallel_map(lambda it: self._refined(it, it in field[:_REFINED]), field)
         self.report(0.95)
@@ -112,12 +116,16 @@ class Selection:
         parallel_map(work, field, lambda: self.report(begin + (end - begin) * next(done) / len(field)))
 
 
-def _leaders(field: Sequence[Search], count: int, reach: float = math.inf) -> list[Search]:
-    """By their cost, charged for their parameters."""
+def _leaders(field: Sequence[Search], count: int) -> list[Search]:
+    """By their cost, charged for the parameters that bear on it."""
     solved = [search for search in field if math.isfinite(search.best.cost)]
-    if not solved:
-        return []
-    best = min((search.best for search in solved), key=lambda it: it.cost)
-    each = charge(best.residuals)
-    solved.sort(key=lambda search: search.best.cost * each ** len(search.best.space.names))
-    return [search for search in solved[:count] if search.best.is_within(reach, best, 0.03)]
+    solved.sort(key=lambda it: it.best.cost * charge(len(it.best.residuals)) ** np.sum(~it.best.idle))
+    return solved[:count]
+
+
+def _hopefuls(field: Sequence[Search], count: int) -> list[Search]:
+    """The leaders that may yet win. Against a model that leaves only noise, only a simpler one can."""
+    leaders = _leaders(field, len(field))
+    if leaders and leaders[0].reaches_the_noise():
+        return [it for it in leaders if len(it.space.names) < len(leaders[0].space.names)][:count]
+    return [it for it in leaders[:count] if it.best.is_within(_OUT_OF_REACH, leaders[0].best)]

@@ -7,7 +7,7 @@ import numpy as np
 from ...data.drive import Drive
 from ...data.util.types import Bools, Floats
 
-_ROWS_PER_PEAK = 16
+_ROWS_PER_PEAK = 11
 _JUMP = 0.06
 _SWITCH = 0.5
 """A response whose logarithm moves by this from one row to the next may have switched."""

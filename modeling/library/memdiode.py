@@ -3,8 +3,9 @@
 import math
 
 from ..core.data_summary import DataSummary
+from ..core.dead_zone import DEAD_VOLTAGE, DRIVEN
 from ..core.definition import Definition, Guess, Parameter, State
-from ..core.guesses import DEAD_VOLTAGE, DRIVEN, sinh_amplitude, sinh_slope
+from ..core.guesses import sinh_amplitude, sinh_slope
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:

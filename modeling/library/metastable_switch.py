@@ -1,16 +1,9 @@
 """Knowm's mean metastable switch: many two-level switches, in parallel with a Schottky diode."""
 
 from ..core.data_summary import DataSummary
+from ..core.dead_zone import DEAD_VOLTAGE, DRIVEN
 from ..core.definition import Definition, Guess, Parameter, State
-from ..core.guesses import (
-    DEAD_VOLTAGE,
-    DRIVEN,
-    off_resistance,
-    on_resistance,
-    sinh_slope,
-    switching_time,
-    threshold,
-)
+from ..core.guesses import off_resistance, on_resistance, sinh_slope, switching_time, threshold
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:

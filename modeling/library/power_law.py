@@ -3,8 +3,9 @@
 import math
 
 from ..core.data_summary import DataSummary
+from ..core.dead_zone import DEAD_VOLTAGE, DRIVEN
 from ..core.definition import Definition, Guess, Parameter, State
-from ..core.guesses import DEAD_VOLTAGE, DRIVEN, exponential_drive, time_constant
+from ..core.guesses import exponential_drive, time_constant
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:

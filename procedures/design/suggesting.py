@@ -1,4 +1,4 @@
-"""Choosing the measurement that would most tighten a model's weakest parameters."""
+"""Choosing the measurement that would most tighten a model's parameters, or tell its rivals apart."""
 
 import logging
 import math
@@ -19,7 +19,7 @@ from ...data.util.types import Floats, PathLike, Progress
 from ...instruments.meters import specification_of
 from ...modeling.core.model import Model
 from ...modeling.core.model_file import load_model
-from ...modeling.design.forecast import Forecast
+from ...modeling.design.forecast import Forecast, RivalForecast
 from ...modeling.design.safe_envelope import Envelope, longest_hold, rounded_down
 from ...modeling.simulation.consecutive import latest_run
 from ..protocols.parameters import Quantity
@@ -43,6 +43,7 @@ _TARGET_SHARE = 0.2
 _SMALL_GAIN = 0.9
 _MUCH_LONGER = 3
 _POOR_FIT = 0.3
+_APART = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,13 +57,15 @@ class Suggestion:
     """The same as a `memrig measure` command, less the instrument and the output."""
     duration: float
     peak_current: float
-    """The largest current that the model expects."""
+    """The largest current that the model expects, or any rival if it aims at them."""
     targets: Sequence[str]
     """The parameters that it aims at, weakest first."""
     before: Mapping[str, float]
     """For each free parameter, half its 95 % interval as a fraction of its value."""
     after: Mapping[str, float]
     """The same as expected from a fit of all the runs and this one."""
+    rivals: Sequence[tuple[str, float]] = ()
+    """If it aims at them: each rival's name, and the factor (rms) by which it would differ from the model."""
 
 
 class Design(NamedTuple):
@@ -182,6 +185,7 @@ def suggest(
     *,
     duration: float | str | None = None,
     parameters: Sequence[str] = (),
+    rivals: bool = False,
     max_voltage: float | str | None = None,
     min_voltage: float | str | None = None,
     max_compliance: float | str | None = None,
@@ -195,6 +199,7 @@ def suggest(
         runs: The measurements so far.
         duration: The time to spend; by default, as much as the runs took.
         parameters: The parameters to tighten; by default, the weakest.
+        rivals: Aim instead at telling the model from those that fitted about as well.
         max_voltage: The highest voltage; by default, the highest that the runs used.
         min_voltage: The lowest voltage, 0 or below; by default, the lowest that the runs used.
         max_compliance: The current limit; by default, the one that the runs used at each voltage.
@@ -212,7 +217,13 @@ def suggest(
         min_voltage=_option(min_voltage, Quantity("", unit="V", sign="zero or below"), "min_voltage"),
         max_compliance=_option(max_compliance, Quantity("", unit="A"), "max_compliance"),
     )
-    forecast = Forecast(load_model(model), runs, consecutive)
+    if rivals and parameters:
+        raise MemrigError(
+            f"Aim at {option('rivals')} or at {option('parameters', flag='--parameter')}, not both."
+        )
+    model = load_model(model)
+    contest = RivalForecast(model, runs, consecutive) if rivals else None
+    forecast = Forecast(model, runs, consecutive)
     designs = Designs.of(runs, envelope, _option(duration, Quantity("", unit="s"), "duration"))
     aimed = _aimed_at(forecast.names, [parameters] if isinstance(parameters, str) else parameters)
     if any(run.info.assumed_interval for run in runs):
@@ -223,6 +234,9 @@ def suggest(
         log.warning("The model does not describe these runs, so the gain is a guess. Fit it to them first.")
 
     def loss(design: Design | None) -> float:
+        if design and contest:
+            # Once two models are clearly apart, more distance between them adds little.
+            return -float(np.tanh(contest.distances(designs.coarse_drive(design)) / _APART).sum())
         run = design and forecast.expected_run(designs.coarse_drive(design))
         if not run:
             return math.inf
@@ -230,12 +244,18 @@ def suggest(
         return float(np.sum(deviations / (1 + deviations / _UNKNOWN)))
 
     design = _best(designs, loss, progress)
-    expected = forecast.expected_run(designs.drive(design))
+    drive = designs.drive(design)
+    expected = forecast.expected_run(drive)
     if expected is None:
         raise _nothing_fits()
     after = forecast.after(expected)
     targets = _targets(forecast.deviations, after, aimed if parameters else None)
-    if (after[targets] > _SMALL_GAIN * forecast.deviations[targets]).all():
+    distances = contest.distances(drive)[0, 1:] if contest else np.empty(0)
+    if (
+        distances < forecast.misfit
+        if contest
+        else after[targets] > _SMALL_GAIN * forecast.deviations[targets]
+    ).all():
         log.warning("Little can be gained within these limits. Allow more time, voltage or compliance.")
     _warn_of_long_holds(expected, runs)
     return Suggestion(
@@ -243,10 +263,14 @@ def suggest(
         values=design.values,
         command=_command(design, latest),
         duration=float(f"{expected.time[-1]:.9g}"),
-        peak_current=float(np.abs(expected.current).max()),
+        peak_current=contest.peak_current(drive) if contest else float(np.abs(expected.current).max()),
         targets=[forecast.names[index] for index in targets],
         before=forecast.precisions(forecast.deviations),
         after=forecast.precisions(after),
+        rivals=[
+            (it.name, math.exp(far))
+            for it, far in zip(contest.rivals if contest else (), distances, strict=True)
+        ],
     )
 
 

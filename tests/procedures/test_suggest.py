@@ -131,3 +131,15 @@ def test_impossible_requests_are_refused(options, message):
 def test_a_model_of_another_device_is_pointed_out(caplog):
     suggest("knowm", noisy("tio2-volatile", STIMULI["tio2-volatile"].sweep(24)))
     assert "does not describe these runs" in caplog.text
+
+
+def test_it_can_aim_at_the_rivals(memrig):
+    run = noisy("tio2-volatile", STIMULI["tio2-volatile"].sweep().select(slice(61)))
+    model = fit(run, workers=1).model
+    within, negative = (suggest(model, run, rivals=True, min_voltage=volts) for volts in (0, -4))
+    assert min(step.level for step in steps_of(negative)) < 0
+    assert max(factor for _, factor in within.rivals) < 1.5 < max(factor for _, factor in negative.rivals)
+    write_run(run, "run.csv")
+    assert "Differs from" in memrig("suggest", str(model.save("model.json")), "run.csv", "--rivals").out
+    with pytest.raises(MemrigError, match="has no rivals"):
+        suggest("tio2-volatile", run, rivals=True)

@@ -25,6 +25,9 @@ def suggest(
         list[str] | None,
         typer.Option(metavar="NAME", help="A parameter to tighten. May be repeated. [default: the weakest]"),
     ] = None,
+    rivals: Annotated[
+        bool, typer.Option("--rivals", help="Aim at telling the model from those that fitted about as well.")
+    ] = False,
     max_voltage: Annotated[str | None, _limit("VOLTS", "The highest voltage to allow.")] = None,
     min_voltage: Annotated[str | None, _limit("VOLTS", "The lowest voltage to allow, 0 or below.")] = None,
     max_compliance: Annotated[str | None, _limit("AMPS", "The current limit to allow.")] = None,
@@ -46,6 +49,7 @@ def suggest(
             runs,
             duration=duration,
             parameters=parameter or (),
+            rivals=rivals,
             max_voltage=max_voltage,
             min_voltage=min_voltage,
             max_compliance=max_compliance,
@@ -58,8 +62,13 @@ def suggest(
     print(f"{found.command} --out runs\n")
     print(
         f"It takes {format_quantity(found.duration, 's')}, and the model expects up to "
-        f"{format_quantity(found.peak_current, 'A')}. Add your --instrument. The 95 % intervals:\n"
+        f"{format_quantity(found.peak_current, 'A')}. Add your --instrument.\n"
     )
+    if found.rivals:
+        rows = ([name, f"{factor:.2f}"] for name, factor in found.rivals)
+        print_table(["Rival", "Differs from the model by a factor of (rms)"], rows)
+        print()
+    print("The 95 % intervals:\n")
     others = [name for name in found.before if name not in found.targets]
     print_table(
         ["Parameter", "Now", "Expected", ""],

@@ -7,8 +7,9 @@ falls makes it snap, so that a filament completes although the compliance has ta
 import math
 
 from ..core.data_summary import DataSummary
+from ..core.dead_zone import DEAD_VOLTAGE, dead_voltage
 from ..core.definition import Definition, Guess, Parameter, State
-from ..core.guesses import DEAD_VOLTAGE, dead_voltage, held_at
+from ..core.guesses import held_at
 
 CONDUCTION = """
         positive = min(max(0.5 + 1e6 * u, 0), 1)
@@ -44,7 +45,7 @@ def guess(data: DataSummary) -> dict[str, Guess]:
         on, off = (max(math.log(current / voltage / it), 0) * data.v_peak / voltage for it in (high, low))
         guesses[f"b_on_{side}"] = Guess(on, on / 2 - 1, 1.3 * on + 1.5)
         guesses[f"b_off_{side}"] = Guess((on + off) / 3, -1, off + 1.5)
-    return guesses | {
+    guesses |= {
         "G_off": Guess(0.7 * low, 0.1 * low, 1.5 * low),
         "G_on": Guess(1.3 * high, 0.5 * high, 8 * high),
         "knee": Guess(0.25, 0.06, 1),
@@ -64,12 +65,18 @@ def guess(data: DataSummary) -> dict[str, Guess]:
         "t_min": held_at(float(f"{data.interval / 1000:.1g}")),
         "V_dead": held_at(dead_voltage(data)),
     }
+    if high > 30 * low and data.g_on < 1.5 * high:
+        # An ohmic ON state far above OFF is a filament, which snaps to about the conductance that was seen.
+        guesses["G_on"] = Guess(high, 0.7 * high, 1.2 * high)
+        guesses["slide_set"] = Guess(4, 0, 10)
+        guesses["V_reset"] = Guess(0.6 * data.v_neg, 0.1 * data.v_neg, data.v_neg)
+    return guesses
 
 
 def _growth(state: str, side: str) -> Parameter:
     where = "positive" if side == "p" else "negative"
     meaning = f"ln of the {state.upper()} conductance at {where} V_ref, over that at 0 V"
-    return Parameter(f"b_{state}_{side}", "", meaning, "linear", low=-3, high=40)
+    return Parameter(f"b_{state}_{side}", "", meaning, "linear", low=-3, high=200)
 
 
 PARAMETERS = (

@@ -4,7 +4,7 @@ import math
 
 from ..core.data_summary import DataSummary
 from ..core.definition import Definition, Guess, Parameter, State
-from . import fitted_sliding as one_state
+from . import sliding_threshold as one_state
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:
