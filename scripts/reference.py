@@ -25,6 +25,13 @@ RETURNED = {
 }
 """Users receive these classes and never make one, so their constructors are not public."""
 INTERNAL = {
+    *(
+        "Protocol.sample_conditions",
+        "Protocol.input_files",
+        "Protocol.check_accuracy",
+        "Step.slot",
+        "Waveform.extremes",
+    ),
     *("Model.from_values", "Definition.all_parameters", "Definition.all_names", "Definition.lines"),
     *("Definition.table", "State.bounds"),
     *("Bench.details", "Bench.off_requested", "Bench.reserved", "Definition.parameter", "Parameter.checked"),

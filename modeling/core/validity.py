@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...data.cycles import source_level
 from ...data.run import Run
 from ...data.util.quantities import format_quantity
 from ...data.util.types import Floats
@@ -20,6 +21,10 @@ _MARGINS = {"voltage": 0.1, "current": 0.25}
 """Of the tested peak. Noise moves a peak voltage a little; the error of a fair fit moves a current more."""
 _TIME_FACTOR = 10
 """A few more cycles, or somewhat finer rows, are no extrapolation."""
+_EXACT_TIME_FACTOR = 30
+"""A model that leaves only noise has the device's law of time, as far as its rivals agree."""
+_NEARBY = {"peak": (1.07, "V", "peak voltages"), "stress_time": (2.5, "s", "times near the peak")}
+"""A model that misses its data systematically is trusted only within this factor of their stimuli."""
 _UNITS = {"voltage": "V", "current": "A", "time": "s"}
 
 
@@ -69,13 +74,50 @@ def chaining_for(model: Model, runs: Sequence[Run], consecutive: bool | None) ->
 
 
 def range_of(runs: Sequence[Run]) -> dict[str, list[float]]:
-    """The lowest and highest device voltage and current; and as "time", row spacing and longest run."""
+    """The lowest and highest device voltage and current; and as "time", row spacing and longest run.
+
+    It also holds `stimuli_of`.
+    """
     spacings = [np.median(np.diff(run.time)) for run in runs if len(run) > 1]
     return {
         "voltage": _span(run.device_voltage for run in runs),
         "current": _span(run.net_current for run in runs),
         "time": [float(min(spacings, default=0)), max(float(np.ptp(run.time)) for run in runs)],
+        **stimuli_of(runs),
     }
+
+
+def stimuli_of(runs: Sequence[Run]) -> dict[str, list[float]]:
+    """The span of the runs' peak voltages, and of how long each typically stays above half of its peak."""
+    peaks, times = [], []
+    for run in runs:
+        size = np.abs(source_level(run))
+        if run.info.source == "voltage" and size.any():
+            edges = np.flatnonzero(np.diff(size > size.max() / 2, prepend=False, append=False))
+            clock = np.append(run.time[0], run.time)
+            peaks.append(size.max())
+            times.append(np.median(clock[edges[1::2]] - clock[edges[::2]]))
+    return {"peak": _span([np.array(peaks)]), "stress_time": _span([np.array(times)])}
+
+
+def unlike_the_fitted(model: Model, runs: Sequence[Run]) -> Iterator[str]:
+    """A model that only approximates its data interpolates between their stimuli, and can do no more."""
+    if not model.fit.get("systematic"):
+        return
+    used = stimuli_of(runs)
+    for key, (factor, unit, name) in _NEARBY.items():
+        fitted, (low, high) = _recorded_span(model, key), used[key]
+        if fitted and fitted[1] and high and (low < fitted[0] / factor or high > fitted[1] * factor):
+            yield (
+                f"The model only approximates its data, whose {name} were {_span_text(fitted, unit)}. Here "
+                f"they are {_span_text((low, high), unit)}. Treat the result as an extrapolation, or fit "
+                "such runs too."
+            )
+            return
+
+
+def _span_text(span: Sequence[float], unit: str) -> str:
+    return " to ".join(dict.fromkeys(format_quantity(each, unit, 2) for each in span))
 
 
 def extrapolations(model: Model, used: Mapping[str, Sequence[float]]) -> Iterator[str]:
@@ -85,7 +127,8 @@ def extrapolations(model: Model, used: Mapping[str, Sequence[float]]) -> Iterato
         if tested is None:
             continue
         if quantity == "time":
-            outside = 0 < low < tested[0] / _TIME_FACTOR or high > tested[1] * _TIME_FACTOR
+            factor = _EXACT_TIME_FACTOR if model.fit.get("systematic") is False else _TIME_FACTOR
+            outside = 0 < low < tested[0] / factor or high > tested[1] * factor
         else:
             margin = _MARGINS[quantity] * max(map(abs, tested))
             outside = low < min(tested[0], 0) - margin or high > max(tested[1], 0) + margin
@@ -106,12 +149,15 @@ def warn_outside_range(model: Model, used: Mapping[str, Sequence[float]]) -> Non
 
 def tested_range(model: Model) -> dict[str, tuple[float, float]]:
     """What the model's fit recorded of "voltage", "current" and "time"."""
-    recorded, tested = model.fit.get("range"), {}
-    for quantity in _UNITS:
-        match recorded.get(quantity) if isinstance(recorded, Mapping) else None:
-            case [int() | float() as low, int() | float() as high] if math.isfinite(low + high):
-                tested[quantity] = (float(low), float(high))
-    return tested
+    return {quantity: span for quantity in _UNITS if (span := _recorded_span(model, quantity))}
+
+
+def _recorded_span(model: Model, key: str) -> tuple[float, float] | None:
+    recorded = model.fit.get("range")
+    match recorded.get(key) if isinstance(recorded, Mapping) else None:
+        case [int() | float() as low, int() | float() as high] if math.isfinite(low + high):
+            return float(low), float(high)
+    return None
 
 
 def _span(arrays: Iterable[Floats]) -> list[float]:

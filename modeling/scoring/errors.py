@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.cycles import cycle_numbers, source_level
 from ...data.run import Run
+from ...data.util.statistics import robust_sigma
 from ...data.util.types import Bools, Floats
 from ..assessment.core.signals import noise_of
 from ..simulation.prediction import response
@@ -25,6 +26,12 @@ _FAR_FACTOR, _FAR_SHARE, _FEWEST_FAR = 1.8, 0.08, 4
 """A state that is off by two shows in this share of the rows. A SET that is a step late shows in fewer."""
 _DEEPEST = 1e-8
 """Of a run's peak. No meter resolves less within one run."""
+_CORRELATED, _NEGLIGIBLE = 0.4, 0.005
+"""Noise seldom gives a hundred rows this correlation, and a meter's gain error stays below this error."""
+_LARGE, _OUTLIER_SIGMAS = 0.1, 10
+"""Among readings above this share of the peak, noise is relative, and never this many deviations."""
+_LEAST_CURRENT = 1e-12
+"""Cables and probes leak this much."""
 _BINS = 60
 """Enough for a curve with no memory to follow a diode, and few enough for each bin to hold both branches."""
 
@@ -104,8 +111,8 @@ class Comparison:
         rows = self._away_from_zero()
         at_zero = np.abs(self.measured[np.isfinite(self.measured) & (self.level == 0)])
         offset = float(np.median(at_zero)) if len(at_zero) else 0.0
-        floor = max(_NOISE_SIGMAS * self._noise(), offset, _DEEPEST * self._peak())
-        if not floor or not rows.any():
+        floor = max(_NOISE_SIGMAS * self._noise(), offset, _DEEPEST * self._peak(), _LEAST_CURRENT)
+        if not rows.any():
             return None
         ratios = (np.abs(self.predicted[rows]) + floor) / (np.abs(self.measured[rows]) + floor)
         sizes = np.abs(np.log(ratios))
@@ -158,6 +165,18 @@ def errors_of(comparisons: Sequence[Comparison]) -> Errors:
     ratios = np.concatenate([each.log_ratios() for each in comparisons])
     decades = math.sqrt(float(np.mean(ratios**2))) if len(ratios) else math.nan
     return Errors(float(np.fmax.reduce(linear)), decades)
+
+
+def is_systematic(comparison: Comparison) -> bool:
+    """Whether the misses are more than noise: neighbouring rows miss alike, or a few miss by far the most."""
+    known = np.isfinite(comparison.measured)
+    measured, misses = comparison.measured[known], (comparison.predicted - comparison.measured)[known]
+    if not relative_rms(measured + misses, measured) > _NEGLIGIBLE:
+        return False
+    large = np.abs(measured) > _LARGE * np.abs(measured).max()
+    relative = misses[large] / measured[large]
+    outlying = np.abs(relative).max() > max(_OUTLIER_SIGMAS * robust_sigma(relative), _LARGE)
+    return bool(outlying or misses[1:] @ misses[:-1] > _CORRELATED * (misses @ misses))
 
 
 def without_memory(comparisons: Sequence[Comparison]) -> list[Comparison]:

@@ -45,6 +45,8 @@ KINDS = {
 
 _COMPLIANCE_SPAN = 1.5
 """Limits that differ by less give no slope worth stating."""
+_OPEN_OHMS = 1e11
+"""Cables and probes leak more than this, so that all higher resistances are alike."""
 _MOST_DOUBT = 0.2
 """However widely a device scatters, a model that is off by a factor of two is not good."""
 _COARSE_STEPS = 1.5
@@ -72,6 +74,8 @@ class Feature:
         if measured.value * model.value <= 0:
             return 1.0 if measured.value == model.value else math.inf
         ratio = model.value / measured.value
+        if KINDS[self.name].unit == "ohm":
+            ratio = min(model.value, _OPEN_OHMS) / min(measured.value, _OPEN_OHMS)
         if ratio > 1 and (measured.bound == ">" or model.bound == "<"):
             return 1.0
         if ratio < 1 and (measured.bound == "<" or model.bound == ">"):

@@ -20,7 +20,7 @@ from ..core.model_file import load_model
 from ..core.validity import basis_of
 from ..simulation.prediction import Band, predict
 from . import grading
-from .errors import Comparison, Errors, errors_of, nrmse, without_memory
+from .errors import Comparison, Errors, errors_of, is_systematic, nrmse, without_memory
 from .features import Feature, features_of, pooled_features
 from .grading import Finding
 
@@ -48,6 +48,8 @@ class Score:
     """The rms of log10(model / measured), out of compliance."""
     no_memory: Errors
     """`error` and `decades` of a curve with no memory that is fitted to these very runs."""
+    systematic: bool
+    """Whether the model misses some run by more than its noise."""
     features: Mapping[str, Feature]
     """The device's metrics, each with `measured` and `model`. Of several runs, their medians."""
     runs: tuple["Score", ...] = ()
@@ -88,7 +90,11 @@ class Score:
         """The entries that a model file's `fit` gains."""
         content = self.to_dict()
         kept = {key: content[key] for key in ("grade", "error", "decades", "no_memory", "features")}
-        return kept | {"grade_reasons": content["reasons"], "grade_basis": self.basis}
+        return kept | {
+            "grade_reasons": content["reasons"],
+            "grade_basis": self.basis,
+            "systematic": self.systematic,
+        }
 
     def graded(self, model: Model) -> Model:
         """The model with this grade in place of its own, for exports and reports to show."""
@@ -202,6 +208,7 @@ def _graded(
         error=errors.error,
         decades=errors.decades,
         no_memory=no_memory,
+        systematic=any(map(is_systematic, comparisons)),
         features=features,
         measured=tuple(runs),
         predictions=tuple(predictions),

@@ -17,7 +17,7 @@ from ...data.util.types import Bools, Floats, PathLike
 from ..core.grade import Grade
 from ..core.model import Model
 from ..core.model_file import load_model, model_from_dict
-from ..core.validity import basis_of, chaining_for, extrapolations, range_of
+from ..core.validity import basis_of, chaining_for, extrapolations, range_of, unlike_the_fitted
 from .consecutive import consecutive_groups
 from .simulating import simulate_runs
 
@@ -136,7 +136,7 @@ def predict(
     # Where a model overshoots the data that it was fitted to, that is its error and no extrapolation.
     used = [exact[place] if place in new else run for place, run in enumerate(like)]
     doubts = [
-        *extrapolations(model, range_of(used)),
+        *(list(extrapolations(model, range_of(used))) or unlike_the_fitted(model, like)),
         *_about_rivals([(like[place].name, band) for place in new if (band := bands[place])]),
         *_about_starts(like, exact, consecutive),
     ]

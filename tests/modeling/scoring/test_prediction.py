@@ -8,6 +8,7 @@ from stimuli import STIMULI
 
 from memrig.data import read_run, read_runs, write_run
 from memrig.modeling import fit, load_model, score, simulate
+from memrig.modeling.core.validity import range_of
 
 KNOWM = load_model("knowm")
 # Its RESET comes later, which only a negative voltage can show.
@@ -67,3 +68,14 @@ def test_a_reset_starts_where_its_set_ended(memrig):
     assert reset.current == pytest.approx(halves[1].current, rel=1e-4)
     alone = memrig("simulate", "formed-cell", "--like", "reset.csv", "--out", "alone.csv")
     assert "give that run first, with --consecutive" in alone.err
+
+
+@pytest.mark.parametrize(("error", "warned"), [(1.0, False), (1.05, True)])
+def test_a_model_that_only_approximates_is_trusted_only_near_its_stimuli(error, warned, caplog):
+    run, model = simulate(KNOWM, BIPOLAR, seed=0), KNOWM.with_values(Ron=500 * error)
+    model = replace(model, fit={**score(model, run).record(), "range": range_of([run])})
+    assert model.fit["grade"] == "good"
+    simulate(model, replace(BIPOLAR, set_voltage=0.96 * BIPOLAR.set_voltage))
+    assert not caplog.text
+    simulate(model, replace(BIPOLAR, set_voltage=0.7 * BIPOLAR.set_voltage))
+    assert ("only approximates" in caplog.text) == warned
