@@ -103,4 +103,4 @@ def merged(run: Run, *others: Run) -> Run:
     """The rows of all, in the order of time, with the first one's `info`."""
     arrays = {name: np.concatenate([getattr(each, name) for each in (run, *others)]) for name in COLUMNS}
     order = np.argsort(arrays["time"], kind="stable")
-    return replace(run, **{name: values[order] for name, values in arrays.items()})
+    return Run(**{name: values[order] for name, values in arrays.items()}, info=run.info)

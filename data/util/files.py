@@ -249,7 +249,9 @@ def _replace_group(drafts: Mapping[Path, Path]) -> None:
     """
     first = next(iter(drafts))
     journal = first.parent / _JOURNAL
-    aside = {path: draft.with_suffix(".old") for path, draft in reversed(drafts.items()) if path.exists()}
+    aside = {
+        path: draft.with_suffix(".old") for path, draft in reversed(list(drafts.items())) if path.exists()
+    }
     try:
         _finish_interrupted(first.parent)
         entries = [[_from_folder(first.parent, path), draft.name] for path, draft in drafts.items()]

@@ -16,23 +16,21 @@ from ...data.util.errors import MemrigError
 from ...data.util.options import option
 from ...data.util.quantities import parse_quantity
 from .core.conduction import draws_no_current, is_short, judge_no_current, judge_short
-from .core.result import Assessment, inconclusive, memristive, with_metrics, with_reasons, without_metrics
+from .core.result import Assessment, inconclusive, with_metrics, with_reasons, without_metrics
 from .core.signals import Signals
-from .core.values import Metric, ratio
+from .core.values import Metric
 from .metrics.registry import adders_for
 from .pooling import across_devices, across_runs, graded
 from .pulses.reads import Reads
 from .pulses.verdict import assess_pulses, read_states
 from .sweeps.lobes import find_ramps, is_staircase
 from .sweeps.verdict import assess_sweep
-from .tables.cycling import judge_cycling
 from .tables.states import States
 from .tables.verdict import assess_states, assess_table
 
 _PRISTINE_OHMS = {"": 100e6, ">": 10e6}
 """By the resistance's bound. A lower bound than this may be a formed cell that is read on a coarse range."""
 _UNFINISHED = ("interrupted", "failed", "incomplete")
-_RAMPS = {"potentiation_nonlinearity", "depression_nonlinearity"}
 _TOP_LEVELS = 0.99
 """Levels above this share of the highest count as the highest."""
 
@@ -80,25 +78,7 @@ def _assess_device(runs: list[Run], read_voltage: float | None) -> Assessment:
         for number, volts in alike.items():
             if read_voltage is None and volts != shared:
                 assessed[number] = _assess_run(runs[number], shared)
-    return _with_halves_joined(across_runs(list(zip(runs, assessed, strict=True))))
-
-
-def _with_halves_joined(found: Assessment) -> Assessment:
-    """Files often keep each state, or each ramp of pulses, in a run of its own."""
-    values = found.values
-    if len(found.runs) < 2:
-        return found
-    joint = None
-    if "on_off" not in values and {"r_on", "r_off"} <= values.keys():
-        joint = judge_cycling(found.distribution("r_on"), found.distribution("r_off"))
-        found = graded(with_metrics(found, {}, {"on_off": ratio(values["r_off"], values["r_on"])}))
-    ramps = [run.values.keys() & _RAMPS for run in found.runs]
-    if all({name} in ramps for name in _RAMPS):
-        joint = memristive("Pulses ramp the conductance up in some runs, and down in others.", traits={})
-    if found.verdict != "inconclusive" or not joint or joint.verdict != "memristive":
-        return found
-    found = replace(found, verdict=joint.verdict, kind=joint.kind, reasons=joint.reasons)
-    return with_metrics(replace(found, responses=(*found.responses, *joint.responses)), {}, joint.values)
+    return across_runs(list(zip(runs, assessed, strict=True)))
 
 
 def _assess_run(run: Run, read_voltage: float | None) -> Assessment:

@@ -1,5 +1,6 @@
 """From a trace's columns to a run in SI units, with a record of all that was assumed."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
@@ -35,6 +36,7 @@ _SIGN_NOTES = {
     "voltage": "Gave the current the voltage's sign",
 }
 _SIGN_REASONS = {"invert": "it flowed against the voltage", "voltage": "it was stored as a magnitude"}
+_TEMPERATURE = re.compile(r"(?<![^\s(\[_@=])-?\d+(\.\d+)? ?(°C|℃|C|K)(?![^\s)\]_,])")
 _COLDEST_LABEL = 60.0
 """Kelvin. A label such as `10K` is more often a resistor's."""
 
@@ -169,8 +171,10 @@ def _with_source_inferred(
 
 def _with_conditions(run: Run, part: Part, stated: Stated, options: ReadOptions, remarks: Remarks) -> Run:
     """With what tells this run from others: its name, cell, temperature, area, and any state it names."""
-    labels = [column.label for column in part.trace.values() if column.label] + [part.table.name]
-    labelled = (condition(parse_temperature, [label]) for label in labels if label.endswith(("C", "K", "℃")))
+    texts = [f"{column.label} {column.heading}" for column in part.trace.values()] + [part.table.name]
+    labelled = (
+        condition(parse_temperature, [match[0]]) for match in map(_TEMPERATURE.search, texts) if match
+    )
     temperature = next(
         (kelvin for kelvin in labelled if kelvin and kelvin > _COLDEST_LABEL), stated.temperature
     )
@@ -246,7 +250,9 @@ def _build_run(
     readings = [column for role, column in trace.items() if role in READINGS or role in STATE_ROLES]
     in_heading = next((voltage_in(f"{column.heading} {column.label}") for column in readings), None)
     # A waveform's header may state a read voltage beside that of its pulses.
-    read_voltage = in_heading or (stated.read_voltage if has_states or options.pulses else None)
+    may_be_pulsed = not (has_states or options.pulses) and "puls" in " ".join(part.table.above).lower()
+    has_use = has_states or "current" in trace
+    read_voltage = in_heading or (stated.read_voltage if has_use and not may_be_pulsed else None)
     run = with_stimulus(run, options, read_voltage, readings[0].label if readings else "", remarks)
     run = _with_conditions(run, part, stated, options, remarks)
     if is_state_table(run):

@@ -7,13 +7,15 @@ from scipy.special import bdtrc, stdtr
 
 from ....data.states import OFF, ON
 from ....data.util.types import Bools, Floats, Ints
-from ..core.result import Assessment, inconclusive, memristive, with_metrics
-from ..core.values import Series
+from ..core.result import Assessment, inconclusive, memristive, with_metrics, with_reasons
+from ..core.values import Metric, Series, ratio
 from ..metrics.memory import FAILURES, LOST, paired, with_cycling
 from .states import States
 
 _CHANCE = 1e-6
 """How seldom one noisy state may pass one test for two."""
+_WIDE, _CHANCE_IF_WIDE = 20.0, 1e-4
+"""Hardly any state scatters by this factor, so three cycles that show it are enough."""
 _LEAST_RATIO = 1.25
 """Reading in turn at two polarities or on two ranges can make a smaller difference."""
 _IN_ORDER = 0.8
@@ -21,6 +23,7 @@ _IN_ORDER = 0.8
 _FEWEST_CYCLES, _MANY_CYCLES = 3, 9
 _BEYOND_TRAPS = 5.0
 """A trap that opens and closes can keep step with a few cycles by chance, but by a smaller factor."""
+_SORTED_BEYOND_CHANCE = 12
 _LEAST_SCATTER = 0.01
 """Of log R. Values that were rounded, or typed alike, are not known better than this."""
 _REGULAR = 0.85
@@ -38,10 +41,11 @@ def working_ratio(on: Floats, off: Floats) -> float | None:
         low, high = np.log(on[:count]), np.log(off[:count])
         scatter = max(np.sqrt((low.var(ddof=1) + high.var(ddof=1)) / 2), _LEAST_SCATTER)
         t = (high.mean() - low.mean()) / (scatter * np.sqrt(2 / count))
-        ratio = float(np.exp(np.median(high - low)))
+        factor = float(np.exp(np.median(high - low)))
         least = _LEAST_RATIO if count >= _MANY_CYCLES else _BEYOND_TRAPS
-        if stdtr(2 * count - 2, -t) < _CHANCE and ratio >= least and np.mean(high > low) >= _IN_ORDER:
-            return ratio
+        chance = _CHANCE_IF_WIDE if factor >= _WIDE and count == len(on) else _CHANCE
+        if stdtr(2 * count - 2, -t) < chance and factor >= least and np.mean(high > low) >= _IN_ORDER:
+            return factor
         count //= 2
     return None
 
@@ -64,9 +68,9 @@ def states_in_turn(states: States) -> tuple[Series, Series] | None:
     for one, other in filter(None, (_by_position(states), _by_dwell(readings))):
         for on, off in (one, other), (other, one):
             low, high = (each.value for each in paired(on, off))
-            ratio = working_ratio(low, high)
+            factor = working_ratio(low, high)
             # After a missing row the two would change places.
-            if ratio and np.mean(high / low < ratio**-0.5) < 1 - _REGULAR:
+            if factor and np.mean(high / low < factor**-0.5) < 1 - _REGULAR:
                 return on, off
     return None
 
@@ -111,17 +115,34 @@ def _parted(readings: Series, one: Bools, other: Bools, cycle: Ints) -> tuple[Se
     return numbered.select(one), numbered.select(other)
 
 
+def _are_sorted(on: Floats, off: Floats) -> bool:
+    """Whether both columns rise, or both fall, throughout, as those behind a cumulative distribution do."""
+    steps = np.diff([on, off])
+    is_one_way = (steps >= 0).all() or (steps <= 0).all()
+    return bool(len(on) >= _SORTED_BEYOND_CHANCE and is_one_way and steps.any(axis=1).all())
+
+
+def _without_cycles(found: Assessment, on: Series, off: Series) -> Assessment:
+    low, high = (series.median() or Metric(np.nan) for series in (on, off))
+    found = with_reasons(
+        found, "Both columns are sorted, so their rows are no cycles, and give only medians."
+    )
+    return with_metrics(found, {}, {"r_on": low, "r_off": high, "on_off": ratio(high, low)})
+
+
 def judge_cycling(on: Series, off: Series) -> Assessment:
     low, high = paired(on, off)
-    ratio = working_ratio(low.value, high.value)
-    if ratio:
+    factor = working_ratio(low.value, high.value)
+    if factor:
         found = memristive(
-            f"The cell returns to two states, a factor of {ratio:.3g} apart, which no scatter of one "
+            f"The cell returns to two states, a factor of {factor:.3g} apart, which no scatter of one "
             "explains.",
             traits={},
         )
+        if _are_sorted(low.value, high.value):
+            return _without_cycles(found, on, off)
         # A cell that works with a small window has not failed for that.
-        found = with_cycling(found, on, off, min(LOST, ratio**0.5), FAILURES)
+        found = with_cycling(found, on, off, min(LOST, factor**0.5), FAILURES)
     elif not len(low):
         found = inconclusive("The table holds one state, which cannot show that the cell switches.")
     elif working_ratio(high.value, low.value):

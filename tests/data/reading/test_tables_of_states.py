@@ -87,6 +87,7 @@ def test_names_of_the_two_states(read, heading):
     voltage_in_heading=table("Cycle,I_on @ 0.2 V (uA),I_off @ 0.2 V (uA)", N, 2e5 / ON, 2e5 / OFF),
     voltage_in_header=table("Read voltage: 200 mV\nCycle,Ion,Ioff", N, 0.2 / ON, 0.2 / OFF),
     voltage_in_column=table("Cycle,Vread,ILRS,IHRS", N, -0.2, -0.2 / ON, -0.2 / OFF),
+    voltage_per_state=table("Cycle,V_on,I_on,V_off,I_off", N, 0.1, 0.1 / ON, 0.1, 0.1 / OFF),
     own_axes=table("Cycle,LRS,,Cycle,HRS", N, ON, "", N, OFF),
     in_turn=table("Cycle,Resistance", in_turn(N, N), in_turn(OFF, ON)),
     one_column=table("Resistance", in_turn(ON, OFF)),
@@ -178,6 +179,7 @@ def test_a_switch_under_constant_bias_has_a_delay_and_no_retention(read, width):
     quanta=table("Number of pulses,G/G0", PULSES, G / 7.748e-5),
     resistance=table("Pulse,Resistance", PULSES, 1 / G),
     side_by_side=table("Pulse,LTP (uS),LTD (uS)", N, 1e6 * UP, 1e6 * DOWN),
+    named_by_write=table("Pulse,G_set,G_reset", N, UP, DOWN),
     restarting=table("Phase,Pulse,Conductance", ["SET"] * ROWS + ["RESET"] * ROWS, np.r_[N, N], G),
     levels=table("Vpulse,Vread,I", np.r_[1 + N / 40, -1 - N / 40], 0.1, 0.1 * G),
     timed=table("Time,Pulse,Read voltage,Current", PULSES / 10, PULSES, 0.1, 0.1 * G),
@@ -219,8 +221,9 @@ def test_conditions_in_a_header_reach_the_run(read):
         ),
         (table("Pulse,Weight", PULSES, G / G.max()), "pulse,current"),
         (table("a1,a2,a3", UP, UP, UP), "conductance,..."),
+        (table("Cycle,I_set,I_reset", N, 0.1 / ON, 0.1 / OFF), "cycle,r_on,r_off"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_advice_makes_no_sweep_of_a_table(read, follow_advice, content, expected):
     assert follow_advice(lambda **options: read(content, **options))[1] == expected
@@ -393,3 +396,9 @@ def test_the_public_tables_give_their_results(shared, index, follow_advice, capl
                 assert seen[name] == value, path.name
             elif isinstance(value, int | float) and not re.search("^(first|last)_|_magnitude", name):
                 assert seen.get(name) == pytest.approx(value, rel=0.1), (path.name, name)
+
+
+def test_sorted_columns_of_a_distribution_give_no_endurance(read):
+    found = assess(read(table("LRS,HRS,Probability (%)", np.sort(ON), np.sort(OFF), N / 0.4)))
+    assert_near(found, r_on=np.median(ON), on_off=np.median(OFF) / np.median(ON))
+    assert "endurance" not in found.metrics

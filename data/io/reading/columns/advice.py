@@ -1,5 +1,6 @@
 """Asking the user for the columns' roles, with an example that was tried and gives a sound reading."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -14,10 +15,11 @@ from ..core.table import Column, Table, peak
 from ..core.units import READINGS, usual_unit
 from .given_roles import UnclearColumns, spelt_out
 from .states import AXES, Trace
-from .traces import find_traces
+from .traces import MEASURED, find_traces
 
 Roles = dict[Column, str]
 
+_SCALED = re.compile("norm", re.IGNORECASE)
 _MOST_SHOWN = 8
 _SMALLEST_VOLTAGE = 0.005
 """No sweep stays below this, and few currents or conductances in SI units reach it."""
@@ -63,7 +65,7 @@ def _rises(column: Column) -> bool:
 
 
 def _is_sound(trace: Trace) -> bool:
-    if "voltage" in trace and not _is_stimulus(trace["voltage"]):
+    if not trace.keys() & MEASURED or ("voltage" in trace and not _is_stimulus(trace["voltage"])):
         return False
     if {"r_on", "r_off"} <= trace.keys():
         with np.errstate(all="ignore"):
@@ -105,7 +107,11 @@ def _labels(table: Table, with_others: bool) -> tuple[Roles, list[Column]]:
             and not column.holds_flags
         ):
             roles[column] = "cell"
-        elif not column.has_values or column.counts_rows or (column.meaning.is_other and not with_others):
+        elif (
+            not column.has_values
+            or column.counts_rows
+            or (column.meaning.is_other and not (with_others and _SCALED.search(column.heading)))
+        ):
             continue
         elif column.is_whole and (column.is_constant or _numbers_stretches(column)):
             counts_up = column.present[0] in (0, 1) and np.isin(np.diff(column.present), (0, 1)).all()
@@ -178,18 +184,13 @@ def _state_guesses(table: Table, rest: list[Column], labels: Roles) -> Iterator[
         role = stated if stated in READINGS else "resistance" if size > _MOST_MICROSIEMENS else "conductance"
         # Normalised values are no siemens. As currents they give ratios only.
         role = "current" if _NORMALISED < size <= _SMALLEST_RESISTANCE and not stated else role
-        counted = "pulse" if _wanders(readings[0]) or "cycle" in labels.values() else "cycle"
+        counted = "pulse" if readings[0].wanders or "cycle" in labels.values() else "cycle"
         counted = next(
             (counted_by(each.heading) for each in axes if counted_by(each.heading) in AXES), counted
         )
         is_signed = np.mean(readings[0].present > 0) <= _POSITIVE
         axis = dict.fromkeys(axes, counted if is_count and axes[0].counts_rows else "time")
         yield labels | axis | dict.fromkeys(readings, "current" if is_signed else role)
-
-
-def _wanders(column: Column) -> bool:
-    """Whether neighbouring rows are far more alike than any two, as along a ramp."""
-    return bool(np.std(np.diff(column.present)) < np.std(column.present))
 
 
 def _is_axis(column: Column) -> bool:

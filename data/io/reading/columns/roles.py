@@ -116,7 +116,8 @@ def _split_set_values(found: Found) -> None:
         set_values = [c for c in columns if c.meaning.is_set_value and c.meaning.stem not in partners]
         if quantity == "voltage" and len(found[partner]) == 1 and any(c.meaning.is_measured for c in columns):
             set_values = set_values or [column for column in columns if not column.meaning.stem]
-        if len(set_values) == 1 and len(columns) <= 2:
+        has_reset = any("reset" in column.meaning.stem for column in columns)
+        if len(set_values) == 1 and len(columns) <= 2 and not has_reset:
             found["set_" + quantity] = set_values
             columns.remove(set_values[0])
 

@@ -1,9 +1,12 @@
 """The roles in a table of states, whose voltages are results, writes or the read bias, and no sweep."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ....states import OFF, ON
 from ....util.options import option
+from ..core.cells import plain_text
 from ..core.names import state_in, words_of
 from ..core.table import Column
 from ..core.units import READINGS
@@ -24,6 +27,7 @@ _MOST_WRITE_LEVELS = 4
 """A voltage beside a resistance that has no more levels, of both signs, is that of the writes."""
 _NEAR_ZERO = 0.2
 """Of the peak. A sweep comes this low, and switching voltages seldom do."""
+_SAME_BIAS = 0.02
 _MOST_LABELS = 20
 _LABELLED = 0.8
 """The share of rows that a column must label as ON or OFF. A few may be `pristine` or `forming`."""
@@ -49,17 +53,33 @@ def _is_write(column: Column) -> bool:
 
 def _sort_voltages(voltages: list[Column], found: Found) -> None:
     """Keep the read voltage and the switching voltages. A constant `Vset` is the pulses' setting."""
-    reads = [c for c in voltages if c.is_one_bias and not (_switching_role(c) or _is_write(c))]
-    found["voltage"] = [column for column in reads if "read" in column.meaning.stem][:1] or reads[:1] * (
-        len(reads) == 1
-    )
+    steady = [column for column in voltages if column.is_one_bias and not _is_write(column)]
+    levels = [float(np.median(column.present)) for column in steady]
+    # V_on and V_off at one level are where each state was read.
+    are_alike = len(steady) > 1 and np.ptp(levels) < _SAME_BIAS * abs(levels[0])
+    reads = steady if are_alike else [column for column in steady if not _switching_role(column)]
+    named = [column for column in reads if "read" in column.meaning.stem]
+    found["voltage"] = (named or (reads if are_alike or len(reads) == 1 else []))[:1]
     for column in voltages:
-        if _switching_role(column) and not (column.is_constant and len(column.present) > 2):
+        is_setting = column in reads or (column.is_constant and len(column.present) > 2)
+        if _switching_role(column) and not is_setting:
             found.setdefault(_switching_role(column), []).append(column)
+
+
+def _mark_ramps(found: Found) -> None:
+    """Against pulses, `G_set` and `G_reset` may be the ramps up and down, and no two states."""
+    columns = [
+        c for quantity in READINGS for c in found[quantity] if c.meaning.stem[-1:] in (("set",), ("reset",))
+    ]
+    if found["pulse"] and len(columns) == 2 and any(column.wanders for column in columns):
+        for column in columns:
+            way = "potentiation" if column.meaning.stem[-1] == "set" else "depression"
+            column.meaning = replace(column.meaning, state="", stem=(way,))
 
 
 def two_state_roles(found: Found) -> Found | None:
     """The roles, if the table has columns for named states or for switching voltages, and no waveform."""
+    _mark_ramps(found)
     voltages = [column for column in found["voltage"] if len(column.present)]
     readings = [column for quantity in READINGS for column in found[quantity]]
     plain = [column for column in readings if not state_of(column)]
@@ -164,7 +184,7 @@ def _precedes_reads(voltage: Column, found: Found) -> bool:
 
 
 def state_labels(column: Column) -> dict[str, str]:
-    return {text: state_in(text, or_write=True) for text in set(column.texts)}
+    return {text: state_in(plain_text(text), or_write=True) for text in set(column.texts)}
 
 
 def _labels_states(column: Column, found: Found) -> bool:

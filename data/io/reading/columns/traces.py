@@ -7,7 +7,7 @@ from ....util.options import option
 from ..core.cells import Kind
 from ..core.names import words_of
 from ..core.options import ROLES
-from ..core.table import Column, Table
+from ..core.table import Column, Table, peak
 from ..core.units import READINGS
 from .given_roles import Found, UnclearColumns, given_roles
 from .roles import inferred_roles, is_biased_terminal, repeat_headings
@@ -66,6 +66,12 @@ def _rivals(found: Found, role: str) -> UnclearColumns:
     others = {columns[0]: name for name, columns in found.items() if name in ROLES and name != role}
     names = [f"{each} (column {each.position})" if each.heading else str(each) for each in rivals[:4]]
     choices = [others | {each: role} for each in rivals[:4]]
+    if role in READINGS and len(rivals) == 2 and "cycle" in found and "voltage" not in found:
+        by_size = sorted(rivals, key=lambda each: peak(each.numbers), reverse=role != "resistance")
+        return UnclearColumns(
+            f"{' and '.join(names)} may be what the two states read, or something else",
+            (others | dict(zip(by_size, STATE_ROLES, strict=True)), *choices),
+        )
     choices += [others | dict.fromkeys(rivals, role)] if role in READINGS else []
     return UnclearColumns(f"{' and '.join(names)} could each be the {role}", tuple(choices))
 

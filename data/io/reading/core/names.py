@@ -266,7 +266,7 @@ def _state_meaning(heading: str, stated_unit: str) -> Meaning | None:
     rest = re.sub(r"[(\[] *[)\]]|\b[Ss]tate\b", "", rest).strip(" _-")
     meaning = _plain_meaning(rest, stated_unit)
     if not meaning.quantity and not meaning.is_other and word in _STATES:
-        if not all(map(_BESIDE_A_STATE.fullmatch, words_of(rest))):
+        if token[0] not in ("HRS", "LRS") and not all(map(_BESIDE_A_STATE.fullmatch, words_of(rest))):
             return None
         meaning = Meaning("resistance", Evidence.INITIAL, stem=tuple(words_of(rest)))
     if meaning.quantity not in READINGS:

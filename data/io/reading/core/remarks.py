@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import SupportsIndex
 
 from ....run import Run, noted
 
@@ -19,7 +20,7 @@ def named(things: Sequence[object]) -> str:
     return ", ".join(map(str, things[:_MOST_NAMED])) + more
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: SupportsIndex, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 

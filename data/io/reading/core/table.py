@@ -161,6 +161,11 @@ class Column:
             return False
         return bool(np.mean(steps[1:] == steps[:-1]) >= _SWEPT_STEPS)
 
+    @property
+    def wanders(self) -> bool:
+        """Whether neighbouring rows are far more alike than any two, as along a ramp."""
+        return len(self.present) > 2 and bool(2 * np.std(np.diff(self.present)) < np.std(self.present))
+
     @cached_property
     def is_whole(self) -> bool:
         return self.kind == Kind.NUMBER and bool((self.present % 1 == 0).all())

@@ -21,6 +21,8 @@ _SMALLEST_CURRENT = 1e-16
 """Below any meter's resolution, so the file's unit was applied twice."""
 _SMALLEST_RESISTANCE = 1.0
 """States without a unit that are all smaller are no resistances."""
+_MOST_MICROAMPERES = 2000
+"""Up to this, an ON state that is larger than OFF is a current in a unit that the file does not state."""
 _EPOCH_NOW = {"ms": 1e12, "us": 1e15, "ns": 1e18}
 """From 2001 on, a clock that counts from 1970 reads one to four times this."""
 _SPREADSHEET_DAYS = 3e4, 7e4
@@ -97,6 +99,8 @@ def quantity_of(role: str, trace: Trace, options: ReadOptions) -> str:
     columns = [trace[each] for each in STATE_ROLES if each in trace]
     stated = [c.meaning.quantity for c in (trace[role], *columns) if c.meaning.evidence > Evidence.INITIAL]
     is_small = max(peak(column.numbers) for column in columns) < _SMALLEST_RESISTANCE
+    sizes = [np.median(np.abs(column.present)) for column in columns if len(column.present)]
+    is_small |= len(sizes) == 2 and _MOST_MICROAMPERES > sizes[0] > sizes[1]
     known = [quantity for quantity in (*stated, *options.units) if quantity in READINGS]
     return known[0] if known else "current" if is_small else "resistance"
 

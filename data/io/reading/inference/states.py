@@ -36,6 +36,8 @@ def holds_states(trace: Trace, table: Table) -> bool:
         return True
     if "cycle" in trace and trace["cycle"].rows_per_value <= _MOST_ROWS_PER_CYCLE:
         return True
+    if "read" in reading.meaning.stem and not voltage:
+        return True
     return "time" not in trace and bool(trace.keys() & {"resistance", "conductance"})
 
 
