@@ -63,7 +63,9 @@ class Updates:
     def share(self, train: slice) -> Floats:
         """How far through a train each of its states is, from 0 to 1."""
         pulse = self.pulse[train]
-        return np.asarray((pulse - pulse[0]) / (np.ptp(pulse) or 1.0))
+        return np.asarray(
+            (pulse - pulse[0]) / np.ptp(pulse) if np.ptp(pulse) else np.linspace(0, 1, len(pulse))
+        )
 
 
 def update_curve(share: Floats, nonlinearity: float) -> Floats:
