@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from ...data.run import Run, RunInfo
@@ -15,8 +15,7 @@ from ...data.util.types import PathLike
 from ...instruments.clock import Clock
 from ...instruments.discovery import Listing, list_instruments
 from ...instruments.errors import InstrumentError, Interrupted, OutputUnconfirmed
-from . import SIMULATOR, Bench, joined, load_bench_file, open_bench, switch_off
-from .measuring import measure
+from . import Bench, ask_to_stop, is_simulated, joined, load_bench_file, open_bench, switch_off
 
 if TYPE_CHECKING:
     from ...modeling.core.model import Model
@@ -24,21 +23,40 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _IDLE_POLL = 1.0
-_PATIENCE = 0.5
+_SECOND_LINK_AFTER = 0.5
 """Seconds that the usual link gets to switch off before a second one is tried."""
 
 
 @dataclass(eq=False)
 class Job:
-    """One call of `measure`. Any thread may read it while the station's thread fills it in."""
+    """One run in the queue. Any thread may read it while the queue's thread fills it in.
+
+    Args:
+        protocol: The protocol's name.
+        values: Its parameters, as they were given.
+        take: Measures it. It gets the bench, and the callbacks of `measure` as keywords.
+        reason_to_skip: Asked when its turn has come.
+        on_end: Called on the queue's thread however the job ends, even if it never ran.
+    """
 
     protocol: str
-    options: Mapping[str, Any]
+    values: Mapping[str, Any]
+    take: Callable[..., Run]
+    _: KW_ONLY
+    reason_to_skip: Callable[[], str] = str
+    on_end: Callable[[], None] = lambda: None
+    info: RunInfo = field(default_factory=RunInfo)
+    bench: Bench | None = None
+    """The one that it was queued for. It runs on no other."""
     status: str = "queued"
-    """Then running or cancelled, and in the end the run's own status."""
+    """Then running, skipped or cancelled, and in the end the run's own status."""
+    remark: str = ""
+    """Why it was skipped."""
     share: float = 0.0
     stop: threading.Event = field(default_factory=threading.Event)
-    info: RunInfo = field(default_factory=RunInfo)
+    """Interrupts it, and cancels the queue if it is running."""
+    finish: threading.Event = field(default_factory=threading.Event)
+    """Ends it early or skips it, and the queue goes on."""
     run: Run | None = None
     """All its rows, once it has ended with any."""
     row_count: int = 0
@@ -75,6 +93,8 @@ class MeasurementQueue:
         self.instrument = ""
         """What it is connected to, or last tried to connect to."""
         self.device: PathLike | Model | None = None
+        self.attached = ""
+        """The name of a simulated device that has taken the place of `device`."""
         self.output: Literal["on", "off", "unknown"] = "unknown"
         self.problem = ""
         """Why the last action failed, if it did."""
@@ -84,10 +104,11 @@ class MeasurementQueue:
         self._was_connected = False
         self._idle_since = time.monotonic()
         self._jobs: list[Job] = []
+        self._jobs_lock = threading.Lock()
         self._backups: set[threading.Timer] = set()
         self._opened = ExitStack()
         self._actions: queue.Queue[Callable[[], None] | None] = queue.Queue()
-        self._thread = threading.Thread(target=self._serve, name="memrig station", daemon=True)
+        self._thread = threading.Thread(target=self._serve, name="memrig queue", daemon=True)
         self._thread.start()
 
     @property
@@ -96,7 +117,12 @@ class MeasurementQueue:
 
     @property
     def is_measuring(self) -> bool:
-        return any(job.is_pending for job in self._jobs)
+        return bool(self.pending)
+
+    @property
+    def pending(self) -> list[Job]:
+        """The running job, then those that wait, in order."""
+        return [job for job in self._jobs if job.is_pending]
 
     @property
     def is_switching_off(self) -> bool:
@@ -104,7 +130,7 @@ class MeasurementQueue:
 
     @property
     def is_safe(self) -> bool:
-        """Whether the output is confirmed off, or was never this station's to answer for."""
+        """Whether the output is confirmed off, or was never this queue's to answer for."""
         return self.output == "off" or not self._was_connected
 
     def list_instruments(self) -> Listing:
@@ -117,19 +143,34 @@ class MeasurementQueue:
             raise MemrigError("Measurements are queued for this bench. Let them end, or press Output off.")
         self._actions.put(lambda: self._connect(instrument, device))
 
-    def submit(self, protocol: str, **options: Any) -> Job:
-        """Queue a measurement for the present bench and no other. `options` are those of `measure`."""
-        job, bench = Job(protocol, options), self.bench
-        self._jobs = [each for each in self._jobs if each.is_pending] + [job]
-        self._actions.put(lambda: self._measure(job, bench))
-        return job
+    def submit(self, *jobs: Job, first: bool = False) -> None:
+        """Queue jobs for the present bench and no other: last, or `first` of those that wait."""
+        for job in jobs:
+            job.bench = self.bench
+        with self._jobs_lock:
+            pending = self.pending
+            place = sum(job.status == "running" for job in pending) if first else len(pending)
+            self._jobs = [*pending[:place], *jobs, *pending[place:]]
+        for _ in jobs:
+            self._actions.put(self._take_next)
+
+    def attach(self, device: "PathLike | Model", seed: int, name: str = "") -> None:
+        """Put a fresh device on the simulator, when the jobs before this call are done."""
+
+        def attach() -> None:
+            if self.bench:
+                self.bench.attach(device, seed=seed)
+                self.attached = name
+
+        self._actions.put(attach)
 
     def output_off(self) -> None:
         """Stop the measurement, cancel those that wait, switch the output off and confirm it."""
         self._stop_jobs()
-        if self._backups:  # More tries behind a dead link would only keep the station busy for minutes.
+        ask_to_stop(self._thread)  # That reaches a run that is stuck on a slow disk, too.
+        if self._backups:  # More tries behind a dead link would only keep the queue busy for minutes.
             return
-        backup = threading.Timer(_PATIENCE, self._switch_off_by_second_link)
+        backup = threading.Timer(_SECOND_LINK_AFTER, self._switch_off_by_second_link)
         self._backups.add(backup)
         backup.start()
         self._actions.put(lambda: self._switch_off_before(backup))
@@ -200,8 +241,8 @@ class MeasurementQueue:
             self._switch_off()
         self._disconnect()
         self._was_connected = False
-        self.instrument, self.device, self.problem = instrument, device, ""
-        self.output = "off" if instrument == SIMULATOR else "unknown"
+        self.instrument, self.device, self.attached, self.problem = instrument, device, "", ""
+        self.output = "off" if is_simulated(instrument) else "unknown"
         opened = open_bench(
             instrument, device=device, bench_file=self.bench_file, visa_library=self._visa_library
         )
@@ -216,7 +257,7 @@ class MeasurementQueue:
     def _switch_off(self) -> None:
         if self.bench:
             self.bench.smu.shutdown()
-        elif self.instrument not in ("", SIMULATOR):
+        elif self.instrument and not is_simulated(self.instrument):
             switch_off(self.instrument, bench_file=self.bench_file, visa_library=self._visa_library)
         self._note_output(False)
 
@@ -232,27 +273,45 @@ class MeasurementQueue:
                 self.bench.off_requested()
 
     def _switch_off_by_second_link(self) -> None:
-        """A hung link holds the station's thread until it times out. Only the LAN offers a way past it."""
+        """A hung link holds the queue's thread until it times out. Only the LAN offers a way past it."""
         if self.bench and self.output != "off" and self.instrument.upper().startswith("TCPIP"):
-            with suppress(MemrigError):  # The station's thread still tries, and reports.
+            with suppress(MemrigError):  # The queue's thread still tries, and reports.
                 switch_off(self.instrument, bench_file=self.bench_file, visa_library=self._visa_library)
                 self._note_output(False)
 
-    def _measure(self, job: Job, bench: Bench | None) -> None:
-        if job.stop.is_set() or bench is None or bench is not self.bench:
-            job.status = "cancelled"
-            return
-        job.status, self.problem, run = "running", "", None
+    def _take_next(self) -> None:
+        with self._jobs_lock:
+            job = self.pending[0]
+            is_cancelled = job.stop.is_set() or job.bench is None or job.bench is not self.bench
+            job.status = "cancelled" if is_cancelled else "skipped" if job.finish.is_set() else "running"
+        if (bench := job.bench) and job.status == "running":
+            self._attempt(lambda: self._measure(job, bench))
         try:
-            run = self._run(job, bench)
-            if run.info.path:
-                logger.info("Saved %s.", run.info.path)
+            job.on_end()
+        except MemrigError as error:  # It must not hide that the run failed, or that the output may be on.
+            raise MemrigError(f"{self.problem} {error}".strip()) from error
+
+    def _measure(self, job: Job, bench: Bench) -> None:
+        self.problem, info = "", None
+        try:
+            if reason := job.reason_to_skip():
+                job.remark, info = reason, replace(job.info, status="skipped")
+                logger.info("%s", reason)
+                return
+            info = self._run(job, bench).info
+            if info.path:
+                logger.info("Saved %s.", info.path)
         except Interrupted as interruption:
-            run = interruption.run
+            if interruption.run is None and job.finish.is_set() and not job.stop.is_set():
+                info = replace(job.info, status="skipped")
+                return
+            info = (
+                replace(job.info, status="cancelled") if interruption.run is None else interruption.run.info
+            )
             self._stop_jobs()
             logger.info("%s", interruption)
         finally:
-            job.end(replace(job.info, status="failed") if run is None else run.info)
+            job.end(info or replace(job.info, status="failed"))
             self._idle_since = time.monotonic()
 
     def _run(self, job: Job, bench: Bench) -> Run:
@@ -260,17 +319,16 @@ class MeasurementQueue:
             job.share = done / total
 
         if bench.simulator:
-            bench.simulator.clock.sleep(time.monotonic() - self._idle_since)  # The device rested meanwhile.
-            bench.smu.clock = self._paced(bench.simulator.clock.now, bench.simulator.clock.sleep, job.stop)
-        return measure(
-            job.protocol,
+            clock = bench.simulator.clock
+            clock.sleep(time.monotonic() - self._idle_since)  # The device rested meanwhile.
+            bench.smu.clock = self._paced(clock.now, clock.sleep, job.stop)
+        return job.take(
             bench,
-            keep_rows=False,
             on_rows=job.add,
             on_output=self._note_output,
             should_stop=job.stop.is_set,
+            should_finish=job.finish.is_set,
             progress=progress,
-            **job.options,
         )
 
     def _paced(self, now: Callable[[], float], jump: Callable[[float], None], stop: threading.Event) -> Clock:

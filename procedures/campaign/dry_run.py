@@ -51,6 +51,7 @@ def rehearse_campaign(
     device: PathLike | None = None,
     bench_file: PathLike | None = None,
     progress: Progress | None = None,
+    instrument: str | None = None,
 ) -> CampaignRehearsal:
     """Check a plan, and play its bench steps on the simulator. It touches no instrument and keeps no file.
 
@@ -59,8 +60,9 @@ def rehearse_campaign(
         device: A model file or a preset that stands in for the real places; by default the paper's cell.
         bench_file: A bench file whose caps hold besides the lab's.
         progress: Called with the number of kinds of device that are rehearsed, and of all.
+        instrument: As for `run_campaign`. It only decides which meter is simulated.
     """
-    checked = load_plan(plan, bench_file)
+    checked = load_plan(plan, bench_file, instrument=instrument)
     first: dict[str, Device] = {}
     counts: Counter[str] = Counter()
     for each in checked.devices:
@@ -81,7 +83,10 @@ def rehearse_campaign(
 
 def _rehearse(plan: Plan, device: Device, count: int, stand_in: PathLike | None) -> RehearsedDevice:
     load, seed = (device.drawn(), device.seed) if isinstance(device, Simulated) else (stand_in, plan.seed)
-    with tempfile.TemporaryDirectory() as scratch, simulated_bench(load, seed=seed) as bench:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        simulated_bench(load, seed=seed, instrument=plan.simulator) as bench,
+    ):
         assert bench.simulator
         if not isinstance(device, Simulated):
             bench.simulator.series_resistor = plan.bench_file.series_resistor

@@ -5,6 +5,7 @@ import json
 import logging
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from datetime import datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -12,6 +13,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from ...data.io.reading.core import remarks
 from ...data.io.reading.reader import read_run
 from ...data.io.run_file import sidecar_path
 from ...data.run import Run
@@ -27,7 +29,7 @@ from ...data.util.files import (
 )
 from ...data.util.options import option
 from ...data.util.types import PathLike
-from ...reporting.tables.campaign import Campaign, DeviceResult, series_csv, summary_csv
+from ...reporting.tables.campaign import Campaign, DeviceResult
 from .layout import DEVICES, MOVING, PLAN_COPY, RECORD, RESULTS, RETRIED, SET_ASIDE
 from .plan import Plan, as_json, open_plan
 
@@ -41,6 +43,9 @@ _RECORD_KEYS = {
     **dict.fromkeys(["metadata", "plan", "files"], dict),
     "devices": list,
 }
+
+_is_quiet = ContextVar("is_quiet", default=False)
+remarks.logger.addFilter(lambda _: not _is_quiet.get())
 
 
 class DeviceFolder:
@@ -111,14 +116,12 @@ class DeviceFolder:
 
 
 def read_back(path: Path) -> Run:
-    """One of the campaign's own runs, without the reader's line on what it took the file for."""
-    reader = logging.getLogger("memrig.data")
-    level = reader.level
-    reader.setLevel(logging.WARNING)
+    """A run that memrig measured, with the reader's remarks in its notes but not in the log."""
+    before = _is_quiet.set(True)
     try:
         return read_run(path)
     finally:
-        reader.setLevel(level)
+        _is_quiet.reset(before)
 
 
 def _was_begun(run: Path) -> bool:
@@ -322,9 +325,6 @@ def load_campaign(folder: PathLike) -> Campaign:
 
 
 def write_summaries(campaign: Campaign) -> None:
-    from ...reporting.pages.campaign.page import campaign_html
+    from ...reporting.pages.campaign.page import campaign_files
 
-    contents = {"summary.csv": summary_csv(campaign), "report.html": campaign_html(campaign, campaign.folder)}
-    if any(device.series for device in campaign.devices):
-        contents["series.csv"] = series_csv(campaign)
-    write_files({campaign.folder / name: content for name, content in contents.items()}, force=True)
+    write_files({campaign.folder / name: it for name, it in campaign_files(campaign).items()}, force=True)

@@ -19,7 +19,7 @@ from ...data.waveform import Waveform
 from ...modeling.core.registry import MODELS
 from ...modeling.fitting.costs import COSTS
 from ...modeling.fitting.request import fixed_values, parameter_named
-from ..bench import BenchFile, load_bench_file
+from ..bench import SIMULATOR, BenchFile, load_bench_file, model_of
 from ..bench.measuring import checked_waveform
 from ..protocols.parameters import File
 from ..protocols.protocol import Protocol
@@ -53,6 +53,12 @@ class Plan:
     @cached_property
     def places(self) -> list[Probed]:
         return [device for device in self.devices if isinstance(device, Probed)]
+
+    @property
+    def simulator(self) -> str:
+        """The simulated meter that is most like the plan's instrument."""
+        model = model_of(self.instrument, self.bench_file)
+        return f"{SIMULATOR}:{model}" if model else SIMULATOR
 
     def file_hashes(self, devices: Iterable[Device]) -> dict[str, str]:
         """The SHA-256 of each file that the steps and these devices name, by its path in the plan."""
@@ -90,17 +96,24 @@ def open_plan(plan: PathLike) -> TomlFile:
     return TomlFile.read(_path_of(plan))
 
 
-def load_plan(plan: PathLike, bench_file: PathLike | None = None, out: Path | None = None) -> Plan:
+def load_plan(
+    plan: PathLike, bench_file: PathLike | None = None, out: Path | None = None, instrument: str | None = None
+) -> Plan:
     """Read and check a plan. No pattern in it matches the results in the folder `out`."""
-    return check_plan(open_plan(plan), load_bench_file(bench_file), out)
+    return check_plan(open_plan(plan), load_bench_file(bench_file), out, instrument)
 
 
-def check_plan(file: TomlFile, bench_file: BenchFile, out: Path | None = None) -> Plan:
+def check_plan(
+    file: TomlFile, bench_file: BenchFile, out: Path | None = None, instrument: str | None = None
+) -> Plan:
+    """`instrument` takes the place of the plan's own."""
     table = file.parse(PlanTable, file.values)
     devices = devices_of(file, table, out)
-    simulated = not any(isinstance(device, Probed) for device in devices)
-    controls = controls_of(file, table.accessory, simulated)
-    bench_steps, analysis = _read_steps(table.step, _BenchStepReader(file, bench_file, controls, simulated))
+    has_places = any(isinstance(device, Probed) for device in devices)
+    instrument = instrument or table.instrument or (bench_file.instrument if has_places else SIMULATOR)
+    controls = controls_of(file, table.accessory, simulated=not has_places)
+    reader = _BenchStepReader(file, bench_file, instrument, controls, simulated=not has_places)
+    bench_steps, analysis = _read_steps(table.step, reader)
     to_measure = [device.name for device in devices if not isinstance(device, Files)]
     if to_measure and not bench_steps:
         raise MemrigError(
@@ -111,7 +124,7 @@ def check_plan(file: TomlFile, bench_file: BenchFile, out: Path | None = None) -
         title=table.title or Path(file.path).stem,
         sample=table.sample,
         metadata=table.metadata,
-        instrument=table.instrument,
+        instrument=instrument,
         prober=table.prober,
         seed=table.seed,
         bench_file=bench_file,
@@ -186,11 +199,11 @@ def _analysis_step(
 
 
 def _check_formats(file: TomlFile, step: Export, place: Place) -> None:
-    from ...modeling.exporters.exporting import FORMATS
+    from ...modeling.exporters.exporting import netlist_formats
 
     for name in step.format:
-        if name not in FORMATS:
-            raise file.error([*place, "format"], unknown_name("format", name, FORMATS))
+        if name not in netlist_formats():
+            raise file.error([*place, "format"], unknown_name("format", name, netlist_formats()))
 
 
 def _checked_fit(file: TomlFile, fit: Fit, place: Place) -> Fit:
@@ -244,6 +257,7 @@ class _BenchStepReader:
 
     file: TomlFile
     bench_file: BenchFile
+    instrument: str | None
     controls: Mapping[str, Control]
     simulated: bool
     _steps: int = 0
@@ -268,7 +282,7 @@ class _BenchStepReader:
             set_points = {key: given.pop(key) for key in self.controls if key in given}
             with self.file.located(place):
                 declared = protocol.from_values(given, simulated=self.simulated)
-                waveform = checked_waveform(declared, self.bench_file)
+                waveform = checked_waveform(declared, self.bench_file, self.instrument)
             measurements.append(
                 Measurement(
                     label=f"{label}-{number:0{len(str(len(runs)))}}" if varied else label,

@@ -52,16 +52,24 @@ class Rig:
         device: Device,
         out: PathLike | None,
         should_stop: Callable[[], bool] = lambda: False,
+        should_finish: Callable[[], bool] = lambda: False,
         **options: Any,
     ) -> Run:
-        """Bring the accessories to their values, wait, and measure. `options` are those of `measure`."""
+        """Bring the accessories to their values, wait, and measure. `options` are those of `measure`.
+
+        Until the run begins, `should_finish` raises `Interrupted` as `should_stop` does.
+        """
+
+        def gives_up() -> bool:
+            return should_stop() or should_finish()
+
         targets = {
             name: value
             for name, control in self._controls.items()
             if (value := measurement.set_points.get(name, control.default)) is not None
         }
-        before = {name: self._bring_to(name, value, should_stop) for name, value in targets.items()}
-        self._wait(measurement.wait, should_stop)
+        before = {name: self._bring_to(name, value, gives_up) for name, value in targets.items()}
+        self._wait(measurement.wait, gives_up)
         # A run is labelled with its set points, since only runs at equal conditions are pooled.
         others = {name: self._controls[name].text(it) for name, it in targets.items() if name != TEMPERATURE}
         if TEMPERATURE in targets:
@@ -75,6 +83,7 @@ class Rig:
             metadata={**device.metadata, **others},
             keep_rows=False,
             should_stop=should_stop,
+            should_finish=should_finish,
             **options,
             **measurement.values,
         )

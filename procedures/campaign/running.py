@@ -44,7 +44,8 @@ def run_campaign(
     Args:
         plan: A plan file, or the name of a bundled one.
         out: The campaign's folder.
-        instrument: The VISA resource for the plan's places. By default it is the plan's, or the bench file's.
+        instrument: The VISA resource for the plan's places; by default the plan's, or the bench file's. For a
+            plan with none, a simulated meter such as "sim:2636B".
         bench_file: A bench file whose caps hold besides the lab's.
         workers: How many processes analyse beside the measuring; one per core by default.
         scheduler: The address of a Dask scheduler, whose cluster then does the analyses.
@@ -52,8 +53,8 @@ def run_campaign(
         progress: Called with the number of devices that are done, and of all.
     """
     folder = Path(out)
-    checked = load_plan(plan, bench_file, folder)
-    connector = Connector(checked, instrument, bench_file)
+    checked = load_plan(plan, bench_file, folder, instrument)
+    connector = Connector(checked, bench_file)
     with open_pool(workers, scheduler) as pool, claimed(folder, checked, force), keep_awake():
         due = [it for it in checked.devices if _is_due(it, DeviceFolder(folder, it.folder))]
         done = _DoneCount(due, len(checked.devices), progress)
@@ -91,7 +92,7 @@ def _measure(
             with suppress(Skip):
                 measurement = _measure_one(device, plan, folder, connector, analyses)
                 if prompt and isinstance(device, Probed) and measurement.was_connected:
-                    last, prompt.last = device, (device.name, measurement.status())
+                    last, prompt.last = device, (device.full_name, measurement.status())
             waiting.popleft()
         except Retry:
             assert last and prompt
@@ -146,13 +147,19 @@ def _resumable(done: "_DoneCount") -> Iterator[None]:
 class _DoneCount:
     def __init__(self, due: Sequence[Device], total: int, progress: Progress | None) -> None:
         self._left, self._total, self._progress = {device.folder for device in due}, total, progress
+        self._names = {device.folder: device.full_name for device in due}
         if len(due) < total:
             log.info("Resuming. %s", self)
 
     def add(self, result: DeviceResult) -> None:
         self._left.discard(result.folder)
         level = logging.WARNING if result.error else logging.INFO
-        log.log(level, "%s: %s", result.device, ". ".join(filter(None, [result.status, result.error])))
+        log.log(
+            level,
+            "%s: %s",
+            self._names[result.folder],
+            ". ".join(filter(None, [result.status, result.error])),
+        )
         if self._progress:
             self._progress(self._total - len(self._left), self._total)
 

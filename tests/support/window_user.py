@@ -3,27 +3,37 @@
 import time
 
 from PySide6.QtCore import QEvent, Qt
-from PySide6.QtGui import QKeyEvent
+from PySide6.QtGui import QImage, QKeyEvent, QPainter
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QFileDialog, QLineEdit
+from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLabel, QLineEdit
 
-_PATIENCE = 240
+from memrig.procedures.bench.queue import Job
+from memrig.ui.window.plot import Plot
+
+_PATIENCE = 60
 
 
 class User:
     def __init__(self, window, folder):
         self.window, self.measurements, self.folder = window, window.measurements, folder
+        self.clicks = 0
 
     def wait_until(self, condition):
         deadline = time.monotonic() + _PATIENCE
         while not condition():
-            assert time.monotonic() < deadline, (self.window.measure.summary.text(), self.messages)
+            assert time.monotonic() < deadline, (
+                self.window.measure.summary.text(),
+                self.window.recipe.summary.text(),
+                self.messages,
+                self.statuses,
+            )
             QApplication.processEvents()
             time.sleep(0.005)
 
     def click(self, button):
         self.wait_until(button.isEnabled)
-        assert button.isVisible()
+        self.wait_until(button.isVisible)
+        self.clicks += 1
         QTest.mouseClick(button, Qt.MouseButton.LeftButton)
 
     def type(self, field, text):
@@ -35,6 +45,7 @@ class User:
     def fill(self, protocol, **texts):
         """Returns whether the form may then be run."""
         panel = self.window.measure
+        self.window.modes.setCurrentWidget(panel)
         self.wait_until(lambda: "Connect" not in panel.summary.text())
         panel.protocol.setCurrentIndex(panel.protocol.findData(protocol))
         for name, text in texts.items():
@@ -44,8 +55,40 @@ class User:
 
     def start(self, protocol, **texts):
         assert self.fill(protocol, **texts), self.window.measure.summary.text()
-        self.click(self.window.measure.start)
-        return self.entries[-1].source
+        return self.queued_by(self.window.measure.start)[0]
+
+    def queued_by(self, button):
+        """The jobs that a click on this button adds to the list."""
+        before = list(self.entries)
+        self.click(button)
+        self.wait_until(
+            lambda: self.entries and self.entries[-1] not in before and isinstance(self.entries[-1], Job)
+        )
+        return [each for each in self.entries if each not in before and isinstance(each, Job)]
+
+    def add_step(self, protocol, only_if=None, **texts):
+        assert self.fill(protocol, **texts), self.window.measure.summary.text()
+        self.click(self.window.measure.add)
+        recipe, count = self.window.recipe, len(self.window.station.recipe.steps)
+        self.window.modes.setCurrentWidget(recipe)
+        self.wait_until(lambda: recipe.steps.count() == count)
+        if only_if:
+            recipe.steps.setCurrentRow(count - 1)
+            self.wait_until(recipe.condition.isEnabled)
+            recipe.condition.setCurrentText(only_if)
+            recipe.condition.activated.emit(recipe.condition.currentIndex())
+
+    def settle(self):
+        """Until the queue is empty, and every run in the folder is assessed."""
+        window = self.window
+        self.wait_until(lambda: not self.measurements.is_busy)
+        self.wait_until(lambda: len(window.contents.runs) == len(self.files) and window.contents.is_assessed)
+
+    def quit(self):
+        self.window.close()
+        self.wait_until(lambda: not self.window.isVisible())
+        self.measurements.close()
+        self.window.stop_work()
 
     def measure(self, protocol, **texts):
         job = self.start(protocol, **texts)
@@ -61,9 +104,8 @@ class User:
         self.wait_until(lambda: self.measurements.bench is not before and not self.measurements.is_busy)
 
     def select(self, *places):
-        self.window.runs.clearSelection()
-        for place in places:
-            self.entries[place].setSelected(True)
+        self.window.runs.table.select([self.entries[place] for place in places])
+        self.window.runs.table.chosen.emit()
 
     def analyse(self, tab, button):
         self.window.tabs.setCurrentWidget(tab)
@@ -86,7 +128,7 @@ class User:
 
     def wait_for_plots(self, rows):
         plots = self.window.plots
-        self.wait_until(lambda: f", {rows} rows" in plots.caption.text() and not plots.reading.text())
+        self.wait_until(lambda: f", {rows} rows" in plots.caption.text() and not plots.is_live)
 
     def wait_for_output(self, text):
         self.wait_until(lambda: self.window.bench_bar.output.text() == text)
@@ -96,11 +138,20 @@ class User:
 
     @property
     def entries(self):
-        return [self.window.runs.topLevelItem(row) for row in range(self.window.runs.topLevelItemCount())]
+        return self.window.runs.table.items
+
+    @property
+    def outcomes(self):
+        return [self.window.runs.table.text(entry, 2) for entry in self.entries]
 
     @property
     def statuses(self):
-        return [entry.text(3) for entry in self.entries]
+        return [entry.status if isinstance(entry, Job) else "opened" for entry in self.entries]
+
+    @property
+    def cells(self):
+        table = self.window.cells.table
+        return {key.name: table.text(key, 1) for key in table.items}
 
     @property
     def messages(self):
@@ -109,3 +160,30 @@ class User:
     @property
     def files(self):
         return sorted(path.name for path in self.folder.glob("*.csv"))
+
+
+def flaws_in(window):
+    """The labels and buttons whose text is cut off, and the axes with fewer than two different numbers."""
+    for _ in range(3):  # Layouts and ranges follow one another.
+        QApplication.processEvents()
+        window.grab()
+    flaws = []
+    for widget in [*window.findChildren(QLabel), *window.findChildren(QAbstractButton)]:
+        if widget.isVisible() and widget.text():
+            if isinstance(widget, QLabel) and widget.wordWrap():
+                fits = widget.heightForWidth(widget.width()) <= widget.height()
+            else:
+                padding = 0 if isinstance(widget, QLabel) else 6
+                fits = widget.fontMetrics().size(0, widget.text()).width() + padding <= widget.width()
+            flaws += [] if fits else [widget.text()]
+    image = QImage(1, 1, QImage.Format.Format_RGB32)
+    with QPainter(image) as painter:
+        for plot in filter(Plot.isVisible, window.findChildren(Plot)):
+            for side in "left", "bottom":
+                axis = plot.plot.getAxis(side)
+                if len({text for *_, text in axis.generateDrawSpecs(painter)[2]} - {""}) < 2:
+                    flaws.append(f"{axis.labelText} has no numbers")
+                text = axis.label.sceneBoundingRect().adjusted(4, 4, -4, -4)  # Less its margins.
+                if not plot.plot_widget.sceneRect().contains(text):
+                    flaws.append(axis.labelText)
+    return flaws

@@ -1,4 +1,4 @@
-"""What the Assess and Fit tabs share: work in the background, its progress, and a page for the result."""
+"""What the tabs and the result buttons share: work in the background, and a page for its result."""
 
 import html
 from collections.abc import Callable, Iterable, Sequence
@@ -7,7 +7,10 @@ from typing import TypeVar
 from PySide6.QtWidgets import QLayout, QProgressBar, QTextBrowser, QWidget
 
 from ...data.run import Run
+from ...data.util.options import option
+from ...data.util.text import html_table
 from ...data.util.types import Progress
+from ...procedures.probing.catalogue import Source
 from .background import Background
 from .widgets import button, column, label, restyle, row
 
@@ -15,17 +18,16 @@ _Result = TypeVar("_Result")
 _MOST_NAMES = 4
 
 
-class AnalysisTab(QWidget):
-    def __init__(self, selected_runs: Callable[[], list[Run]], hint: str) -> None:
+class Task(QWidget):
+    """Work in the background, with its progress, a Cancel button and a line for how it ended."""
+
+    def __init__(self) -> None:
         super().__init__()
-        self.selected_runs = selected_runs
         self.work = Background(self)
-        self.page = QTextBrowser(openLinks=False)
-        self.page.setPlaceholderText(hint)
-        self.page.setMinimumHeight(60)
         self.status = label(wrap=True)
         self.cancel = button("Cancel", self._cancel)
         self._bar = QProgressBar(textVisible=False)
+        self.progress = column(self.status, row(self._bar, self.cancel))
 
     def refresh_progress(self) -> None:
         for part in self._bar, self.cancel:
@@ -33,11 +35,6 @@ class AnalysisTab(QWidget):
         self._bar.setMaximum(100 if self.work.share else 0)
         self._bar.setValue(round(100 * self.work.share))
         self.status.setVisible(bool(self.status.text()))
-
-    def lay_out(self, above: Sequence[QWidget | QLayout], below: Sequence[QLayout] = ()) -> None:
-        layout = column(*above, self.page, self.status, row(self._bar, self.cancel), *below, tall=self.page)
-        layout.setContentsMargins(6, 6, 6, 6)
-        self.setLayout(layout)
 
     def begin(self, doing: str, work: Callable[[Progress], _Result], done: Callable[[_Result], None]) -> None:
         def finish(result: _Result) -> None:
@@ -48,12 +45,29 @@ class AnalysisTab(QWidget):
         self.work.start(work, finish, lambda message: self.tell(message, is_bad=True))
 
     def tell(self, message: str, *, is_bad: bool = False) -> None:
-        self.status.setText(message.replace(", or add --force to replace it", ""))
+        self.status.setText(message.replace(f", or add {option('force', True)} to replace it", ""))
         restyle(self.status, "kind", "error" if is_bad else "")
 
     def _cancel(self) -> None:
-        self.work.abandon()
+        self.work.cancel()
         self.tell("")
+
+
+class AnalysisTab(Task):
+    """`selection` gives the runs that are selected and have ended."""
+
+    def __init__(self, selection: Callable[[], list[Source]], hint: str) -> None:
+        super().__init__()
+        self.selection = selection
+        self.page = QTextBrowser(openLinks=False)
+        self.page.setPlaceholderText(hint)
+        self.page.setMinimumHeight(60)
+        self.page.document().setDefaultStyleSheet("th { text-align: left; background: #e4e9ee; }")
+
+    def lay_out(self, above: Sequence[QWidget | QLayout], below: Sequence[QLayout] = ()) -> None:
+        layout = column(*above, self.page, self.progress, *below, tall=self.page)
+        layout.setContentsMargins(6, 6, 6, 6)
+        self.setLayout(layout)
 
 
 def heading(title: str, runs: Sequence[Run]) -> str:
@@ -68,12 +82,7 @@ def paragraphs(sentences: Iterable[str]) -> str:
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return "".join(f"<{tag} align=left>{html.escape(cell)}</{tag}>" for cell in cells)
-
-    body = (
-        f"<tr bgcolor={'white' if number % 2 else '#f1f4f7'}>{line('td', cells)}</tr>"
-        for number, cells in enumerate(rows)
+    """Qt's rich text takes a table's width and spacing from attributes only."""
+    return html_table(headings, rows).replace(
+        "<table>", '<table width="100%" cellspacing=0 cellpadding=3>', 1
     )
-    head = f"<tr>{line('th', headings)}</tr>"
-    return f'<table width="100%" cellspacing=0 cellpadding=3>{head}{"".join(body)}</table>'

@@ -1,13 +1,15 @@
 """Long work, off the thread that draws the window."""
 
 import logging
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from PySide6.QtCore import QObject, Qt, Signal
 
+from ...data.util.cancellation import cancelled_by, stop_if_cancelled
 from ...data.util.errors import MemrigError
 from ...data.util.types import Progress
 
@@ -16,25 +18,21 @@ logger = logging.getLogger(__name__)
 _Result = TypeVar("_Result")
 
 
-class _Abandoned(Exception):
-    """Ends work whose result nobody waits for any more."""
-
-
 @dataclass
 class _Task:
     done: Callable[[Any], object]
     failed: Callable[[str], object]
     share: float = 0.0
-    is_wanted: bool = True
+    cancelled: threading.Event = field(default_factory=threading.Event)
 
     def progress(self, done: float, total: float) -> None:
-        if not self.is_wanted:
-            raise _Abandoned
+        stop_if_cancelled()
         self.share = done / total if total else 0.0
 
     def run(self, work: Callable[[Progress], object]) -> object:
-        self.progress(0, 1)
-        return work(self.progress)
+        with cancelled_by(self.cancelled):
+            stop_if_cancelled()
+            return work(self.progress)
 
 
 class Background(QObject):
@@ -64,17 +62,17 @@ class Background(QObject):
         failed: Callable[[str], object] = logger.error,
     ) -> None:
         """`work` must touch no widget. `done` or `failed` is called on the window's thread."""
-        self.abandon()
+        self.cancel()
         task = self._task = _Task(done, failed)
         self._pool.submit(task.run, work).add_done_callback(lambda future: self._finished.emit(task, future))
 
-    def abandon(self) -> None:
-        """The work ends when it next reports its progress."""
+    def cancel(self) -> None:
         if self._task:
-            self._task.is_wanted, self._task = False, None
+            self._task.cancelled.set()
+            self._task = None
 
     def close(self) -> None:
-        self.abandon()
+        self.cancel()
         self._pool.shutdown()
 
     def _deliver(self, task: _Task, future: Future[object]) -> None:

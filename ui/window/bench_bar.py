@@ -3,17 +3,18 @@
 import logging
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QKeySequence, QShortcut
-from PySide6.QtWidgets import QComboBox, QWidget
+from PySide6.QtGui import QKeySequence, QResizeEvent, QShortcut
+from PySide6.QtWidgets import QBoxLayout, QComboBox, QWidget
 
 from ...instruments.discovery import Listing
 from ...modeling.core.model import Model
 from ...modeling.core.model_file import preset_names
-from ...procedures.bench import SIMULATOR
+from ...procedures.bench import SIMULATOR, SIMULATORS, is_simulated
 from ...procedures.bench.queue import MeasurementQueue
-from ...sim_backend.keithley2450.simulator import DEFAULT_DEVICE
+from ...procedures.probing.settings import WindowSettings
+from ...sim_backend.core.simulator import DEFAULT_DEVICE
 from .background import Background
-from .widgets import ChoiceBox, button, column, in_window_words, label, restyle, row
+from .widgets import ChoiceBox, button, column, label, restyle, row
 
 logger = logging.getLogger(__name__)
 
@@ -25,22 +26,26 @@ _OUTPUT_TEXTS = {
     "unknown": "OUTPUT UNKNOWN",
 }
 _FITTED = "fitted model"
+_NARROWEST, _ONE_LINE = 620, 1100
+
+Direction = QBoxLayout.Direction
 
 
 class BenchBar(QWidget):
-    def __init__(self, measurements: MeasurementQueue, instrument: str, device: str | None) -> None:
+    def __init__(self, measurements: MeasurementQueue, settings: WindowSettings) -> None:
         super().__init__()
-        self._measurements = measurements
+        self._measurements, self._settings = measurements, settings
         self._search = Background(self)
         self._fitted: Model | None = None
-        self.instrument = _editable([instrument, SIMULATOR], "sim, or a VISA resource")
+        self.instrument = _editable([settings.instrument, *SIMULATORS], "sim, or a VISA resource")
         self.device = _editable(
-            [device or DEFAULT_DEVICE, *preset_names(), "resistor:1e6", "open", "short"],
+            [settings.device or DEFAULT_DEVICE, *preset_names(), "resistor:1e6", "open", "short"],
             "The simulated device: a preset, a model file, resistor:OHMS, open or short",
         )
         self.speed = ChoiceBox(_SPEEDS, "How fast the simulator's time passes during a run")
+        self.speed.setCurrentText(min(_SPEEDS, key=lambda text: abs(_SPEEDS[text] - settings.speed)))
         self.speed.currentTextChanged.connect(self._set_speed)
-        self.speed.setCurrentIndex(1)
+        self._set_speed(self.speed.currentText())
         self.speed.setMinimumWidth(60)
         self.device.activated.connect(lambda: self.connect_bench())
         self._simulator_choices = QWidget()
@@ -55,8 +60,11 @@ class BenchBar(QWidget):
         self.output_off = button("Output off (F12)", lambda: None, "Stops the run, and cancels the queue.")
         self._arm_output_off()
         choices = label("Instrument"), self.instrument, self.find_button, self._simulator_choices
-        line = row(*choices, self.connect_button, self.which, self.output, self.output_off, wide=self.which)
-        self.setLayout(column(line, self.problem))
+        state = row(self.which, self.output, self.output_off, wide=self.which)
+        self._line = row(row(*choices, self.connect_button), state)
+        self._line.setStretch(1, 1)
+        self.setLayout(column(self._line, self.problem))
+        self.setMinimumWidth(_NARROWEST)
         self.connect_bench()
 
     @property
@@ -65,16 +73,26 @@ class BenchBar(QWidget):
         measurements = self._measurements
         return bool(measurements.bench) and self._chosen() == (measurements.instrument, measurements.device)
 
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        """On a narrow screen the choices take a line of their own, so that Output off stays in sight."""
+        is_narrow = self.width() < _ONE_LINE
+        self._line.setDirection(Direction.BottomToTop if is_narrow else Direction.LeftToRight)
+
     def connect_bench(self) -> None:
         if not self._measurements.is_busy:
-            self._measurements.connect(*self._chosen())
+            instrument, device = self._chosen()
+            self._measurements.connect(instrument, device)
+            self._settings.instrument = instrument
+            if isinstance(device, str):
+                self._settings.device = device
 
     def simulate(self, model: Model) -> None:
         """Make this model the simulated device."""
         self._fitted = model
         if self.device.findText(_FITTED) < 0:
             self.device.insertItem(0, _FITTED)
-        self.instrument.setCurrentText(SIMULATOR)
+        if not is_simulated(self._chosen()[0]):
+            self.instrument.setCurrentText(SIMULATOR)
         self.device.setCurrentText(_FITTED)
         self.connect_bench()
 
@@ -88,13 +106,13 @@ class BenchBar(QWidget):
         self.output.setText(_OUTPUT_TEXTS[output])
         restyle(self.output, "badge", output)
         self.window().setWindowTitle(f"memrig - {heading} - {_OUTPUT_TEXTS[output]}")
-        self.problem.setText(in_window_words(measurements.problem))
+        self.problem.setText(measurements.problem)
         self.problem.setVisible(bool(measurements.problem))
         for widget in self.instrument, self.device:
             widget.setEnabled(not measurements.is_measuring)
         self.connect_button.setEnabled(not measurements.is_busy)
         self.find_button.setEnabled(not (measurements.is_busy or self._search.busy))
-        self._simulator_choices.setVisible(self._chosen()[0] == SIMULATOR)
+        self._simulator_choices.setVisible(is_simulated(self._chosen()[0]))
 
     def _identity(self) -> tuple[str, str, str]:
         measurements, bench = self._measurements, self._measurements.bench
@@ -105,17 +123,22 @@ class BenchBar(QWidget):
             return "real", "REAL INSTRUMENT", measurements.instrument
         device = measurements.device
         name = f"fitted {device.name}" if isinstance(device, Model) else device
-        return "simulated", "SIMULATED", str(name or measurements.instrument)
+        meter = measurements.instrument.partition(":")[2] if bench.virtual else ""
+        return (
+            "simulated",
+            f"SIMULATED {meter}".strip(),
+            str(measurements.attached or name or measurements.instrument),
+        )
 
     def _chosen(self) -> tuple[str, str | Model | None]:
         instrument = self.instrument.currentText().strip() or SIMULATOR
         device = self.device.currentText().strip() or DEFAULT_DEVICE
-        if instrument != SIMULATOR:
+        if not is_simulated(instrument):
             return instrument, None
         return instrument, self._fitted if self._fitted and device == _FITTED else device
 
     def _set_speed(self, text: str) -> None:
-        self._measurements.speed = _SPEEDS[text]
+        self._measurements.speed = self._settings.speed = _SPEEDS[text]
 
     def _find(self) -> None:
         self._search.start(lambda _: self._measurements.list_instruments(), self._offer)

@@ -1,71 +1,56 @@
-"""Runs as strokes for the four plots, few enough to draw at once however long the runs are."""
+"""Rows as strokes, few enough to draw at once however long the runs are."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import cycle
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ...data.cycles import cycle_numbers
 from ...data.run import Run
 from ...data.util.types import Bools, Floats, Ints
-from ...reporting.figures.style import BLACK, BLUE, GREEN, GREY, ORANGE, PURPLE, RED, SKY, envelope
+from ...reporting.figures.style import GREY, RED, envelope
 from .plot import Stroke, Style
 
 POINTS = 2400
 """About the most in one stroke. Several runs share it."""
-MOST_RUNS = 10
-RUN_COLOURS = (BLUE, GREEN, PURPLE, SKY, ORANGE)
+CYCLE_COLOURS = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#86d549", "#c8b900")
+"""From the first cycle to the latest: viridis, with a yellow that shows on white."""
+PALE = "60"
+"""The opacity to append to a colour."""
 _LEAST_ON_LOG_AXIS = 1e-16
 """Anything smaller is the rounding error of a zero."""
-
-
-class View(NamedTuple):
-    axis: str
-    values: Callable[[Run], Floats]
-    log: bool
-
-
-class Sketch(NamedTuple):
-    linear: list[Stroke]
-    logarithmic: list[Stroke]
-    history: list[Stroke]
-    voltage: list[Stroke]
 
 
 def _positive(values: Floats) -> Floats:
     return np.where((values > _LEAST_ON_LOG_AXIS) & (values < np.inf), values, np.nan)
 
 
-def _resistance(run: Run) -> Floats:
-    """Where a run has READs, only theirs: any other is at another voltage."""
+def magnitude(run: Run) -> Floats:
+    return _positive(np.abs(run.net_current))
+
+
+def resistance(run: Run) -> Floats:
+    """Where a run has READs, only theirs: any other is at another voltage. None where it is only a bound."""
+    return np.where(np.isnan(resistance_bound(run)), _resistance(run, run.net_current), np.nan)
+
+
+def resistance_bound(run: Run) -> Floats:
+    """The least that the resistance can be, in the rows whose current is below the meter's accuracy."""
+    accuracy = run.info.accuracy if run.info.source == "voltage" else None
+    floor = accuracy.current_offsets(run.limit) if accuracy else np.zeros(len(run))
+    return np.where(np.abs(run.net_current) < floor, _resistance(run, np.sign(run.voltage) * floor), np.nan)
+
+
+def _resistance(run: Run, current: Floats) -> Floats:
     reads = run.role == "READ"
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = np.where(reads | ~reads.any(), run.device_voltage / run.net_current, np.nan)
+        ratio = np.where(
+            (reads | ~reads.any()) & (run.set_voltage != 0), run.device_voltage / current, np.nan
+        )
     return _positive(np.where(np.isnan(run.resistance), ratio, run.resistance))
 
 
-CURRENT = View("Current (A)", lambda run: run.net_current, log=False)
-MAGNITUDE = View("|Current| (A)", lambda run: _positive(np.abs(run.net_current)), log=True)
-RESISTANCE = View("Resistance (Ω)", _resistance, log=True)
-
-
-def sketch(
-    runs: Sequence[Run], fitted: Mapping[Run, Run], view: View, span: tuple[float, float] | None
-) -> Sketch:
-    """`fitted` gives a model's answer to some of the runs. Only the rows within the time `span` are drawn."""
-    result, points = Sketch([], [], [], []), POINTS // max(len(runs), 1)
-    for run, colour in zip(runs, cycle(RUN_COLOURS)):
-        rows = _within(run.time, span)
-        result.voltage.extend(_set_level(run.time[rows], run.set_voltage[rows], points))
-        # Readings become dots under a model, or its line would hide theirs.
-        pen = _Pen(colour, points, "dots" if run in fitted else "line", marks_compliance=True)
-        _add(result, run, rows, view, pen)
-    for run in filter(fitted.__contains__, runs):
-        _add(result, fitted[run], _within(run.time, span), view, _Pen(BLACK, points, "hairline"))
-    return result
-
-
-class _Pen(NamedTuple):
+class Pen(NamedTuple):
     colour: str
     points: int
     style: Style
@@ -77,15 +62,28 @@ class _Pen(NamedTuple):
         yield from self._trace(time[kept], values[kept], np.ones(len(kept), dtype=bool))
         yield from self._compliance(time, values, limited)
 
-    def against_voltage(self, run: Run, values: Floats) -> Iterator[Stroke]:
+    def against_voltage(self, run: Run, voltage: Floats, values: Floats) -> Iterator[Stroke]:
         """Lines between far-apart rows would be loops that nobody measured, so only the latest are joined."""
         older = max(len(run) - self.points, 0)
         kept = _scattered(values[:older], self.points)
-        yield Stroke(run.voltage[kept], values[kept], self.colour + "70", "dots")
-        # The jump from a SET to a READ is no part of an I-V curve.
-        roles = run.role[older:]
-        yield from self._trace(run.voltage[older:], values[older:], roles == np.roll(roles, -1))
-        yield from self._compliance(run.voltage, values, run.compliance)
+        yield Stroke(voltage[kept], values[kept], self.colour + PALE, "dots")
+        yield from self._trace(voltage[older:], values[older:], _same_role(run.role[older:]))
+        yield from self._compliance(voltage, values, run.compliance)
+
+    def by_cycle(self, run: Run, voltage: Floats, values: Floats) -> Iterator[Stroke]:
+        """The first cycle, the latest and some between as lines, over a sample of all rows as dots."""
+        cycles = cycle_numbers(run)
+        numbers = np.unique(cycles)
+        if len(numbers) > len(CYCLE_COLOURS):
+            kept = _scattered(values, self.points // 2)
+            yield Stroke(voltage[kept], values[kept], GREY + PALE, "dots")
+        shares = np.linspace(0, 1, min(len(numbers), len(CYCLE_COLOURS)))
+        for share in shares:
+            rows = np.flatnonzero(cycles == numbers[round(share * (len(numbers) - 1))])
+            rows = rows[envelope(values[rows], self.points // len(shares))]
+            pen = self._replace(colour=CYCLE_COLOURS[round(share * (len(CYCLE_COLOURS) - 1))])
+            yield from pen._trace(voltage[rows], values[rows], _same_role(run.role[rows]))
+        yield from self._compliance(voltage, values, run.compliance)
 
     def _trace(self, x: Floats, y: Floats, joins: Bools) -> Iterator[Stroke]:
         finite = np.isfinite(x + y)
@@ -105,20 +103,18 @@ class _Pen(NamedTuple):
             yield Stroke(x[kept], y[kept], RED, "marks")
 
 
-def _add(result: Sketch, whole: Run, rows: slice, view: View, pen: _Pen) -> None:
-    run = whole.select(rows)
-    result.linear.extend(pen.against_voltage(run, CURRENT.values(run)))
-    result.logarithmic.extend(pen.against_voltage(run, MAGNITUDE.values(run)))
-    result.history.extend(pen.against_time(run.time, view.values(whole)[rows], run.compliance))
-    result.voltage.extend(pen.against_time(run.time, run.voltage, run.compliance))
+def _same_role(roles: np.ndarray) -> Bools:
+    """The jump from a SET to a READ is no part of an I-V curve."""
+    same: Bools = roles == np.roll(roles, -1)
+    return same
 
 
-def _set_level(time: Floats, level: Floats, points: int) -> Iterator[Stroke]:
+def set_level(time: Floats, level: Floats, points: int) -> Iterator[Stroke]:
     kept = envelope(level, points)
     yield Stroke(time[kept], level[kept], GREY, "dashes" if len(kept) == len(level) else "hairline")
 
 
-def _within(time: Floats, span: tuple[float, float] | None) -> slice:
+def within(time: Floats, span: tuple[float, float] | None) -> slice:
     """One more row on each side takes the line to the plot's edge."""
     if span is None:
         return slice(None)

@@ -7,6 +7,8 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox, QWidget
 
+from ...data.util.errors import MemrigError
+
 logger = logging.getLogger(__name__)
 
 Mode = QFileDialog.FileMode
@@ -28,7 +30,14 @@ def ask_for_files(
         dialog.setOption(QFileDialog.Option.DontConfirmOverwrite)
         dialog.setDefaultSuffix(start.suffix)
         dialog.selectFile(start.name)
-    dialog.filesSelected.connect(lambda names: chosen([Path(name) for name in names]))
+
+    def take(names: list[str]) -> None:
+        try:
+            chosen([Path(name) for name in names])
+        except MemrigError as error:
+            logger.error("%s", error)
+
+    dialog.filesSelected.connect(take)
     dialog.show()
 
 

@@ -10,17 +10,24 @@ from PySide6.QtWidgets import QSplitter, QTabWidget, QWidget
 from ...data.io.reading.reader import read_runs
 from ...data.run import Run
 from ...data.util.errors import MemrigError
-from ...procedures.bench.queue import MeasurementQueue
+from ...data.util.files import write_file
+from ...procedures.probing.catalogue import Catalogue, Contents
+from ...procedures.probing.recipe import Recipe
+from ...procedures.probing.station import ProbeStation
 from .assess_tab import AssessTab
 from .background import Background
 from .bench_bar import BenchBar
+from .cell_fields import CellFields
+from .cells_tab import CellsTab
 from .dialogs import Mode, ask_for_files, dismiss_message_box
 from .fit_tab import FitTab
 from .measure_panel import MeasurePanel
 from .messages import Messages
+from .recipe_panel import RecipePanel
+from .results_bar import ResultsBar
 from .run_list import RunList
 from .run_plots import RunPlots
-from .widgets import STYLE_SHEET, button, column, label, row
+from .widgets import STYLE_SHEET, column, scrolling
 
 logger = logging.getLogger(__name__)
 
@@ -28,38 +35,54 @@ _CONVERT_HINT = " `memrig convert` takes these options, and writes a file that o
 _SIZE = QSize(1440, 840)
 _REFRESH_MS = 50
 _REDRAW_MS = 200
+_DISK_MS = 2000
+"""How often the settings are saved if they changed, and the folder is searched for other programs' runs."""
 
 
 class MainWindow(QWidget):
-    def __init__(
-        self, measurements: MeasurementQueue, instrument: str, device: str | None, folder: Path
-    ) -> None:
+    def __init__(self, station: ProbeStation, settings_file: Path) -> None:
         super().__init__(acceptDrops=True)
-        self.measurements = measurements
+        self.station, self.measurements, self._settings_file = station, station.queue, settings_file
         self.messages = Messages()
-        self.bench_bar = BenchBar(measurements, instrument, device)
-        self.measure = MeasurePanel(measurements, folder)
+        self.bench_bar = BenchBar(station.queue, station.settings)
+        self.names = CellFields(station)
+        self.measure, self.recipe = MeasurePanel(station), RecipePanel(station)
         self.plots = RunPlots()
-        self.runs = RunList()
-        self.assessment = AssessTab(self.runs.finished_runs)
-        self.fitting = FitTab(self.runs.finished_runs, lambda: self.measure.run_folder)
-        self.tabs = QTabWidget()
-        self.open_button = button("Open files…", self._ask_for_files, "Or drop them on the window.")
-        self.remove = button("Remove", self.runs.remove_selected, "Off the list and the queue. Files stay.")
+        self.runs, self.cells = RunList(station), CellsTab(station)
+        self.assessment = AssessTab(self.runs.finished)
+        self.fitting = FitTab(self.runs.finished, lambda: station.folder)
+        self.results = ResultsBar(station, self.fitting)
+        self.modes, self.tabs = QTabWidget(), QTabWidget()
+        self.contents = Contents()
+        self._catalogue = Catalogue(station.folder)
+        self._reading, self._listing, self._saving = Background(self), Background(self), Background(self)
+        self._unread: list[Path] = []
+        self._listed_for: object = None
+        self._saved = self._known_problem = ""
         self._is_closing = self._may_close = False
         self._lay_out()
-        self.measure.queued.connect(self.runs.add_job)
-        self.fitting.simulate_requested.connect(self.bench_bar.simulate)
-        self._reading = Background(self)
-        self._unread: list[Path] = []
-        for period, action in (_REFRESH_MS, self._refresh), (_REDRAW_MS, self._redraw):
+        self._connect_panels()
+        for period, action in (
+            (_REFRESH_MS, self._refresh),
+            (_REDRAW_MS, self._redraw),
+            (_DISK_MS, self._use_disk),
+        ):
             timer = QTimer(self)
             timer.timeout.connect(action)
             timer.start(period)
         self._refresh()
 
     def open_files(self, paths: list[Path]) -> None:
-        self._unread += paths
+        """Measurements, or a plan for the recipe."""
+        for path in paths:
+            if path.suffix.lower() != ".toml":
+                self._unread.append(path)
+                continue
+            try:
+                self.station.open_recipe(Recipe.open(path))
+                self.modes.setCurrentWidget(self.recipe)
+            except MemrigError as error:
+                logger.error("%s", error)
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
         if any(url.isLocalFile() for url in event.mimeData().urls()):
@@ -73,7 +96,7 @@ class MainWindow(QWidget):
         if self._may_close and not self.measurements.is_measuring:
             return
         event.ignore()
-        self._is_closing = True
+        self._is_closing, self._known_problem = True, self.measurements.problem
         self.measurements.wind_down()
 
     def stop_work(self) -> None:
@@ -83,17 +106,37 @@ class MainWindow(QWidget):
         for work in self.findChildren(Background):
             work.close()
         self.messages.stop_listening()
+        self._save_settings(self.station.settings.model_dump_json(indent=2))
+
+    def _connect_panels(self) -> None:
+        def to_form(protocol: str, values: dict[str, str], step: int | None = None) -> None:
+            self.measure.take(protocol, values, step)
+            self.modes.setCurrentWidget(self.measure)
+
+        self.runs.settings_taken.connect(to_form)
+        self.recipe.edit_requested.connect(to_form)
+        self.measure.step_replaced.connect(lambda: self.modes.setCurrentWidget(self.recipe))
+        self.runs.open_requested.connect(self._ask_for_files)
+        self.cells.chosen.connect(self.runs.show_cells)
+        self.fitting.simulate_requested.connect(self.bench_bar.simulate)
 
     def _ask_for_files(self) -> None:
-        ask_for_files(self, "Open measurements", self.open_files, Mode.ExistingFiles, self.measure.run_folder)
+        ask_for_files(self, "Open measurements", self.open_files, Mode.ExistingFiles, self.station.folder)
 
     def _refresh(self) -> None:
         measurements = self.measurements
         is_ready = self.bench_bar.is_connected_as_shown and not self._is_closing
         dismiss_message_box()
         self.bench_bar.refresh()
-        self.measure.refresh(measurements.bench if is_ready else None)
+        self.names.refresh()
+        for panel in self.measure, self.recipe:
+            panel.refresh(measurements.bench if is_ready else None)
+        steps = len(self.station.recipe.steps)
+        self.modes.setTabText(self.modes.indexOf(self.recipe), f"Recipe ({steps})" if steps else "Recipe")
         self.runs.refresh()
+        self.cells.refresh()
+        self.results.refresh()
+        self._list_folder()
         self.assessment.refresh()
         self.fitting.refresh(bench_is_free=not measurements.is_busy)
         if self._unread and not self._reading.busy:
@@ -101,26 +144,64 @@ class MainWindow(QWidget):
             self._reading.start(lambda _: [run for path in paths for run in _read(path)], self.runs.add_runs)
         if self._is_closing and not measurements.is_busy:
             self._is_closing, self._may_close = False, True
-            if measurements.is_safe:
-                self.close()
-            else:
+            if not measurements.is_safe:
                 logger.error("Switch the output off by hand, and then close the window again.")
+            elif measurements.problem not in ("", self._known_problem):  # Such as a heater that is still on.
+                logger.error("See to that, and then close the window again.")
+            else:
+                self.close()
 
     def _redraw(self) -> None:
-        self.plots.refresh(self.runs.selection(), self.fitting.predictions)
+        self.plots.refresh(self.runs.selection, self.fitting.predictions)
+
+    def _use_disk(self) -> None:
+        self._listed_for = None
+        if not self._saving.busy and (text := self.station.settings.model_dump_json(indent=2)) != self._saved:
+            self._saving.start(lambda _: self._save_settings(text), lambda _: None)
+
+    def _save_settings(self, text: str) -> None:
+        self._saved = text
+        try:
+            write_file(self._settings_file, text, force=True)
+        except MemrigError as error:
+            logger.warning("The forms will not be remembered. %s", error)
+
+    def _list_folder(self) -> None:
+        """At once when the folder or the queue has changed, and until every cell is assessed."""
+        if self.station.folder.absolute() != self._catalogue.folder:
+            self._catalogue = Catalogue(self.station.folder)
+            self._listing.cancel()
+        catalogue, pending = self._catalogue, self.measurements.pending
+        wanted = catalogue, pending
+        if not self._listing.busy and (wanted != self._listed_for or not self.contents.is_assessed):
+            self._listed_for = wanted
+            self._listing.start(lambda _: catalogue.update(self.station.running_files()), self._show_contents)
+
+    def _show_contents(self, contents: Contents) -> None:
+        if contents is not self.contents:
+            self.contents = self.results.contents = contents
+            self.station.measured_cells = {cell.key for cell in contents.cells}
+            self.runs.show_contents(contents)
+            self.cells.show_contents(contents)
 
     def _lay_out(self) -> None:
         self.setStyleSheet(STYLE_SHEET)
         self.resize(_SIZE.boundedTo(self.screen().availableSize() * 0.95))
-        listing = QWidget()
-        buttons = row(self.open_button, self.remove)
-        listing.setLayout(column(label("Queue and runs", "heading"), self.runs, buttons))
+        self.modes.addTab(self.measure, "One run")
+        self.modes.addTab(self.recipe, "Recipe")
+        self.modes.setCurrentWidget(self.recipe if self.station.recipe.steps else self.measure)
+        self.tabs.addTab(self.cells, "Cells")
         self.tabs.addTab(self.assessment, "Assess")
         self.tabs.addTab(self.fitting, "Fit and export")
-        middle = _split(Qt.Orientation.Vertical, {self.plots: 620, self.messages: 60}, self.plots)
-        right = _split(Qt.Orientation.Vertical, {listing: 190, self.tabs: 470}, self.tabs)
-        panels = _split(Qt.Orientation.Horizontal, {self.measure: 330, middle: 600, right: 330}, middle)
-        layout = column(self.bench_bar, panels, tall=panels)
+        left, plots = QWidget(), QWidget()
+        left.setLayout(column(self.names, self.modes, tall=self.modes))
+        plots.setLayout(column(self.plots, self.results, tall=self.plots))
+        middle = _split(Qt.Orientation.Vertical, {plots: 640, self.messages: 40}, plots)
+        right = _split(Qt.Orientation.Vertical, {self.runs: 270, self.tabs: 390}, self.tabs)
+        panels = _split(Qt.Orientation.Horizontal, {left: 345, middle: 580, right: 345}, middle)
+        # On a screen that is too small, the panels scroll and the bar with Output off stays in sight.
+        below = scrolling(panels)
+        layout = column(self.bench_bar, below, tall=below)
         layout.setContentsMargins(8, 8, 8, 8)
         self.setLayout(layout)
 
@@ -130,7 +211,7 @@ def _read(path: Path) -> list[Run]:
     try:
         return read_runs(path)
     except MemrigError as error:
-        logger.error("%s%s", error, _CONVERT_HINT * (" --" in str(error)))
+        logger.error("%s%s", error, _CONVERT_HINT * ("“" in str(error)))
         return []
 
 

@@ -1,122 +1,189 @@
-"""The queue, the finished runs and the opened files, in one list."""
+"""The folder's runs, the opened files and the queue in one list, and what can be done with them."""
 
-import html
-from itertools import cycle
+from collections.abc import Collection
+from pathlib import Path
 
-from pymeasure.display.browser import Browser
-from PySide6.QtGui import QColor, QIcon, QPixmap
-from PySide6.QtWidgets import QHeaderView, QTreeWidgetItem
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
 
 from ...data.run import Run
-from ...procedures.bench.procedure import ProtocolProcedure
 from ...procedures.bench.queue import Job
+from ...procedures.probing.catalogue import CellKey, Contents, Source, StoredRun, has_ended_with_rows
+from ...procedures.probing.recipe import settings_of
+from ...procedures.probing.station import RECIPE, ProbeStation
 from ...procedures.protocols.registry import PROTOCOLS
 from ...reporting.figures.style import BLUE, GREY
-from .curves import MOST_RUNS, RUN_COLOURS
-from .widgets import ALARM, title_of
+from .table import Table, Text
+from .views import MOST_RUNS, colours_of
+from .widgets import ALARM, StartButton, button, column, label, row, title_of
 
-_COLOUR, _NAME, _PROGRESS, _STATUS = range(4)
-"""The columns of PyMeasure's browser."""
-_STATUS_COLOURS = {"running": BLUE, "failed": ALARM, "interrupted": ALARM, "cancelled": GREY}
-
-
-class _Entry(QTreeWidgetItem):
-    def __init__(self, source: Job | Run, summary: str = "") -> None:
-        super().__init__()
-        self.source, self._summary = source, summary
-        self.refresh()
-
-    def refresh(self) -> None:
-        source, info = self.source, self.source.info
-        if isinstance(source, Run):
-            name, status, details = source.name, "opened", info.notes
-        else:
-            name = info.path.name if info.path else title_of(source.protocol)
-            status = "cancelled" if source.status == "queued" and source.stop.is_set() else source.status
-            details = self._summary, PROTOCOLS.find(source.protocol).outcomes.get(status, "")
-        self.setText(_NAME, name)
-        self.setText(
-            _STATUS, f"{source.share:.0%}" if isinstance(source, Job) and status == "running" else status
-        )
-        self.setForeground(_STATUS, QColor(_STATUS_COLOURS.get(status, "#333333")))
-        lines = [line for line in (str(info.path.absolute()) if info.path else "", *details) if line]
-        for place in _NAME, _STATUS:
-            self.setToolTip(place, "".join(f"<p>{html.escape(line)}</p>" for line in lines))
+_COLUMNS = {"Cell": 70, "Run": 120, "Outcome": 110}
+_CELL, _RUN, _OUTCOME = range(len(_COLUMNS))
+_COLOURS = {"running": BLUE, "failed": ALARM, "interrupted": ALARM, "cancelled": GREY, "skipped": GREY}
 
 
-class RunList(Browser):  # type: ignore[misc]
+class RunList(QWidget):
     """Selects each measurement as it starts, so that the plots follow the queue."""
 
-    def __init__(self) -> None:
-        super().__init__(ProtocolProcedure, display_parameters=[], measured_quantities=[])
-        self.setHeaderLabels(["", "Run", "", "Status"])
-        self.setSortingEnabled(False)
-        self.setRootIsDecorated(False)
-        self.hideColumn(_PROGRESS)
-        header = self.header()
-        header.setStretchLastSection(False)
-        header.setMinimumSectionSize(20)
-        header.resizeSection(_COLOUR, 20)
-        header.setSectionResizeMode(_NAME, QHeaderView.ResizeMode.Stretch)
-        header.resizeSection(_STATUS, 85)
-        self._pending: list[tuple[Job, _Entry]] = []
-        self._followed: Job | None = None
-        self._selected: list[_Entry] = []
-        self.itemSelectionChanged.connect(self._note_selection)
+    open_requested = Signal()
+    settings_taken = Signal(str, object)
+    """A protocol, and the values for its form."""
 
-    def add_job(self, job: Job, summary: str) -> None:
-        entry = _Entry(job, summary)
-        self.addTopLevelItem(entry)
-        self._pending.append((job, entry))
+    def __init__(self, station: ProbeStation) -> None:
+        super().__init__()
+        self._station = station
+        self._contents = Contents()
+        self._outcomes: dict[Path, list[str]] = {}
+        self._own: list[Job | Run] = []
+        self._pending: list[Job] = []
+        self._followed: Job | None = None
+        self._landing: Job | None = None
+        self._cells: Collection[CellKey] = ()
+        self._swatches: dict[Source, str] = {}
+        self.table = Table(_COLUMNS, self._describe)
+        self.table.chosen.connect(self._colour_selection)
+        self.title = label(kind="heading")
+        self.all_runs = button("All runs", lambda: self.show_cells(()))
+        self.finish = button(
+            "Finish step", station.finish_step, "End this run now, keep its rows, and go on."
+        )
+        self.skip = button("Skip", self._skip, "Skip the selected steps that wait, or else the next.")
+        self.repeat = button(
+            "Repeat", self._repeat, "Run the selected step next, whatever its condition.", StartButton
+        )
+        self.open = button("Open files…", self.open_requested.emit, "Or drop them on the window.")
+        self.to_form = button("To form", self._to_form, "Give this run's settings back to its form.")
+        self.to_recipe = button(
+            "To recipe", self._to_recipe, "Add the selected runs to the recipe, in order."
+        )
+        steps, others = row(self.finish, self.skip, self.repeat), row(self.open, self.to_form, self.to_recipe)
+        self.setLayout(column(row(self.title, self.all_runs, wide=self.title), self.table, steps, others))
+        self._fill()
+
+    @property
+    def selection(self) -> list[Source]:
+        return self.table.selected
+
+    def finished(self) -> list[Source]:
+        """The selected runs that have ended with rows."""
+        return list(filter(has_ended_with_rows, self.selection))
 
     def add_runs(self, runs: list[Run]) -> None:
-        entries = [_Entry(run) for run in runs]
-        self.addTopLevelItems(entries)
-        if entries:
-            self._select_only(entries[0])
+        self._own += runs
+        self.show_cells(())
+        self._select(runs[:1] or self.selection)
 
-    def remove_selected(self) -> None:
-        """Take entries off the list, and out of the queue. Files stay, and so does the run in progress."""
-        for entry in list(self._selected):
-            if isinstance(entry.source, Job):
-                if entry.source.status == "running":
-                    continue
-                entry.source.stop.set()
-            self._pending = [pair for pair in self._pending if pair[1] is not entry]
-            self.takeTopLevelItem(self.indexOfTopLevelItem(entry))
+    def show_contents(self, contents: Contents) -> None:
+        self._contents = contents
+        self._outcomes = {path: it for cell in contents.cells for path, it in cell.outcomes.items()}
+        self._fill()
+
+    def show_cells(self, cells: Collection[CellKey]) -> None:
+        """List and select only these cells' runs. With none, all are listed again."""
+        self._cells = set(cells)
+        self._fill()
+        self._select(list(filter(has_ended_with_rows, self.table.items)) if cells else self.selection)
 
     def refresh(self) -> None:
-        for job, entry in list(self._pending):
-            if not job.is_pending:
-                self._pending.remove((job, entry))
-            if job.row_count and job is not self._followed:
-                self._followed = job
-                self._select_only(entry)
-            entry.refresh()
+        station, pending = self._station, self._station.queue.pending
+        if new := station.take_new_jobs():
+            if station.landing in new:  # A landing read is not saved, so only the latest is listed.
+                self._own, self._landing = (
+                    [it for it in self._own if it is not self._landing],
+                    station.landing,
+                )
+            self._own += new
+            self._pending += new
+            self._cells = ()
+            self._fill()
+        if self._pending:
+            self._follow()
+        selected = self.selection
+        self.finish.setEnabled(any(job.status == "running" for job in pending))
+        self.skip.setEnabled(any(job.status == "queued" and not job.finish.is_set() for job in pending))
+        self.repeat.setEnabled(
+            len(selected) == 1 and isinstance(selected[0], Job) and station.can_repeat(selected[0])
+        )
+        self.to_form.setEnabled(len(selected) == 1)
+        self.to_recipe.setEnabled(bool(selected))
 
-    def selection(self) -> list[Job | Run]:
-        return [entry.source for entry in self._selected]
+    def _follow(self) -> None:
+        latest = next((job for job in reversed(self._pending) if job.row_count), None)
+        if latest and latest is not self._followed and not self._cells:
+            self._followed = latest
+            self._select([latest])
+        self._pending = [job for job in self._pending if job.is_pending]
+        self.table.viewport().update()
 
-    def finished_runs(self) -> list[Run]:
-        """The selected runs that have ended with rows."""
-        return [run for each in self.selection() if (run := each.run if isinstance(each, Job) else each)]
+    def _fill(self) -> None:
+        own = {each.info.path.absolute() for each in self._own if isinstance(each, Job) and each.info.path}
+        items: list[Source] = [*(run for run in self._contents.runs if run.path not in own), *self._own]
+        if self._cells:
+            items = [
+                each for each in items if CellKey.of(each.info) in self._cells and each is not self._landing
+            ]
+        self.table.set_items(items)
+        names = [cell.name or "no name" for cell in self._cells]
+        whose = names[0] if len(names) == 1 else f"{len(names)} cells"
+        self.title.setText(f"Runs of {whose}" if names else "Runs and queue")
+        self.all_runs.setVisible(bool(names))
 
-    def _select_only(self, entry: _Entry) -> None:
-        self.clearSelection()
-        self.setCurrentItem(entry)
-        entry.setSelected(True)
+    def _select(self, sources: Collection[Source]) -> None:
+        self.table.select(sources)
+        self._colour_selection()
 
-    def _note_selection(self) -> None:
-        for entry in self._selected[:MOST_RUNS]:
-            entry.setIcon(_COLOUR, QIcon())
-        self._selected = sorted(self.selectedItems(), key=self.indexOfTopLevelItem)
-        for entry, colour in zip(self._selected[:MOST_RUNS], cycle(RUN_COLOURS)):
-            entry.setIcon(_COLOUR, _swatch(colour))
+    def _colour_selection(self) -> None:
+        shown = self.selection[-MOST_RUNS:]
+        colours = colours_of([each.info for each in shown])
+        self._swatches = dict(zip(shown, colours, strict=True)) if len(shown) > 1 else {}
+
+    def _describe(self, source: Source, place: int) -> Text:
+        info = source.info
+        if place == _CELL:
+            return Text(
+                info.cell, swatch=self._swatches.get(source, ""), tip=[f"{info.sample} {info.cell}".strip()]
+            )
+        if place == _RUN:
+            tip = [str(info.path.absolute()) if info.path else "", "Simulated" * info.simulated, *info.notes]
+            return Text(self._name(source), tip=tip)
+        status = _status(source)
+        phrases = self._outcomes.get(info.path.absolute(), []) if info.path and status != "running" else []
+        text = f"{source.share:.0%}" if isinstance(source, Job) and status == "running" else status
+        tip = [", ".join(phrases), source.remark if isinstance(source, Job) else ""]
+        return Text(phrases[0] if phrases else text, _COLOURS.get(status, ""), tip=tip)
+
+    def _name(self, source: Source) -> str:
+        if isinstance(source, Run):
+            return source.name
+        if isinstance(source, StoredRun):
+            protocol = next(
+                (name for name, it in PROTOCOLS.all().items() if it.__name__ == source.info.procedure), ""
+            )
+        else:
+            protocol = "landing" if source is self._landing else source.protocol
+        stem = source.info.path.stem if source.info.path else ""
+        number = stem[: len(stem) - len(stem.lstrip("0123456789"))]
+        return f"{number} {title_of(protocol)}".strip() if protocol and (number or not stem) else stem
+
+    def _skip(self) -> None:
+        self._station.skip([each for each in self.selection if isinstance(each, Job)])
+
+    def _repeat(self) -> None:
+        if isinstance(job := self.selection[0], Job):
+            self._station.repeat(job)
+
+    def _to_form(self) -> None:
+        self.settings_taken.emit(*settings_of(self.selection[0]))
+
+    def _to_recipe(self) -> None:
+        for protocol, values in [settings_of(each) for each in self.selection]:
+            self._station.add_step(protocol, values)
+        self._station.doubt(RECIPE)
 
 
-def _swatch(colour: str) -> QIcon:
-    square, icon = QPixmap(10, 10), QIcon()
-    square.fill(QColor(colour))
-    for mode in QIcon.Mode.Normal, QIcon.Mode.Selected:  # Qt would tint it in a selected row.
-        icon.addPixmap(square, mode)
-    return icon
+def _status(source: Source) -> str:
+    if not isinstance(source, Job):
+        return "opened" if isinstance(source, Run) else ""
+    if source.status == "queued" and (source.stop.is_set() or source.finish.is_set()):
+        return "cancelled" if source.stop.is_set() else "skipped"
+    return "complete" if source.status == "stopped" else source.status

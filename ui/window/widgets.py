@@ -1,26 +1,36 @@
 """The window's colours, and small parts that all its panels use."""
 
+import logging
 import re
 from collections.abc import Callable, Iterable
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QWheelEvent
+from PySide6.QtGui import QMouseEvent, QWheelEvent
 from PySide6.QtWidgets import (
     QBoxLayout,
     QComboBox,
+    QFrame,
     QHBoxLayout,
     QLabel,
     QLayout,
     QPushButton,
+    QScrollArea,
     QVBoxLayout,
     QWidget,
 )
+
+from ...data.util.errors import MemrigError
+from ...data.util.options import with_options
+from ...procedures.protocols.registry import PROTOCOLS
+
+logger = logging.getLogger(__name__)
 
 ALARM = "#b3261e"
 
 STYLE_SHEET = """
 QLabel[kind="heading"] { font-weight: bold; color: #1b3a57; padding-top: 4px; }
 QLabel[kind="reading"] { font-weight: bold; font-size: 12pt; }
+QLabel[kind="figures"] { font-weight: bold; font-size: 26pt; background: white; padding: 8px; }
 QLabel[kind="hint"] { color: #5c6670; }
 QLabel[kind="error"] { color: #b3261e; }
 QLabel[badge] { font-weight: bold; border-radius: 4px; padding: 2px 10px; color: white; }
@@ -36,6 +46,7 @@ QPushButton#outputOff { background: #c62828; padding: 13px 22px; }
 QPushButton#outputOff:pressed { background: #7f1212; }
 QPushButton#start { background: #0072b2; padding: 8px; }
 QPushButton#start[real="true"] { background: #6a3d9a; }
+QPushButton#confirm { background: #ffb000; font-weight: bold; border-radius: 4px; padding: 6px; }
 QPushButton#start:disabled { background: #b8c1c9; }
 """
 
@@ -61,10 +72,32 @@ def label(text: str = "", kind: str = "", *, wrap: bool = False) -> QLabel:
     return widget
 
 
-def button(text: str, action: Callable[[], object], tip: str = "") -> QPushButton:
-    widget = QPushButton(text)
+class StartButton(QPushButton):
+    """A button that sources."""
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        """A double click must not put the device through a run twice."""
+
+
+def button(
+    text: str,
+    action: Callable[[], object],
+    tip: str = "",
+    kind: type[QPushButton] = QPushButton,
+    name: str = "",
+) -> QPushButton:
+    """What `action` refuses becomes a message. `name` selects a style."""
+
+    def act() -> None:
+        try:
+            action()
+        except MemrigError as error:
+            logger.error("%s", error)
+
+    widget = kind(text)
+    widget.setObjectName(name)
     widget.setToolTip(tip)
-    widget.clicked.connect(lambda: action())
+    widget.clicked.connect(act)
     return widget
 
 
@@ -99,6 +132,19 @@ def title_of(name: str) -> str:
     return words.upper() if name in ("nplc", "stdp") else words.capitalize()
 
 
-def in_window_words(message: object) -> str:
-    """A message or help text, with the names of fields in place of the command line's options."""
-    return re.sub(r"(?<!\S)--([a-z][a-z-]*)", lambda match: title_of(match[1]), str(message))
+def in_window_words(text: str, protocol: str) -> str:
+    """A protocol's help text, with the labels of its fields in place of their keywords."""
+    return with_options(text, PROTOCOLS.find(protocol).parameters())
+
+
+def show_message(widget: QLabel, text: str, *, is_bad: bool = False) -> None:
+    widget.setText(text)
+    restyle(widget, "kind", "error" if is_bad else "")
+
+
+def scrolling(content: QWidget | None = None) -> QScrollArea:
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    if content:
+        area.setWidget(content)
+    return area

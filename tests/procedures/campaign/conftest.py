@@ -4,6 +4,7 @@ from contextlib import nullcontext
 import pytest
 
 from memrig.procedures.campaign import pools
+from memrig.reporting.tables.campaign import summary_csv
 from memrig.sim_backend import Simulated2450, serve
 
 
@@ -16,10 +17,14 @@ def in_process(monkeypatch):
         yield
 
 
+def _few_files(campaign):
+    return {"summary.csv": summary_csv(campaign), "report.html": "page"}
+
+
 @pytest.fixture
 def no_page(monkeypatch):
     """For a test that does not look at the report, whose figures take longer than all else."""
-    monkeypatch.setattr("memrig.reporting.pages.campaign.page.campaign_html", lambda campaign, where: "page")
+    monkeypatch.setattr("memrig.reporting.pages.campaign.page.campaign_files", _few_files)
 
 
 @pytest.fixture

@@ -197,3 +197,19 @@ def test_a_deleted_run_fails_a_real_device_and_nothing_is_sourced(bench, tmp_pat
         device = run_campaign(plan, tmp_path / "out", instrument=resource).devices[0]
         assert device.status == "failed" and f"{pattern[:3]}read is missing" in device.error
     assert simulator.record.on_intervals == []
+
+
+def test_every_step_is_checked_for_the_meter_that_answers_before_the_first_is_run(bench, tmp_path):
+    simulator, resource = bench
+    plan = write_plan(tmp_path, "[[device]]\nname = 'A'", QUICK_READ, QUICK_READ.replace("1 mA", "1.4 A"))
+    with pytest.raises(InstrumentError, match="Nothing was sourced, since 02-read"):
+        run_campaign(plan, tmp_path / "out", instrument=resource)
+    assert not simulator.record.on_intervals
+
+
+def test_a_simulated_meter_can_be_named_for_simulated_devices_only(tmp_path):
+    plan = write_plan(tmp_path, "[[device]]\nname = 'A'\nsimulate = 'short'", QUICK_READ)
+    (run,) = run_campaign(plan, tmp_path / "out", instrument="sim:2636B").devices[0].runs
+    assert read_run(tmp_path / "out" / run.file).info.accuracy.meter == "2636B"
+    with pytest.raises(MemrigError, match="no instrument is named"):
+        run_campaign(write_plan(tmp_path, PLACES, QUICK_READ), tmp_path / "real", instrument="sim:2636B")

@@ -8,13 +8,19 @@ from PySide6.QtCore import QEvent, QLocale
 from PySide6.QtWidgets import QApplication
 from window_user import User
 
+from memrig.data.util.options import options_as
 from memrig.procedures.bench.queue import MeasurementQueue
+from memrig.procedures.probing.settings import VARIABLE
 from memrig.sim_backend import Simulated2450, serve
-from memrig.sim_backend.keithley2450.commands import common
-from memrig.ui.window.application import application
-from memrig.ui.window.main_window import MainWindow
+from memrig.ui.window.application import application, new_window
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+
+@pytest.fixture(autouse=True)
+def own_settings(tmp_path, monkeypatch):
+    """No test, and no program that one starts, sees the user's own."""
+    monkeypatch.setenv(VARIABLE, str(tmp_path / "settings" / "window.json"))
 
 
 @pytest.fixture(params=["en_US", "de_DE"])
@@ -34,15 +40,16 @@ def open_window(tmp_path, monkeypatch, caplog):
     caplog.set_level(logging.INFO, "memrig")
     application()
 
-    def open_window(instrument="sim", device="resistor:1e6", bench_file=None):
-        window = MainWindow(MeasurementQueue(bench_file, "@py"), instrument, device, tmp_path / "runs")
+    def open_window(instrument="sim", device="resistor:1e6", bench_file=None, folder=tmp_path / "runs"):
+        window = new_window(MeasurementQueue(bench_file, "@py"), instrument, device, folder)
         window.resize(1280, 680)
         window.show()
         window.bench_bar.speed.setCurrentText("1000 × faster")
-        users.append(User(window, tmp_path / "runs"))
+        users.append(User(window, window.station.folder))
         return users[-1]
 
-    yield open_window
+    with options_as("label"):
+        yield open_window
     for user in users:
         user.measurements.close()
         user.window.stop_work()
@@ -56,10 +63,10 @@ def open_window(tmp_path, monkeypatch, caplog):
 
 
 @pytest.fixture
-def real(monkeypatch):
+def real():
     """A simulator on loopback that passes for hardware, with its address."""
     simulator = Simulated2450("resistor:1e6")
     with serve(simulator) as server:
-        monkeypatch.setattr(common, "SERIAL", f"044{server.port:05}")
+        simulator.serial_number = f"044{server.port:05}"
         simulator.address = server.resource_name
         yield simulator

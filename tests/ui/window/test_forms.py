@@ -31,7 +31,7 @@ def test_quantities_are_read_right_or_refused(open_window, locale):
         assert not user.fill("sweep", compliance=text), text
     assert not user.fill("sweep", compliance="1u", high="0,2")
     assert (fields["high"].text(), fields["high"].echo.text()) == ("0,2", "refused")
-    assert "as High: a comma" in panel.summary.text() and not panel.preview.strokes
+    assert "as “High”: a comma" in panel.summary.text() and not panel.preview.strokes
 
     user.measure("sweep", high="0.2", low="-1.5", duration="3.4")
     run = read_run(user.folder / "001_sweep.csv")
@@ -67,8 +67,9 @@ def test_wiring_follows_from_form_to_form_and_levels_do_not(open_window):
     form = user.window.measure.form
     assert form.fields["compliance"].text() == "" and form.values()["series_resistor"] == "1k"
     assert form.unfold.text() == "More (1 set)"
-    user.fill("sweep")
+    user.fill("sweep", temperature="85C")
     assert user.window.measure.form.values()["compliance"] == "1mA"
+    assert "temperature 358.15 K" in user.window.measure.summary.text()
 
 
 def test_the_wheel_changes_no_setting(open_window):
@@ -91,7 +92,7 @@ def test_a_real_instrument_has_no_default_levels_and_keeps_its_caps(open_window,
     for name in PROTOCOLS.all():
         assert not user.fill(name), name
     assert not user.fill("sweep", high="1", low="-1")
-    assert panel.summary.text().endswith("Give Compliance.")
+    assert panel.summary.text().endswith("Give “Compliance”.")
     assert panel.form.fields["compliance"].placeholderText() == "required"
     assert not user.fill("sweep", high="3", compliance="10u")
     assert "max_voltage" in panel.summary.text() and not real.record.on_intervals

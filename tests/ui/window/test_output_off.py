@@ -47,7 +47,7 @@ def test_it_stops_the_run_and_the_queue_but_not_a_fit(open_window, real, monkeyp
 def test_the_key_works_from_a_file_dialog_and_nothing_stays_modal(open_window, real):
     user = open_window(real.address)
     sourcing(user)
-    user.click(user.window.open_button)
+    user.click(user.window.runs.open)
     user.choose_file("missing.csv")
     assert QApplication.activeModalWidget() is None and "missing.csv" in user.messages
     dialog = user.window.findChild(QFileDialog)

@@ -12,14 +12,14 @@ from memrig.data import Run, read_run
 from memrig.reporting.figures.style import BLACK
 
 
-def test_measure_stop_fit_export_and_simulate(open_window, locale):
+def test_measure_stop_fit_export_and_simulate(open_window):
     user = open_window(device="tio2-volatile")
     window, fitting = user.window, user.window.fitting
     sweep = user.measure("sweep", high="6", low="-6 V", compliance="1u", interval="0.4")
     user.wait_for_badge("SIMULATED\ntio2-volatile")
 
     pulses = user.start("pulses", read_voltage="0.2", cycles="100000", compliance="1 µA")
-    user.wait_until(lambda: pulses.row_count > 20 and window.plots.reading.text())
+    user.wait_until(lambda: pulses.row_count > 20 and window.plots.is_live)
     user.wait_for_output("OUTPUT ON")
     user.click(window.bench_bar.output_off)
     user.wait_for_output("Output is off")
@@ -33,10 +33,14 @@ def test_measure_stop_fit_export_and_simulate(open_window, locale):
 
     user.select(0)
     assert user.analyse(window.assessment, window.assessment.assess).startswith("Memristive\nSIMULATED 001_")
+    assert fitting.model.currentText() == "auto"
+    fitting.model.setCurrentText("yakopcic-leakage")
     user.type(fitting.fix, "x0=0, tau=4200ms")
-    assert "95 % interval" in user.analyse(fitting, fitting.fit)
-    user.wait_until(lambda: window.plots.linear.strokes[-1].colour == BLACK)
-    assert window.plots.linear.strokes[-1].y == pytest.approx(sweep.run.net_current, abs=5e-8)
+    page = user.analyse(fitting, fitting.fit)
+    assert page.startswith("yakopcic-leakage: good") and "95 % interval" in page
+    assert all(reason in page for reason in fitting.result.reasons)
+    user.wait_until(lambda: window.plots.plots[0].strokes[-1].colour == BLACK)
+    assert window.plots.plots[0].strokes[-1].y == pytest.approx(sweep.run.net_current, abs=5e-8)
 
     assert user.write(fitting.save, "cell") == "Wrote cell.json."
     model = modeling.load_model(user.folder / "cell.json")
@@ -60,21 +64,20 @@ def test_the_queue_runs_in_order_and_replaces_no_file(open_window):
     user = open_window()
     user.folder.mkdir()
     (user.folder / "007_sweep.csv").write_text("mine")
-    user.type(user.window.measure.sample, "<b>a/b</b>")
-    user.type(user.window.measure.note, "probe 2")
+    user.type(user.window.names.sample, "<b>a/b</b>")
+    user.type(user.window.names.note, "probe 2")
     user.measurements.speed = 1
     jobs = [user.start("sweep", high=volts, low="0", duration="40") for volts in ("0.5", "0.7", "0.9")]
     user.select(1)
-    user.click(user.window.remove)
+    user.click(user.window.runs.skip)
     user.measurements.speed = 1000
-    user.wait_until(lambda: user.statuses == ["complete", "complete"])
+    user.wait_until(lambda: user.statuses == ["complete", "skipped", "complete"])
 
-    assert jobs[1].status == "cancelled"
     assert (user.folder / "007_sweep.csv").read_text() == "mine"
     runs = [read_run(user.folder / name) for name in user.files[1:]]
     assert [run.set_voltage.max() for run in runs] == [0.5, 0.9]
     assert (runs[0].info.sample, runs[0].info.metadata) == ("<b>a/b</b>", {"note": "probe 2"})
-    assert user.window.runs.selection() == [jobs[2]]
+    user.wait_until(lambda: user.window.runs.selection == [jobs[2]])
 
 
 def test_a_double_click_measures_once(open_window):
@@ -86,7 +89,8 @@ def test_a_double_click_measures_once(open_window):
         Qt.MouseButton.LeftButton,
         pos=start.mapTo(user.window, start.rect().center()),
     )
-    assert len(user.entries) == 1
+    user.settle()
+    assert len(user.files) == 1
 
 
 def test_a_run_that_cannot_be_saved_does_not_start(open_window):
@@ -102,7 +106,7 @@ def test_a_run_that_cannot_be_saved_does_not_start(open_window):
 def test_files_open_by_dialog_and_by_drop(open_window, shared, tmp_path):
     user = open_window()
     window, good, bad = user.window, shared / "real/nottingham/smooth_2.5V.txt", tmp_path / "<i>empty.csv"
-    user.click(window.open_button)
+    user.click(window.runs.open)
     user.choose_file(good)
     user.wait_for_plots(len(read_run(good)))
     assert "SIMULATED" not in window.plots.caption.text()

@@ -43,7 +43,9 @@ def campaign(
         from ....procedures.campaign.dry_run import rehearse_campaign
 
         with progress_bar("Rehearsing") as progress:
-            rehearsal = rehearse_campaign(plan, device=device, bench_file=bench, progress=progress)
+            rehearsal = rehearse_campaign(
+                plan, device=device, bench_file=bench, progress=progress, instrument=instrument
+            )
         _show_rehearsal(rehearsal)
         return
     if device:
@@ -100,6 +102,8 @@ def _show(done: "Campaign") -> None:
     simulated = " (simulated)" if any(it.simulated for it in done.devices) else ""
     print(f"{done.title}{simulated}: {counts}")
     print(f"Wrote {done.folder / 'summary.csv'} and {done.folder / 'report.html'}")
+    if len({it.sample for it in done.devices}) > 1:
+        print(f'To compare the samples: memrig study "{done.folder}" --by sample --out DIR')
     if skipped := done.planned - len(done.devices):
         print(f"Skipped: {skipped} of {done.planned}. The same command asks for them again.")
     if any(it.spice == "not checked" for it in done.devices):

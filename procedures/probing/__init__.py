@@ -1,0 +1,1 @@
+"""A day at the probe station: all that the window does, without the window."""
