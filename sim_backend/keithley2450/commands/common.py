@@ -1,13 +1,12 @@
 """The IEEE 488.2 commands, which every command set has."""
 
-from ...core.commands import common_commands, query, setting
+from ...core.commands import common_commands, setting
 from ...core.events import Refusal
 from ...core.parameters import Choice
 from ...core.scpi import Command
 from .. import event_codes
 from ..instrument import Instrument
 
-SERIAL = "SIM00001"
 LANGUAGES = ("SCPI", "TSP", "SCPI2400")
 
 
@@ -23,7 +22,6 @@ def _choose_language(unit: Instrument, language: str) -> None:
 
 COMMANDS = [
     *common_commands(in_run=True),
-    query("*IDN", lambda unit: unit.identity().replace("SIM00001", SERIAL)),
     Command("*RST", _reset, in_run=True),
     Command("*TRG", lambda unit: unit.trigger.events.raise_event("COMM"), in_run=True),
     *setting("*LANG", Choice(*LANGUAGES), lambda unit: unit.language, _choose_language),
