@@ -38,6 +38,8 @@ class DataSummary:
     """The length of the longest run."""
     g_read: tuple[float, float] = (0.0, 0.0)
     """A low and a high value of I/V, at the lowest voltages only."""
+    i_limit: float = 0.0
+    """The least current that flowed in compliance, or 0 if no row is in it."""
     set_polarity: int = 1
     """The sign of the voltage that raises the conductance more."""
 
@@ -95,8 +97,15 @@ def summarize(runs: Sequence[Run]) -> DataSummary:
         stress_time=max(float(spacing[stressed].sum() / excursions), interval),
         duration=max(float(np.ptp(run.time)) for run in runs if len(run)),
         g_read=(float(read_low), float(read_high)),
+        i_limit=min(
+            (float(np.nanmin(np.abs(it.current[it.compliance]))) for it in runs if _limited(it)), default=0.0
+        ),
         set_polarity=_set_polarity(voltage[away], np.log(conductance)),
     )
+
+
+def _limited(run: Run) -> bool:
+    return run.info.source == "voltage" and bool(np.isfinite(run.current[run.compliance]).any())
 
 
 def _lack(runs: Sequence[Run], voltage: Floats, current: Floats, spacing: Floats) -> str:

@@ -21,11 +21,11 @@ def charge(rows: int, all_independent: bool = False) -> float:
     return float(independent ** (1 / independent))
 
 
-def is_better(larger: Candidate, smaller: Candidate, weight: float = 1.0) -> bool:
-    """Whether the candidate with more parameters earns them, with each charged `weight` times."""
+def is_better(larger: Candidate, smaller: Candidate) -> bool:
+    """Whether the candidate with more parameters earns them."""
     if not math.isfinite(larger.cost):
         return False
-    extra = weight * max(len(larger.space.names) - len(smaller.space.names), 1)
+    extra = max(len(larger.space.names) - len(smaller.space.names), 1)
     return not smaller.is_within(charge(len(larger.residuals), larger.reaches_the_noise()) ** extra, larger)
 
 

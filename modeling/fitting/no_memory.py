@@ -51,6 +51,13 @@ class NoMemory:
         limit = np.where(data.censored, np.abs(data.response), np.inf)
         return np.clip(curve, -limit, limit)
 
+    def ratio_at_zero(self, position: Floats) -> Floats:
+        """The conductance nearest to 0 V on one side, over that on the other; 1 if there is one side."""
+        stimulus = self.cost.data.stimulus
+        nearest = [np.where(sign * stimulus > 0, sign * stimulus, np.inf).argmin() for sign in (1, -1)]
+        above, below = (self._line * np.exp(self._basis @ position) / stimulus)[nearest]
+        return np.array([above / below if stimulus.min() < 0 < stimulus.max() else 1.0])
+
     def residuals(self, position: Floats) -> Floats:
         return self.cost.residuals(self.predict(position))
 

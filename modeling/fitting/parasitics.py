@@ -13,8 +13,8 @@ from .space import PARASITICS, SLOW_BRANCH, Space
 _STEPS = 7
 _SLOW_TIMES, _SLOW_CONDUCTANCES = 5, (0.03, 0.2, 1.0)
 """The grid on which a slow branch is first tried. The conductances are shares of the OFF state's."""
-_SLOW_CHARGE = 4.0
-"""A slow branch can imitate much else, and misleads at other rates. So it must earn its place clearly."""
+_NEAR_ZERO, _CLOSER_AT_ZERO = 0.05, 0.8
+"""Within this share of the peak level, a slow branch must bring the cost down to this share."""
 _PROMISING = 0.99
 """A slow branch that does not reach this share of the cost on that grid is tried no further."""
 
@@ -33,11 +33,11 @@ def pruned(start: Candidate, removable: Sequence[str]) -> Candidate:
     found = start
     for names in SLOW_BRANCH, *((name,) for name in PARASITICS if name not in SLOW_BRANCH):
         if all(name in removable and name in found.space.names for name in names):
-            weight = _SLOW_CHARGE if names is SLOW_BRANCH else 1
+            earns = _earns_slow_branch if names is SLOW_BRANCH else is_better
             without = found.within(found.space.holding(dict.fromkeys(names, 0.0)))
-            if is_better(found, without, weight):
+            if earns(found, without):
                 without = without.improved(3, 1e-2)
-            found = found if is_better(found, without, weight) else without
+            found = found if earns(found, without) else without
     return replace(found, independent=start.independent)
 
 
@@ -48,6 +48,13 @@ def expecting(space: Space, known: Candidate) -> Space:
     return replace(
         space, guesses={**space.guesses, **{name: Guess.around(values[name], 2) for name in found}}
     )
+
+
+def _earns_slow_branch(with_it: Candidate, without: Candidate) -> bool:
+    """It can imitate a state, and then misleads at other rates. Near 0 V only capacitors give a current."""
+    level = np.abs(with_it.problem.data.level)
+    own, other = (np.sum(it.residuals[level <= _NEAR_ZERO * level.max()] ** 2) for it in (with_it, without))
+    return bool(own < _CLOSER_AT_ZERO * other) and is_better(with_it, without)
 
 
 def _with_slow_branch(start: Candidate) -> Candidate:
@@ -61,4 +68,4 @@ def _with_slow_branch(start: Candidate) -> Candidate:
     if tried.misfit > _PROMISING * start.misfit and not start.model.named_values["capacitance"]:
         return start
     tried = tried.improved(_STEPS, 2e-3)
-    return tried if is_better(tried, start, _SLOW_CHARGE) else start
+    return tried if _earns_slow_branch(tried, start) else start

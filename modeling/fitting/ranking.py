@@ -80,8 +80,12 @@ class Ranking:
         return self._score(fit.problem, fit.point) * (1 + _UNPHYSICAL_CHARGE * decades)
 
     def without_memory(self, whole: FitData) -> Rank:
-        curves = [NoMemory(self.problem.cost, knots) for knots in KNOTS]
-        score, count = min((self._score(curve, curve.fitted()), len(curve.lower)) for curve in curves)
+        def scored(curve: NoMemory) -> tuple[float, int]:
+            point = curve.fitted()
+            factor = 1 + _UNPHYSICAL_CHARGE * _beyond_a_kink(curve.ratio_at_zero(point.position))
+            return self._score(curve, point) * factor, len(point.position)
+
+        score, count = min(scored(NoMemory(self.problem.cost, knots)) for knots in KNOTS)
         return Rank(NO_MEMORY, count, binned_nrmse(whole), score, bool(self.folds))
 
     def _score(self, objective: Problem | NoMemory, point: Point) -> float:
@@ -125,8 +129,11 @@ def _kink(fit: Candidate) -> float:
     currents = (
         Solver(model.definition).play_many(np.tile(model.values, (len(states), 1)), drive, states).current
     )
-    decades = np.abs(np.log10(-currents[:, 0] / currents[:, 1]))
-    return float(np.clip(np.nan_to_num(decades).max() - math.log10(_MOST_KINK), 0, 6))
+    return _beyond_a_kink(-currents[:, 0] / currents[:, 1])
+
+
+def _beyond_a_kink(ratios: Floats) -> float:
+    return float(np.clip(np.nan_to_num(np.abs(np.log10(ratios))).max() - math.log10(_MOST_KINK), 0, 6))
 
 
 def _read_disturb(fit: Candidate) -> float:

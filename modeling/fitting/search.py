@@ -149,7 +149,10 @@ class Stages:
 
     @cached_property
     def rough(self) -> Problem:
-        return self._searched.on(self.whole.data.subsample(detail=1), tolerance=3e-3)
+        data = self.whole.data
+        # A switch between two rows needs every row to be placed right.
+        whole = len(data) <= _FEW_ROWS / 2 and data.switches_abruptly
+        return self._searched.on(data if whole else data.subsample(detail=1), tolerance=3e-3)
 
     @cached_property
     def fine(self) -> Problem:

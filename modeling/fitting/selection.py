@@ -55,7 +55,7 @@ class Selection:
         if not any(it.reaches_the_noise() for it in _leaders(field, 1)):
             field += [self._extended(it, pilot) for it in extensions]
         self._each(_hopefuls(field, 4), lambda it: self._advance(it, 3 * WAVE), 0.65, 0.8)
-        self._each(_hopefuls(field, 2), lambda it: it.go_on().run(min(6 * WAVE, self.most_starts)), 0.8, 0.9)
+        self._each(_hopefuls(field, 2), self._persist, 0.8, 0.9)
         field = _leaders(field, len(field))
         fits = parallel_map(lambda it: self._refined(it, it in field[:_REFINED]), field)
         self.report(0.95)
@@ -69,7 +69,7 @@ class Selection:
         searches = [entrant.search(self.stages, self.seed, each, leak) for each in polarities]
         parallel_map(lambda search: search.wave(), searches)
         reversed_ = searches[-1].best.cost < _WRONG_WAY * searches[0].best.cost
-        search = self._behind_a_resistance(self._advance(searches[reversed_], 2 * WAVE))
+        search = self._behind_a_resistance(self._advance(searches[reversed_], self._starts(2)))
         return search, -1 if reversed_ else 1
 
     def _shared(self, pilot: Search | None) -> list[str]:
@@ -92,6 +92,13 @@ class Selection:
             found = with_parasitics(search.best, [it for it in self.addable if it != _LEAK])
             search.adopt(found, expecting(found.space, found))
         return search
+
+    def _persist(self, search: Search) -> Search:
+        return search.go_on().run(min(self._starts(5), self.most_starts))
+
+    def _starts(self, waves: int) -> int:
+        """Abrupt switching gives the cost many more minima."""
+        return waves * WAVE * (3 if self.stages.whole.data.switches_abruptly else 1)
 
     def _behind_a_resistance(self, search: Search) -> Search:
         """A large series resistance changes every other parameter, so no descent from zero finds it."""

@@ -65,12 +65,29 @@ def guess(data: DataSummary) -> dict[str, Guess]:
         "t_min": held_at(float(f"{data.interval / 1000:.1g}")),
         "V_dead": held_at(dead_voltage(data)),
     }
-    if high > 30 * low and data.g_on < 1.5 * high:
-        # An ohmic ON state far above OFF is a filament, which snaps to about the conductance that was seen.
-        guesses["G_on"] = Guess(high, 0.7 * high, 1.2 * high)
-        guesses["slide_set"] = Guess(4, 0, 10)
-        guesses["V_reset"] = Guess(0.6 * data.v_neg, 0.1 * data.v_neg, data.v_neg)
-    return guesses
+    is_filament = high > 30 * low and data.g_on < 1.5 * high
+    return guesses | (_of_a_filament(data) if is_filament else {})
+
+
+def _of_a_filament(data: DataSummary) -> dict[str, Guess]:
+    """For an ohmic ON state far above OFF. It SETs at the highest voltage and RESETs at the most current."""
+    reset = min(data.i_neg / data.g_on, data.v_neg)
+    # The threshold must fall as far as the compliance takes the voltage.
+    slide = min(math.log(2 * data.v_pos * data.g_on / max(data.i_pos, data.i_limit)), 9)
+    sharpness, flat = Guess(20, 5, 50), Guess(0, -0.3, 0.5)
+    return {
+        "G_on": Guess(data.g_on, 0.7 * data.g_on, 1.1 * data.g_on),
+        "b_on_p": flat,
+        "b_on_n": flat,
+        "V_set": Guess(data.v_pos, 0.5 * data.v_pos, 1.5 * data.v_pos),
+        "V_reset": Guess(1.05 * reset, 0.8 * reset, 1.3 * reset),
+        "eta_set": sharpness,
+        "eta_reset": sharpness,
+        "slide_set": Guess(slide, slide - 3, slide + 3),
+        "slide_reset": Guess(0.5, -1, 2),
+        "mix": Guess(0.1, 0.03, 0.5),
+        "x0": Guess(0, 0, 0.2),
+    }
 
 
 def _growth(state: str, side: str) -> Parameter:
