@@ -31,6 +31,7 @@ from pymeasure.instruments.keithley import Keithley2450
 from memrig.procedures import measure, open_bench, switch_off
 from memrig.procedures.bench import connection
 from memrig.sim_backend import Simulated2450, serve, simulator_for
+from memrig.sim_backend.core.simulator import Simulator
 
 TERMINATORS = {"read_termination": "\n", "write_termination": "\n"}
 PULSES = (*MEMRIG, "measure", "pulses", "--compliance", "1uA", "--set-voltage", "10", "--read-voltage", "0.2")
@@ -78,7 +79,7 @@ def stock_sweep() -> None:
     smu.adapter.close()
 
 
-def off_after(simulator: Simulated2450, moment: float) -> float:
+def off_after(simulator: Simulator, moment: float) -> float:
     went_off = simulator.record.on_intervals[-1][1]
     assert went_off is not None
     return went_off - moment

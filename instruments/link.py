@@ -83,7 +83,7 @@ class Link(Adapter):  # type: ignore[misc]
         self._first_byte = ""
         # A serial port's replies end in CR, LF or both, as set on the instrument's panel.
         self._knows_ending = not self.is_serial
-        serial = {"baud_rate": self._baud_rate, "write_termination": "\r"} if self.is_serial else {}
+        serial: dict[str, Any] = {"baud_rate": self._baud_rate} if self.is_serial else {}
         try:
             self.connection = self._manager.open_resource(
                 self.resource,
@@ -91,7 +91,8 @@ class Link(Adapter):  # type: ignore[misc]
                 encoding="latin-1",  # Any byte is then text, and a garbled reply is named as one.
                 timeout=1000 * self._seconds,
                 open_timeout=round(1000 * TIMEOUT),
-                **{"write_termination": "\n", **serial},
+                write_termination="\r" if self.is_serial else "\n",
+                **serial,
             )
         except Exception as error:  # The backends raise every type, plain Exception among them.
             raise NoReply(

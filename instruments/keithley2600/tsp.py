@@ -75,10 +75,10 @@ class TspMeter(SourceMeter):
 
     def _evaluate(self, statements: str, expressions: list[str]) -> list[str]:
         printed = ", ".join([*expressions, "errorqueue.count", '"ok"'])
-        reply = self.ask(f"{statements}print({printed})")
-        *values, count, mark = ["", *reply.split("\t")]
-        if mark != "ok" or len(values) != len(expressions) + 1:
+        reply: str = self.ask(f"{statements}print({printed})")
+        if not reply.endswith("\tok") or reply.count("\t") != len(expressions) + 1:
             raise garbled(reply)
+        *values, count, _ = reply.split("\t")
         if not is_close(count, 0):
             errors = self._errors()
             if not errors:
@@ -86,7 +86,7 @@ class TspMeter(SourceMeter):
             cure = next((_CURES[code] for code, _ in errors if code in _CURES), USUAL_CURE)
             named = "; ".join(f"{code}, {text}" for code, text in errors[:3])
             raise InstrumentError(f"The instrument reported {named}. {cure}")
-        return values[1:]
+        return values
 
     def _replies_to(self, line: str) -> float:
         return line.count("print(")

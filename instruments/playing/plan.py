@@ -97,17 +97,18 @@ class Plan(ABC, Generic[AnySegment]):
 
     def _setup(self, limit: float, shortest_slot: float) -> Setup:
         accuracy, source = self.specification.accuracy, self.waveform.source
-        peak, sourced, measured = self.volts, accuracy.voltage_range, accuracy.current_range
-        if source == "current":
-            peak, sourced, measured = self.amperes, measured, sourced
+        if source == "voltage":
+            sourced, measured = accuracy.voltage_range(self.volts), accuracy.current_range(limit)
+        else:
+            sourced, measured = accuracy.current_range(self.amperes), accuracy.voltage_range(limit)
         return Setup(
             source=source,
-            peak=peak,
+            peak=self.volts if source == "voltage" else self.amperes,
             limit=limit,
             nplc=self.specification.choose_nplc(shortest_slot, self._nplc),
             floats=self._floats,
-            source_range=sourced(peak),
-            measure_range=measured(limit),
+            source_range=sourced,
+            measure_range=measured,
         )
 
     def _check_envelope(self) -> None:
