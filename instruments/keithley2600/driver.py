@@ -91,7 +91,7 @@ class Keithley2600(TspMeter):
         others = [each for each in self.specification.channels if each != self.channel]
         outputs = zip(others, self.numbers(*(f"smu{each}.source.output" for each in others)), strict=True)
         return [
-            f"Command set: TSP. Mains: {self.line_frequency:g} Hz. Channel: {self.channel}.",
+            f"Command set: TSP. Mains: {self.line_frequency:g} Hz.",
             *(f"Channel {each}, which memrig leaves alone: {'ON' if on else 'off'}." for each, on in outputs),
         ]
 

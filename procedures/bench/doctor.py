@@ -33,6 +33,7 @@ def describe_connection(bench: Bench) -> list[str]:
     """What can be learnt of a connected instrument without changing a setting."""
     problems = bench.smu.logged_problems()
     file = bench.file
+    place = f"channel {bench.smu.channel}" if bench.smu.channel else f"{file.terminals} terminals"
     caps = {"V": file.max_voltage, "A": file.max_current}
     caps_text = ", ".join(format_quantity(cap, unit) for unit, cap in caps.items() if cap)
     return [
@@ -40,7 +41,7 @@ def describe_connection(bench: Bench) -> list[str]:
         *bench.smu.describe(),
         "Output: off." if bench.smu.is_off() else "Output: ON. `memrig off` switches it off.",
         f"Event log: {problems or 'empty'}.",
-        f"Wiring: {file.terminals} terminals, {file.wires} wires.",
+        f"Wiring: {place}, {file.wires} wires.",
         f"Caps: {caps_text}." if caps_text else f"Caps: none. Set them in {users_file()}",
     ]
 

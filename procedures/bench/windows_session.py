@@ -51,9 +51,11 @@ def _keep_window(action: Callable[[], None]) -> None:
 
     # A top-level window that is never shown. One for messages only would miss the broadcast.
     window = user32.CreateWindowExW(0, "STATIC", "memrig", 0, 0, 0, 0, 0, None, None, None, None)
+    if not window:  # A service has no desktop, and so no log-off either.
+        return
     replace = user32.SetWindowLongPtrW if sys.maxsize > 2**32 else user32.SetWindowLongW
     replace.argtypes = [wintypes.HWND, ctypes.c_int, procedure_type]
     replace(window, _WINDOW_PROCEDURE, on_message)
     message = wintypes.MSG()
-    while window and user32.GetMessageW(ctypes.byref(message), None, 0, 0) > 0:
+    while user32.GetMessageW(ctypes.byref(message), None, 0, 0) > 0:
         user32.DispatchMessageW(ctypes.byref(message))

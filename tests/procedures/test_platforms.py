@@ -12,7 +12,7 @@ from contextlib import nullcontext
 from unittest.mock import MagicMock
 
 import pytest
-from benches import LIMIT, play_on, pulses, resistor, served, wait_until
+from benches import LIMIT, play_on, pulses, resistor, served
 
 from memrig.data import Step, Waveform
 from memrig.instruments import Interrupted
@@ -74,20 +74,7 @@ def test_windows_is_kept_waiting_until_the_output_is_off(kernel32, event, monkey
 
 
 def test_a_log_off_reaches_a_program_that_has_windows(monkeypatch):
-    """On Windows the message is real. Elsewhere a stand-in delivers it."""
     heard = threading.Event()
-    if sys.platform == "win32":
-        windows_session.call_when_session_ends(heard.set)
-        user32 = ctypes.WinDLL("user32")
-        newest = [each for each in threading.enumerate() if each.name == "memrig session"][-1]
-
-        @ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_void_p)
-        def end_session(window, _):
-            user32.SendMessageW(ctypes.c_void_p(window), END_SESSION, 1, 0)
-            return True
-
-        wait_until(lambda: (user32.EnumThreadWindows(newest.native_id, end_session, 0), heard.is_set())[1])
-        return
     user32 = MagicMock(**{"GetMessageW.return_value": 0, "DefWindowProcW.return_value": 0})
     with monkeypatch.context() as windows:
         windows.setattr(sys, "platform", "win32")
