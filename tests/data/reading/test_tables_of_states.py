@@ -162,7 +162,8 @@ def test_a_sheet_for_each_state(read):
     assert_near(assess(read(lab.xlsx(**sheets))), on_off=np.median(KEPT_OFF) / np.median(KEPT_ON))
     sheets = {name: [["Cycle", "R"], *lab.cells(N, each)] for name, each in [("LRS", ON), ("HRS", OFF)]}
     found = assess(read(lab.xlsx(**sheets)))
-    assert (found.verdict, found.values["endurance"]) == ("memristive", (ROWS, ">"))
+    assert found.verdict == "memristive"
+    assert_near(found, r_on=np.median(ON), r_off=np.median(OFF))
 
 
 @pytest.mark.parametrize("width", [1e-3, 20])
