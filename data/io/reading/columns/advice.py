@@ -176,7 +176,7 @@ def _state_guesses(table: Table, rest: list[Column], labels: Roles) -> Iterator[
     size = peak(readings[0].numbers)
     in_ohms = size > _SMALLEST_RESISTANCE
     if len(readings) == 2 and (not any(column.is_swept for column in readings) or not is_count):
-        by_size = sorted(readings, key=lambda column: np.median(np.abs(column.present)), reverse=not in_ohms)
+        by_size = sorted(readings, key=lambda column: column.usual_size, reverse=not in_ohms)
         axis = dict.fromkeys(axes, "cycle" if is_count else "time")
         yield labels | axis | dict(zip(by_size, ("r_on", "r_off"), strict=True))
     if _are_alike(readings):

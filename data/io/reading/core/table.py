@@ -146,6 +146,10 @@ class Column:
         return self.numbers[np.isfinite(self.numbers)]
 
     @cached_property
+    def usual_size(self) -> float:
+        return float(np.median(np.abs(self.present))) if len(self.present) else 0.0
+
+    @cached_property
     def is_one_bias(self) -> bool:
         """Whether the numbers keep to one magnitude, as a read voltage does."""
         size = np.abs(self.present)

@@ -98,9 +98,10 @@ def quantity_of(role: str, trace: Trace, options: ReadOptions) -> str:
         return role.removeprefix("set_").removeprefix("off_")
     columns = [trace[each] for each in STATE_ROLES if each in trace]
     stated = [c.meaning.quantity for c in (trace[role], *columns) if c.meaning.evidence > Evidence.INITIAL]
-    is_small = max(peak(column.numbers) for column in columns) < _SMALLEST_RESISTANCE
-    sizes = [np.median(np.abs(column.present)) for column in columns if len(column.present)]
-    is_small |= len(sizes) == 2 and _MOST_MICROAMPERES > sizes[0] > sizes[1]
+    sizes = [column.usual_size for column in columns]
+    is_small = max(sizes) < _SMALLEST_RESISTANCE or (
+        len(sizes) == 2 and _MOST_MICROAMPERES > sizes[0] > sizes[1]
+    )
     known = [quantity for quantity in (*stated, *options.units) if quantity in READINGS]
     return known[0] if known else "current" if is_small else "resistance"
 
