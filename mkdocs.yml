@@ -14,32 +14,41 @@ markdown_extensions:
   - pymdownx.superfences
 nav:
   - Tutorial: index.md
-  - Measure:
-      - First contact with a 2450: first-contact.md
+  - Measure a device:
+      - First contact: first-contact.md
       - Safety: safety.md
-      - Measuring: measuring.md
-      - The window: window.md
-      - Campaigns: campaigns.md
-  - Analyse:
+      - The meters: meters.md
+      - Protocols: measuring.md
+      - A day at the probe station: window.md
+      - Unattended campaigns: campaigns.md
+  - Understand the data:
       - Reading files: reading-files.md
-      - Assessing: assessing.md
-      - Fitting: fitting.md
-      - The next measurement: suggest.md
+      - Is it a memristor?: assessing.md
+      - Comparing samples: study.md
       - Reports: report.md
-  - Simulate:
-      - Export and validate: export.md
-      - The neuron: neuron.md
+  - Get a model that predicts:
+      - Fitting: fitting.md
+      - Can it be trusted?: score.md
+      - The next measurement: suggest.md
+      - Variability: variability.md
+      - The models: models.md
+  - Use the model:
+      - In a circuit simulator: export.md
+      - In a network: networks.md
+      - In a neuron: neuron.md
       - The paper, reproduced: paper.md
-      - The simulated 2450: simulator.md
-  - Extend:
+  - Test your own scripts:
+      - The simulated meters: simulator.md
+      - The 2450: simulated-2450.md
+      - The 2400: simulated-2400.md
+      - The 2600: simulated-2600.md
+  - Extend memrig:
       - Add a model: add-a-model.md
       - Add a protocol: add-a-protocol.md
       - Architecture: architecture.md
-  - Reference:
+  - Look up:
       - Commands: commands.md
       - Python API: api.md
-      - Models: models.md
-      - Variability: variability.md
       - Run files: run-files.md
       - Limits: limits.md
       - Benchmarks: benchmarks.md
