@@ -5,6 +5,7 @@ figures, for two samples of cells that were swept for 100 cycles of 80 readings 
 "growth" to run one part.
 """
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -52,16 +53,19 @@ def write_cells(folder: Path, count: int) -> None:
 
 
 def growth() -> None:
-    costs = {}
+    seconds = {}
     for count in 100, 1000:
         with tempfile.TemporaryDirectory() as scratch:
             runs, out = Path(scratch, "runs"), Path(scratch, "study")
             write_cells(runs, count)
-            costs[count] = process_cost([*MEMRIG, "study", runs, "--by", "sample", "--out", out])
+            before = os.times()
+            wall, megabytes = process_cost([*MEMRIG, "study", runs, "--by", "sample", "--out", out])
+            # Other work on the machine does not change CPU time, but Windows reports none for a child.
+            seconds[count] = sum(os.times()[2:4]) - sum(before[2:4]) or wall
             assert (out / "cycles.csv").read_bytes().count(b"\n") == 1 + CYCLES * count
-        figure(f"{count:,} devices of {CYCLES} cycles, s", costs[count][0])
-    figure("1,000 devices over 100, time", costs[1000][0] / costs[100][0], at_most=12)
-    figure("1,000 devices, MB", costs[1000][1], at_most=1000)
+        figure(f"{count:,} devices of {CYCLES} cycles, CPU s", seconds[count])
+        figure(f"{count:,} devices, MB", megabytes, at_most=1000)
+    figure("1,000 devices over 100, time", seconds[1000] / seconds[100], at_most=12)
 
 
 if __name__ == "__main__":

@@ -35,6 +35,7 @@ from .core.tidy import (
     with_aligned_conditions,
 )
 from .core.values import Metric, Trend, ratio
+from .tables.cycling import judge_cycling
 
 _DIGITAL_RATIO, _ANALOG_RATIO, _ANALOG_OHMS = 50.0, 500.0, 100e6
 _GRADES = ("digital_grade", "analog_grade")
@@ -277,7 +278,7 @@ def _with_switching(found: Assessment) -> Assessment:
 
 
 def _lead(parts: Sequence[Assessment], best: Assessment) -> Assessment:
-    """The run that speaks for the device, unless one-way ramps together say more than any run alone."""
+    """The run that speaks for the device, unless runs of one half each say more together than any alone."""
     seen = {name for part in parts for name in part.values}
     if best.verdict != "memristive" and {"set_voltage_jump", "reset_voltage_jump"} <= seen:
         return memristive(
@@ -286,6 +287,17 @@ def _lead(parts: Sequence[Assessment], best: Assessment) -> Assessment:
     one_way = [part.values.keys() & _RAMPS for part in parts]
     if best.verdict == "inconclusive" and all({name} in one_way for name in _RAMPS):
         return memristive("Pulses ramp the conductance up in some runs, and down in others.", traits={})
+    on, off = (
+        [part.distribution(name) for part in parts if name in part.values] for name in ("r_on", "r_off")
+    )
+    if (
+        best.verdict == "inconclusive"
+        and len(parts) == 2
+        and len(on) == len(off) == 1
+        and "on_off" not in seen
+    ):
+        joint = judge_cycling(on[0], off[0])
+        return joint if joint.verdict == "memristive" else best
     return best
 
 

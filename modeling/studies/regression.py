@@ -45,7 +45,7 @@ class Line:
 
     def _combined(self, weights: Floats) -> Estimate:
         value = float(weights @ self.coefficients)
-        half = math.sqrt(max(weights @ self.covariance @ weights, 0)) * critical_t(self.freedom)
+        half = math.sqrt(max(float(weights @ self.covariance @ weights), 0)) * critical_t(self.freedom)
         return Estimate(value, float(value - half), float(value + half))
 
 

@@ -173,8 +173,8 @@ def _left_out(study: Study, name: str) -> Iterator[str]:
     if not missed:
         return
     conditions = [pool.conditions for _, pools in missed for pool in pools]
-    keys = {key for each in conditions for key in {*each, *common} if each.get(key) != common.get(key)}
-    keys = sorted(keys - study.grouping.loose) if "protocol" not in keys else ["protocol"]
+    unlike = {key for each in conditions for key in {*each, *common} if each.get(key) != common.get(key)}
+    keys = sorted(unlike - study.grouping.loose) if "protocol" not in unlike else ["protocol"]
     at = conditions_text({key: common[key] for key in keys if key in common}) or "the others' conditions"
     cure = (
         f"Add {option('by', keys[0])} to see each, or {option('ignore', keys[0])} to pool them."

@@ -11,8 +11,8 @@ from .registry import adds_metrics
 _FEWEST_ROWS = 4
 _SWITCHED = 2.0
 """The least rise of the conductance that counts as a switch."""
-_SETTLED = 0.9
-"""The share of its logarithmic rise that must be done before the write's last reading but one."""
+_SETTLED = 0.95
+"""The share of its logarithmic rise that must be done before the write's last eighth."""
 _FLAT = 0.9
 """A write whose level falls below this share of its peak, away from its edges, is a ramp."""
 _MOST_WRITES = 1000
@@ -40,7 +40,7 @@ def with_switching_time(found: Assessment, reads: Reads) -> Assessment:
             continue
         conductance = np.maximum(signals.conductance(rows), least)
         rise = np.log(conductance / conductance[0])
-        if rise[-1] >= np.log(_SWITCHED) and rise[-3] >= _SETTLED * rise[-1]:
+        if rise[-1] >= np.log(_SWITCHED) and rise[-max(3, len(rows) // 8)] >= _SETTLED * rise[-1]:
             after = int(np.argmax(rise >= rise[-1] / 2))
             pair = slice(after - 1, after + 1)
             began = time[rows[0]] - signals.held[rows[0]]

@@ -44,7 +44,7 @@ def plot_values(ax: Axes, x: Any, y: Any, bounded: Any, label: str, **looks: Any
     looks = {"marker": "o", "markersize": 3.2 if len(x) <= 60 else 1.6, "mew": 0.6, "linestyle": "", **looks}
     for rows, name, face in (~bounded, label, {}), (bounded, f"{label} bound", {"mfc": "none"}):
         if rows.any():
-            ax.plot(np.asarray(x)[rows], np.asarray(y)[rows], gid=name, **looks, **face)
+            ax.plot(np.asarray(x)[rows], np.asarray(y)[rows], gid=name, **(looks | face))
 
 
 def _shares(count: int) -> Any:
@@ -82,7 +82,8 @@ def _distributions(study: Study, kind: str, names: Sequence[str]) -> StudyFigure
     groups = [
         it for it in zip(study.groups, group_colours(study), strict=True) if any(map(it[0].giving, names))
     ]
-    by_group, by_metric, has_cycles = {}, {}, False
+    by_group: dict[int, tuple[str, dict[str, Any]]] = {}
+    by_metric, has_cycles = {}, False
     for place, name in enumerate(names):
         for group, colour in groups:
             colour = colour if len(groups) > 1 else style.COLOURS[place]
@@ -91,7 +92,9 @@ def _distributions(study: Study, kind: str, names: Sequence[str]) -> StudyFigure
                 rows = [some(range(len(each)), _MOST_QUANTILES) for each in cycles]
                 x = with_gaps(each[own] for each, own in zip(cycles, rows, strict=True))
                 y = with_gaps(_shares(len(each))[own] for each, own in zip(cycles, rows, strict=True))
-                faint = {"linewidth": 0.5, "alpha": 0.4} if len(cycles) > 1 else {"linewidth": 1.0}
+                faint: dict[str, Any] = (
+                    {"linewidth": 0.5, "alpha": 0.4} if len(cycles) > 1 else {"linewidth": 1.0}
+                )
                 ax.plot(x, y, color=colour, gid=f"{label}, cycles", **faint)
                 has_cycles = True
             devices = group.series(name)

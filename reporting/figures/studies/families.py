@@ -96,7 +96,8 @@ def _sweeps_by_group(study: Study) -> Iterator[StudyFigure]:
             "": [(it, "", colour) for it, colour in zip(study.groups, group_colours(study), strict=True)]
         }
     for number, (title, groups) in enumerate(panels.items(), start=1):
-        families, devices, lead = [], set(), ""
+        families, lead = [], ""
+        devices: set[int] = set()
         for group, label, colour in groups:
             swept = {
                 member.device: found for member in group.members if (found := _compared_sweeps(member))[0]
@@ -198,7 +199,7 @@ def _setting_label(conditions: Conditions, keys: Sequence[str]) -> str:
     own = {key: conditions[key] for key in keys if key in conditions}
     written, state = own.pop("set_pulse_voltage", None), own.pop("state", None)
     return ", ".join(
-        filter(None, [state and str(state), written and f"after {written}", conditions_text(own)])
+        filter(None, [str(state or ""), f"after {written}" * bool(written), conditions_text(own)])
     )
 
 
@@ -258,7 +259,10 @@ def _plot_responses(
     for family, curves in zip(families, shown, strict=True):
         x, y = with_gaps(it.x for it in curves), with_gaps(it.y for it in curves)
         bounded = (
-            with_gaps(np.zeros(len(it.x)) if it.bounded is None else 1.0 * it.bounded for it in curves) == 1
+            with_gaps(
+                np.zeros(len(it.x)) if it.bounded is None else it.bounded.astype(np.float64) for it in curves
+            )
+            == 1
         )
         label = ", ".join(filter(None, [family.label, family.style_label]))
         looks = {"color": family.colour, **_looks(family.style, markers)}

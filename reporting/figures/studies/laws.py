@@ -9,6 +9,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter
 
 from ....data.run_conditions import UNITS
 from ....data.util.files import safe_name
+from ....data.util.types import Floats
 from ....modeling.assessment.core.catalogue import METRICS
 from ....modeling.studies.conduction import PLOTS
 from ....modeling.studies.laws import SERVICE_TEMPERATURES, Law
@@ -49,9 +50,12 @@ def _lines(study: Study, laws: Sequence[Law], colours: Sequence[Any]) -> StudyFi
     first = laws[0]
     label, factor = condition_axis(first.variable, UNITS.get(first.variable, "V"))
     arrhenius = first.name == "arrhenius"
+
+    def place(x: Floats) -> Floats:
+        return 1000 / x if arrhenius else factor * x
+
     for law, colour in zip(laws, colours, strict=True):
         assert law.line and law.form
-        place = (lambda x: 1000 / x) if arrhenius else (lambda x: factor * x)
         plot_values(ax, place(law.x), law.values.value, law.values.bound != "", law.group, color=colour)
         stretches = {"-": (law.x.min(), law.x.max())}
         if len(law.estimates) > 1 and (service := max(SERVICE_TEMPERATURES.values())) < law.x.min():
@@ -87,7 +91,9 @@ def _weibull(study: Study, laws: Sequence[Law], colours: Sequence[Any]) -> Study
     for law, colour in zip(laws, colours, strict=True):
         points = [plotting_positions(usable(it)) for it in some(law.cycles, _MOST_DEVICES) or [law.values]]
         x, y = with_gaps(x for x, _ in points), _weibull_axis(with_gaps(share for _, share in points))
-        faint = {"markersize": 1.8, "alpha": 0.45, "mew": 0} if len(points) > 1 else {"markersize": 3.2}
+        faint: dict[str, Any] = (
+            {"markersize": 1.8, "alpha": 0.45, "mew": 0} if len(points) > 1 else {"markersize": 3.2}
+        )
         ax.plot(x, y, "o", color=colour, gid=law.group, **faint)
         shape, scale = (law.estimates[name][0].value for name in ("shape", "scale"))
         ends = np.array([np.nanmin(y) - 0.2, np.nanmax(y) + 0.2])

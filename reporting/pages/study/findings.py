@@ -17,7 +17,7 @@ from ....modeling.studies.conduction import plausibility
 from ....modeling.studies.laws import Law
 from ....modeling.studies.regression import Estimate
 from ....modeling.studies.study import Study
-from ..page import Answer
+from ..page import Answer, Tone
 
 _MOST_LAWS_OF_A_KIND = 4
 _BY_CHANCE = ", which one of so many tests may give by chance"
@@ -139,7 +139,7 @@ def laws(study: Study) -> Iterator[Answer]:
             )
             headline = f"{law.group}: {main}" if len(own) > 1 else main[0].upper() + main[1:]
             detail = "; ".join([law.remark[0].upper() + law.remark[1:], *rest])
-            tone = "good" if law.fits else "doubt" if law.fits is None else "bad"
+            tone: Tone = "good" if law.fits else "doubt" if law.fits is None else "bad"
             yield Answer(
                 title * (law is own[0]), headline, f"{detail}. The 95 % intervals rest on {law.basis}.", tone
             )
@@ -176,7 +176,7 @@ def conduction(study: Study) -> Iterator[Answer]:
             if len(study.groups) > 1
             else finding[0].upper() + finding[1:]
         )
-        tone = "good" if len(typical.candidates) == 1 else "doubt"
+        tone: Tone = "good" if len(typical.candidates) == 1 else "doubt"
         yield Answer("Conduction" * (not place), headline, " ".join(dict.fromkeys(detail)), tone)
 
 
