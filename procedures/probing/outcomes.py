@@ -4,14 +4,19 @@ from ...data.run import RunInfo
 from ...modeling.assessment.core.result import Assessment
 from ..campaign.conditions import status_of
 
-_SWITCHING = {"on_off": "ON/OFF {}", "set_voltage": "SET at {}", "reset_voltage": "RESET at {}"}
+_SWITCHING = {
+    "on_off": "ON/OFF {}",
+    "set_voltage": "SET at {}",
+    "reset_voltage": "RESET at {}",
+    "tau": "τ {}",
+}
 _PHRASES = {
     "forming": {"forming_voltage": "Formed at {}", "r_formed": "now {}"},
     "endurance": {"endurance": "Endurance {} cycles", "on_off": "ON/OFF {}"},
     "retention": {"retention_time": "Retention {}", "retention_ratio": "last over first {}"},
     "relaxation": {"tau": "Relaxes in {}", "retention_time": "Retention {}"},
     "potentiation": {"dynamic_range": "Dynamic range {}", "levels": "{} levels"},
-    "paired-pulse": {"facilitation": "Paired-pulse ratio {}"},
+    "paired-pulse": {"facilitation": "Facilitation {}"},
     "stdp": {"stdp_positive": "Weight change {}", "stdp_negative": "{} at negative delay"},
     "write-verify": {"r_final": "Ended at {}", "write_pulses": "{} pulses"},
 }
@@ -27,6 +32,8 @@ def outcome(info: RunInfo, found: Assessment) -> list[str]:
         return [status.capitalize(), *remarks]
     if info.metrics == "forming" and "forming_voltage" not in found.values:
         return ["Did not form", *remarks]
+    if info.metrics == "write-verify" and info.status == "complete":
+        remarks.insert(0, "target missed")
     wanted = _PHRASES.get(info.metrics, {}), _SWITCHING if status == "ok" else {}, {"resistance": "{}"}
     for phrases in wanted:
         if known := [text.format(found.text(name)) for name, text in phrases.items() if name in found.values]:

@@ -56,11 +56,11 @@ class Pen(NamedTuple):
     style: Style
     marks_compliance: bool = False
 
-    def against_time(self, time: Floats, values: Floats, limited: Bools) -> Iterator[Stroke]:
+    def against_time(self, run: Run, values: Floats) -> Iterator[Stroke]:
         """A long run is drawn by each stretch's extremes, so that no spike is lost."""
         kept = envelope(values, self.points)
-        yield from self._trace(time[kept], values[kept], np.ones(len(kept), dtype=bool))
-        yield from self._compliance(time, values, limited)
+        yield from self._trace(run.time[kept], values[kept], _without_rest(run, kept))
+        yield from self._compliance(run.time, values, run.compliance)
 
     def against_voltage(self, run: Run, voltage: Floats, values: Floats) -> Iterator[Stroke]:
         """Lines between far-apart rows would be loops that nobody measured, so only the latest are joined."""
@@ -109,9 +109,17 @@ def _same_role(roles: np.ndarray) -> Bools:
     return same
 
 
-def set_level(time: Floats, level: Floats, points: int) -> Iterator[Stroke]:
-    kept = envelope(level, points)
-    yield Stroke(time[kept], level[kept], GREY, "dashes" if len(kept) == len(level) else "hairline")
+def _without_rest(run: Run, rows: Ints) -> Bools:
+    """A line across a rest at zero would show a level that was never applied."""
+    rests = np.cumsum(run.gap > 0)[rows]
+    unbroken: Bools = rests == np.roll(rests, -1)
+    return unbroken
+
+
+def set_level(run: Run, points: int) -> Stroke:
+    kept = envelope(run.set_voltage, points)
+    style: Style = "dashes" if len(kept) == len(run) else "hairline"
+    return Stroke(run.time[kept], run.set_voltage[kept], GREY, style, _without_rest(run, kept))
 
 
 def within(time: Floats, span: tuple[float, float] | None) -> slice:

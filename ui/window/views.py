@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.cycles import applied_voltage, terminal_voltage
+from ...data.cycles import applied_voltage, cycle_numbers, terminal_voltage
 from ...data.run import Run, RunInfo
 from ...data.util.types import Bools, Floats
 from ...modeling.assessment.core.result import Assessment, Response
@@ -65,7 +65,8 @@ class Shown:
 
     @property
     def kind(self) -> str:
-        if self.run.info.procedure in _SWEEPS or (self.found and "loop_area" in self.found.values):
+        has_loops = self.found and "loop_area" in self.found.values and not self.run.info.metrics
+        if has_loops or self.run.info.procedure in _SWEEPS:
             return "sweep"
         if self.response:
             return self.response.name
@@ -137,6 +138,10 @@ class View:
                 self._against_time(MAGNITUDE),
                 self._voltage_against_time(),
             ]
+        if (
+            shown and shown[0].run.info.metrics
+        ):  # Pulses, whose own curve is not there yet, make no I-V curve.
+            return [self._against_time(MAGNITUDE), self._voltage_against_time()]
         return self._signals(CURRENT)
 
     def _signals(self, signal: Signal) -> list[Panel]:
@@ -170,9 +175,9 @@ class View:
         for signal in CURRENT, MAGNITUDE:
             strokes: list[Stroke] = []
             for whole, rows, pen in self._pens(shown):
-                run = whole.select(rows)
-                cycles = run.cycle[run.cycle > 0]
                 is_alone = len(self._shown) == 1 and shown[0].kind == "sweep" and not shown[0].model
+                run = (replace(whole, cycle=cycle_numbers(whole)) if is_alone else whole).select(rows)
+                cycles = run.cycle
                 draw = pen.against_voltage
                 if is_alone and len(cycles) and cycles[0] != cycles[-1]:
                     draw = pen.by_cycle
@@ -185,17 +190,16 @@ class View:
     def _against_time(self, signal: Signal) -> Panel:
         strokes: list[Stroke] = []
         for run, rows, pen in self._pens(self._shown):
-            strokes += pen.against_time(run.time[rows], signal.values(run)[rows], run.compliance[rows])
+            strokes += pen.against_time(run.select(rows), signal.values(run)[rows])
             if signal is RESISTANCE:
                 bounds = resistance_bound(run)[rows]
                 strokes += self._dots(run.time[rows], bounds, np.isfinite(bounds), pen.colour)
         return Panel(TIME, signal.axis, strokes, log_y=signal.log)
 
     def _voltage_against_time(self) -> Panel:
-        levels: list[Stroke] = []
-        for each in self._shown:
-            rows = within(each.run.time, self.span)
-            levels += set_level(each.run.time[rows], each.run.set_voltage[rows], self._points)
+        levels = [
+            set_level(it.run.select(within(it.run.time, self.span)), self._points) for it in self._shown
+        ]
         self._explain(GREY, "╍", "set voltage")
         measured = self._against_time(Signal("Voltage (V)", lambda run: run.voltage))
         return replace(measured, strokes=[*levels, *measured.strokes])

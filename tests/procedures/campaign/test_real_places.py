@@ -201,7 +201,7 @@ def test_a_deleted_run_fails_a_real_device_and_nothing_is_sourced(bench, tmp_pat
 
 def test_every_step_is_checked_for_the_meter_that_answers_before_the_first_is_run(bench, tmp_path):
     simulator, resource = bench
-    plan = write_plan(tmp_path, "[[device]]\nname = 'A'", QUICK_READ, QUICK_READ.replace("1 mA", "1.4 A"))
+    plan = write_plan(tmp_path, "[[device]]\nname = 'A'", QUICK_READ, QUICK_READ + "interval = 0.002")
     with pytest.raises(InstrumentError, match="Nothing was sourced, since 02-read"):
         run_campaign(plan, tmp_path / "out", instrument=resource)
     assert not simulator.record.on_intervals

@@ -151,3 +151,11 @@ def test_output_off_stays_in_sight_on_a_tiny_screen(open_window):
     assert not flaws_in(window)
     assert window.size().toTuple() == (683, 350)
     assert window.bench_bar.output_off.visibleRegion().boundingRect() == window.bench_bar.output_off.rect()
+
+
+def test_no_line_crosses_a_rest():
+    run = Run.of(
+        time=[1, 2, 10, 11], voltage=[2] * 4, set_voltage=[2] * 4, current=[1e-6] * 4, gap=[0, 0, 7, 0]
+    )
+    for panel in View([Shown(run)], CURRENT).panels[2:]:
+        assert [list(it.joins[:3]) for it in panel.strokes if it.style == "line"] == [[True, False, True]]
