@@ -208,13 +208,17 @@ def _check(
     absent = np.full(len(run), np.nan)
     spice = replace(python, voltage=absent, current=absent, info=replace(python.info, notes=notes))
     unsolved, finished, failures = RunCheck(run, python, spice), None, []
-    for steps in STEPS:
+    untried = list(STEPS)
+    while untried:
+        steps = untried.pop(0)
         try:
             check, end = _attempt(unsolved, player.play(drive, steps, state), bool(finished), advance)
         except SimulationFailed as error:
             failures.append(str(error))
             if isinstance(error, OutOfTime):
                 break
+            # A simulator that gives up has mostly met a state too fast for it, and finer steps do not help.
+            untried.sort(key=lambda each: each.fastest is None)
             continue
         if check.passed:
             return check, end

@@ -36,9 +36,6 @@ def netlist_formats() -> list[str]:
     return [name for name, exporter in EXPORTERS.all().items() if exporter.is_netlist]
 
 
-FORMATS = netlist_formats()
-
-
 def _own_options(exporter: Exporter, given: Mapping[str, float | str]) -> dict[str, float]:
     for name in given.keys() - {each.name for each in exporter.options}:
         raise MemrigError(f"The {exporter.name} format has no option {option(name)}. Leave it out.")

@@ -24,6 +24,10 @@ _ABSURD_CURRENT = 1e9
 _STRAIGHT_FROM = (30, 80)
 _LARGEST_EXPONENT = 200
 _SMALLEST_BASE = 1e-30
+# This root of the smallest base is still below 1e-7.
+_DEEPEST_ROOT = 0.25
+# SPICE has no variables, so a term that is written twice doubles the work in every line that uses it.
+_LONG_TERM = 60
 _SMALLEST_LOGARITHM = 1e-100
 # The slope of asin is infinite at 1.
 _LARGEST_SINE = 1 - 1e-9
@@ -66,6 +70,10 @@ def _is_finite(bound: sympy.Expr | float) -> bool:
 def _clip(value: sympy.Expr, low: sympy.Expr | float, high: sympy.Expr | float) -> sympy.Expr:
     value = _max(value, low) if _is_finite(low) else value
     return _min(value, high) if _is_finite(high) else value
+
+
+def _is_long(term: sympy.Expr) -> bool:
+    return sum(1 for _ in sympy.preorder_traversal(term)) > _LONG_TERM
 
 
 def _nested(function: Any, first: sympy.Expr, *others: sympy.Expr) -> sympy.Expr:
@@ -115,7 +123,7 @@ def _operations(model: Model, straight_from: int | None) -> Operations:
     def exp(z: sympy.Expr) -> sympy.Expr:
         if not driving & {symbol.name for symbol in z.free_symbols}:
             return _exp(_min(z, _LARGEST_EXPONENT))
-        return _exp(_min(z, top)) * (_max(z - (top - 1), 1) if straight else 1)
+        return _exp(_min(z, top)) * (_max(z - (top - 1), 1) if straight and not _is_long(z) else 1)
 
     def sinh(z: sympy.Expr) -> sympy.Expr:
         return _sinh(_clip(z, -top, top)) * (_max(_abs(z) - (top - 1), 1) if straight else 1)
@@ -128,9 +136,11 @@ def _operations(model: Model, straight_from: int | None) -> Operations:
 
     def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         if exponent.is_Integer:
-            return base**exponent
+            is_square = exponent % 2 == 0 and _is_long(base)
+            return _pow(_max(_abs(base), _SMALLEST_BASE), exponent) if is_square else base**exponent
         value = exponent.xreplace({symbol: values.get(symbol.name, 0.0) for symbol in exponent.free_symbols})
-        if is_constant(base) or (sympy.sympify(value).is_Number and value >= 1):
+        floor_is_harmless = exponent.is_Number and exponent >= _DEEPEST_ROOT
+        if is_constant(base) or floor_is_harmless or (sympy.sympify(value).is_Number and value >= 1):
             return _pow(_max(base, _SMALLEST_BASE), exponent)
         # The floor keeps a root's slope finite at zero, where the first factor keeps its value exact.
         return _max(base, 0) * _pow(_max(base, _SMALLEST_BASE), exponent - 1)

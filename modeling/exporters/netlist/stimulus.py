@@ -45,6 +45,10 @@ STEPS = (
     Steps(1e-6, least_state=1e-10, parts=64),
     # For a device that magnifies small errors, as one does that leaves the edge of its window.
     Steps(1e-7, tolerance=1e-8, parts=32),
+    # For a sample that falls within a thermal runaway, which magnifies them a thousandfold.
+    Steps(1e-7, tolerance=1e-10, parts=32),
+    # For a runaway that ends in picoseconds, between samples that are milliseconds apart.
+    Steps(1e-6, fastest=1e4),
     # Sharp even to a device that switches faster than the simulator can follow.
     Steps(1e-8, fastest=1e6),
     # Leaves such a device its speed, which matters when two of its states race.
