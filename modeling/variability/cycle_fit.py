@@ -8,8 +8,7 @@ import numpy as np
 
 from ...data.drive import Drive
 from ...data.util.types import Floats, Ints
-from ..core.model import CIRCUIT, Model
-from ..fitting.space import parameter_of
+from ..core.model import Model
 from ..solver.solution import Solver
 from .cycles import Cycle, split
 from .hierarchy import Evidence
@@ -30,14 +29,16 @@ class Factors:
     def __init__(self, model: Model, names: Sequence[str]) -> None:
         self.model, self.count = model, len(names)
         self.solver = Solver(model.definition)
-        self.lowest_state, self.highest_state = np.array(
-            [(it.low, it.high) for it in model.definition.states]
-        ).T
-        self.initial_state = np.array([model.parameters[it.initial] for it in model.definition.states])
+        states = model.definition.states
+        # The voltages of the capacitors are carried from cycle to cycle too.
+        charges = 2 * model.parasitics.capacitive
+        bounds = [it.bounds(model.parameters) for it in states] + charges * [(-np.inf, np.inf)]
+        self.lowest_state, self.highest_state = np.array(bounds).T
+        self.initial_state = np.array([model.parameters[it.initial] for it in states] + charges * [0.0])
+        self.parameters = [model.definition.parameter(name) for name in names]
         self._values = model.values
-        self._slots = [(*model.parameters, *CIRCUIT).index(name) for name in names]
-        parameters = [parameter_of(model.definition, name) for name in names]
-        self._low, self._high = np.array([(it.low, it.high) for it in parameters]).T
+        self._slots = [model.definition.all_names.index(name) for name in names]
+        self._low, self._high = np.array([(it.low, it.high) for it in self.parameters]).T
 
     def values(self, logarithms: Floats) -> Floats:
         values = self._values.copy()
@@ -125,7 +126,8 @@ class CycleProblem:
         clearance = np.minimum(
             self.state - self.factors.lowest_state, self.factors.highest_state - self.state
         )
-        return np.asarray(_STATE_DOUBT * clearance.clip(0, 1) + _LEAST_DOUBT)
+        span = np.nan_to_num(self.factors.highest_state - self.factors.lowest_state, posinf=1)
+        return np.asarray(_STATE_DOUBT * clearance.clip(0, span) + _LEAST_DOUBT * span)
 
     @cached_property
     def _all_widths(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Runs, cut into cycles where a simulated device would draw its parameters anew."""
+"""Runs, cut into cycles where the applied voltage passes the cycle voltage."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...data.cycles import applied_voltage, threshold_crossings
 from ...data.drive import Drive
 from ...data.util.types import Bools, Floats, Ints
 from ..fitting.fit_data import FitData
@@ -21,24 +22,20 @@ class Cycle:
     """Whether the state carries on from the cycle before."""
 
 
-def cycle_starts(readings: FitData, cycle_voltage: float) -> Bools:
-    """The readings at which the applied voltage has just passed `cycle_voltage`."""
-    beyond = applied_voltage(readings) / cycle_voltage >= 1
-    starts = beyond & (~np.roll(beyond, 1) | (readings.column("gap") > 0))
-    firsts = [run_drive.places.start for run_drive in readings.run_drives]
-    starts[firsts] = beyond[firsts]
-    return starts
+def cycle_starts(data: FitData, cycle_voltage: float) -> Bools:
+    """The first reading at or after each row in which the applied voltage has passed `cycle_voltage`."""
+    passed = np.cumsum(np.concatenate([threshold_crossings(run, cycle_voltage) for run in data.runs]))
+    return np.diff(passed[data.rows], prepend=0) > 0
 
 
-def applied_voltage(readings: FitData) -> Floats:
-    level = readings.column("set_voltage")
-    return np.where(np.isfinite(level), level, readings.voltage)
+def applied_voltages(data: FitData) -> Floats:
+    return np.concatenate([applied_voltage(run) for run in data.runs])[data.rows]
 
 
-def cycles_of(readings: FitData, starts: Bools) -> list[Cycle]:
+def cycles_of(data: FitData, starts: Bools) -> list[Cycle]:
     """In playing order. The readings before a cell's first start make a cycle too."""
     cycles: list[Cycle] = []
-    for run_drive in readings.run_drives:
+    for run_drive in data.run_drives:
         places = np.arange(run_drive.places.start, run_drive.places.stop)
         cuts = np.flatnonzero(starts[places][1:]) + 1
         parts = zip(split(run_drive.drive, cuts), np.split(places, cuts), strict=True)
@@ -54,13 +51,17 @@ def cycles_of(readings: FitData, starts: Bools) -> list[Cycle]:
 def split(drive: Drive, cuts: Ints) -> Iterator[Drive]:
     """The drive in parts, each cut made after that many samples."""
     ends = np.flatnonzero(drive.sampled)[cuts - 1] + 1
-    for first, last in pairwise([0, *ends, len(drive.end)]):
-        own = slice(first, last)
-        yield replace(
-            drive,
-            start=drive.end[first - 1] if first else drive.start,
-            end=drive.end[own],
-            level=drive.level[own],
-            limit=drive.limit[own],
-            sampled=drive.sampled[own],
-        )
+    return (part_of(drive, first, last) for first, last in pairwise([0, *ends, len(drive.end)]))
+
+
+def part_of(drive: Drive, first: int, last: int) -> Drive:
+    """The intervals from `first` up to `last`."""
+    own = slice(first, last)
+    return replace(
+        drive,
+        start=drive.end[first - 1] if first else drive.start,
+        end=drive.end[own],
+        level=drive.level[own],
+        limit=drive.limit[own],
+        sampled=drive.sampled[own],
+    )

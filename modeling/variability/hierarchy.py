@@ -57,8 +57,13 @@ class Estimate:
 
     def interval(self, level: int, index: int) -> Floats:
         """The 95 % interval of one spread."""
-        count = max(self.counts[level, index], 1)
-        return np.asarray(self.spreads[level, index] * np.sqrt(count / chdtri(count, [0.025, 0.975])))
+        return spread_interval(self.spreads[level, index], self.counts[level, index])
+
+
+def spread_interval(spread: float, freedom: float) -> Floats:
+    """The 95 % interval of a standard deviation with this many degrees of freedom."""
+    freedom = max(freedom, 1)
+    return np.asarray(spread * np.sqrt(freedom / chdtri(freedom, [0.025, 0.975])))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,10 +6,11 @@ from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.optimize import minimize_scalar
 from scipy.special import erfc, log_ndtr
 
+from ...data.util.statistics import robust_sigma
 from ...data.util.types import Bools, Floats, Ints
 from ..core.variability import MOST_JUMPS, WIDEST
 from ..fitting.fit_data import FitData
-from .cycles import applied_voltage
+from .cycles import applied_voltages
 
 WINDOW = 4
 """A step is the difference between the means of this many readings on each side."""
@@ -21,14 +22,13 @@ SURELY_SEEN = 1.3
 """A step of this many thresholds is found whatever the noise adds to it."""
 
 _THRESHOLD = 5.0
-_MAD_TO_DEVIATION = 1.4826
 
 
-def watched(readings: FitData) -> Bools:
+def watched(data: FitData) -> Bools:
     """The readings just before which a jump could be seen: those amid a hold, out of compliance."""
-    level = np.where(readings.by_current, readings.stimulus, applied_voltage(readings))
-    steady = (np.abs(level - np.roll(level, 1)) < 1e-3 * np.abs(level)) & (readings.column("gap") == 0)
-    steady &= ~readings.column("compliance").astype(bool) & (np.diff(readings.run_index, prepend=-1) == 0)
+    level = np.where(data.by_current, data.stimulus, applied_voltages(data))
+    steady = (np.abs(level - np.roll(level, 1)) < 1e-3 * np.abs(level)) & (data.column("gap") == 0)
+    steady &= ~data.column("compliance").astype(bool) & (np.diff(data.run_index, prepend=-1) == 0)
     return np.asarray(sliding_window_view(np.pad(steady, WINDOW), 2 * WINDOW + 1).all(axis=1))
 
 
@@ -40,7 +40,7 @@ def steps_in(errors: Floats) -> Floats:
 
 def threshold_of(steps: Floats) -> float:
     """The smallest step that is no noise."""
-    return max(_THRESHOLD * _MAD_TO_DEVIATION * float(np.median(np.abs(steps))), 1e-3)
+    return max(_THRESHOLD * robust_sigma(steps), 1e-3)
 
 
 def found_in(errors: Floats, where: Bools) -> Ints:

@@ -2,15 +2,20 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from stimuli import STIMULI
 
-from memrig.data import MemrigError, Run, write_run
-from memrig.modeling import Variability, estimate_variability, fit, load_model, simulate
+from memrig.data import MemrigError, Run, read_runs, write_run
+from memrig.modeling import Variability, assess, estimate_variability, fit, load_model, simulate
+from memrig.modeling.core.model_file import model_from_dict
 from memrig.modeling.simulation.device import Device, draw_device
+from memrig.modeling.simulation.draws import draw_histories
+from memrig.modeling.variability.comparison import Comparison
 from memrig.modeling.variability.hierarchy import Evidence, Hierarchy
+from memrig.modeling.variability.samples import effects_of
 from memrig.procedures import measure, open_bench
 
 TIO2 = load_model("tio2-volatile").with_values(x_eq=0.005, x0=0.005)
@@ -171,6 +176,9 @@ def test_the_command_stores_what_simulate_then_draws(memrig):
     TIO2.save("model.json")
     outcome = memrig("variability", "model.json", "run.csv", "--out", "variable.json")
     assert outcome.code == 0 and "Simulated" in outcome.out and "cycle to cycle" in outcome.out
+    assert (
+        "Measured (8)" in outcome.out and "Drawn (" in outcome.out and Path("variable_cycles.png").is_file()
+    )
     stored = load_model("variable.json")
     low, high = stored.fit["spreads"]["intervals"]["cycle_to_cycle"]["tau"]
     assert list(stored.variability.cycle_to_cycle) == ["tau"] and low < 0.2 < high
@@ -178,3 +186,118 @@ def test_the_command_stores_what_simulate_then_draws(memrig):
         memrig("simulate", "variable.json", "--like", "run.csv", "--seed", 1, "--out", "drawn.csv").code == 0
     )
     assert "inputs" in memrig("variability", "model.json", "run.csv", "--out", "run.csv", "--force").err
+
+
+CELL = load_model("rram-memdiode")
+
+
+def test_draws_keep_the_shape_and_the_correlations_of_their_samples():
+    random = np.random.default_rng(0)
+    first = np.where(np.cumsum(random.normal(size=200)) > -4, 1, -1) + 0.2 * random.normal(size=200)
+    samples = {"V_set": first, "I0_min": 0.6 * first + random.exponential(size=200)}
+    model = scattered(CELL, cycle_to_cycle={"V_set": 0.1, "I0_min": 0.3}, cycle_samples=samples)
+    assert model_from_dict(json.loads(json.dumps(model.to_dict()))) == model
+    (history,) = draw_histories(model, 1, 0, 1000)
+    drawn = np.log([[it.parameters[name] / CELL.parameters[name] for it in history] for name in samples])
+    drawn, measured = drawn / [[0.1], [0.3]], np.array([*samples.values()])
+    np.testing.assert_allclose(np.cov(drawn), np.cov(measured), rtol=0.08)
+    assert np.mean(np.abs(drawn[0]) < 0.3) < 0.02 < np.mean(drawn[0] > 0) < 0.98
+    lagged = [np.corrcoef(each[1:], each[:-1])[0, 1] for each in (drawn[0], first)]
+    assert lagged[1] > 0.5 and lagged[0] == pytest.approx(lagged[1], abs=0.15)
+
+
+@pytest.mark.parametrize("samples", [{"V_set": [1, 2], "I0_min": [1]}, {"V_set": [0, float("nan")]}])
+def test_samples_that_cannot_be_are_refused(samples):
+    with pytest.raises(MemrigError, match="cycle_samples"):
+        Variability(cycle_samples=samples)
+
+
+def test_a_redraw_causes_no_jump():
+    frozen = CELL.with_values(V_set=9, V_reset=9, alpha_min=1e-3)
+    like, steps = sweeps("rram-memdiode", 8, rows=400), []
+    away = np.abs(like.set_voltage) > 1e-6
+    for redraw in None, -0.45:
+        run = simulate(scattered(frozen, cycle_to_cycle={"I0_min": 0.5}, redraw_voltage=redraw), like, seed=0)
+        conductance = np.log(run.current[away] / run.voltage[away])
+        assert np.ptp(conductance) > 0.5
+        steps.append(np.abs(np.diff(conductance)).max())
+    assert steps[1] < steps[0] / 20
+
+
+def test_reads_draw_nothing_and_a_snapshot_holds_a_blend():
+    samples = {"I0_min": np.linspace(-1, 1, 12)}
+    model = scattered(CELL, cycle_to_cycle={"I0_min": 0.5}, cycle_samples=samples, redraw_voltage=-0.4)
+    first, second = Device(model, seed=1), Device(model, seed=1)
+    reads = [first.hold(level, 1, 0).current for level in (0.1, -0.7, 0, 0.1, -1, -0.6)]
+    assert reads[0] == pytest.approx(reads[3])
+    second.restore(json.loads(json.dumps(first.snapshot())))
+    levels = [-0.5, 0.1, -1, 0.1]
+    later = [first.hold(it, 1, 0) for it in levels]
+    assert later == [second.hold(it, 1, 0) for it in levels]
+    assert len({reads[0], later[1].current, later[3].current}) == 3
+
+
+def test_the_levels_are_split_as_an_analysis_of_variance_does():
+    random = np.random.default_rng(0)
+    values = 0.3 * random.normal(size=(40, 1)) + 0.2 * random.normal(size=(40, 5))
+    effects = effects_of(values.reshape(200, 1), np.repeat(range(40), 5))
+    within = values.var(axis=1, ddof=1).mean()
+    between = values.mean(axis=1).var(ddof=1) - within / 5
+    assert [effects.cycles.var(), effects.devices.var()] == pytest.approx([within, between])
+
+
+def test_a_comparison_names_what_differs():
+    random = np.random.default_rng(0)
+    measured, same = (np.exp(0.3 * random.normal(size=(400, 2))) for _ in range(2))
+    assert not Comparison(["r_off", "r_on"], measured, same).differences
+    for drawn, words in (
+        (same * [1.3, 1], "Median R_off"),
+        (same ** [1, 2], "σ of ln R_on"),
+        (same[:, [0, 0]], "Corr"),
+    ):
+        (difference,) = Comparison(["r_off", "r_on"], measured, drawn).differences
+        assert difference.startswith(words)
+
+
+def test_real_cycles_are_drawn_with_their_own_spreads_and_correlations(shared, tmp_path):
+    runs = read_runs(shared / "real/rram-clarius/set_50_cycles.xlsx")[::3]
+    runs = [run.select(slice(None, None, 2)) for run in runs]
+    values = {
+        "I0_min": 2.3e-4,
+        "I0_max": 9.8e-6,
+        "alpha_min": 2.5,
+        "alpha_max": 0.83,
+        "beta": 0.24,
+        "x0": 0.996,
+    }
+    values |= {
+        "Rs_min": 14,
+        "Rs_max": 15,
+        "V_set": 2,
+        "eta_set": 3.5,
+        "V_reset": 2.2,
+        "eta_reset": 20,
+        "gamma": 3.6,
+    }
+    named = ["I0_min", "I0_max", "V_reset"]
+    typical = estimate_variability(CELL.with_values(**values), runs, parameters=named, one_device=True)
+    drawn = [simulate(typical, runs[0], seed=1000 + seed) for seed in range(150)]
+    tables = []
+    for side in runs, drawn:
+        found = [assess(run, read_voltage=-0.2).metrics for run in side]
+        tables.append(
+            [[it["set_voltage"], *np.log([it["r_off"], it["r_on"]])] for it in found if "r_on" in it]
+        )
+    ours, theirs = (np.array(table).T for table in tables)
+    assert theirs.shape[1] > 135
+    np.testing.assert_allclose(theirs.std(axis=1), ours.std(axis=1), rtol=0.3)
+    np.testing.assert_allclose(np.corrcoef(theirs), np.corrcoef(ours), atol=0.25)
+    assert (np.abs(np.median(theirs, axis=1) - np.median(ours, axis=1)) < 0.3 * ours.std(axis=1)).all()
+
+
+def test_cycles_that_the_model_cannot_follow_are_said_to_differ(caplog):
+    truth = scattered(CELL, noise=0.01, cycle_to_cycle={"I0_min": 0.5}, redraw_voltage=-0.45)
+    like = replace(STIMULI["rram-memdiode"], low=-3).sweep(60)
+    runs = [simulate(truth, like, seed=seed) for seed in range(12)]
+    typical = estimate_variability(CELL, runs, parameters=["V_set"], one_device=True)
+    assert not typical.fit["spreads"]["comparison"]["agrees"] and "σ of ln R_off is" in caplog.text
