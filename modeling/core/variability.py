@@ -42,9 +42,11 @@ class Variability:
     """
     device_samples: Samples = field(default_factory=dict)
     """The same for each measured device, in units of `device_to_device`."""
+    smoothing: float = 1.0
+    """Scales the noise that a draw adds to its sample. With 0, draws only repeat the samples."""
 
     def __post_init__(self) -> None:
-        spreads = [("noise", self.noise), ("jump_size", self.jump_size)]
+        spreads = [("noise", self.noise), ("jump_size", self.jump_size), ("smoothing", self.smoothing)]
         for name, spread in (*spreads, *self.cycle_to_cycle.items(), *self.device_to_device.items()):
             if not 0 <= spread <= WIDEST:
                 raise MemrigError(

@@ -18,7 +18,8 @@ _BANDWIDTH = 2.0
 class Scatter:
     """Logarithms of factors on some parameters: normal, or a smoothed bootstrap of measured samples."""
 
-    def __init__(self, spreads: Mapping[str, float], samples: Samples) -> None:
+    def __init__(self, spreads: Mapping[str, float], samples: Samples, smoothing: float) -> None:
+        self._bandwidth = smoothing * _BANDWIDTH
         self.names = sorted(spreads)
         self._spreads = np.array([spreads[name] for name in self.names])
         self._sampled = np.array([name in samples for name in self.names], dtype=bool)
@@ -32,7 +33,10 @@ class Scatter:
             centre = self._table.mean(axis=1)
             deviations = self._table - centre[:, None]
             # A random sum of the samples has their covariance, and dividing restores their variance.
-            noise, width = deviations @ random.standard_normal(count) / count**0.5, _BANDWIDTH / count**0.5
+            noise, width = (
+                deviations @ random.standard_normal(count) / count**0.5,
+                self._bandwidth / count**0.5,
+            )
             chosen = deviations[:, random.integers(count) if sample is None else sample]
             deviates[self._sampled] = centre + (chosen + width * noise) / math.hypot(1, width)
         return np.asarray(self._spreads * deviates)
@@ -50,7 +54,8 @@ class Scatter:
 
 def draw_device(model: Model, seed: int) -> Model:
     """The device that `seed` picks from the model's device-to-device spread, as `Device` picks it."""
-    scatter = Scatter(model.variability.device_to_device, model.variability.device_samples)
+    variability = model.variability
+    scatter = Scatter(variability.device_to_device, variability.device_samples, variability.smoothing)
     return scatter.applied(model, scatter.draw(np.random.default_rng(seed)))
 
 
@@ -91,7 +96,7 @@ class CycleDraws:
     def __init__(self, device: Model, random: np.random.Generator) -> None:
         variability = device.variability
         self._device, self._random = device, random
-        self._scatter = Scatter(variability.cycle_to_cycle, variability.cycle_samples)
+        self._scatter = Scatter(variability.cycle_to_cycle, variability.cycle_samples, variability.smoothing)
         self._counter = CycleCounter(variability)
         self._unused: list[int] = []
         self._present = self._draw()

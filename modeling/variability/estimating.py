@@ -55,6 +55,7 @@ _NO_FIT = 0.6
 _NEAR = 0.6
 _CLEARLY_NEARER = 0.8
 _FEWEST_TO_MATCH = 8
+_LEAST_SMOOTHING = 0.25
 # The share of the cycles that a voltage must find.
 _MOST = 0.6
 # Shares of the highest voltage, and of the cycle voltage.
@@ -112,7 +113,7 @@ def estimate_variability(
                 _FIRST_SPREAD * possible, prune=not named, give_up=give_up, progress=progress
             )
         noise: dict[str, Any] = {name: _rounded(value) for name, value in curves.noise_and_jumps().items()}
-    timing = replace(model.variability, cycle_voltage=volts, **noise)
+    timing = replace(model.variability, cycle_voltage=volts, smoothing=1.0, **noise)
     timing = replace(timing, redraw_voltage=_redraw_voltage(data, features, timing, curves.cycle_count))
     job = _Job(model, timing, features, consecutive, [each >= FEWEST for each in freedom])
 
@@ -190,7 +191,15 @@ def _matched(job: _Job, factors: Factors, data: FitData, devices: Ints, progress
     freedom = np.outer(
         [len(matched.logarithms) - len(effects.devices), len(effects.devices) - 1], np.ones(factors.count)
     )
-    return job.result("features", factors, effects, np.where(spreads < SMALLEST, 0, spreads), freedom)
+    best = job.result("features", factors, effects, np.where(spreads < SMALLEST, 0, spreads), freedom)
+    # Where large changes of two parameters cancel in a feature, the noise on them does not.
+    while best.comparison.miss > _NEAR and (smoothing := best.model.variability.smoothing) > _LEAST_SMOOTHING:
+        model = replace(best.model, variability=replace(best.model.variability, smoothing=smoothing / 2))
+        comparison = Comparison.draw(model, job.features, job.consecutive)
+        if comparison.miss >= best.comparison.miss:
+            break
+        best = best._replace(model=model, comparison=comparison)
+    return best
 
 
 def _warn(result: _Result, misfit: float) -> None:
