@@ -19,7 +19,7 @@ class LakeShore(Accessory):
         resource: The VISA resource.
         heater_range: "low", "medium" or "high". It has no default, since it decides the heater's power.
         output: The heater's output, 1 or 2. Temperature is read from the input that controls it.
-        visa_library: As for the source meter.
+        visa_library: The source meter's. It never comes from a plan.
     """
 
     unit, tolerance, settle = "K", 0.5, 60.0

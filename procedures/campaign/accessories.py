@@ -19,6 +19,9 @@ from .schema import AccessoryTable
 TEMPERATURE = "temperature"
 """The one quantity that runs have a field for, and that simulated devices respond to."""
 
+VISA_LIBRARY = "visa_library"
+"""A driver that has this argument gets the bench's."""
+
 _AMBIENT = 300.0
 _TIME_CONSTANT = 20.0
 
@@ -131,11 +134,16 @@ def _control(file: TomlFile, name: str, values: Mapping[str, Any], simulated: bo
         raise file.error(
             place, "A real accessory needs a max, so that no slip of a finger reaches the sample."
         )
+    if VISA_LIBRARY in table.options:
+        cause = "A library is code, which no plan may name. Give it in the bench file."
+        raise file.error([*place, "options", VISA_LIBRARY], cause)
     if driver is not SimulatedHeater:
         try:
             inspect.signature(driver).bind(**table.options)
         except TypeError as error:
-            known = ", ".join(inspect.signature(driver).parameters) or "none"
+            known = (
+                ", ".join(it for it in inspect.signature(driver).parameters if it != VISA_LIBRARY) or "none"
+            )
             raise file.error(
                 [*place, "options"], f"{table.driver}: {error}. Its options are {known}."
             ) from None

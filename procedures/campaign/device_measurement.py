@@ -150,7 +150,10 @@ class DeviceMeasurement:
                     "Restore the file, or move that folder away to measure the device afresh."
                 )
             path = self._folder.next_attempt(label)
-            self._rig.run(measurement, self._device, path)
+            saved = self._rig.run(measurement, self._device, path).info.path
+            if saved and saved != path:  # Another program saved over the file, so the rows went elsewhere.
+                path = self._folder.adopt(saved, label)
+                self._note_cut_runs(label)
         if self._plan.controls:
             self.measured.notes += accessory_warnings(path)
         self.measured.runs.append((measurement, path))

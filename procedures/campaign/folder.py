@@ -61,6 +61,12 @@ class DeviceFolder:
     def next_attempt(self, label: str) -> Path:
         return next(itertools.dropwhile(_was_begun, self._names(label)))
 
+    def adopt(self, run: Path, label: str) -> Path:
+        """Make a finished run that was saved under another name the latest attempt."""
+        path = self.next_attempt(label)
+        move_files({run: path, sidecar_path(run): sidecar_path(path)})
+        return path
+
     def finished(self, label: str) -> Path | None:
         attempts = self.attempts(label)
         return attempts[-1] if attempts and _has_ended(attempts[-1]) and attempts[-1].exists() else None

@@ -288,7 +288,7 @@ class _BenchStepReader:
                     label=f"{label}-{number:0{len(str(len(runs)))}}" if varied else label,
                     step=label,
                     protocol=table.protocol,
-                    values=declared.texts(),
+                    values=Protocol.texts(declared),  # Its own may shorten them for a header.
                     wait=table.wait,
                     varied=self._varied(protocol, axis, varied[axis]) if axis else None,
                     set_points=set_points,

@@ -1,5 +1,6 @@
 """A bench with its accessories. Every run of a plan goes through here, in a campaign and in the window."""
 
+import inspect
 import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
@@ -15,7 +16,7 @@ from ...instruments.accessories.accessory import Accessory
 from ...instruments.errors import InstrumentError, Interrupted
 from ..bench import Bench
 from ..bench.measuring import measure
-from .accessories import TEMPERATURE, Control, SimulatedHeater, StandIn
+from .accessories import TEMPERATURE, VISA_LIBRARY, Control, SimulatedHeater, StandIn
 from .devices import Device
 from .steps import Measurement
 
@@ -128,7 +129,10 @@ class Rig:
         control = self._controls[name]
         if self.bench.virtual:
             return SimulatedHeater(self.bench) if name == TEMPERATURE else StandIn()
-        return control.driver(**control.options)
+        options = dict(control.options)
+        if VISA_LIBRARY in inspect.signature(control.driver).parameters:
+            options[VISA_LIBRARY] = self.bench.file.visa_library
+        return control.driver(**options)
 
     def _read(self, name: str) -> float:
         with _blamed_on(name):

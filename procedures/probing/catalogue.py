@@ -25,6 +25,7 @@ from ..campaign.layout import DEVICES
 from .outcomes import outcome
 
 _SECONDS_PER_UPDATE = 1.0
+_SIDECAR = "".join(sidecar_path("run.csv").suffixes)
 
 
 class CellKey(NamedTuple):
@@ -97,7 +98,7 @@ class Catalogue:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
-        self._runs: dict[Path, StoredRun] = {}
+        self._runs: dict[str, StoredRun] = {}
         self._cells: dict[CellKey, Cell] = {}
         self._contents = Contents()
 
@@ -106,32 +107,37 @@ class Catalogue:
 
         `running` are the files that are still being written.
         """
-        runs = {run.path: run for run in self._listed({path.absolute() for path in running})}
-        if runs == self._runs and self._contents.is_assessed:
+        runs = dict(self._listed({str(path.absolute()) for path in running}))
+        is_first, ordered = not self._runs, self._contents.runs
+        if runs != self._runs:
+            self._runs, ordered = runs, sorted(runs.values(), key=_order_of_measuring)
+            self._group(ordered)
+        elif self._contents.is_assessed:
             return self._contents
-        is_first, self._runs = not self._runs, runs
-        ordered = sorted(runs.values(), key=_order_of_measuring)
-        self._group(ordered)
         if not is_first:
             self._assess_some()
         self._contents = Contents(ordered, self._comparable())
         return self._contents
 
-    def _listed(self, running: Collection[Path]) -> Iterator[StoredRun]:
+    def _listed(self, running: Collection[str]) -> Iterator[tuple[str, StoredRun]]:
+        """Paths stay text here, since this is done for thousands of files every few seconds."""
         for folder in self.folder, *(Path(each.path) for each in _entries(self.folder / DEVICES).values()):
             entries = _entries(folder)
             for name, entry in entries.items():
-                if not name.endswith(".csv"):
+                stem, _, suffix = name.rpartition(".")
+                if suffix != "csv" or stem + _SIDECAR not in entries or entry.path in running:
                     continue
-                stop_if_cancelled()
-                path = Path(entry.path)
-                if (sidecar := entries.get(sidecar_path(name).name)) and path not in running:
-                    with suppress(OSError, MemrigError):  # It is no run of memrig's, or has just gone.
-                        stamp = entry.stat().st_size, entry.stat().st_mtime_ns, sidecar.stat().st_mtime_ns
-                        known = self._runs.get(path)
-                        yield (
-                            known if known and known.stamp == stamp else StoredRun(path, stamp, _header(path))
-                        )
+                with suppress(OSError, MemrigError):  # It is no run of memrig's, or has just gone.
+                    stamp = (
+                        entry.stat().st_size,
+                        entry.stat().st_mtime_ns,
+                        entries[stem + _SIDECAR].stat().st_mtime_ns,
+                    )
+                    run = self._runs.get(entry.path)
+                    if run is None or run.stamp != stamp:
+                        stop_if_cancelled()
+                        run = StoredRun(path := Path(entry.path), stamp, _header(path))
+                    yield entry.path, run
 
     def _group(self, runs: Sequence[StoredRun]) -> None:
         groups: dict[CellKey, list[StoredRun]] = {}

@@ -165,10 +165,17 @@ class ProbeStation:
         return self._submit(self.landing)
 
     def landing_values(self) -> dict[str, str]:
-        """The landing read goes through the same wires as the recipe's first step, or else as the form's."""
+        """The landing read uses the terminals and resistor of the recipe's first step, or else the form's.
+
+        It senses on two wires: with a sense probe still lifted, the source would run away.
+        """
         steps = [step for step in self.recipe.steps if "protocol" in step]
         source = steps[0] if steps else self.settings.forms.get(self.settings.protocol, {})
-        return {key: str(source[key]) for key in WIRING if key in source} | self.settings.landing
+        return (
+            {key: str(source[key]) for key in WIRING if key in source}
+            | self.settings.landing
+            | {"wires": "2"}
+        )
 
     def run_recipe(self, plan: Plan) -> list[Job]:
         """End the landing read, and queue the recipe. `plan` is the recipe, checked for the present bench."""

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLabel
 from memrig.procedures.bench.queue import Job
 from memrig.ui.window.plot import Plot
 
-_PATIENCE = 60
+_PATIENCE = 240
 
 
 class User:

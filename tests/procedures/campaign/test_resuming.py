@@ -15,6 +15,7 @@ from filelock import FileLock
 from plans import CELL, QUICK_READ, SWEEP, run_hashes, simulated, step, write_plan
 
 from memrig.data import MemrigError, read_run
+from memrig.data.io.run_file import RunWriter
 from memrig.data.util.files import WriteError, read_json
 from memrig.instruments import Interrupted
 from memrig.procedures import load_campaign, run_campaign
@@ -225,3 +226,27 @@ def test_force_leaves_the_old_campaign_or_the_new_whichever_write_fails(tmp_path
         assert run_campaign(plan, out, force=True).devices[0].status == "no-switching"
         assert _contents(out / "replaced-1") == whole and not (out / "replaced-2").exists()
     assert failing > 5 and outcomes == ({False} if fault == "full disk" else {False, True})
+
+
+def test_a_run_that_an_editor_saved_over_is_still_the_whole_run(tmp_path, monkeypatch):
+    append = RunWriter.append
+
+    def then_saved_over(writer, rows):
+        append(writer, rows)
+        if writer.path.name == "01-sweep.csv":
+            (tmp_path / "edited").write_bytes(writer.path.read_bytes()[:-2000])
+            with suppress(PermissionError):  # Windows lets nobody replace an open file.
+                (tmp_path / "edited").replace(writer.path)
+
+    monkeypatch.setattr(RunWriter, "append", then_saved_over)
+    plan = write_plan(tmp_path, CELL, SWEEP)
+    campaign = run_campaign(plan, tmp_path / "out")
+    assert [run.rows for run in campaign.devices[0].runs] == [121]
+    before = run_hashes(campaign.folder)
+    (campaign.folder / "devices/cell/result.json").unlink()
+    assert run_campaign(plan, campaign.folder) == campaign and run_hashes(campaign.folder) == before
+
+
+def test_a_long_list_of_levels_reaches_the_instrument(tmp_path):
+    levels = step("measure", f"protocol = 'custom-waveform'\nvoltages = {[0.1, 0.2] * 60}")
+    assert run_campaign(write_plan(tmp_path, CELL, levels), tmp_path / "out").devices[0].runs[0].rows >= 120

@@ -147,6 +147,7 @@ def test_a_drift_is_noted_and_a_failure_to_switch_off_is_loud(bench, lamp, tmp_p
         "This step has no light": (LAMP, ""),
         "needs a max": (LAMP.replace("max", "min"), ""),
         "Its options are port": (LAMP.replace("port", "prot"), ""),
+        "no plan may name": (LAMP.replace("port = 3", "visa_library = '@py'"), ""),
         "Did you mean 'lamp'": (LAMP.replace("lamp", "lmap"), ""),
         "in kelvin": (LAMP.replace("light", "temperature"), ""),
         "A step has a key of this name": (LAMP.replace("light", "duration"), ""),
@@ -188,7 +189,7 @@ def lakeshore():
         server.daemon_threads = True
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         resource = f"TCPIP::127.0.0.1::{server.server_address[1]}::SOCKET"
-        options = f"{{ resource = '{resource}', heater_range = 'low', visa_library = '@py' }}"
+        options = f"{{ resource = '{resource}', heater_range = 'low' }}"
         yield (
             state,
             f"[accessory.temperature]\ndriver = 'lakeshore'\nmax = 400\nsettle = 0\noptions = {options}",

@@ -234,7 +234,7 @@ HOT = """
 device = [{ name = "A1" }]
 accessory.temperature = { driver = "heater", max = 400, default = 300 }
 step = [
-    { protocol = "read", read_voltage = 0.2, compliance = 1e-6, duration = 600 },
+    { protocol = "read", read_voltage = 0.2, compliance = 1e-6, duration = 600, wires = 4 },
     { protocol = "read", read_voltage = 0.2, compliance = 1e-6, duration = 1, temperature = 350 },
     { protocol = "read", read_voltage = 0.2, compliance = 1e-6, duration = 1, wait = 600 },
 ]
@@ -252,6 +252,7 @@ def test_output_off_ends_every_state_and_nothing_starts_again(open_window, real,
     (landing,) = user.queued_by(recipe.next_cell)
     user.wait_until(lambda: landing.row_count)
     assert real.record.on_intervals[0][1] < real.record.on_intervals[1][0]  # It went off before the read.
+    assert landing.info.parameters["wires"] == "2"
     if state != "landing":
         jobs = user.queued_by(recipe.run)
         user.wait_until(lambda: jobs[0].row_count)
