@@ -18,6 +18,7 @@ from .figures.score import plot_score as plot_score
 from .figures.spice import plot_spice_overlay as plot_spice_overlay
 from .figures.spice import plot_validation as plot_validation
 from .figures.style import save_figure as save_figure
+from .figures.variability import plot_variability as plot_variability
 from .pages.device_report import report_html as report_html
 from .pages.methods import methods_paragraph as methods_paragraph
 from .tables.campaign import Campaign as Campaign
