@@ -5,11 +5,12 @@ The data are the paper's sweep (721 rows) on a noisy simulated 2450, and the mod
 Both peers get a head start: they begin a factor of 1.3 from the true values, with x_eq and x0 held at the
 truth, and they are stopped as soon as their cost is within 2 % of memrig's. memrig finds its own starts, fits
 all ten parameters, and works out the intervals, on one core. The first peer is lmfit's Levenberg-Marquardt
-around `solve_ivp`, restarted at each level. The second is the paper's coordinate descent around a fixed-step
-Runge-Kutta in plain Python. A peer that has not arrived after PATIENCE times memrig's time is stopped there,
-and its figure is a lower bound.
+around a fixed-step Runge-Kutta in plain Python, which is several times faster here than `solve_ivp`. The
+second is the paper's coordinate descent around the same. All are timed by the CPU. A peer that has not
+arrived after PATIENCE times memrig's time is stopped there, and its figure is a lower bound.
 
 The two commands run in a new process with Numba's cache warm, on all cores. Scaling is from 5 to 50 cycles.
+Name any of peers, commands and scaling on the command line to run only those.
 """
 
 import contextlib
@@ -18,16 +19,13 @@ import math
 import sys
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from pathlib import Path
 
 import lmfit
 import numpy as np
 from harness import MEMRIG, SHARED, best_time, figure, finish, process_cost
-
-sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
-
-from plain_models import scipy_solution
 
 from memrig.data import Run, write_run
 from memrig.modeling import Model, fit, load_model
@@ -40,16 +38,11 @@ HEAD_START = math.log(1.3) * np.array([1, -1, 1, -1, 1, -1, 1, -1])
 SUBSTEPS = 4
 KNEE = 2e-9
 
-Solve = Callable[[Model, Run], np.ndarray]
 Residuals = Callable[[np.ndarray], np.ndarray]
 
 
 class Stopped(Exception):
     pass
-
-
-def by_solve_ivp(model: Model, run: Run) -> np.ndarray:
-    return np.asarray(scipy_solution(model, run.drive(), rtol=1e-6))[:, :2]
 
 
 def by_plain_python(model: Model, run: Run) -> np.ndarray:
@@ -79,16 +72,15 @@ def by_plain_python(model: Model, run: Run) -> np.ndarray:
     return np.array(rows)[drive.sampled]
 
 
-def errors(solve: Solve, model: Model, run: Run) -> np.ndarray:
+def errors(model: Model, run: Run) -> np.ndarray:
     """Relative errors of the current, with that of the voltage added in compliance."""
-    voltage, current = solve(model, run).T
+    voltage, current = by_plain_python(model, run).T
     in_compliance = np.where(run.compliance, (voltage - run.voltage) * model.parameters["b"], 0)
     return np.asarray(np.arcsinh(current / KNEE) - np.arcsinh(run.net_current / KNEE) - in_compliance)
 
 
 def with_lmfit(residuals: Residuals) -> None:
     start = lmfit.create_params(**dict(zip(FREE, HEAD_START, strict=True)))
-    # The step of the differences has to be well above the error of solve_ivp.
     lmfit.minimize(lambda it: residuals(np.array([it[name].value for name in FREE])), start, epsfcn=1e-8)
 
 
@@ -102,38 +94,36 @@ def with_coordinate_descent(residuals: Residuals) -> None:
             spans[index] = np.clip(3 * abs(best), spans[index] / 3, 0.3)
 
 
-def race(
-    method: Callable[[Residuals], None], solve: Solve, run: Run, ours: Model, seconds: float
-) -> tuple[float, bool]:
+def race(method: Callable[[Residuals], None], run: Run, ours: Model, seconds: float) -> tuple[float, bool]:
     """The peer's time as a multiple of ours, and whether it came as low."""
-    goal, lowest = 1.02 * np.sum(errors(solve, ours, run) ** 2), math.inf
-    began = time.perf_counter()
+    goal, lowest = 1.02 * np.sum(errors(ours, run) ** 2), math.inf
+    began = time.process_time()
 
     def residuals(position: np.ndarray) -> np.ndarray:
         nonlocal lowest
         values = {
             name: PRESET.parameters[name] * math.exp(it) for name, it in zip(FREE, position, strict=True)
         }
-        found = errors(solve, PRESET.with_values(**values), run)
+        found = errors(PRESET.with_values(**values), run)
         lowest = min(lowest, found @ found)
-        if lowest <= goal or time.perf_counter() - began > PATIENCE * seconds:
+        if lowest <= goal or time.process_time() - began > PATIENCE * seconds:
             raise Stopped
         return found
 
     with contextlib.suppress(Stopped):
         method(residuals)
-    return (time.perf_counter() - began) / seconds, bool(lowest <= goal)
+    return (time.process_time() - began) / seconds, bool(lowest <= goal)
 
 
 def against_peers(run: Run) -> None:
     ours = fit(run, workers=1).model
-    seconds = best_time(lambda: fit(run, workers=1))
+    seconds = min(timeit.repeat(lambda: fit(run, workers=1), timer=time.process_time, number=1))
     figure("A fit of the paper's sweep with its intervals, on one core (s)", seconds)
-    for name, method, solve, target in (
-        ("lmfit around solve_ivp", with_lmfit, by_solve_ivp, 20),
-        ("the paper's method in plain Python", with_coordinate_descent, by_plain_python, 50),
+    for name, method, target in (
+        ("lmfit around a plain Runge-Kutta", with_lmfit, 10),
+        ("the paper's method in plain Python", with_coordinate_descent, 50),
     ):
-        ratio, arrived = race(method, solve, run, ours, seconds)
+        ratio, arrived = race(method, run, ours, seconds)
         figure(
             f"Times faster than {name}{'' if arrived else ', which did not arrive'}", ratio, at_least=target
         )
@@ -161,9 +151,9 @@ def scaling() -> None:
 def main() -> None:
     logging.disable(logging.WARNING)
     sweep = measure("sweep")
-    against_peers(sweep)
-    commands(sweep)
-    scaling()
+    parts = {"peers": lambda: against_peers(sweep), "commands": lambda: commands(sweep), "scaling": scaling}
+    for part in sys.argv[1:] or parts:
+        parts[part]()
     finish()
 
 

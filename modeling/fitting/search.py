@@ -278,7 +278,8 @@ class Search:
         known = model.named_values
         values = np.array([known.get(name, 1.0) for name in self.space.names])
         shared, position = np.isin(self.space.names, list(known)), self.space.coordinates(values)
-        draws = [np.where(shared, position, self.space.draw(random, _DRAWS_PER_START)) for _ in range(WAVE)]
+        # The best of many draws would be one in which the new parameters do nothing.
+        draws = np.where(shared, position, [self.space.start, *self.space.draw(random, WAVE - 1)])[:, None]
         return parallel_map(lambda it: best_of(self._rough, np.clip(it, *self.space.bounds)), draws)
 
     def _starts(self, random: np.random.Generator) -> list[Candidate]:
