@@ -61,7 +61,7 @@ class Entrant:
 
     def likely_polarity(self) -> float:
         """The one at which the model SETs with the same sign of voltage as the data."""
-        return self.fix.get("polarity") or self.summary.set_polarity * self._set_polarity() or 1
+        return self.fix.get("polarity") or self.summary.set_polarity * self._own_set_polarity() or 1
 
     def polarities(self) -> list[float]:
         """Those to try for a model that the user has named, the likelier first."""
@@ -74,13 +74,17 @@ class Entrant:
             return [self.fix.get("polarity", 1)]
         return [-1, 1] if likely < 0 else [1]
 
-    def _set_polarity(self) -> float:
-        """The sign of the pulse after which the first guess conducts better, or 0 if both do alike."""
-        space, peak = self.space(), self.summary.v_peak
-        ends = np.full(2, self.summary.stress_time)
-        drive = Drive(0.0, ends, np.zeros(2), np.full(2, np.inf), np.array([False, True]))
-        levels = peak * np.array([[1, 0.05], [-1, 0.05]])
-        values = np.tile(space.values(space.start), (2, 1))
-        played = Solver(self.definition).play_many(values, drive, levels=levels, tolerance=1e-3)
-        after_positive, after_negative = played.current[:, 0]
-        return float(after_positive > 1.001 * after_negative) - float(after_negative > 1.001 * after_positive)
+    def _own_set_polarity(self) -> int:
+        """That of the first guess, with its terminals as the definition has them."""
+        space = self.space()
+        return set_polarity(space.model(space.start), self.summary)
+
+
+def set_polarity(model: Model, data: DataSummary) -> int:
+    """The sign of the pulse after which the model conducts better, or 0 if both do alike."""
+    drive = Drive(0.0, np.full(2, data.stress_time), np.zeros(2), np.full(2, np.inf), np.array([False, True]))
+    levels = np.array([[data.v_pos, 0.05 * data.v_peak], [-data.v_neg, 0.05 * data.v_peak]])
+    values = np.tile(model.with_values(capacitance=0, slow_capacitance=0).values, (2, 1))
+    played = Solver(model.definition).play_many(values, drive, levels=levels, tolerance=1e-3)
+    after_positive, after_negative = played.current[:, 0]
+    return int(after_positive > 1.001 * after_negative) - int(after_negative > 1.001 * after_positive)

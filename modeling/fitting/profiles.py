@@ -19,7 +19,8 @@ _CLOSE = (0.8, 1.25)
 _CLIFF = 2.0
 _SHORT = 0.05
 _IN_STEP = 0.05
-_MOST_ROWS = 200
+_MOST_ROWS, _MOST_ROWS_FOR_AN_OUTLINE = 200, 1000
+"""Up to the first, a profile uses every row. Beyond the second, the coarsest subsample would be too flat."""
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,8 @@ class Profiler:
         """
         if exact or len(problem.data) <= _MOST_ROWS:
             return cls(problem, best, spread, _FOR_A_FIGURE if exact else _FOR_THE_ENDS)
-        subsample = problem.on(problem.data.subsample(detail=1), problem.tolerance)
+        detail = 1 if len(problem.data) <= _MOST_ROWS_FOR_AN_OUTLINE else 4
+        subsample = problem.on(problem.data.subsample(detail), problem.tolerance)
         predicted = _Predicted(subsample, subsample.residuals(best.position))
         centre = evaluate(predicted, best.position)
         jacobian = predicted.jacobian(centre.position, centre.residuals)

@@ -23,7 +23,7 @@ _READ_SHARE = 0.1
 _REST_SHARE = 0.3
 """Below this share of its peak voltage, a cell counts as at rest."""
 _FEWEST_AT_REST = 3
-_DECISIVE, _CLEAR = 10.0, 1.5
+_DECISIVE, _CLEAR = 10.0, 1.1
 """Ratios of cost. Beyond the first a decay is shown, and beyond the second unless the rests deny it."""
 _HOPELESS = 300.0
 """A refit with this many times the cost after its first step is taken no further."""
@@ -31,6 +31,7 @@ _WRITTEN = 2.0
 """A state counts as written if it conducts this many times better than the OFF state."""
 _STEADY, _DENIED = 0.1, 3.0
 """A written state has held if it moved by less than this share, and this many times less than the model."""
+_ALIKE = 1.2
 _CLOSER = 0.7
 """One fit follows the rests better than another if it leaves this share of the squared error."""
 
@@ -97,7 +98,7 @@ def shows_decay(decaying: Candidate, steady: Candidate) -> bool:
     with_decay, without = _error_at_rest(decaying), _error_at_rest(steady)
     if not with_decay or steady.cost > _DECISIVE * decaying.cost:
         return True
-    return with_decay < (1 if steady.cost > _CLEAR * decaying.cost else _CLOSER) * without
+    return with_decay < (_ALIKE if steady.cost > _CLEAR * decaying.cost else _CLOSER) * without
 
 
 def rest_time(data: FitData) -> float:

@@ -32,10 +32,11 @@ _SUBSAMPLE_ERROR = 0.03
 """The rms residual that the rough subsample may leave even for the true parameters."""
 _AT_THE_NOISE = 1.3
 """The rms of white noise is seldom more than this times what its second differences suggest."""
+_ROWS_PER_BLOCK, _MOST_BLOCKS = 60, 12
 _UNCORRELATED = 2.0
 _EXACT = 1e-3
 """An rms residual that is no more than the search's own error."""
-_FEW_ROWS = 1000
+_FEW_ROWS = 1500
 """Up to this many, all the rows cost little more than a fine subsample."""
 
 
@@ -83,7 +84,12 @@ class Candidate:
         """The part of the cost that is scatter from one reading to the next, which no model can follow."""
         counts = self.problem.data.counts
         counted = (self.problem.cost.weight > 0) & (self.residuals != 0)
-        return white_noise((self.residuals / np.sqrt(counts))[counted]) ** 2 * float(counts[counted].sum())
+        errors, weights = (self.residuals / np.sqrt(counts))[counted], counts[counted]
+        # The noise differs from run to run and from range to range.
+        blocks = np.array_split(
+            np.arange(len(errors)), np.clip(len(errors) // _ROWS_PER_BLOCK, 1, _MOST_BLOCKS)
+        )
+        return float(sum(white_noise(errors[each]) ** 2 * weights[each].sum() for each in blocks))
 
     def reaches_the_noise(self) -> bool:
         """Whether the residuals are little more than that scatter, with no trend hidden in it."""
@@ -151,7 +157,7 @@ class Stages:
     def rough(self) -> Problem:
         data = self.whole.data
         # A switch between two rows needs every row to be placed right.
-        whole = len(data) <= _FEW_ROWS / 2 and data.switches_abruptly
+        whole = len(data) <= _FEW_ROWS / 3 and data.switches_abruptly
         return self._searched.on(data if whole else data.subsample(detail=1), tolerance=3e-3)
 
     @cached_property
@@ -278,8 +284,7 @@ class Search:
         known = model.named_values
         values = np.array([known.get(name, 1.0) for name in self.space.names])
         shared, position = np.isin(self.space.names, list(known)), self.space.coordinates(values)
-        # The best of many draws would be one in which the new parameters do nothing.
-        draws = np.where(shared, position, [self.space.start, *self.space.draw(random, WAVE - 1)])[:, None]
+        draws = [np.where(shared, position, self.space.draw(random, _DRAWS_PER_START)) for _ in range(WAVE)]
         return parallel_map(lambda it: best_of(self._rough, np.clip(it, *self.space.bounds)), draws)
 
     def _starts(self, random: np.random.Generator) -> list[Candidate]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .entrants import Entrant
+from .entrants import Entrant, set_polarity
 from .evidence import charge, is_better
 from .parasitics import expecting, pruned, with_parasitics
 from .search import WAVE, Candidate, Search, Stages
@@ -70,7 +70,9 @@ class Selection:
         parallel_map(lambda search: search.wave(), searches)
         reversed_ = searches[-1].best.cost < _WRONG_WAY * searches[0].best.cost
         search = self._behind_a_resistance(self._advance(searches[reversed_], self._starts(2)))
-        return search, -1 if reversed_ else 1
+        # It can also follow the data with its ON and OFF states swapped, so its polarity alone says nothing.
+        found = set_polarity(search.best.model, entrant.summary) if reversed_ else 0
+        return search, -1 if found == -entrant.summary.set_polarity else 1
 
     def _shared(self, pilot: Search | None) -> list[str]:
         """The parasitics that a model starts with."""

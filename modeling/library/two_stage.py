@@ -8,14 +8,14 @@ from . import sliding_threshold as one_state
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:
-    """The second state is the slower one: it may take many pulses or cycles to move."""
-    return one_state.guess(data) | {
+    first = one_state.guess(data)
+    return first | {
         "w": Guess(0.3, 0.1, 0.6),
-        "V_set2": Guess(2 * data.v_pos, 0.3 * data.v_pos, 5 * data.v_pos),
-        "eta_set2": Guess(5, 2, 15),
+        "V_set2": Guess(0.8 * data.v_pos, 0.2 * data.v_pos, 2 * data.v_pos),
+        "eta_set2": Guess(4, 1.5, 15),
         "V_reset2": Guess(0.8 * data.v_neg, 0.2 * data.v_neg, 2 * data.v_neg),
         "eta_reset2": Guess(4, 1.5, 15),
-        "tau2": Guess(10 * data.duration, data.duration / 5, 100 * data.duration),
+        "tau2": first["tau"],
     }
 
 

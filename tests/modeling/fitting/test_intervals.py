@@ -73,7 +73,7 @@ def test_a_profiles_ends_are_where_scipy_finds_the_cost_risen():
         assert 2 * others.cost - best.cost == pytest.approx(linear.spread.thresholds[0], rel=0.1)
 
 
-def test_a_long_record_gets_the_same_intervals_from_its_sketch():
+def test_a_long_record_gets_the_same_intervals_from_its_subsample():
     run = simulate(PRESET, triangle(rows=1300, cycles=2, limit=1.5e-7), seed=0)
     quick, exact = (fit(run, fix=KNOWN, profile=each, workers=1) for each in (False, True))
     assert "a1" in quick.model.fit["profiles"]

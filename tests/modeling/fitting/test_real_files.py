@@ -17,7 +17,7 @@ from memrig.modeling import FitResult, fit, validate
 )
 def test_the_papers_model_fits_and_ngspice_agrees(shared, file, most):
     run = read_run(shared / "real" / file)
-    result = fit(run, cost="current", workers=1)
+    result = fit(run, cost="current", free=["tau"], workers=1)
     assert result.nrmse <= most
     assert result.model.fit["correlation_length"] > 3
     assert validate(result.model, run).passed
