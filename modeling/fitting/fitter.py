@@ -211,14 +211,12 @@ class _Job:
             raise _unsolvable("No model can")
         leaders = [(fit, searches[fit]) for _, fit in ranks]
         outcome = self._finished(leaders, list(searches), lambda fits: min(fits, key=ranking.score))
-        # Only the winner has been fitted to every row, and it may have been made to hold its state.
-        final = outcome.reported
-        table = [rank for rank, fit in ranks if fit.space.definition is not final.space.definition]
-        table += [
-            ranking.rank(final.moved_to(self.stages.fine)),
-            ranking.without_memory(self.stages.whole.data),
-        ]
-        return replace(outcome, ranking=sorted(table, key=lambda it: it.score))
+        # Only the winner has been fitted to every row. It may have been made to hold its state, at some cost.
+        final = outcome.reported.moved_to(self.stages.fine)
+        rest = [rank for rank, fit in ranks if fit.space.definition is not final.space.definition]
+        winner, flat = ranking.rank(final), ranking.without_memory(self.stages.whole.data)
+        table = [winner, *sorted([*rest, flat], key=lambda it: it.score)]
+        return replace(outcome, ranking=table)
 
     def by_the_paper(self, entrant: Entrant, known: Model | None) -> Outcome:
         search = entrant.search(self.stages, self.seed)

@@ -88,7 +88,7 @@ class FitResult:
 
     @property
     def ranking(self) -> list[Rank]:
-        """The models that "auto" compared, best first."""
+        """The models that "auto" compared: the one that it kept, and then the rest by their score."""
         return [Rank(**each) for each in self._record.ranking]
 
     @cached_property

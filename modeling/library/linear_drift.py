@@ -1,6 +1,7 @@
 """The HP model: a doped front that drifts in proportion to the current."""
 
 from ..core.data_summary import DataSummary
+from ..core.dead_zone import DEAD_VOLTAGE, DRIVEN
 from ..core.definition import Definition, Guess, Parameter, State
 from ..core.guesses import off_resistance, on_resistance
 from ..core.window_functions import WINDOWED_RATE, window_parameters
@@ -20,9 +21,9 @@ DEFINITION = Definition(
     summary="An ohmic device whose resistance follows the charge, with no threshold",
     source="Strukov et al., Nature 453, 80 (2008); windows of Joglekar (2009), Biolek (2009) and "
     "Prodromakis (2011)",
-    equations="""
+    equations=f"""
         i = u / (Ron * x + Roff * (1 - x))
-        drive = eta * k * i"""
+        drive = {DRIVEN} * eta * k * i"""
     + WINDOWED_RATE,
     parameters=(
         Parameter("Ron", "ohm", "resistance at x = 1"),
@@ -31,6 +32,7 @@ DEFINITION = Definition(
         Parameter("eta", "", "polarity", choices=(1, -1), default=1),
         *window_parameters("biolek"),
         Parameter("x0", "", "initial state", "linear", high=1),
+        DEAD_VOLTAGE,
     ),
     states=(State("x", initial="x0"),),
     guess=guess,
