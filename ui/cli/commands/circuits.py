@@ -9,10 +9,19 @@ import typer
 from typer.core import TyperCommand
 
 from ....data.util.errors import MemrigError, unknown_name
-from ....data.util.files import json_text
+from ....data.util.files import json_text, written_together
 from ....data.util.quantities import parse_quantity
 from ..common.console import print_table, progress_bar
-from ..common.options import AsJson, Consecutive, Files, Force, ModelArgument, check_out, option
+from ..common.options import (
+    AsJson,
+    Consecutive,
+    Files,
+    Force,
+    ModelArgument,
+    check_out,
+    expand_patterns,
+    option,
+)
 from ..common.reading import DrivingReader, Reader, reads_files
 
 if TYPE_CHECKING:
@@ -76,6 +85,15 @@ def export(
         int | None, option("N", "Each of those goes through N drawn cycles in a transient.")
     ] = None,
     seed: Annotated[int, option("N", "Seeds those devices.")] = 0,
+    data_sheet: Annotated[
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE",
+            callback=expand_patterns,
+            help="Also write a data sheet and a 1T1R testbench, from this measurement file. Repeatable.",
+        ),
+    ] = None,
+    consecutive: Consecutive = None,
     force: Force = False,
 ) -> None:
     """Write a model as a SPICE subcircuit or a Verilog-A module, with the pins TE and BE."""
@@ -88,13 +106,21 @@ def export(
     is_run = Path(model).is_file() and Path(model).suffix.lower() != ".json"
     subject = reader.read_one(Path(model)) if is_run and exporting.EXPORTERS.find(format).of_run else model
     if out is None:
-        if testbench:
-            raise MemrigError("A testbench is written beside the export. Name that with --out.")
+        if testbench or data_sheet:
+            raise MemrigError("A testbench or data sheet is written beside the export. Name that with --out.")
         print(exporting.export(subject, format, **options), end="")
         return
-    check_out(out, [Path(model), *([testbench] if testbench else [])], force)
+    check_out(out, [Path(model), *([testbench] if testbench else []), *(data_sheet or [])], force)
     run = reader.read_one(testbench) if testbench else None
-    for path in exporting.save_export(subject, out, format, testbench=run, force=force, **options):
+    with written_together():
+        paths = exporting.save_export(subject, out, format, testbench=run, force=force, **options)
+        if data_sheet:
+            from ....procedures.workflows.data_sheet import save_data_sheet
+
+            paths += save_data_sheet(
+                model, reader.read_all(data_sheet), out, consecutive=consecutive, force=force
+            )
+    for path in paths:
         print(f"Wrote {path}")
 
 
@@ -114,7 +140,7 @@ def _print_checks(validation: "Validation") -> None:
     print(f"The model's grade: {validation.grade}. For its grade on these runs, use memrig score.")
 
 
-def _check_figure(path: Path, inputs: list[Path], force: bool) -> None:
+def check_figure(path: Path, inputs: list[Path], force: bool) -> None:
     from ....reporting.figures.style import FORMATS
 
     if (format := path.suffix.lower().removeprefix(".")) not in FORMATS:
@@ -147,7 +173,7 @@ def validate(
     from ....modeling.circuits import validation
 
     if plot:
-        _check_figure(plot, [Path(model), *files, *([exported] if exported else [])], force)
+        check_figure(plot, [Path(model), *files, *([exported] if exported else [])], force)
     seconds = parse_quantity(time_limit, "s", "--time-limit")
     runs = reader.read_all(files)
     with progress_bar("Simulating") as progress:
