@@ -33,6 +33,7 @@ from .protocols.parameters import count as count
 from .protocols.parameters import quantity as quantity
 from .protocols.protocol import Protocol as Protocol
 from .protocols.registry import register_protocol as register_protocol
+from .workflows.data_sheet import save_data_sheet as save_data_sheet
 from .workflows.demo import demo as demo
 from .workflows.paper import reproduce_paper as reproduce_paper
 from .workflows.report import report as report
