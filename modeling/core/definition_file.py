@@ -105,7 +105,7 @@ def definition_from_table(table: Mapping[str, Any]) -> Definition:
         raise MemrigError(f'In "definition": {error}') from None
 
 
-def _definition(file: _File) -> Definition:
+def _definition(file: TomlFile) -> Definition:
     for heading, inside in file.values.items():
         if isinstance(inside, dict) and "equations" in inside:
             raise file.error([heading, "equations"], "This belongs above the first [heading]. Move it there.")
@@ -146,7 +146,7 @@ def _plain_equations(text: str) -> str:
     return "\n".join(re.sub(r"^d(\w+)\s*/\s*dt(?=\s*=)", r"d\1_dt", line) for line in lines)
 
 
-def _state(file: _File, name: str, entry: Any) -> State:
+def _state(file: TomlFile, name: str, entry: Any) -> State:
     place = ["states", name]
     state = file.parse(_State, entry if isinstance(entry, dict) else {"initial": entry}, place)
 
@@ -198,7 +198,7 @@ class _Guesses:
         return {each.parameter.name: each.guess(scales) for each in self.searches}
 
 
-def _parameter(file: _File, name: str, entry: Any) -> tuple[Parameter, _Search | None]:
+def _parameter(file: TomlFile, name: str, entry: Any) -> tuple[Parameter, _Search | None]:
     """A list is short for the bounds, and a number for a value that is held."""
     place = ["parameters", name]
     if isinstance(entry, list):

@@ -114,7 +114,8 @@ class Model:
         for name in values:
             self.definition.parameter(name)
         merged, count = self.named_values | values, len(self.parameters)
-        *parasitics, polarity = list(merged.values())[count:]
+        *parasitics, sign = list(merged.values())[count:]
+        polarity = int(POLARITY.checked(sign))
         parameters = {name: merged[name] for name in self.parameters}
         return replace(
             self, parameters=parameters, parasitics=Parasitics(*parasitics), polarity=polarity, fit={}

@@ -81,7 +81,7 @@ def _load(folder: Path, source: Callable[[], str]) -> ModuleType:
 def _numba_folder(source: Path) -> Path:
     """Where Numba keeps the machine code of a file. That is elsewhere if NUMBA_CACHE_DIR is set."""
     function = FunctionType((lambda: None).__code__.replace(co_filename=str(source)), {})
-    return Path(njit(cache=True)(function).stats.cache_path)
+    return Path(str(njit(cache=True)(function).stats.cache_path))
 
 
 def _checksum(folder: Path) -> bytes:

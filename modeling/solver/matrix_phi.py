@@ -40,7 +40,7 @@ def fill(n: int, jacobian: Any, product: Any, h: float, part: int, phi: Any) -> 
 
 
 @compiled
-def _fill(n: int, jacobian: Any, product: Any, h: float, part: int, both: Any) -> None:
+def _fill(n: Any, jacobian: Any, product: Any, h: float, part: int, both: Any) -> None:
     """A series for a halved step, then doubling. phi[0] holds exp - 1, which keeps slow modes exact."""
     size = 0.0
     for row in range(n):
