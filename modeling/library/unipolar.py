@@ -52,5 +52,4 @@ DEFINITION = Definition(
     ),
     states=(State("x", initial="x0"), State("breakdown", initial="breakdown0")),
     guess=guess,
-    in_auto=False,
 )

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.optimize import brentq
+from stimuli import Stimulus
 
 from memrig.data.drive import Drive
-from memrig.modeling import load_model
+from memrig.data.run import with_info
+from memrig.modeling import fit, load_model, simulate
 from memrig.modeling.simulation.device import Device
 from memrig.modeling.solver.solution import solve
 
@@ -98,6 +100,16 @@ def test_jart_has_one_operating_point(concentration):
     assert solve(JART, replace(drive, level=current, source="current"), state).voltage == pytest.approx(
         voltage
     )
+
+
+@pytest.mark.parametrize("energy", [0.5, 0.85])
+def test_the_activation_energy_comes_back_from_three_temperatures(energy):
+    """A cell that is slow enough for a source meter, and unlike the preset."""
+    speed = 1e-5 * math.exp((energy - 0.6) / 0.028)
+    cell = STANFORD.with_values(Ea=energy, Vel0=speed, I0=4e-4, g0=0.35e-9, V0=0.5, F_min=4e8, gamma_reset=13)
+    sweep = Stimulus(1.6, -1.8, 0.1, 3e-4, 0.02, 1e-2).sweep(200)
+    runs = [simulate(cell, with_info(sweep, temperature=it), seed=it) for it in (300, 330, 360)]
+    assert fit(runs, "stanford", workers=1).model.parameters["Ea"] == pytest.approx(energy, rel=0.05)
 
 
 @pytest.mark.parametrize("sign", [1, -1])

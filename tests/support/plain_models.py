@@ -188,6 +188,33 @@ def forming_wear(m):
     return current, rates
 
 
+def sliding_current(m, u, share):
+    rise = ((1 + (u / m.knee / m.V_ref) ** 2) ** (m.q / 2) - 1) / ((1 + m.knee**-2) ** (m.q / 2) - 1)
+    off = m.G_off * exp((m.b_off_p if u > 0 else m.b_off_n) * rise)
+    on = m.G_on * exp((m.b_on_p if u > 0 else m.b_on_n) * rise)
+    return u * ((1 - share) * off**m.mix + share * on**m.mix) ** (1 / m.mix)
+
+
+def sliding_rate(m, u, x, n=""):
+    kind, done = ("set", x) if u > 0 else ("reset", 1 - x)
+    threshold = vars(m)[f"V_{kind}{n}"] * exp(-vars(m)[f"slide_{kind}"] * done)
+    eta = vars(m)[f"eta_{kind}{n}"]
+    speed = exp(min(eta * (max(abs(u) - m.V_dead, 0) / threshold - 1), 30)) - exp(-eta)
+    decay = x / (vars(m)[f"tau{n}"] * exp(m.slide_tau * x))
+    return copysign(1 - done, u) * speed / (m.t_ref + m.t_min * speed) - decay
+
+
+def sliding_threshold(m):
+    return lambda u, x: sliding_current(m, u, x), lambda u, i, x: [sliding_rate(m, u, x)]
+
+
+def two_stage(m):
+    return (
+        lambda u, x, y: sliding_current(m, u, (1 - m.w) * x + m.w * y),
+        lambda u, i, x, y: [sliding_rate(m, u, x), sliding_rate(m, u, y, "2")],
+    )
+
+
 def stanford(m):
     def rates(u, i, gap):
         heated = m.temperature + abs(u * i) * m.Rth
