@@ -3,7 +3,7 @@
 import math
 
 from ..core.data_summary import DataSummary
-from ..core.definition import Definition, Guess, Parameter, State, Unknown
+from ..core.definition import Definition, Guess, Parameter, State
 
 # The published cell's ON resistance, OFF resistance at N_min = 8e23, and a voltage that switches it fully.
 _ON, _OFF, _PEAK = 1600, 65e3, 1.2
@@ -40,7 +40,8 @@ DEFINITION = Definition(
     summary="Valence-change RRAM (JART VCM v1b): vacancies that drift in a hot disc; negative voltage sets",
     source="Cüppers et al., APL Materials 7, 091105 (2019); Bengel et al., IEEE TCAS-I 67, 4618 (2020)",
     # As published, the barrier rises again under forward bias, which gives up to three operating points. Here
-    # it keeps its height at 0 V. The contact's law is solved for its voltage `us`, so nothing overflows.
+    # it keeps its height at 0 V. The contact's law is solved for its voltage `us`, and the temperature is
+    # capped, so that nothing overflows in the search for the current.
     # Energies are in eV, and the vacancies' charge number is 2.
     equations="""
         q = 1.602176634e-19
@@ -54,18 +55,20 @@ DEFINITION = Definition(
         uc = u - R_series * i
         forward = max(i, 0)
         reverse = max(-i, 0)
-        T = temperature + Rth * abs(uc) * (reverse + Rth_reset * forward)
+        T = min(temperature + Rth * abs(uc) * (reverse + Rth_reset * forward), 1e4)
         kT = 8.617333262e-5 * T
 
-        bending = max(phi0 - phi_n, 1e-3) + max(-us, 0)
+        R_total = R_disc + R_plug + R_series
+        reverse_bias = max(R_total * i - u, 0)
+        bending = max(phi0 - phi_n, 1e-3) + reverse_bias
         phi = max(phi0 - (q**3 / (39.4784176 * (eps_phi * eps0) ** 3) * N * bending) ** 0.25, 0)
         W00 = 5.272859e-35 * sqrt(2 * N / (9.1093837e-31 * eps * eps0))
         ratio = tanh(W00 / kT)
         thermionic = area * richardson * T**2 * exp(-phi / kT)
-        root = sqrt(3.141592654 * W00 * (max(-us, 0) + phi * (1 - ratio**2) + 1e-6))
+        root = sqrt(3.141592654 * W00 * (reverse_bias + phi * (1 - ratio**2) + 1e-6))
         tunnelling = area * richardson * T / 8.617333262e-5 * root * exp(-phi * ratio / W00)
         us = kT * log(1 + forward / thermionic) - W00 / (W00 / kT - ratio) * log(1 + reverse / tunnelling)
-        i = (u - us) / (R_disc + R_plug + R_series)
+        i = (u - us) / R_total
 
         field = max(uc, 0) / (l_disc + l_plug) - reverse * R_disc / l_disc
         tilt = min(max(2 * hop * field / (3.141592654 * dW), -0.999), 0.999)
@@ -99,7 +102,6 @@ DEFINITION = Definition(
         Parameter("x0", "", "initial ln(N / N_min) / ln(N_max / N_min)", "linear", high=1, default=0),
     ),
     states=(State("x", initial="x0"),),
-    unknown=Unknown("us", low=-100, high=100),
     guess=guess,
     in_auto=False,
     conversion="From a published set: concentrations are in 1/m³ and lengths in m, l_plug is lcell - ldisc, "

@@ -10,7 +10,7 @@ _THERMAL_VOLTAGE = 8.617333262e-5 * ROOM_TEMPERATURE
 _A0, _TOX, _GAP_MIN, _GAP_MAX = 0.25e-9, 12e-9, 0.2e-9, 1.7e-9
 _EA = 0.6
 # The first guess switches at 0.7 of the peak voltage, where the field lowers the barrier by this many kT.
-_LOWERING = 8
+_LOWERING = 12
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:
@@ -19,18 +19,20 @@ def guess(data: DataSummary) -> dict[str, Guess]:
     curvature = data.v_peak / 2
     gamma_volts = _LOWERING * _THERMAL_VOLTAGE * _TOX / _A0
     gamma_set, gamma_reset = (gamma_volts / (0.7 * peak) for peak in (data.v_pos, data.v_neg))
+    field = gamma_volts / _TOX
     speed = 3 * span / data.stress_time * math.exp(_EA / _THERMAL_VOLTAGE) / math.sinh(_LOWERING)
     return {
         "I0": Guess.around(data.g_on * curvature * math.exp(_GAP_MIN / decay), 4),
         "g0": Guess.around(decay, 1.5),
         "V0": Guess.around(curvature, 4),
-        "Vel0": Guess.around(speed, 30),
+        "Vel0": Guess(speed, speed / 10, 300 * speed),
         # Narrow, since each 0.06 eV is worth a factor of ten in Vel0.
         "Ea": Guess(_EA, _EA - 0.03, _EA + 0.03),
-        "gamma_set": Guess.around(gamma_set, 2),
-        "gamma_reset": Guess.around(gamma_reset, 2),
+        "gamma_set": Guess.around(gamma_set, 1.4),
+        "gamma_reset": Guess.around(gamma_reset, 1.4),
         "beta": Guess(0.02 * gamma_set, 0, 0.1 * gamma_set),
-        "F_min": Guess.around(0.4 * gamma_volts / _TOX, 3),
+        # A search cannot feel a least field that lies far below the switching.
+        "F_min": Guess(0.7 * field, 0.4 * field, 1.2 * field),
         "Rth": Guess.around(10 / (data.v_peak * data.i_peak), 10),
         "gap_ini": Guess(0.97 * _GAP_MAX, _GAP_MIN, _GAP_MAX),
     }

@@ -116,7 +116,8 @@ def test_a_fit_to_its_own_noisy_runs_reaches_the_noise(preset):
     model = replace(load_model(preset), variability=Variability(noise=noise))
     stimuli = STIMULI[preset].sweep(), STIMULI[preset].pulses()
     runs = [simulate(model, stimulus, seed=seed) for seed, stimulus in enumerate(stimuli)]
-    fitted = fit(runs, model.name, starts=16, workers=1).model
+    free = [name for name, value in vars(model.parasitics).items() if value]
+    fitted = fit(runs, model.name, free=free, starts=16, workers=1).model
 
     def misfit(candidate):
         """The rms error of the conductance, relative to that or to 1 % of its peak."""
