@@ -3,7 +3,7 @@
 import math
 
 from ..core.data_summary import DataSummary
-from ..core.definition import Definition, Guess, Parameter, State
+from ..core.definition import Definition, Guess, Parameter, State, Unknown
 
 # The published cell's ON resistance, OFF resistance at N_min = 8e23, and a voltage that switches it fully.
 _ON, _OFF, _PEAK = 1600, 65e3, 1.2
@@ -42,6 +42,7 @@ DEFINITION = Definition(
     # As published, the barrier rises again under forward bias, which gives up to three operating points. Here
     # it keeps its height at 0 V. The contact's law is solved for its voltage `us`, and the temperature is
     # capped, so that nothing overflows in the search for the current.
+    # `heating` is an unknown so that a netlist has it once, as a node, and not in every term.
     # Energies are in eV, and the vacancies' charge number is 2.
     equations="""
         q = 1.602176634e-19
@@ -55,27 +56,30 @@ DEFINITION = Definition(
         uc = u - R_series * i
         forward = max(i, 0)
         reverse = max(-i, 0)
-        T = min(temperature + Rth * abs(uc) * (reverse + Rth_reset * forward), 1e4)
+        heating = Rth * abs(uc) * (reverse + Rth_reset * forward)
+        T = temperature + min(max(heating, 0), 1e4)
         kT = 8.617333262e-5 * T
 
         R_total = R_disc + R_plug + R_series
         reverse_bias = max(R_total * i - u, 0)
-        bending = max(phi0 - phi_n, 1e-3) + reverse_bias
-        phi = max(phi0 - (q**3 / (39.4784176 * (eps_phi * eps0) ** 3) * N * bending) ** 0.25, 0)
-        W00 = 5.272859e-35 * sqrt(2 * N / (9.1093837e-31 * eps * eps0))
+        bending = max(phi0 - phi_n, 1e-3)
+        image = (q**3 * N_min / (39.4784176 * (eps_phi * eps0) ** 3)) ** 0.25 * exp(span * x / 4)
+        phi = max(phi0 - image * (bending + reverse_bias) ** 0.25, 0)
+        W00 = 5.272859e-35 * sqrt(2 * N_min / (9.1093837e-31 * eps * eps0)) * exp(span * x / 2)
         ratio = tanh(W00 / kT)
-        thermionic = area * richardson * T**2 * exp(-phi / kT)
+        thermionic = area * richardson * T**2 * exp(-max(phi0 - image * bending**0.25, 0) / kT)
         root = sqrt(3.141592654 * W00 * (reverse_bias + phi * (1 - ratio**2) + 1e-6))
         tunnelling = area * richardson * T / 8.617333262e-5 * root * exp(-phi * ratio / W00)
         us = kT * log(1 + forward / thermionic) - W00 / (W00 / kT - ratio) * log(1 + reverse / tunnelling)
         i = (u - us) / R_total
 
-        field = max(uc, 0) / (l_disc + l_plug) - reverse * R_disc / l_disc
-        tilt = min(max(2 * hop * field / (3.141592654 * dW), -0.999), 0.999)
-        barrier = sqrt(1 - tilt**2) + tilt * asin(tilt)
-        hops = exp(-dW * (barrier + 1.570796327 * tilt) / kT) - exp(-dW * (barrier - 1.570796327 * tilt) / kT)
-        window = max(hops, 0) * (1 - exp(10 * span * (x - 1))) + min(hops, 0) * (1 - exp(-10 * span * x))
-        dx_dt = (1 + N_plug / N) / 2 * hop * nu0 / l_disc * window / span
+        field = max(uc, 0) / (l_disc + l_plug) + reverse * R_disc / l_disc
+        tilt = min(2 * hop * field / (3.141592654 * dW), 0.999)
+        barrier = sqrt(1 - tilt**2) + tilt * (asin(tilt) - 1.570796327)
+        hops = exp(-dW * barrier / kT) * (1 - exp(-3.141592654 * dW * tilt / kT))
+        positive = min(max(0.5 + 1e6 * u, 0), 1)
+        window = (1 - positive) * (1 - exp(10 * span * (x - 1))) - positive * (1 - exp(-10 * span * x))
+        dx_dt = (1 + N_plug / N) / 2 * hop * nu0 / l_disc * hops * window / span
     """,
     parameters=(
         Parameter("radius", "m", "radius of the filament"),
@@ -102,6 +106,7 @@ DEFINITION = Definition(
         Parameter("x0", "", "initial ln(N / N_min) / ln(N_max / N_min)", "linear", high=1, default=0),
     ),
     states=(State("x", initial="x0"),),
+    unknown=Unknown("heating", low=0, high=1e4),
     guess=guess,
     in_auto=False,
     conversion="From a published set: concentrations are in 1/m³ and lengths in m, l_plug is lcell - ldisc, "
