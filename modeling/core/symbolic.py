@@ -72,7 +72,13 @@ def symbolic(
 ) -> Equations:
     """The equations, with the `fixed` parameters as numbers: a choice is made, and 1/inf drops its term."""
     states, unknown = definition.states, definition.unknown
-    names = ["u", "i", *(state.name for state in states), *definition.names, *([unknown.name] if unknown else [])]
+    names = [
+        "u",
+        "i",
+        *(state.name for state in states),
+        *definition.names,
+        *([unknown.name] if unknown else []),
+    ]
     symbols = {name: sympy.Symbol(name, real=True) for name in names}
     temperature = sympy.Dummy(TEMPERATURE)
     if definition.uses_temperature:

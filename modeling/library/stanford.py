@@ -56,7 +56,7 @@ DEFINITION = Definition(
         Parameter("g0", "m", "gap over which the current falls by e"),
         Parameter("V0", "V", "voltage scale of the current"),
         Parameter("Vel0", "m/s", "attempt velocity of the gap"),
-        Parameter("Ea", "eV", "activation energy", "linear"),
+        Parameter("Ea", "eV", "activation energy", allows=(0,)),
         Parameter("gamma_set", "", "field enhancement at positive voltage"),
         Parameter("gamma_reset", "", "field enhancement at negative voltage"),
         Parameter("beta", "", "fall of the enhancement with (gap / 1 nm)³", "linear"),

@@ -102,7 +102,7 @@ def test_jart_has_one_operating_point(concentration):
     )
 
 
-@pytest.mark.parametrize("energy", [0.5, 0.85])
+@pytest.mark.parametrize("energy", [0.5, 1.0])
 def test_the_activation_energy_comes_back_from_three_temperatures(energy):
     """A cell that is slow enough for a source meter, and unlike the preset."""
     speed = 1e-5 * math.exp((energy - 0.6) / 0.028)
