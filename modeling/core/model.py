@@ -16,7 +16,6 @@ from .parasitics import Parasitics
 from .variability import Variability
 
 FORMAT = 1
-CIRCUIT = ("series_resistance", "parallel_leak")
 
 
 @dataclass(frozen=True, init=False)
