@@ -1,6 +1,7 @@
 """The meters that memrig drives, each chosen by its identity. A new family is one entry in `FAMILIES`."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 from ..data.accuracy import Accuracy
@@ -23,6 +24,12 @@ DEFAULT_MODEL = "2450"
 
 _MODEL = re.compile(r"KEITHLEY[^,]*, ?MODEL (\w+) *,", re.IGNORECASE)
 _QUICK_REPLY = 0.2
+_OFF_IN_EVERY_LANGUAGE = (
+    ":OUTP OFF",
+    "smua.abort() smua.source.output = 0",
+    "smub.abort() smub.source.output = 0",
+    "trigger.model.abort() smu.source.output = smu.OFF",
+)
 
 
 def known_model(name: str) -> str:
@@ -75,17 +82,25 @@ def identify_by_force(link: Link, clock: Clock) -> SourceMeter:
     # This is a command in SCPI and in TSP alike. It goes first, since it could queue behind a query.
     link.write("abort")
     try:
+        return _driver(link, clock, _identity_after_abort(link), "")
+    except InstrumentError:
+        # An aborted run no longer ends by itself, so it must not be left on, although nothing can confirm it.
+        for line in _OFF_IN_EVERY_LANGUAGE:
+            with suppress(NoReply):
+                link.write(line)
+        raise
+
+
+def _identity_after_abort(link: Link) -> str:
+    try:
         with link.timeout(_QUICK_REPLY):
-            identity = link.ask_until("*IDN?", IDENTITY)
+            return link.ask_until("*IDN?", IDENTITY)
     except NoReply:
         link.reopen()
         link.clear()
         for line in CONTROL_C, "abort":  # The first is for a 2400's serial port behind a LAN bridge.
             link.write(line)
-        identity = link.ask_until("*IDN?", IDENTITY)
-    if model_in(identity) not in DRIVERS:
-        link.write(":OUTP OFF")  # The abort must not leave a level on, although nothing can confirm this.
-    return _driver(link, clock, identity, "")
+        return link.ask_until("*IDN?", IDENTITY)
 
 
 def _driver(link: Link, clock: Clock, identity: str, channel: str) -> SourceMeter:

@@ -69,8 +69,14 @@ def _switch_off(resource: str, file: BenchFile) -> str:
         if not is_simulator(smu.identity):  # The holder may know the instrument by another address.
             InstrumentLock(smu.identity).request_stop()
         channels = smu.specification.channels or (smu.channel,)
+        unconfirmed = None
         for smu.channel in channels:
-            smu.shutdown()
+            try:
+                smu.shutdown()
+            except OutputUnconfirmed as error:  # The next channel may be the one with the device.
+                unconfirmed = error
+        if unconfirmed:
+            raise unconfirmed
         with suppress(InstrumentError):
             smu.logged_problems()
             for smu.channel in channels:

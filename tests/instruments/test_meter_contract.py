@@ -200,6 +200,22 @@ def test_off_ends_a_run_that_was_cut_off_and_the_next_one_works(name, opposite, 
 
 
 @EVERY_METER
+def test_off_leaves_nothing_on_that_it_has_aborted_although_no_reply_comes(name, switch_off):
+    simulator = meter(name)
+    with pytest.raises(InstrumentError, match="MAY STILL BE ON"):
+        play_on(
+            simulator,
+            Waveform([Step(0.5, 20_000, LIMIT, 2000)]),
+            should_stop=lambda: simulator.record.peak_voltage > 0.4 and not simulator.inject("unplug"),
+        )
+    simulator.clear_faults()
+    simulator.inject("drop", matching="IDN", times=None)
+    with pytest.raises(InstrumentError, match="MAY STILL BE ON"):
+        switch_off(simulator)
+    assert not simulator.record.output_on
+
+
+@EVERY_METER
 @pytest.mark.parametrize("unread", [1, 3])
 def test_replies_that_another_program_left_unread_change_nothing(name, unread, switch_off):
     simulator = meter(name)

@@ -160,6 +160,15 @@ def test_a_run_leaves_the_other_channel_alone_and_off_does_not(monkeypatch):
     assert float(simulator.query("print(smua.source.output)")) == 0
 
 
+def test_off_leaves_no_level_on_a_model_that_it_does_not_know(monkeypatch):
+    simulator = Simulated2600(model="2612")
+    simulator.write("smua.source.output = 1 delay(30) smua.source.output = 0")
+    monkeypatch.setattr(connection, "new_simulator", lambda *_: simulator)
+    with pytest.raises(InstrumentError, match="MAY STILL BE ON.*Wrong model"):
+        switch_off("sim")
+    assert not simulator.record.output_on
+
+
 def test_a_model_without_a_driver_or_without_the_channel_is_refused_by_name():
     with pytest.raises(InstrumentError, match="Wrong model.*Model 2612,"):
         play_on(Simulated2600(model="2612"), Waveform([Step(0.5, 0.1, LIMIT)]))
