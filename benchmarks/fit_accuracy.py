@@ -8,8 +8,8 @@ coverage: 200 such fits of the preset, each with its own noise and instrument er
 at their bound, where an interval can miss on one side only, so they have no upper target.
 real: `--model auto --cost current` on the eight files that have reference errors. Those come from
 least-squares fits from 24 starts, of the paper's model and of a two-state model.
-prediction: the same, fitted to four VO2 pulse files and judged on the fifth. The log cost is shown beside
-it; it weighs the many small READ currents as much as the pulses, which nrmse does not.
+prediction: the same, fitted to four VO2 pulse files and judged on the fifth. The default cost is shown
+beside it; it also weighs the many small READ currents, which nrmse does not.
 """
 
 import logging
@@ -69,7 +69,7 @@ def real() -> None:
 
 def prediction() -> None:
     *known, unseen = (read_run(SHARED / "real" / VO2_PULSES.format(volts)) for volts in (4, 5, 6, 6.5, 5.5))
-    for cost, most in ("current", 0.07), ("log", None):
+    for cost, most in ("current", 0.07), ("balanced", None):
         model = fit(known, "auto", cost=cost).model
         error = FitResult(model, [unseen]).nrmse
         figure(f"nrmse on the unseen 5.5 V pulses, {cost} cost, by {model.name}", error, at_most=most)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -60,7 +61,9 @@ class Cost:
         places = self.data.places_shared_with(part)
         weight = self.weight[places] * np.sqrt(part.counts / self.data.counts[places])
         columns = {name: getattr(self, name) for name in ("scale", "softness", "peak", "gain")}
-        own = {name: None if column is None else column[places] for name, column in columns.items()}
+        own: dict[str, Any] = {
+            name: None if column is None else column[places] for name, column in columns.items()
+        }
         return replace(self, data=part, weight=weight, **own)
 
     def _shape(self, values: Floats) -> Floats:
@@ -72,9 +75,6 @@ class Cost:
     @cached_property
     def _target(self) -> Floats:
         return self._shape(self.data.response)
-
-
-scatter = white_noise
 
 
 def _knee(stimulus: Floats, response: Floats, margin: float) -> float:

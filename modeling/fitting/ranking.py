@@ -93,7 +93,7 @@ class Ranking:
         residuals = point.residuals[: len(data)].copy()
         jacobian = objective.jacobian(point.position, point.residuals)
         for fold in self.folds:
-            kept = np.append(~fold, np.ones(len(jacobian) - len(fold)))
+            kept: Floats = np.append(1.0 - fold, np.ones(len(jacobian) - len(fold)))
             cost = replace(objective.cost, weight=objective.cost.weight * ~fold)
             training = Chord(replace(objective, cost=cost), jacobian * kept[:, None])
             refitted = descend(training, evaluate(training, point.position), steps=4, gain=1e-2)

@@ -24,14 +24,6 @@ _FROM_ZERO = ("series_resistance", "parallel_leak", "capacitance")
 """Their coordinates are linear near zero, so that a descent can switch them on and off."""
 
 
-def parameter_of(definition: Definition, name: str) -> Parameter:
-    return definition.parameter(name)
-
-
-def values_of(model: Model) -> dict[str, float]:
-    return dict(model.named_values)
-
-
 def _parasitic_guesses(data: DataSummary) -> dict[str, Guess]:
     # A capacitance shows once its current is a share of the OFF state's.
     capacitance = data.g_off * data.stress_time
