@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...data.cycles import source_level
 from ...data.run import Run
 from ...data.run_conditions import (
     Conditions,
@@ -35,6 +36,7 @@ from .core.tidy import (
     with_aligned_conditions,
 )
 from .core.values import Metric, Trend, ratio
+from .sweeps.lobes import is_staircase
 from .tables.cycling import judge_cycling
 
 _DIGITAL_RATIO, _ANALOG_RATIO, _ANALOG_OHMS = 50.0, 500.0, 100e6
@@ -140,9 +142,15 @@ def _rows_of(run: Run, found: Assessment, device: str) -> list[Pool]:
         values=found.values,
         distributions=found.distributions,
     )
-    parts = conditions_of(run, swept=bool(_OF_SWEEPS & found.values.keys()))
+    # A sweep of a cell that hardly conducts gives none of a sweep's metrics.
+    parts = conditions_of(run, swept=bool(_OF_SWEEPS & found.values.keys()) or _ramps_from_zero(run))
     pools = [replace(whole if own is None else _of_cycles(whole, own), conditions=it) for it, own in parts]
     return [pool for pool in pools if pool.distributions] or pools[-1:]
+
+
+def _ramps_from_zero(run: Run) -> bool:
+    level = source_level(run) if len(run) and not run.info.parameters else np.zeros(1)
+    return bool(2 * np.ptp(level) > np.abs(level).max()) and is_staircase(level)
 
 
 def _of_cycles(pool: Pool, cycles: Ints) -> Pool:

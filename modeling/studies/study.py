@@ -174,13 +174,11 @@ def _left_out(study: Study, name: str) -> Iterator[str]:
         return
     conditions = [pool.conditions for _, pools in missed for pool in pools]
     unlike = {key for each in conditions for key in {*each, *common} if each.get(key) != common.get(key)}
-    keys = sorted(unlike - study.grouping.loose) if "protocol" not in unlike else ["protocol"]
-    at = conditions_text({key: common[key] for key in keys if key in common}) or "the others' conditions"
-    cure = (
-        f"Add {option('by', keys[0])} to see each, or {option('ignore', keys[0])} to pool them."
-        if keys
-        else ""
-    )
+    keys = sorted(unlike - study.grouping.loose)
+    named = ["protocol"] if "protocol" in keys else keys
+    at = conditions_text({key: common[key] for key in named if key in common}) or "the others' conditions"
+    pooling = f"{option('ignore', ','.join(keys))} to pool them"
+    cure = f"Add {option('by', named[0])} to see each, or {pooling}." if keys else ""
     if apart := [group.label for group in study.groups if name in group.apart]:
         some = listed(apart if len(apart) < 6 else [*apart[:4], f"{len(apart) - 4} more"])
         yield f"Not compared in {short_label(name)}, for lack of a value at {at}: {some}. {cure}".strip()

@@ -114,7 +114,7 @@ def study(
         if read_voltage is None
         else parse_quantity(read_voltage, "V", option("read_voltage")),
         detail=Detail(
-            cycles=min(max(_SWEEPS_KEPT // max(count, 1), 1), 50),
+            cycles=_SWEEPS_KEPT // max(count, 1),
             sweep_points=500,
             response_points=max(_POINTS_KEPT // max(count, 40), 200),
             applied=voltage == "applied",

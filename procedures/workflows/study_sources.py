@@ -47,6 +47,7 @@ _SUFFIXES = (
     ".npz",
 )
 _RESULT_FILES = (".data.csv", "metrics.csv", "cycles.csv")
+_MOST_SWEEPS_OF_A_RUN = 50
 _RESULT_FOLDERS = ("results", "figures", "__pycache__")
 
 
@@ -125,6 +126,7 @@ class Collector:
     separate_devices: bool
     read_voltage: float | None
     detail: Detail
+    """What is kept of a file. Its runs share the cycles."""
     cautions: list[str] = field(default_factory=list)
     notes: Counter[str] = field(default_factory=Counter)
 
@@ -168,9 +170,12 @@ class Collector:
         for each in sorted((each for own in assessed for each in own), key=lambda it: it.started):
             by_device[each.device].append(each.found)
         if not (by_device or stored):
-            raise MemrigError(
-                "There is no run to study. Name measurement files, their folder, or a campaign's."
+            cure = (
+                self.cautions[0]
+                if self.cautions
+                else "Name measurement files, their folder, or a campaign's."
             )
+            raise MemrigError(f"There is no run to study. {cure}")
         self._add_cautions(sum(map(len, assessed)))
         return [*(pool_runs(runs, " ".join(filter(None, key))) for key, runs in by_device.items()), *stored]
 
@@ -194,7 +199,7 @@ class Collector:
                 self._unmatched[number].append(run.name)
             self._unnamed[device] += not named
             self.notes.update(run.info.notes)
-            assessed.append(self._assessed(run, self.read_voltage or file.read_voltage))
+            assessed.append(self._assessed(run, self.read_voltage or file.read_voltage, len(runs)))
         return assessed
 
     def _runs(self, file: File) -> list[Run]:
@@ -218,10 +223,11 @@ class Collector:
             return with_labels(run, {"device": sheet if among > 1 else own}), unmatched, True
         return with_labels(run, {"device": shared}), unmatched, False
 
-    def _assessed(self, run: Run, read_voltage: float | None) -> _Assessed:
+    def _assessed(self, run: Run, read_voltage: float | None, among: int) -> _Assessed:
         (found,) = assess(run, read_voltage=read_voltage).runs
+        detail = replace(self.detail, cycles=min(max(self.detail.cycles // among, 1), _MOST_SWEEPS_OF_A_RUN))
         started = run.info.started.timestamp() if run.info.started else 0.0
-        return _Assessed((run.info.sample, run.info.cell), started, with_curves(run, found, self.detail))
+        return _Assessed((run.info.sample, run.info.cell), started, with_curves(run, found, detail))
 
     def _at_one_read_voltage(
         self, files: Sequence[File], assessed: list[list[_Assessed]]
@@ -253,7 +259,9 @@ class Collector:
             runs = self._runs(file) if stale else []
             for run in (run for run in runs if run.name in stale):
                 place = stale[run.name]
-                own[place] = self._assessed(self._labelled(run, file, len(runs))[0], wanted(own[place]))
+                own[place] = self._assessed(
+                    self._labelled(run, file, len(runs))[0], wanted(own[place]), len(runs)
+                )
         return assessed
 
     def _add_cautions(self, runs: int) -> None:

@@ -186,7 +186,7 @@ def _draw(response: Response, ax: Axes | None, simulated: bool, colours: Sequenc
             ax.plot(trace.x, trace.y, "o-", label=label, color=colour, linewidth=0.6, markersize=1.8)
         else:
             plot_points(ax, trace.x, trace.y, trace.bounded, label, colour)
-    ax.set(xlabel=response.x_label, ylabel=response.y_label)
+    ax.set(xlabel=response.x_label, ylabel=style.wrapped(response.y_label))
     if response.log_x:
         style.use_log(ax, "x")
     elif response.x_label in _COUNTS:

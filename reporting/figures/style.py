@@ -3,6 +3,7 @@
 import io
 import itertools
 import logging
+import textwrap
 import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -42,6 +43,8 @@ Width = Literal["single", "double"]
 _WIDTH_MM = {"single": 85, "double": 175}
 _MARK = "simulated"
 _LONGEST_TEXT = 60
+_AXIS_LABEL = 34
+"""The characters that fit beside a figure one column wide."""
 _ROW_OF_LABELS = 42
 _ROW_OF_KEY = 60
 """Characters, each label's sample counted as five."""
@@ -91,6 +94,11 @@ def literal(text: str) -> str:
         text = f"{text[: _LONGEST_TEXT // 2]}…{text[-_LONGEST_TEXT // 2 :]}"
     # A legend leaves out any label that starts with an underscore.
     return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def wrapped(label: str, width: int = _AXIS_LABEL) -> str:
+    """An axis label on as many lines as it needs not to be cut off."""
+    return textwrap.fill(label, width, break_long_words=False)
 
 
 def set_title(ax: Axes, text: str) -> None:
@@ -246,7 +254,9 @@ def figure_csv(figure: Figure) -> str:
         for label, points in _series(ax):
             names = [ax.get_title("left"), "" if label.startswith("_") else label.strip()]
             for quantity, values in zip((x_label, si_label(ax.yaxis) or "y"), points.T, strict=True):
-                headings.append(": ".join(filter(None, [*names, quantity])).replace(r"\$", "$"))
+                headings.append(
+                    ": ".join(filter(None, [*names, quantity])).replace(r"\$", "$").replace("\n", " ")
+                )
                 columns.append(values.tolist())
     simulated = any(ax.get_title("right") == _MARK for ax in figure.axes)
     table = csv_text(itertools.chain([headings], itertools.zip_longest(*columns)))

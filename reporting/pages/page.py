@@ -88,7 +88,7 @@ def _png(image: Image.Image) -> bytes:
 def _panel(png: bytes, axes: Iterable[Axes], caption: str = "") -> Panel:
     width, height = (round(pixels * _SCREEN_DPI / _DPI) for pixels in Image.open(io.BytesIO(png)).size)
     labels = (" against ".join(filter(None, [ax.get_ylabel(), ax.get_xlabel()])) for ax in axes)
-    alt = f"{caption} Plot of {'; '.join(filter(None, labels))}.".strip()
+    alt = f"{caption} Plot of {'; '.join(filter(None, labels))}.".strip().replace("\n", " ")
     return Panel(png, width, height, alt)
 
 

@@ -220,3 +220,12 @@ def test_a_campaign_gives_the_grade_and_not_the_error_that_compliance_flatters(f
     )
     text = " ".join(f"{answer.headline} {answer.detail}" for answer in answers(campaign))
     assert all(word in text for word in words) and "0.097" not in text
+
+
+def test_a_long_label_stays_within_its_panel(monkeypatch):
+    monkeypatch.setattr("memrig.reporting.pages.campaign.figures.picture_in_panels", lambda figure, _: figure)
+    points = [SeriesPoint("01", "temperature", "K", it, "", {"retention_time": it}, {}) for it in (300, 400)]
+    (figure,) = series_pictures([DeviceResult(device="A", folder="A", series=points)])
+    figure.draw_without_rendering()
+    label = figure.axes[0].yaxis.label.get_window_extent()
+    assert 0 <= label.y0 < label.y1 <= figure.bbox.height

@@ -139,7 +139,7 @@ def group_figures(study: Study) -> Iterator[StudyFigure]:
 
 
 def _finish_metric_axis(ax: Axes, name: str) -> None:
-    ax.set_ylabel(axis_label(name))
+    ax.set_ylabel(style.wrapped(axis_label(name)))
     style.use_log_if_wide(ax, from_zero=METRICS[name].unit != "V")
 
 

@@ -69,7 +69,7 @@ def _lines(study: Study, laws: Sequence[Law], colours: Sequence[Any]) -> StudyFi
             limits = ax.dataLim.frozen()
             ax.fill_between(place(x), low, high, color=colour, alpha=0.15, linewidth=0, label=style.GUIDE)
             ax.dataLim.set(limits)
-    ax.set(xlabel="1000 / T (1/K)" if arrhenius else label, ylabel=axis_label(first.metric))
+    ax.set(xlabel="1000 / T (1/K)" if arrhenius else label, ylabel=style.wrapped(axis_label(first.metric)))
     style.use_log(ax)
     if first.name in ("compliance", "area"):
         style.use_log(ax, "x")

@@ -22,6 +22,8 @@ _MOST_CURVES = 200
 _FEWEST_DEVICES = 2
 _MOST_SERIES_PANELS = 6
 _COLUMNS = 3
+_PANEL_LABEL = 24
+"""The characters that fit beside a panel."""
 _SMALLEST_CHANGE = 0.01
 # What a series most often changes, ahead of the rest of the catalogue.
 _SERIES_FIRST = ("r_on", "r_off", "on_off", "set_voltage", "reset_voltage", "loop_area", "tau")
@@ -43,7 +45,9 @@ def _takes_prefix(unit: str) -> bool:
 
 
 def _label(name: str, unit: str) -> str:
-    return style.literal(f"{name} ({unit.replace('ohm', 'Ω')})" if unit else name)
+    return style.wrapped(
+        style.literal(f"{name} ({unit.replace('ohm', 'Ω')})" if unit else name), _PANEL_LABEL
+    )
 
 
 def parameter_pictures(
