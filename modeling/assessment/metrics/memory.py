@@ -123,6 +123,8 @@ def with_endurance(found: Assessment, reads: Reads) -> Assessment:
 
 def paired(on: Series, off: Series) -> tuple[Series, Series]:
     """Both states, in the cycles that have both."""
+    if np.array_equal(on.index, off.index) and (np.diff(on.index) > 0).all():
+        return on, off
     _, of_on, of_off = np.intersect1d(on.index, off.index, return_indices=True)
     return on.select(of_on), off.select(of_off)
 
