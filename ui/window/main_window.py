@@ -1,5 +1,6 @@
 """The window: its panels, and what connects them."""
 
+import gc
 import logging
 from pathlib import Path
 
@@ -183,6 +184,9 @@ class MainWindow(QWidget):
             self.station.measured_cells = {cell.key for cell in contents.cells}
             self.runs.show_contents(contents)
             self.cells.show_contents(contents)
+            # Or each full collection would search every cell's results, while the window stands still.
+            gc.collect()
+            gc.freeze()
 
     def _lay_out(self) -> None:
         self.setStyleSheet(STYLE_SHEET)

@@ -1,6 +1,6 @@
 """One plot, on PyMeasure's frame with crosshairs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Literal
@@ -52,6 +52,17 @@ class Panel:
     strokes: Sequence[Stroke]
     log_x: bool = False
     log_y: bool = False
+
+
+def _merged(strokes: Sequence[Stroke]) -> Iterator[Stroke]:
+    """One stroke for each pen, since every curve costs time whenever a plot is painted."""
+    alike: dict[tuple[str, Style], list[Stroke]] = {}
+    for stroke in strokes:
+        alike.setdefault((stroke.colour, stroke.style), []).append(stroke)
+    for (colour, style), parts in alike.items():
+        joins = np.concatenate([np.append(np.broadcast_to(it.joins, len(it.x))[:-1], False) for it in parts])
+        x, y = np.concatenate([it.x for it in parts]), np.concatenate([it.y for it in parts])
+        yield Stroke(x, y, colour, style, joins)
 
 
 def _on_axes(stroke: Stroke, panel: Panel) -> Stroke:
@@ -171,7 +182,7 @@ class Plot(PlotFrame):  # type: ignore[misc]
         if replace(panel, strokes=[]) != replace(self.panel, strokes=[]):
             self._set_axes(panel)
         self.panel = replace(panel, strokes=[it for it in panel.strokes if np.isfinite(it.x + it.y).any()])
-        strokes = [_on_axes(each, panel) for each in self.strokes]
+        strokes = [_on_axes(each, panel) for each in _merged(self.strokes)]
         strokes += _least_extent(strokes, panel)
         while len(self._curves) < len(strokes):
             self._curves.append(_Curve())
