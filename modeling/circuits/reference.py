@@ -7,7 +7,7 @@ import numpy as np
 
 from ...data.drive import Drive
 from ...data.run import Run
-from ...data.util.types import Ints
+from ...data.util.types import Floats, Ints
 from ..core.model import Model
 from ..exporters.netlist.stimulus import played_on
 from ..simulation.consecutive import drives_with_gaps
@@ -17,6 +17,7 @@ from ..solver.solution import solve
 # The solver holds each level, so it follows a ramp only in many small steps.
 _STEPS_PER_RUN = 500_000
 _STEPS_PER_RAMP = 16, 1024
+_FINER = 1e-10
 
 
 def reference(model: Model, group: Sequence[Run]) -> Iterator[tuple[Drive, Run]]:
@@ -34,6 +35,18 @@ def reference(model: Model, group: Sequence[Run]) -> Iterator[tuple[Drive, Run]]
             columns = {name: getattr(found, name)[rows] for name in ("voltage", "current", "compliance")}
             run = replace(run, **columns)
         yield drive, run
+
+
+def depends_on_tolerance(model: Model, group: Sequence[Run], share: float) -> bool:
+    """Whether the solver's own answer moves by this share of its peak when it is asked for more digits."""
+    states: list[Floats | None] = [None, None]
+    for drive in drives_with_gaps(group):
+        usual, finer = solve(model, drive, states[0]), solve(model, drive, states[1], tolerance=_FINER)
+        states = [usual.final_state, finer.final_state]
+        for first, second in (usual.voltage, finer.voltage), (usual.current, finer.current):
+            if np.abs(first - second).max() > share * np.abs(first).max():
+                return True
+    return False
 
 
 def _settling(drive: Drive) -> Drive:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,7 @@ from ..exporters.exporting import export
 from ..exporters.netlist.formulas import initial_nodes
 from ..exporters.netlist.stimulus import MOST_INTERVALS, STEPS
 from ..simulation.consecutive import consecutive_groups
-from .reference import reference
+from .reference import depends_on_tolerance, reference
 from .replay import Exported, Memory, Played, Player, open_player
 from .simulators import TIME_LIMIT, OutOfTime, SimulationFailed, find_simulator
 
@@ -33,6 +34,10 @@ _LEAST_PEAK_CURRENT = 1e-12
 _LEAST_PEAK_VOLTAGE = 1e-3
 _LEAST_STATE = 1e-7
 _LARGEST_EXPORT = 50_000_000
+_ILL_CONDITIONED = (
+    " The cause is the model, which magnifies rounding errors under this stimulus: Python's own answer "
+    "changes with its tolerance. Fit another model."
+)
 
 
 def _peaks(run: Run) -> tuple[float, float]:
@@ -112,6 +117,8 @@ class Validation:
     """What is wrong with the subcircuit's initial state under `uic`, which the runs do not use."""
     grade: str = "not graded"
     """The model's own grade, and what that rests on. `validate` neither changes nor confirms it."""
+    ill_conditioned: bool = False
+    """Set if a run fails, and memrig's own solution of these runs changes with its tolerance."""
 
     @property
     def passed(self) -> bool:
@@ -125,7 +132,11 @@ class Validation:
 
     @property
     def summary(self) -> str:
-        """The verdict as a sentence."""
+        """The verdict in words."""
+        return self._verdict + _ILL_CONDITIONED * self.ill_conditioned
+
+    @property
+    def _verdict(self) -> str:
         if failure := next((check.failure for check in self.checks if check.failure), ""):
             return f"The export could not be checked: {failure}"
         if self.wrong_start:
@@ -274,8 +285,14 @@ def validate(
     if not runs or not all(map(len, runs)):
         raise MemrigError("There is nothing to play. Give at least one run, each with at least one row.")
     exported = _exported(model, simulator, file)
+    groups = consecutive_groups(runs, consecutive)
     with open_player(exported, model, time_limit) as player:
-        found = _check_all(model, player, consecutive_groups(runs, consecutive), progress)
+        found = _check_all(model, player, groups, progress)
         checks = {check.measured: check for check in found}
         wrong_start = _wrong_start(model, player)
-    return Validation(exported.simulator, [checks[run] for run in runs], wrong_start, str(Grade.of(model)))
+    failed = [group for group in groups if not all(checks[run].passed for run in group)]
+    ill_conditioned = False
+    with suppress(MemrigError):  # The solver may give up at the finer tolerance, which tells nothing.
+        ill_conditioned = any(depends_on_tolerance(model, group, TOLERANCE) for group in failed)
+    in_order = [checks[run] for run in runs]
+    return Validation(exported.simulator, in_order, wrong_start, str(Grade.of(model)), ill_conditioned)

@@ -9,7 +9,7 @@ import pytest
 from stimuli import STIMULI
 
 from memrig.data import MemrigError, Run, read_runs, write_run
-from memrig.modeling import Variability, assess, estimate_variability, fit, load_model, simulate
+from memrig.modeling import Variability, assess, estimate_variability, export, fit, load_model, simulate
 from memrig.modeling.core.model_file import model_from_dict
 from memrig.modeling.simulation.device import Device, draw_device
 from memrig.modeling.simulation.draws import draw_histories
@@ -301,3 +301,4 @@ def test_cycles_that_the_model_cannot_follow_are_said_to_differ(caplog):
     runs = [simulate(truth, like, seed=seed) for seed in range(12)]
     typical = estimate_variability(CELL, runs, parameters=["V_set"], one_device=True)
     assert not typical.fit["spreads"]["comparison"]["agrees"] and "σ of ln R_off is" in caplog.text
+    assert "Drawn cycles DIFFER" in export(typical)

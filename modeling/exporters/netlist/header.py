@@ -8,6 +8,7 @@ from ...core.grade import Grade
 from ...core.model import Model
 from ...core.validity import tested_range
 from ...simulation.draws import usual_cycles
+from ...variability.comparison import Comparison
 from ..exporter import Request
 from .text import RATE_LIMIT, identifiers, settable
 
@@ -58,6 +59,13 @@ def _trust(model: Model) -> Iterator[str]:
     record, grade = FitRecord.of(model.fit), Grade.of(model)
     yield f"Grade: {grade}"
     yield from (f"  {reason}" for reason in grade.reasons)
+    if comparison := Comparison.of(model):
+        yield "  That is the grade of the typical device, held against cycles that scatter."
+        differences = "; ".join(comparison.differences).replace("σ", "sigma")
+        verdict = (
+            f"DIFFER from the measured ones: {differences}" if differences else "agree with the measured ones"
+        )
+        yield f"Spreads: estimated from runs. Drawn cycles {verdict}."
     for label, error in ("Fit error", record.nrmse), ("Fit error of the voltage", record.voltage_nrmse):
         if error is not None:
             yield f"{label} (nrmse): {error:.3g}"

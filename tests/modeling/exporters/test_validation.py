@@ -11,6 +11,7 @@ from memrig.data.run import Run
 from memrig.data.util.errors import MemrigError
 from memrig.modeling import SimulatorMissing, export, load_model, simulate, validate
 from memrig.modeling.circuits.simulators import Session, SimulationFailed, open_session, read_raw
+from memrig.modeling.exporters.netlist.stimulus import Steps
 
 MODEL = load_model("tio2-volatile").with_values(x0=0.3, x_eq=0.1)
 SWEEP = STIMULI["tio2-volatile"].sweep(40)
@@ -38,7 +39,7 @@ def validated(tmp_path, format, pattern, replacement):
 )
 def test_a_wrong_export_fails(tmp_path, format, pattern, replacement):
     validation = validated(tmp_path, format, pattern, replacement)
-    assert not validation.passed and not validation.error <= 1e-3
+    assert not validation.passed and not validation.error <= 1e-3 and not validation.ill_conditioned
 
 
 def test_an_export_that_starts_wrongly_only_with_uic_fails(tmp_path):
@@ -172,3 +173,13 @@ def test_an_export_with_other_capacitors_or_polarity_fails(tmp_path, wrong):
     model = MODEL.with_values(capacitance=1e-7, slow_capacitance=1e-6, slow_resistance=1e7, polarity=-1)
     (tmp_path / "other").write_text(export(model.with_values(**wrong)), encoding="ascii")
     assert "disagrees" in validate(model, SWEEP, file=tmp_path / "other").summary
+
+
+def test_a_model_whose_own_solution_is_in_doubt_is_named_as_the_cause(monkeypatch):
+    # Its current saturates at the compliance, so that the last digits of the state decide the voltage.
+    diode = {"I0_min": 3.647e-5, "I0_max": 1.803e-4, "alpha_min": 0.0767, "alpha_max": 1463, "beta": 0}
+    rates = {"eta_set": 519, "V_set": 0.2387, "Rs_min": 213, "Rs_max": 191, "x0": 4.5e-4}
+    model = load_model("rram-memdiode").with_values(**diode, **rates)
+    monkeypatch.setattr("memrig.modeling.circuits.validation.STEPS", [Steps(1e-6, fastest=1e4)])
+    found = validate(model, Run.of(np.arange(30) * 0.12, set_voltage=np.arange(30) * 0.01265, limit=5e-5))
+    assert not found.passed and "The cause is the model" in found.summary
