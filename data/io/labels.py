@@ -87,7 +87,8 @@ class LabelTable:
         matches = [_HEADING.fullmatch(heading) for heading in headings]
         columns = [(_key(it[1]), it[2] or "") if it else ("", "") for it in matches]
         keys = [key.lower() if key.lower() in ("file", "sheet") else key for key, _ in columns]
-        self._by = [key for key in ("file", "sheet") if key in keys] or [key for key in NAMES if key in keys]
+        places: list[str] = [key for key in ("file", "sheet") if key in keys]
+        self._by = places or [key for key in NAMES if key in keys]
         if "device" in self._by:
             # Unless two rows share a device's name, the sample is one more thing that they say about it.
             names = [row[keys.index("device")] for row in rows if len(row) > keys.index("device")]

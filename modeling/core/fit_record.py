@@ -97,7 +97,7 @@ class FitRecord:
     @classmethod
     def of(cls, record: Mapping[str, Any]) -> "FitRecord":
         """The typed view of a `Model.fit`. An entry that is unknown or of another type is left out."""
-        hints = _hints(cls)
+        hints = _hints(FitRecord)
         known = {key: value for key, value in record.items() if key in hints}
         return cls(**{key: value for key, value in known.items() if not any(_faults(value, hints[key], key))})
 
@@ -131,7 +131,7 @@ def _faults(value: Any, hint: Any, place: str) -> Iterator[str]:
     kinds: Sequence[type] = get_args(hint) if isinstance(hint, UnionType) else [get_origin(hint) or hint]
     if not isinstance(value, dict if is_typeddict(hint) else (*kinds, *[int] * (float in kinds))):
         yield place
-    elif is_typeddict(hint):
+    elif isinstance(value, dict) and is_typeddict(hint):
         for key, inner in _hints(hint).items():
             if key in value or key in hint.__required_keys__:
                 yield from _faults(value.get(key), inner, f"{place}.{key}")

@@ -145,7 +145,7 @@ def _source(name: str, levels: Floats, time: float) -> str:
 
 
 def checkerboard(size: int) -> Bools:
-    return np.add.outer(np.arange(size), np.arange(size)) % 2 == 0
+    return np.asarray(np.add.outer(np.arange(size), np.arange(size)) % 2 == 0)
 
 
 def write_slots(size: int, scheme: Scheme) -> Iterator[tuple[Floats, Floats]]:

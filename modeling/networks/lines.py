@@ -80,7 +80,7 @@ class Array:
         """The voltage that each cell loses on its row and its column."""
         along_rows = np.cumsum(currents[:, ::-1], axis=1)[:, ::-1].cumsum(axis=1)
         along_columns = np.cumsum(currents[::-1], axis=0)[::-1].cumsum(axis=0)
-        return self.line_resistance * (along_rows + along_columns)
+        return np.asarray(self.line_resistance * (along_rows + along_columns))
 
     def _operating_point(
         self, applied: Floats, state: Floats | None, volts: Floats, settled: float = _SETTLED_WRITE

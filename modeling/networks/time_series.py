@@ -88,4 +88,4 @@ def _readout_errors(nodes: Floats, targets: Floats) -> Floats:
         outputs = (readings - mean) / scale @ np.array(weights) + known.mean(axis=0)
         return np.asarray(np.mean((outputs - wanted) ** 2, axis=1) / wanted.var(axis=0))
 
-    return np.choose(errors(validate, checked).argmin(axis=0), errors(test, unseen))
+    return np.asarray(np.choose(errors(validate, checked).argmin(axis=0), errors(test, unseen)))

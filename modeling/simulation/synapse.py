@@ -111,7 +111,7 @@ def curves_of_model(
     nodes = _fitted(2 * (trained - lowest) / (highest - lowest) - 1, _TRAINS, _MODEL_NODES)
     random = np.random.default_rng(0).choice([-1, 1], _UNSEEN)
     error = _error(nodes, 2 * (conductances(random) - lowest) / (highest - lowest) - 1, random)
-    return StepCurves(*nodes, lowest, highest, error, unseen=True)
+    return StepCurves(nodes[0], nodes[1], lowest, highest, error, unseen=True)
 
 
 def curves_of_run(run: Run) -> StepCurves:
@@ -131,4 +131,4 @@ def curves_of_run(run: Run) -> StepCurves:
     held_out = int(trains[-2]) if len(trains) >= 3 else 0
     nodes = _fitted(weights[: held_out + 1 if held_out else None], directions[: held_out or None], _RUN_NODES)
     error = _error(nodes, weights[held_out:], directions[held_out:])
-    return StepCurves(*nodes, lowest, highest, error, unseen=bool(held_out))
+    return StepCurves(nodes[0], nodes[1], lowest, highest, error, unseen=bool(held_out))

@@ -110,7 +110,7 @@ def estimate_variability(
         with suppress(Misfit):
             give_up = _ROUGH_FIT if can_match else math.inf
             estimate = curves.run(
-                _FIRST_SPREAD * possible, prune=not named, give_up=give_up, progress=progress
+                np.where(possible, _FIRST_SPREAD, 0.0), prune=not named, give_up=give_up, progress=progress
             )
         noise: dict[str, Any] = {name: _rounded(value) for name, value in curves.noise_and_jumps().items()}
     timing = replace(model.variability, cycle_voltage=volts, smoothing=1.0, **noise)

@@ -8,6 +8,7 @@ once, by Gauss-Newton steps of least size.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -90,7 +91,7 @@ class _Replay:
                     )
                     state = found.final_state if found.ok else state
                     solutions.append(found)
-                columns = {
+                columns: dict[str, Any] = {
                     name: np.concatenate([getattr(each, name) for each in solutions])
                     for name in ("voltage", "current", "compliance")
                 }
@@ -119,7 +120,7 @@ class _Search:
         self.position = np.zeros((replay.count, len(weights)))
 
     def errors(self, position: Floats) -> Floats:
-        return (self._replay.play(position * self.weights) - self._target) / self._sigmas
+        return np.asarray((self._replay.play(position * self.weights) - self._target) / self._sigmas)
 
     def slopes(self, errors: Floats, direction: float) -> Floats:
         """For each draw, mostly its own. The median of all helps where those are coarse or unknown."""
@@ -130,8 +131,9 @@ class _Search:
                 # The step may have kept most cycles from switching.
                 if np.isfinite(own).sum() >= 0.75 * np.isfinite(errors).sum():
                     break
-            usual = np.ma.median(np.ma.masked_invalid(own), axis=0).filled(0)
-            slopes[:, :, column] = np.where(np.isfinite(own), own + _POOLING * (usual - own), usual)
+            known = np.isfinite(own)
+            usual = np.nanmedian(np.where(known, own, np.where(known.any(axis=0), np.nan, 0)), axis=0)
+            slopes[:, :, column] = np.where(known, own + _POOLING * (usual - own), usual)
         return slopes
 
     def improve(self, errors: Floats, slopes: Floats, counted: Bools) -> Floats:

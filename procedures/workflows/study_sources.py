@@ -187,7 +187,7 @@ class Collector:
                 raise
             self.cautions.append(f"Left out {error}")
             return []
-        assessed = []
+        assessed: list[_Assessed] = []
         for run in runs:
             run, unmatched, named = self._labelled(run, file, len(runs))
             device = run.info.sample, run.info.cell

@@ -53,7 +53,10 @@ def _plot_switching(ax: Axes, found: Characteristics, operation: Operation) -> N
 
 
 def _plot_rest(ax: Axes, title: str, curves: Sequence[Curve]) -> None:
-    shown = [Curve(it.label, *(each[it.x >= _SHORTEST_REST] for each in it[1:])) for it in curves]
+    shown = []
+    for curve in curves:
+        kept = curve.x >= _SHORTEST_REST
+        shown.append(Curve(curve.label, curve.x[kept], curve.y[kept], curve.measured[kept]))
     _plot_curves(ax, title, shown, "Time (s)", "Resistance (Ω)")
     ax.set_xscale("log")
     use_log(ax)

@@ -122,7 +122,7 @@ class DataSheet:
         for where, curves in ("at rest", found.retention), (f"under ±{read}", found.disturb):
             for curve in curves:
                 time = drift_time(curve.y)
-                covered = curve.measured[time <= curve.x].any()
+                covered = bool(curve.measured[time <= curve.x].any())
                 yield [
                     f"{curve.label} drifts by {percent(DRIFT - 1)} {where} in",
                     _time_text(time),

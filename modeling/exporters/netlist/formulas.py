@@ -13,8 +13,9 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from ....data.drive import ROOM_TEMPERATURE
+from ...core.equations import Operations
 from ...core.model import Model
-from ...core.symbolic import SPICE_SAFE, Operations, symbolic
+from ...core.symbolic import SPICE_SAFE, symbolic
 from ...core.validity import tested_range
 from .text import RATE_LIMIT, built_in, number
 

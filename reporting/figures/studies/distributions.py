@@ -44,7 +44,8 @@ def plot_values(ax: Axes, x: Any, y: Any, bounded: Any, label: str, **looks: Any
     looks = {"marker": "o", "markersize": 3.2 if len(x) <= 60 else 1.6, "mew": 0.6, "linestyle": "", **looks}
     for rows, name, face in (~bounded, label, {}), (bounded, f"{label} bound", {"mfc": "none"}):
         if rows.any():
-            ax.plot(np.asarray(x)[rows], np.asarray(y)[rows], gid=name, **(looks | face))
+            style: dict[str, Any] = looks | face
+            ax.plot(np.asarray(x)[rows], np.asarray(y)[rows], gid=name, **style)
 
 
 def _shares(count: int) -> Any:
