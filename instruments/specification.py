@@ -28,6 +28,8 @@ class Specification:
     """The names of its outputs, if its commands name them."""
     has_protection: bool = False
     """Whether memrig can set a voltage clamp just above a run's levels, against a lifted sense probe."""
+    streams: bool = True
+    """Whether its rows come while a segment plays, and not only at the end."""
     shortest_step: float
     """The shortest time per reading, and so the shortest pulse or rest."""
     level_delay: float

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...data.util.options import option
+from ...data.util.quantities import format_quantity
 from ...data.util.types import Floats
 from ..errors import InstrumentError
 from ..link import TIMEOUT
-from ..playing.plan import Setup
+from ..playing.plan import MOST_STRETCH, Plan, Setup
 from ..playing.player import USUAL_POLL, Player, Readings, Receiver, Session, table_of
 from ..scpi import ScpiMeter, Settings, functions
 from ..source_meter import garbled
@@ -70,7 +72,9 @@ class Player2400(Player[Sweep2400]):
     def reset(self) -> None:
         self._smu.reset()
         self._smu.send(
+            # A reset leaves the trace's settings as they were.
             ":TRAC:FEED:CONT NEV",
+            ":TRAC:TST:FORM ABS",
             ":SOUR:DEL:AUTO OFF",
             ":SENS:FUNC:CONC ON",
             ':SENS:FUNC "VOLT","CURR"',
@@ -80,16 +84,21 @@ class Player2400(Player[Sweep2400]):
         )
         self._mains = self._smu.line_frequency
 
+    def prepare(self, plan: Plan[Sweep2400]) -> None:
+        super().prepare(plan)
+        first = next(plan.segments())  # All have points of one length.
+        setup = plan.setup(first)
+        if (needed := self._point_time(setup)) > MOST_STRETCH * first.shortest_slot:
+            raise InstrumentError(
+                f"At {setup.nplc:g} NPLC this {plan.specification.model} takes "
+                f"{format_quantity(needed, 's')} for a point, so {format_quantity(first.shortest_slot, 's')} "
+                f"cannot be kept. Lengthen the steps, or give a lower {option('nplc')}."
+            )
+
     def _load(self, setup: Setup, segment: Sweep2400) -> dict[str, str]:
+        delay = max(segment.shortest_slot - self._point_time(setup), 0.0)
         self._apply(setup)
-        if setup.nplc not in self._point_times:
-            stamped = self._time_a_point(setup, 0.0)
-            if not self._timestamp_rate:
-                rate = (self._time_a_point(setup, _KNOWN_DELAY) - stamped) / _KNOWN_DELAY
-                self._timestamp_rate = min(_TIMESTAMP_RATES, key=lambda each: abs(each - rate))
-            self._point_times[setup.nplc] = stamped / self._timestamp_rate
         levels = [step.level for step, _, count in segment.runs for _ in range(count)]
-        delay = max(segment.shortest_slot - self._point_times[setup.nplc], 0.0)
         # With the last point at zero, the device is safe even if the output should stay on.
         return self._load_list(setup, [0.0, *levels, 0.0], round(delay, 5))
 
@@ -116,8 +125,18 @@ class Player2400(Player[Sweep2400]):
             self._smu.send(":SYST:AZER:STAT ONCE", ":SYST:AZER:STAT OFF")
             self._applied = settings
 
-    def _time_a_point(self, setup: Setup, delay: float) -> float:
+    def _point_time(self, setup: Setup) -> float:
         """No timer paces a list, and the manual has no figure for these settings. So time points at zero."""
+        if setup.nplc not in self._point_times:
+            self._apply(setup)
+            stamped = self._time_a_point(setup, 0.0)
+            if not self._timestamp_rate:
+                rate = (self._time_a_point(setup, _KNOWN_DELAY) - stamped) / _KNOWN_DELAY
+                self._timestamp_rate = min(_TIMESTAMP_RATES, key=lambda each: abs(each - rate))
+            self._point_times[setup.nplc] = stamped / self._timestamp_rate
+        return self._point_times[setup.nplc]
+
+    def _time_a_point(self, setup: Setup, delay: float) -> float:
         self._load_list(setup, [0.0] * _TIMED_POINTS, delay)
         expected = delay + self._smu.specification.reading_time(setup.nplc, self._mains)
         self._announce_start()

@@ -25,6 +25,7 @@ def _specification(model: str, voltage: tuple[MeasureRange, ...], middle: Measur
         lowest_current_limit=1e-9,
         lowest_voltage_limit=200e-6,
         envelope=(21.0, 0.105),
+        streams=False,
         # The longest that the manual allows for a point at 0.01 NPLC is 3.9 ms.
         shortest_step=4e-3,
         level_delay=0.3e-3,

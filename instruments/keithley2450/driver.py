@@ -9,6 +9,7 @@ from pymeasure.instruments import Instrument
 from ..errors import InstrumentError
 from ..playing.player import Session
 from ..scpi import ScpiMeter
+from ..source_meter import IDENTITY
 from .plan import Plan2450
 from .player import INTERLOCK_VOLTS, Player2450
 from .self_test import LIST_BLOCKS, PROBES, Comparison2450
@@ -16,8 +17,9 @@ from .specification import SPECIFICATION
 from .trigger_model import is_busy
 
 _LANGUAGE = re.compile("SCPI|SCPI2400|TSP")
-# No other query has this form, so a late reply to one cannot pass for the answer.
-_OFF_QUERY, _OFF_REPLY = ":OUTP?;*IDN?;:TRIG:STAT?", re.compile(r"([01]);KEITHLEY[^;]*;(.+)", re.IGNORECASE)
+# No other query has this form, so a late reply to one cannot pass for the answer. IEEE 488.2 allows no query
+# after `*IDN?`.
+_OFF_QUERY, _OFF_REPLY = ":OUTP?;:TRIG:STAT?;*IDN?", re.compile(f"[01];.+;{IDENTITY.pattern}")
 _EMPTY_MODEL, _EARLY_EMPTY_MODEL = ':TRIG:LOAD "Empty"', ":TRIG:LOAD:EMPTY"
 # Firmware 1.0 has the early spelling, and 1.6 the later one. When it changed is not documented.
 _EARLY_FIRMWARE = re.compile(r", ?1\.[0-5]\.")
@@ -55,7 +57,7 @@ class Keithley2450(ScpiMeter):
         return Player2450(self, session, lambda: self._empty_model)
 
     def is_off(self) -> bool:
-        output, _, state = self.adapter.ask_until(_OFF_QUERY, _OFF_REPLY).split(";", 2)
+        output, _, state = self.adapter.ask_until(_OFF_QUERY, _OFF_REPLY).partition(";")
         return output == "0" and not is_busy(state)
 
     def disarm(self) -> None:

@@ -8,13 +8,14 @@ from ...data.util.types import Floats
 from ..errors import InstrumentError
 from ..playing.player import Readings, table_of
 from ..scpi import ScpiMeter
-from ..source_meter import garbled
+from ..source_meter import garbled, is_close
 
 BUFFER_SIZE = 100_000
 READINGS_PER_QUERY = 1000
 
 # The relative time would not do: it starts anew in each segment, and moves when the buffer wraps.
 _ELEMENTS = ("SEC", "FRAC", "SOUR", "READ", "SOURSTAT")
+_PRECISION, _DIGITS = ":FORM:ASC:PREC", 12
 _PROTECTED, _TOO_HOT, _IN_COMPLIANCE, _OUTPUT_ON = 4, 16, 32, 128
 
 
@@ -41,7 +42,7 @@ class Buffer:
         self.collected = 0
 
     def configure(self) -> None:
-        self._smu.apply({":TRAC:POIN": BUFFER_SIZE, ":TRAC:FILL:MODE": "CONT"})
+        self._smu.apply({":TRAC:POIN": BUFFER_SIZE, ":TRAC:FILL:MODE": "CONT", _PRECISION: _DIGITS})
 
     def clear(self, expected: int) -> None:
         """Make ready for a segment that takes at most this many readings."""
@@ -83,8 +84,12 @@ class Buffer:
 
     def _fetch(self, first: int, count: int) -> tuple[Floats, Floats, Floats, Floats]:
         query = f':TRAC:DATA? {first},{first + count - 1},"defbuffer1",{",".join(_ELEMENTS)}'
-        # The precision goes with each query, since a second client may have lowered it.
-        reply = self._smu.ask(f":FORM:ASC:PREC 12;{query}")
+        # A second client may have lowered the precision. It is only asked, since a run may bar setting it.
+        digits, _, reply = self._smu.ask(f"{_PRECISION}?;{query}").partition(";")
+        if not reply:
+            raise garbled(digits)
+        if not is_close(digits, _DIGITS):
+            reply = self._smu.ask(f"{_PRECISION} {_DIGITS};{query}")
         table = table_of(reply, len(_ELEMENTS))
         if table is None or len(table) != count:
             raise garbled(reply)

@@ -138,7 +138,7 @@ class Comparison2450(Comparison):
 
 def _columns(elements: list[str], reply: str) -> tuple[list[float], list[tuple[bool, int]]]:
     """Each time, and each status: whether it has the form of an integer, and all but compliance."""
-    cells = reply.split(",")
+    cells = reply.rpartition(";")[2].split(",")
     rows = [
         dict(zip(elements, cells[first : first + len(elements)], strict=True))
         for first in range(0, len(cells), len(elements))

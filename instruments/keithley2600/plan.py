@@ -20,6 +20,11 @@ class Plan2600(Plan[ListSegment]):
     def __init__(self, specification: Specification, waveform: Waveform, nplc: float | None = None) -> None:
         super().__init__(specification, waveform, nplc)
         self.refuse_floating()
+        if sum(max(step.samples, 1) * times for step, times in waveform.counted_steps()) > MOST_POINTS:
+            self.notes.append(
+                f"A {specification.model} plays at most {MOST_POINTS:,} readings at a time, and switches off "
+                "to load the next. The file records those gaps."
+            )
 
     def segments(self) -> Iterator[ListSegment]:
         for steps, _ in split(self.waveform, _points_per_slot, MOST_POINTS):

@@ -33,13 +33,16 @@ _TOO_HOT, _IN_COMPLIANCE = 2, 64
 _ROWS_PER_POLL = 40
 _ROWS_PER_QUERY = 1000
 _FIRST_POINT_MARGIN = 1e-3
+# A sweep that has missed a tick would hold its level. The script gives each point this factor and seconds.
 _MOST_OVERRUN, _GRACE = 1.2, 1.0
 # With the output off, the script waits for a last poll until this long after the segment was due.
 _LINGER = 4.0
 _TIMESTAMP_TICKS = 2**32
 _ADDITIONS_PER_LINE = 14
+# Up to this range a 263x filters the current at 1 Hz by default. That lag would open a loop in any sweep.
+_FILTERED_RANGE = 1e-9
 _TABLES = ("levels", "times", "kinds", "thresholds")
-_WHOLE_NUMBER = re.compile(r" ?[-+.\d]+[eE][-+]\d\d")
+_WHOLE_NUMBER = re.compile(r" ?[-+.\d]+[eE][-+]\d{2,3}")
 _STOP_KINDS = {"compliance": 1, "above": 2, "below": 3}
 
 # Each is sent as one line, which the instrument acknowledges. `S` is the channel; `I` and `U` its buffers.
@@ -66,13 +69,14 @@ function memrig.stops(k)
   return (math.abs(m.measured.readings[k] - m.zero) <= m.thresholds[k]) == (kind == 3)
 end
 
-function memrig.follow(pause, patience, most)
+function memrig.follow(pause, overrun, grace, most)
   local m, n, seen, sent, news = memrig, 0, 0, 0, 0
   m.S.trigger.initiate()
-  while timer.measure.t() - news < patience do
+  while true do
     m.asked = trigger.wait(pause)
     local stored = math.min(m.I.n, m.U.n)
-    if stored > n then n = stored  news = timer.measure.t() end
+    if stored > n then n = stored  news = timer.measure.t()
+    elseif timer.measure.t() - news > overrun * m.times[n + 1] + grace then return "stalled" end
     while m.watched and seen < n do
       seen = seen + 1
       if m.stops(seen) then return "stopped" end
@@ -84,15 +88,14 @@ function memrig.follow(pause, patience, most)
       sent = last  m.asked = false
     end
   end
-  return "stalled"
 end
 
-function memrig.play(pause, patience, most, duration, linger)
+function memrig.play(pause, overrun, grace, most, duration, linger)
   local m, S = memrig, memrig.S
   m.asked = false  m.ending = "refused"
   timer.reset()
   if errorqueue.count == 0 then S.source.output = S.OUTPUT_ON end
-  if errorqueue.count == 0 then _, m.ending = pcall(m.follow, pause, patience, most) end
+  if errorqueue.count == 0 then _, m.ending = pcall(m.follow, pause, overrun, grace, most) end
   S.abort()
   S.source.output = S.OUTPUT_OFF
   if m.asked or trigger.wait(math.max(duration - timer.measure.t(), 0) + linger) then
@@ -121,6 +124,8 @@ def settings_of(setup: Setup, session: Session, smu: str) -> Settings:
         "measure.delay": 0,
         "measure.autozero": f"{smu}.AUTOZERO_OFF",
     }
+    if setup.source == "voltage" and setup.measure_range.nominal <= _FILTERED_RANGE:
+        settings["measure.analogfilter"] = 0
     return {f"{smu}.{name}": value for name, value in settings.items()}
 
 
@@ -143,6 +148,8 @@ class Player2600(Player[ListSegment]):
     def reset(self) -> None:
         smu = self._smu
         self._meter.reset()
+        if self._meter.numbers("trigger.timer[1].reset and 1 or 0") != [1]:
+            raise InstrumentError("This early firmware cannot reset a timer, as memrig must. Update it.")
         self._meter.send(
             f"memrig = {{S = {smu}, I = {smu}.nvbuffer1, U = {smu}.nvbuffer2}}",
             *(" ".join(function.split()) for function in _FUNCTIONS.split("\n\n")),
@@ -180,7 +187,8 @@ class Player2600(Player[ListSegment]):
         # Timestamps are counted in 32 bits, which at the finest resolution last 71 minutes.
         longest = _MOST_OVERRUN * segment.duration + _GRACE
         coarseness = 2 ** max(math.ceil(math.log2(1e6 * longest / _TIMESTAMP_TICKS)), 0)
-        settings = ("clear()", "clearcache()", "appendmode = 1", "collecttimestamps = 1")
+        # No reset touches a buffer's settings.
+        settings = ("clear()", "clearcache()", "appendmode = 1", "fillmode = 0", "collecttimestamps = 1")
         return [f"memrig.{buffer}.{each}" for buffer in "IU" for each in settings] + [
             f"memrig.I.timestampresolution = {lua(coarseness * 1e-6)}"
         ]
@@ -225,11 +233,10 @@ class Player2600(Player[ListSegment]):
         lead = _FIRST_POINT_MARGIN + meter.specification.reading_time(setup.nplc, self._mains)
         # The script must see a stop while the level is held. Otherwise it only has to switch off, at 0 V.
         pause = segment.level_delay / 3 if has_stop(segment) else max(segment.duration / 100, USUAL_POLL)
-        patience = _MOST_OVERRUN * max(seconds for _, seconds, _ in segment.runs) + _GRACE
         self._announce_start()
         # The PC's clock dates the segment, and the instrument's each reading within it.
         self._running, self._collected, self._origin = (setup, segment), 0, clock.now() + lead
-        arguments = pause, patience, _ROWS_PER_POLL, segment.duration, _LINGER
+        arguments = pause, _MOST_OVERRUN, _GRACE, _ROWS_PER_POLL, segment.duration, _LINGER
         meter.write(f"memrig.play({', '.join(map(lua, arguments))})")
         due = self._origin + segment.duration + SHORTEST_POLL
         interval = min(max((due - clock.now()) / polls, USUAL_POLL), clock.longest_poll)

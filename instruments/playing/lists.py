@@ -62,7 +62,9 @@ def split(waveform: Waveform, per_slot: PointsPerSlot, capacity: int) -> Iterato
         cuts.append(cut)
         size += points(step)
         while steps and size - (0 if step.samples else points(step) - 1) > capacity:
-            best, at = max(((cuts[k], k) for k in range(1, len(steps))), default=(Cut.HARMFUL, 1))
+            # Of cuts that are alike, one before a write leaves that write with its READs.
+            places = ((cuts[k], steps[k].role != "READ", k) for k in range(1, len(steps)))
+            best, _, at = max(places, default=(Cut.HARMFUL, False, 1))
             yield steps[:at], best
             steps, cuts = steps[at:], cuts[at:]
             size = sum(map(points, steps))

@@ -12,6 +12,9 @@ from ...data.util.types import Source
 from ...data.waveform import Step, Waveform
 from ..specification import Specification
 
+MOST_STRETCH = 1.1
+"""A step may take this many times its length. Beyond that it is refused, or reported if it is too late."""
+
 _ROUNDING = 1 + 1e-9
 
 

@@ -12,10 +12,9 @@ from ...data.util.options import option
 from ...data.util.quantities import format_quantity
 from ...data.util.types import Floats
 from ...data.waveform import Repeat, Step, Waveform
-from ...instruments.playing.plan import Plan
+from ...instruments.playing.plan import MOST_STRETCH, Plan
 from ...instruments.playing.player import Readings
 
-_STRETCH = 1.1
 # Timestamps resolve less than this, and rounding keeps sums such as 0.30000000000000004 out of the file.
 _TIME_DIGITS = 8
 
@@ -126,7 +125,7 @@ class RowMaker:
         if begins_step:
             self._level_start = self._last_reading + self._level_delay
         allowance = self._level_delay if begins_step and step.samples > 1 else 0.0
-        if taken > _STRETCH * asked + allowance and not step.floating:
+        if taken > MOST_STRETCH * asked + allowance and not step.floating:
             self.flaws.note_stretch(asked, taken)
         if not step.samples:
             return None

@@ -34,6 +34,7 @@ FRAMING_ERROR = Event(-362, "Framing error in program message")
 OVERRUN = Event(-363, "Input buffer overrun")
 QUERY_INTERRUPTED = Event(-410, "Query interrupted")
 QUERY_UNTERMINATED = Event(-420, "Query unterminated")
+QUERY_AFTER_IDENTITY = Event(-440, "Query unterminated after indefinite response")
 
 OPERATION_COMPLETE, _QUERY_ERROR, _POWER_ON = 1, 4, 128
 

@@ -31,6 +31,8 @@ class BusAssumptions:
     """Several clients may be connected at once. Otherwise a second one is turned away."""
     unread_reply_discarded: bool = False
     """A new line discards a reply that waits unread, and logs -410. Otherwise replies queue up."""
+    query_after_identity_answered: bool = True
+    """In SCPI, a query may follow `*IDN?` on its line. Otherwise it logs -440, as IEEE 488.2 prescribes."""
     usb_clear_supported: bool = True
     """The PC's VISA library can send a device clear over USB. pyvisa-py cannot."""
 
@@ -115,8 +117,12 @@ class Instrument(ABC):
         A command that is not obeyed during a run logs `busy`. Without that event it waits for the run's end.
         """
         answers: list[bytes] = []
+        gave_identity = False
         try:
             for command, arguments in commands.parse(line):
+                if gave_identity and command.is_query and not self.assume.query_after_identity_answered:
+                    raise Refusal(events.QUERY_AFTER_IDENTITY)
+                gave_identity |= command.header == "*IDN?"
                 if command.waits or not (busy or command.in_run):
                     yield from self._until_idle()
                 if busy and self.running and not command.obeyed_in_run:

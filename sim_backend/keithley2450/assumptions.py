@@ -19,6 +19,8 @@ class Assumptions(BusAssumptions):
     """`:OUTP OFF` works while the trigger model runs. Otherwise it is refused."""
     reset_obeyed_in_run: bool = True
     """`*RST` stops a running trigger model. Otherwise it is refused."""
+    format_obeyed_in_run: bool = True
+    """The `:FORM` settings can be changed while the trigger model runs. Otherwise that is refused."""
     reset_deletes_buffers: bool = True
     """`*RST` deletes the user's buffers."""
     abort_switches_off: bool = False

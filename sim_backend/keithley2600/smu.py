@@ -28,6 +28,7 @@ _MEASURE_REACH = 1.02
 _INTERLOCK_RANGE = 200.0
 _READING_OVERHEAD = 50e-6
 _AUTORANGE_STEP = 1e-3
+_ANALOG_FILTER_HERTZ, _ANALOG_FILTER_RANGE = 1.0, 1e-9
 _AUTOZERO_INTERVAL = 2.0
 """How long the reference conversions stay valid. The manual says only that they expire."""
 _SETTLING = {1e-10: 0.15, 1e-9: 0.05, 1e-8: 0.02, 1e-7: 0.02, 1e-6: 2e-3, 1e-5: 0.5e-3}
@@ -84,6 +85,7 @@ class Smu(Channel):
         self.off_mode, self.relay_open = OFF_NORMAL, False
         self.sense = self.filtered = 0
         self.filter_count, self.filter_type = 1, FILTER_REPEAT
+        self.analog_filter, self._filter_output, self._filtered_at = 1, 0.0, -math.inf
         self.nplc, self.count, self.interval = 1.0, 1, 0.0
         self.source_delay, self.measure_delay, self.delay_factor = 0.0, self.specification.measure_delay, 1.0
         self.autozero, self._zeroed_at = AUTOZERO_AUTO, -math.inf
@@ -213,6 +215,7 @@ class Smu(Channel):
         cycles = self.nplc * (self.filter_count if self.filtered else 1)
         ranges = {function: self.measure_range(function) for function in LETTERS}
         signals, limited = self.signals(self.function, ranges[self.function], other.measure_range, cycles)
+        signals[CURR] = self._through_analog_filter(signals[CURR])
         volts, amperes = (self._digitise(signals[function], ranges[function]) for function in (VOLT, CURR))
         values = {
             "v": volts,
@@ -245,6 +248,20 @@ class Smu(Channel):
                 )
             )
         return readings
+
+    def _through_analog_filter(self, amperes: float) -> float:
+        """The current counts as constant since the last reading. Autorange is taken to outwait the lag."""
+        is_low = self.measure_range(CURR).nominal <= _ANALOG_FILTER_RANGE
+        if (
+            self.analog_filter
+            and is_low
+            and not self.quantities[CURR].measure_autorange
+            and math.isfinite(amperes)
+        ):
+            lag = math.exp(-2 * math.pi * _ANALOG_FILTER_HERTZ * (self.time - self._filtered_at))
+            amperes += lag * (self._filter_output - amperes)
+            self._filter_output, self._filtered_at = amperes, self.time
+        return amperes
 
     def _digitise(self, signal: float, on: Range) -> float:
         return self.accuracy.measured(signal, on) if abs(signal) <= _MEASURE_REACH * on.nominal else math.nan

@@ -224,6 +224,7 @@ class ChannelApi:
             (table, "delay", "measure_delay", _DELAY),
             (table, "delayfactor", "delay_factor", between(0, 1000)),
             (table, "autozero", "autozero", autozero),
+            (table, "analogfilter", "analog_filter", switch),
             (averaging, "enable", "filtered", switch),
             (averaging, "count", "filter_count", whole(1, 100)),
             (averaging, "type", "filter_type", whole(0, 2)),
@@ -233,7 +234,7 @@ class ChannelApi:
             of = partial(lambda each: smu.relative[each], letter)
             self._bind(relative, f"enable{letter}", of, "enabled", switch)
             self._bind(relative, f"level{letter}", of, "level", number)
-        return keep(table, self._stored, analogfilter=1, highcrangedelayfactor=10)
+        return keep(table, self._stored, highcrangedelayfactor=10)
 
     def _measure_quantity(self, table: Object, function: str) -> None:
         smu, letter, top = self._smu, LETTERS[function], self._top(function)

@@ -4,18 +4,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from benches import LIMIT, bench_on, meter, play_on
+from benches import LIMIT, bench_on, meter, play_on, pulses
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from memrig.data import MemrigError, Repeat, Step, Waveform, read_run
-from memrig.instruments import InstrumentError
+from memrig.instruments import InstrumentError, Interrupted
 from memrig.instruments.keithley2600 import plan as plan_2600
 from memrig.instruments.playing.lists import Cut, split
 from memrig.modeling import assess, fit, load_model
-from memrig.procedures import measure, open_bench, rehearse, switch_off
+from memrig.procedures import Settings, measure, open_bench, rehearse, switch_off
 from memrig.procedures.bench import connection
 from memrig.sim_backend import Simulated2600
+from memrig.sim_backend.keithley2400 import smu as smu_2400
 
 STEPS = st.builds(
     lambda level, samples, limit, role: Step(level, 0.1 * samples, limit, samples, role),
@@ -137,6 +138,69 @@ def test_a_2600_goes_on_in_a_new_segment_when_its_list_is_full(monkeypatch):
     run = play_on(meter("2636B-socket"), Waveform([Step(0.5, 12, LIMIT, 120)]))
     assert (len(run), np.flatnonzero(run.gap).tolist()) == (120, [50, 100])
     assert run.time[50] - run.level_start[50] == pytest.approx(0.1, rel=0.01)
+
+
+def test_a_2600_says_that_it_will_pause_and_keeps_a_write_with_its_reads(monkeypatch):
+    assert "at most 20,000 readings" in rehearse("pulses", instrument="sim:2636B", cycles=200).notes[0]
+    assert not rehearse("pulses", instrument="sim:2636B", cycles=100).notes
+    monkeypatch.setattr(plan_2600, "MOST_POINTS", 20)
+    run = play_on(meter("2636B-socket"), pulses(cycles=5))
+    assert run.role[run.gap > 0].tolist() == ["SET", "SET"]
+
+
+def test_a_2600_that_misses_a_tick_holds_no_pulse_for_the_length_of_a_rest(monkeypatch):
+    monkeypatch.setattr("memrig.sim_backend.keithley2600.smu._READING_OVERHEAD", 3e-3)
+    simulator = meter("2636B-socket")
+    with pytest.raises(InstrumentError, match="stalled"):
+        play_on(simulator, Waveform([Step(5, 0.02, LIMIT, 20), Step(0, 60, LIMIT)]))
+    assert 1 < simulator.record.time_in_compliance < 2
+
+
+def test_a_resistor_shows_no_loop_on_a_2636s_filtered_range():
+    simulator, levels = meter("2636B-socket", "resistor:1e10"), [0, 4, 8, 4, 0]
+    run = play_on(simulator, Waveform([Step(level, 0.1, 1e-9) for level in levels]))
+    assert run.current * 1e10 == pytest.approx(levels, abs=0.01)
+    simulator.write("smua.measure.analogfilter = 1 smua.source.output = 1 smua.measure.i()")
+    lagging = float(simulator.query("smua.source.levelv = 8 delay(0.14) print(smua.measure.i())"))
+    assert lagging == pytest.approx(8e-10 * (1 - np.exp(-1)), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "left"),
+    [
+        ("2636B-socket", "smua.nvbuffer1.fillmode = 1 smua.nvbuffer1.fillcount = 5"),
+        ("2400-gpib", ":TRAC:TST:FORM DELT"),
+    ],
+)
+def test_a_buffer_setting_that_outlives_a_reset_changes_no_row(name, left):
+    simulator = meter(name)
+    simulator.write(left)
+
+    def after_a_while():
+        return simulator.record.peak_voltage > 0.4 and simulator.clock.now() > 6
+
+    with pytest.raises(Interrupted) as stop:
+        play_on(simulator, Waveform([Step(0.5, 20, LIMIT, 200)]), should_stop=after_a_while)
+    assert len(stop.value.run) > 20
+    assert np.diff(stop.value.run.time) == pytest.approx(0.1, rel=0.02)
+
+
+def test_a_2400_that_proves_too_slow_is_refused_before_any_level(monkeypatch, tmp_path):
+    monkeypatch.setattr(smu_2400.Smu, "reading_time", lambda smu: 4 * smu.nplc / 50)
+    simulator, waveform = meter("2400-gpib"), Waveform([Step(0.5, 0.05, LIMIT)] * 3)
+    with pytest.raises(MemrigError, match="takes 80.* ms for a point, so 50 ms cannot be kept"):
+        play_on(simulator, waveform, out=tmp_path / "run.csv")
+    assert (simulator.record.peak_voltage, list(tmp_path.iterdir())) == (0, [])
+    run = play_on(simulator, waveform, settings=Settings(nplc=0.5))
+    assert np.diff(run.time) == pytest.approx(0.05, rel=0.03)
+
+
+def test_a_2600a_whose_timers_cannot_be_reset_is_told_to_update():
+    simulator = meter("2602A-gpib")
+    simulator.write("trigger = {timer = {{}, {}, {}}}")
+    with pytest.raises(InstrumentError, match="early firmware"):
+        play_on(simulator, pulses())
+    assert not simulator.record.on_intervals
 
 
 def test_a_limit_that_a_2600_refuses_never_leaves_the_device_under_its_default(monkeypatch):

@@ -76,7 +76,7 @@ def test_off_frees_a_meter_that_waits_for_the_end_of_its_sweep(bus, monkeypatch)
 def test_off_gets_past_a_stale_reply_where_usb_has_no_device_clear(monkeypatch):
     simulator = resistor(bus="usb", assumptions=Assumptions(usb_clear_supported=False))
     with open_bench(simulator) as bench:
-        bench.smu.write(":SOUR:VOLT 0.1;:OUTP ON;:OUTP?;*IDN?;:TRIG:STAT?")
+        bench.smu.write(":SOUR:VOLT 0.1;:OUTP ON;:OUTP?;:TRIG:STAT?;*IDN?")
     monkeypatch.setattr(connection, "new_simulator", lambda *_: simulator)
     switch_off("sim")
     assert not simulator.record.output_on

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from ...core import events
-from ...core.commands import attribute, ignored, query, register, stored
+from ...core.commands import attribute, ignored, query, register, setting, stored
 from ...core.events import ERROR, INFORMATION, WARNING, Event, Refusal, Register
 from ...core.parameters import Choice, Number, integer, name, string
 from ...core.scpi import Command
@@ -48,7 +48,12 @@ def _register(header: str, of: Callable[[Instrument], Register]) -> list[Command
 
 
 def _format(header: str, kind: Choice | Number, field: str) -> list[Command]:
-    return attribute(":FORMat" + header, kind, lambda unit: unit.format, field, in_run=True)
+    def put(unit: Instrument, value: object) -> None:
+        if unit.trigger.running and not unit.assume.format_obeyed_in_run:
+            raise Refusal(event_codes.BUSY)
+        setattr(unit.format, field, value)
+
+    return setting(":FORMat" + header, kind, lambda unit: getattr(unit.format, field), put, in_run=True)
 
 
 def _post(unit: Instrument, message: str, kind: str = "INF") -> None:
