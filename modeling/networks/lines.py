@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
+from threadpoolctl import ThreadpoolController
 
 from ...data.util.errors import MemrigError
 from ...data.util.types import Floats
@@ -21,8 +22,8 @@ _SLOPE_STEP = 1e-6
 _SETTLED_READ, _SETTLED_WRITE = 1e-9, 1e-5
 """Of the highest voltage. Newton's method ends at a residual this small."""
 _MOST_ITERATIONS = 200
-_LINEAR_TOLERANCE = 1e-3
-"""Of each Newton step. A rough step costs less, and the next one mends it."""
+_LINEAR_TOLERANCE = 1e-5
+"""Of each Newton step. Long lines magnify what is left, so a rougher step only makes for more of them."""
 _STEP_TOLERANCE = 3e-3
 """How far a time step's first- and second-order results may differ, as a share of the largest current."""
 _SHORTEST_STEP = 1e-9
@@ -37,6 +38,9 @@ class Array:
         self.line_resistance = line_resistance
         self._model, self._solver = devices[0], Solver(devices[0].definition)
         self._values = np.array([device.values for device in devices])
+        # Room for the sums along rows and columns. Allocating it each time would double a large read's cost.
+        self._lines = np.empty((2, self.size, self.size))
+        self._threads = ThreadpoolController()
         self.state: Floats | None = None
         """A row for each device, or None while they are as their models start."""
 
@@ -78,9 +82,11 @@ class Array:
 
     def _drops(self, currents: Floats) -> Floats:
         """The voltage that each cell loses on its row and its column."""
-        along_rows = np.cumsum(currents[:, ::-1], axis=1)[:, ::-1].cumsum(axis=1)
-        along_columns = np.cumsum(currents[::-1], axis=0)[::-1].cumsum(axis=0)
-        return np.asarray(self.line_resistance * (along_rows + along_columns))
+        lines = self._lines
+        lines[0], lines[1] = currents, currents.T
+        lines[..., ::-1].cumsum(axis=-1, out=lines[..., ::-1])  # A segment feeds all cells beyond it.
+        lines.cumsum(axis=-1, out=lines)
+        return np.asarray(self.line_resistance * (lines[0] + lines[1].T))
 
     def _operating_point(
         self, applied: Floats, state: Floats | None, volts: Floats, settled: float = _SETTLED_WRITE
@@ -107,5 +113,6 @@ class Array:
             return flat + (roots * self._drops(roots * flat.reshape(roots.shape))).ravel()
 
         operator = LinearOperator((roots.size, roots.size), product, dtype=float)
-        scaled, _ = cg(operator, (roots * residual).ravel(), rtol=_LINEAR_TOLERANCE)
+        with self._threads.limit(limits=1):  # On a busy PC, BLAS's threads wait far longer than they work.
+            scaled, _ = cg(operator, (roots * residual).ravel(), rtol=_LINEAR_TOLERANCE)
         return residual - self._drops(roots * scaled.reshape(roots.shape))

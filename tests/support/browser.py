@@ -11,7 +11,7 @@ PHONE, DESKTOP = 390, 1200
 
 
 @dataclass
-class DeviceMeasurement:
+class Visit:
     page: Page
     requests: list[str] = field(default_factory=list)
     """Whatever the page asked for besides itself. None of it is fetched."""
@@ -47,7 +47,7 @@ def visit(path, width=PHONE):
     address = path.resolve().as_uri()
     with sync_playwright() as playwright, playwright.chromium.launch(executable_path=program) as browser:
         page = browser.new_page(viewport={"width": width, "height": 844}, offline=True)
-        seen = DeviceMeasurement(page)
+        seen = Visit(page)
         page.on("request", lambda it: it.url == address or seen.requests.append(it.url))
         page.on("console", lambda it: it.type in ("error", "warning") and seen.errors.append(it.text))
         page.on("pageerror", lambda error: seen.errors.append(str(error)))
