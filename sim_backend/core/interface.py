@@ -152,23 +152,20 @@ class Interface:
 
     def _work(self, until: float, *, for_reply_to: Link | None = None) -> None:
         """Run the queue and the instrument up to this time, or until the link has a reply."""
-
-        def answered() -> bool:
-            return bool(for_reply_to and for_reply_to.replies)
-
+        replies = for_reply_to.replies if for_reply_to else ()
         while self._queue and self._queue[0].due <= until:
             job = self._queue[0]
             self.instrument.advance(job.due)
             if ready := next(job.steps, None):
-                self.instrument.advance(until, (lambda: ready() or answered()) if for_reply_to else ready)
+                self.instrument.advance(until, lambda: ready() or bool(replies))
                 if not ready():
                     return
                 continue
             self._queue.popleft()
             job.link.lines_waiting -= 1
-            if answered():
+            if replies:
                 return
-        self.instrument.advance(until, answered if for_reply_to else None)
+        self.instrument.advance(until, (lambda: bool(replies)) if for_reply_to else None)
 
     def _receive_lines(self, link: Link, data: bytes) -> None:
         if self.serial_port and link.bus == "serial":

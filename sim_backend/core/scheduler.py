@@ -75,7 +75,8 @@ class Scheduler:
             if task is None or due[task] > until or self.spins > _MOST_SPINS:
                 self.time = max(self.time, until)
                 return
-            self.time = max(self.time, due[task])
+            if due[task] > self.time:
+                self.time = due[task]
             waiting.discard(task)
             pause = next(task, None)
             if pause is None:

@@ -48,7 +48,8 @@ class Statistics:
         step = value - self.mean
         self.mean += step / self.count
         self._squares += step * (value - self.mean)
-        self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
+        if not self.lowest <= value <= self.highest:
+            self.lowest, self.highest = min(self.lowest, value), max(self.highest, value)
 
     @property
     def deviation(self) -> float:

@@ -35,8 +35,8 @@ class _Sample(NamedTuple):
 
 def take_reading(smu: Smu, *, first: bool) -> Timed[Reading]:
     """Yields the seconds that must pass before each next stage, and returns the reading."""
-    if smu.settled_at > smu.time:
-        yield smu.settled_at - smu.time
+    if (unsettled := smu.settled_at - smu.time) > 0:
+        yield unsettled
     sense, source = smu.sense, smu.source
     if sense.function == RES and smu.output and not source.level:
         smu.source_test_current()
