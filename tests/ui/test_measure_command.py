@@ -1,6 +1,9 @@
+import errno
 import json
+import os
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas
@@ -12,6 +15,7 @@ from memrig.data.util.quantities import parse_quantity
 from memrig.procedures import measure
 from memrig.sim_backend.core.server import serve
 from memrig.sim_backend.keithley2450.simulator import Simulated2450
+from memrig.ui.cli import main
 
 SHORT = ("measure", "sweep", "--duration", "0.8")
 
@@ -69,6 +73,29 @@ def test_an_existing_file_is_replaced_only_by_force(memrig):
     result = memrig(*SHORT, "--out", "run.csv")
     assert (result.code, Path("run.csv").read_text()) == (1, "precious")
     assert memrig(*SHORT, "--out", "run.csv", "--force").code == 0
+
+
+def test_on_windows_too_an_outputs_name_and_a_label_are_taken_as_typed(memrig, monkeypatch):
+    Path("cell1.csv").write_text("mine", encoding="utf-8")
+    monkeypatch.setenv("OS", "Windows_NT")
+    monkeypatch.setattr("typer.core.os", SimpleNamespace(**vars(os) | {"name": "nt"}))
+    monkeypatch.setattr(
+        "sys.argv", ["memrig", *SHORT, "--out", "cell[1].csv", "--force", "--cell", "5%% $OS"]
+    )
+    with pytest.raises(SystemExit, match="0"):
+        main()
+    assert (read_run("cell[1].csv").info.cell, Path("cell1.csv").read_text("utf-8")) == ("5%% $OS", "mine")
+
+
+def test_a_full_disk_behind_standard_output_gives_one_message(memrig, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", SimpleNamespace(write=full, flush=lambda: None))
+        result = memrig(*SHORT, "--dry-run")
+    assert (result.code, result.err.count("\n")) == (1, 1)
+    assert "No space left on device. Make room" in result.err
 
 
 def test_the_seed_decides_the_noise(memrig):

@@ -8,8 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from ....data.util.conditions import parse_temperature
-from ....data.util.errors import MemrigError
-from ....data.util.options import option
 from ....data.util.quantities import parse_quantity
 
 
@@ -49,18 +47,9 @@ def serve(
     from ....sim_backend.core import server
     from ....sim_backend.families import simulator_for
 
-    own: dict[str, Any] = {}
-    for name, value, default, models, family in (
-        ("language", language.upper(), "SCPI", ("2450",), "2450"),
-        ("channel", channel.lower(), "a", ("26",), "2600"),
-        ("baud_rate", baud_rate, None, ("240", "241"), "2400"),
-    ):
-        if value != default:
-            if not model.startswith(models):
-                raise MemrigError(
-                    f"{option(name)} is for a {family}. Leave it out, or choose another --model."
-                )
-            own[name] = value
+    # Each is for one family only, so it is passed on only if it was changed.
+    given = {"language": language.upper(), "channel": channel.lower(), "baud_rate": baud_rate}
+    own: dict[str, Any] = {name: value for name, value in given.items() if value not in ("SCPI", "a", None)}
     simulator = simulator_for(
         model,
         device,
