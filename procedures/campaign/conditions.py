@@ -45,5 +45,10 @@ def reason_to_skip(step: BenchStep, runs: Sequence[Run], read_voltage: float | N
     if holds(step.only_if, found, runs, step.voltage if isinstance(step, MeasureStep) else 0.0):
         return ""
     status = status_of(found)
+    if step.only_if == "pristine" and status != "ok" and found.bounds.get("resistance") == ">":
+        return (
+            f"Skipped {step.name}, since a read of {found.text('resistance')} cannot tell whether the device "
+            "is pristine. Read it under a lower compliance."
+        )
     state = status if status in ("open", "short") else f"not {step.only_if}"
     return f"Skipped {step.name}, since the device was {state}."

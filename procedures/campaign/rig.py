@@ -16,6 +16,7 @@ from ...instruments.accessories.accessory import Accessory
 from ...instruments.errors import InstrumentError, Interrupted
 from ..bench import Bench
 from ..bench.measuring import measure
+from ..bench.stopping import stoppable
 from .accessories import TEMPERATURE, VISA_LIBRARY, Control, SimulatedHeater, StandIn
 from .devices import Device
 from .steps import Measurement
@@ -42,10 +43,11 @@ class Rig:
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         try:
             self.close()
-        except InstrumentError as unsafe:
+        except (InstrumentError, KeyboardInterrupt) as later:
             if error is None:
                 raise
-            log.error("%s", unsafe)  # The first error may be about an output that is still on.
+            if isinstance(later, InstrumentError):
+                log.error("%s", later)  # The first error may be about an output that is still on.
 
     def run(
         self,
@@ -105,17 +107,18 @@ class Rig:
                         accessory.set(default)
 
     def close(self) -> None:
-        """Make every accessory safe, even if one of them fails."""
+        """Make every accessory safe, even if one of them fails. A second Ctrl-C waits until that is done."""
         faults = []
-        self._settled_at.clear()
-        while self._opened:
-            name, accessory = self._opened.popitem()
-            try:
-                self._make_safe(name, accessory)
-            except Exception as error:
-                faults.append(f"THE {name.upper()} ACCESSORY MAY STILL BE ON: {str(error).rstrip('.')}.")
-        if faults:
-            raise InstrumentError(f"{' '.join(faults)} Switch it off by hand.")
+        with stoppable():
+            self._settled_at.clear()
+            while self._opened:
+                name, accessory = self._opened.popitem()
+                try:
+                    self._make_safe(name, accessory)
+                except Exception as error:
+                    faults.append(f"THE {name.upper()} ACCESSORY MAY STILL BE ON: {str(error).rstrip('.')}.")
+            if faults:
+                raise InstrumentError(f"{' '.join(faults)} Switch it off by hand.")
 
     def _make_safe(self, name: str, accessory: Accessory) -> None:
         with suppress(Exception), _closed(accessory):

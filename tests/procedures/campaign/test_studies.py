@@ -103,6 +103,14 @@ def test_a_users_accessory_is_opened_for_real_devices_only(bench, lamp, tmp_path
     assert [run.info.metadata["light"] for run in runs_of(campaign, 1)] == ["1 mW", "2 mW", "0 W"]
 
 
+@pytest.fixture
+def ctrl_c():
+    """A shell that starts the tests in the background has them ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 def _raise(*_):
     raise OSError("no reply")
 
@@ -117,7 +125,7 @@ def _raise(*_):
     ],
 )
 def test_every_exit_leaves_it_safe_and_nothing_is_sourced_unsettled(
-    bench, lamp, tmp_path, read, error, words
+    bench, lamp, ctrl_c, tmp_path, read, error, words
 ):
     lamp.read = read
     with pytest.raises(error, match=words):
@@ -127,6 +135,18 @@ def test_every_exit_leaves_it_safe_and_nothing_is_sourced_unsettled(
             instrument=bench[1],
         )
     assert lamp.events[-1] == "safe" and not bench[0].record.on_intervals
+
+
+def test_a_second_ctrl_c_does_not_leave_it_on(bench, lamp, ctrl_c, tmp_path):
+    def make_safe(self):
+        signal.raise_signal(signal.SIGINT)
+        self.events.append("safe")
+
+    lamp.read, lamp.make_safe = lambda _: signal.raise_signal(signal.SIGINT), make_safe
+    plan = write_plan(tmp_path, LAMP, PLACE, QUICK_READ, "light = 1e-3")
+    with pytest.raises(Interrupted):
+        run_campaign(plan, tmp_path / "out", instrument=bench[1])
+    assert lamp.events[-1] == "safe"
 
 
 def test_a_drift_is_noted_and_a_failure_to_switch_off_is_loud(bench, lamp, tmp_path):
