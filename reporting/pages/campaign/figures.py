@@ -24,6 +24,8 @@ _MOST_SERIES_PANELS = 6
 _COLUMNS = 3
 _PANEL_LABEL = 24
 """The characters that fit beside a panel."""
+_ABOVE_THE_MARK = 1.12
+"""Where a key clears the word "simulated", in heights of its panel."""
 _SMALLEST_CHANGE = 0.01
 # What a series most often changes, ahead of the rest of the catalogue.
 _SERIES_FIRST = ("r_on", "r_off", "on_off", "set_voltage", "reset_voltage", "loop_area", "tau")
@@ -91,8 +93,13 @@ def series_pictures(devices: Sequence[DeviceResult]) -> Iterator[Picture]:
                 _choose_scale(ax, "x", unit)
         for label in some(families, len(style.COLOURS)) if len(families) > 1 else ():
             axes[0].plot([], [], color=colours[label], label=style.literal(label))
-        style.add_legend(axes[0])
-        caption = f"Metrics against {parameter} in step {step}, a line per device. series.csv holds them all."
+        style.add_legend(axes[0], "above")
+        if legend := axes[0].get_legend():
+            legend.set_bbox_to_anchor((0, _ABOVE_THE_MARK))
+        caption = (
+            f"Metrics against {parameter} in step {step}, a line per device. An open mark is only a bound. "
+            "series.csv holds them all."
+        )
         yield picture_in_panels(style.figure_of(axes[0]), caption)
 
 

@@ -36,7 +36,7 @@ from ..page import picture, render
 from ..study import findings
 from ..study.page import shared_content
 from .figures import parameter_pictures, series_pictures
-from .summary import answers, cautions
+from .summary import answers, cautions, names
 
 _MOST_METHODS = 3
 _MOST_NOTES = 8
@@ -96,6 +96,7 @@ def _page(campaign: Campaign, where: Path, title: str) -> tuple[str, dict[str, s
         simulated=any(device.simulated for device in devices),
         all_simulated=all(device.simulated for device in devices),
         campaign=campaign,
+        names=names(campaign),
         answers=[first, *findings.differences(study), *findings.laws(study), *rest],
         cautions=[*cautions(campaign), *study.cautions],
         study=shared_content(study, pictures),

@@ -10,6 +10,7 @@ from plans import CELL, QUICK_FIT, QUICK_READ, SWEEP, simulated, step, table, wr
 from memrig.data import read_run, write_run
 from memrig.modeling import load_model
 from memrig.procedures import measure, rehearse_campaign, run_campaign
+from memrig.reporting.pages.campaign import summary
 from memrig.reporting.pages.campaign.figures import series_pictures
 from memrig.reporting.tables.campaign import DeviceResult, SeriesPoint
 
@@ -81,6 +82,17 @@ def test_conditions_form_only_the_pristine_and_never_take_it_for_open(in_process
     assert devices[3].notes[0] == "Skipped higher, since the device was short."
 
 
+def test_a_read_that_is_too_coarse_to_show_a_pristine_cell_says_so(tmp_path):
+    plan = write_plan(
+        tmp_path,
+        simulated("cell", "pristine-cell"),
+        step("measure", "protocol = 'read'\nduration = 0.3\ncompliance = '10 mA'"),
+        step("measure", "protocol = 'forming'\nonly_if = 'pristine'"),
+    )
+    (device,) = rehearse_campaign(plan).rehearsed
+    assert device.runs == 1 and "cannot tell whether the device is pristine" in device.notes[0]
+
+
 def test_series_names_and_a_failed_device_in_one_campaign(in_process, memrig, tmp_path):
     names = ["<script>alert(1)</script>", "=cmd|x", "../../escape"]
     (tmp_path / "broken.csv").write_text("nothing to read\n", encoding="utf-8")
@@ -121,6 +133,22 @@ def test_a_series_plots_what_changes_on_axes_with_prefixes():
     ]
     (picture,) = series_pictures([DeviceResult(device="A", folder="A", series=points)])
     assert [panel.alt for panel in picture.rows[0]] == ["Plot of R_on (kΩ) against compliance (µA)."]
+
+
+def test_the_page_names_the_settings_that_stand_for_a_grid_and_each_devices_sample(
+    in_process, no_page, tmp_path
+):
+    plan = write_plan(
+        tmp_path,
+        simulated("A1", "formed-cell", "sample = 'thin'"),
+        simulated("A1", "open", "sample = 'thick'"),
+        SWEEP + "high = 1.5\nlow = -1.5\ngrid = { temperature = [300, 350] }\n" + LIMITS,
+    )
+    campaign = run_campaign(plan, tmp_path / "out")
+    kelvin = float(table(tmp_path / "out/summary.csv")[0]["temperature"])
+    assert f"at temperature {kelvin:g} K." in next(summary.cautions(campaign))
+    assert "By sample: thin 1 of 1, thick 0 of 1." in summary.answers(campaign)[0].detail
+    assert list(summary.names(campaign).values()) == ["thin A1", "thick A1"]
 
 
 def test_suggestions_go_on_until_the_target_or_the_budget(in_process, no_page, tmp_path):
