@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ...data.io.run_file import sidecar_path
 from ...data.io.run_header import parse_header
 from ...data.run import Run, RunInfo
-from ...data.util.cancellation import stop_if_cancelled
+from ...data.util.cancellation import Cancelled, stop_if_cancelled
 from ...data.util.errors import MemrigError
 from ...data.util.files import decode_text, natural_order
 from ...modeling.assessment.assessing import assess
@@ -38,6 +38,14 @@ class CellKey(NamedTuple):
     @classmethod
     def of(cls, info: RunInfo) -> "CellKey":
         return cls(info.sample, info.cell, info.simulated)
+
+    def is_beside(self, other: "CellKey") -> bool:
+        """Whether both are on one sample."""
+        return (self.sample, self.simulated) == (other.sample, other.simulated)
+
+    def text(self, with_sample: bool) -> str:
+        whole = f"{self.sample} {self.name}".strip() or "no name"
+        return whole if with_sample else self.name or whole
 
 
 @dataclass(frozen=True)
@@ -176,8 +184,10 @@ def _assessed(cell: Cell) -> Cell:
             outcomes[file.path] = ["Unreadable", str(error)]
     try:
         found = assess(list(runs.values()))
-    except MemrigError as error:
-        return replace(cell, outcomes=outcomes, error=str(error))
+    except Cancelled:
+        raise
+    except Exception as error:  # One cell's fault must not keep all the others from being assessed.
+        return replace(cell, outcomes=outcomes, error=str(error) or type(error).__name__)
     for (path, run), own in zip(runs.items(), found.runs, strict=True):
         outcomes[path] = outcome(run.info, own)
     return replace(cell, found=found, outcomes=outcomes)

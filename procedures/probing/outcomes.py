@@ -34,8 +34,14 @@ def outcome(info: RunInfo, found: Assessment) -> list[str]:
         return ["Did not form", *remarks]
     if info.metrics == "write-verify" and info.status == "complete":
         remarks.insert(0, "target missed")
-    wanted = _PHRASES.get(info.metrics, {}), _SWITCHING if status == "ok" else {}, {"resistance": "{}"}
-    for phrases in wanted:
-        if known := [text.format(found.text(name)) for name, text in phrases.items() if name in found.values]:
-            return known + remarks
-    return [found.verdict.replace("-", " ").capitalize(), *remarks]
+    if own := _said(_PHRASES.get(info.metrics, {}), found):
+        return own + remarks
+    switching, resistance = _said(_SWITCHING, found), _said({"resistance": "{}"}, found)
+    # A read is not meant to switch the cell, so its verdict says nothing.
+    is_plain = (switching and status == "ok") or (resistance and info.procedure == "Read")
+    verdict = [] if is_plain else [found.verdict.replace("-", " ").capitalize()]
+    return verdict + (switching or resistance) + remarks
+
+
+def _said(phrases: dict[str, str], found: Assessment) -> list[str]:
+    return [text.format(found.text(name)) for name, text in phrases.items() if name in found.values]

@@ -88,7 +88,7 @@ class Recipe:
         declared = PROTOCOLS.find(str(step.get("protocol"))).parameters()
         values = {}
         for key in step.keys() & declared.keys():
-            value = self.path.parent / step[key] if isinstance(declared[key], File) else step[key]
+            value = self.path.parent / str(step[key]) if isinstance(declared[key], File) else step[key]
             values[key] = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
         return step["protocol"], values
 

@@ -1,5 +1,6 @@
 """What the window remembers from one start to the next."""
 
+import json
 import logging
 import os
 from pathlib import Path
@@ -39,6 +40,10 @@ class WindowSettings(BaseModel):
     def _has_tables_as_steps(cls, recipe: dict[str, Any]) -> dict[str, Any]:
         TypeAdapter(list[dict[str, Any]]).validate_python(recipe.get("step", []))
         return recipe
+
+    def text(self) -> str:
+        """The file's content. Pydantic's own JSON fails on a folder whose name is no valid text."""
+        return json.dumps(self.model_dump(), indent=2)
 
 
 def settings_file() -> Path:

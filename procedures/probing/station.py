@@ -1,11 +1,12 @@
 """The actions of a person at the probe station: measure, land on the next cell, run the recipe."""
 
+import os
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...data.run import Run, RunInfo
+from ...data.run import RunInfo
 from ...data.util.errors import MemrigError
 from ...modeling.core.model import Model
 from ..bench import SIMULATOR, Bench, load_bench_file
@@ -17,6 +18,7 @@ from ..protocols.parameters import Quantity
 from ..protocols.registry import PROTOCOLS
 from .catalogue import CellKey
 from .cell_names import Position, next_name, positions
+from .landing import landing_read
 from .recipe import Recipe, RecipeRun, Table
 from .settings import WindowSettings
 
@@ -59,7 +61,8 @@ class ProbeStation:
 
     @property
     def folder(self) -> Path:
-        return Path(self.settings.folder).expanduser()
+        # Path's own raises for "~r", which is a half-typed name.
+        return Path(os.path.expanduser(self.settings.folder))  # noqa: PTH111
 
     @property
     def cell(self) -> CellKey:
@@ -155,13 +158,7 @@ class ProbeStation:
             if bench.virtual:
                 self._attach_fresh_device()
         values, labels = self.landing_values(), self._labels()
-
-        def take(bench: Bench, **callbacks: Any) -> Run:
-            bench.smu.shutdown()
-            options: dict[str, Any] = {"sample": labels.sample, "cell": labels.cell, **callbacks, **values}
-            return measure("read", bench, keep_rows=False, **options)
-
-        self.landing = Job("read", values, take, info=labels)
+        self.landing = Job("read", values, partial(landing_read, values, labels), info=labels)
         return self._submit(self.landing)
 
     def landing_values(self) -> dict[str, str]:
@@ -197,9 +194,7 @@ class ProbeStation:
 
     def places(self, like: CellKey, measured: Iterable[CellKey]) -> dict[CellKey, Position]:
         """Where one sample's measured and planned cells lie, by the plan's places or by their names."""
-        labels = {
-            key: key.name for key in measured if (key.sample, key.simulated) == (like.sample, like.simulated)
-        }
+        labels = {key: key.name for key in measured if key.is_beside(like)}
         for device in self.recipe.cells:
             if device.sample in ("", like.sample):
                 labels[like._replace(name=device.name)] = (

@@ -57,8 +57,10 @@ def new_window(
         remembered = ""  # A bench file names its own instrument, and a device is for the simulator.
     settings.instrument = instrument or remembered or named or SIMULATOR
     settings.device = device or settings.device
-    settings.folder = str(Path(folder or settings.folder or _FIRST_FOLDER).expanduser().absolute())
-    return MainWindow(ProbeStation(measurements, settings), file)
+    settings.folder = str(folder or settings.folder or _FIRST_FOLDER)
+    station = ProbeStation(measurements, settings)
+    settings.folder = str(station.folder.absolute())
+    return MainWindow(station, file)
 
 
 def run_window(

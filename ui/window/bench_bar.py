@@ -22,6 +22,7 @@ _SPEEDS = {"real time": 1.0, "10 × faster": 10.0, "100 × faster": 100.0, "1000
 _OUTPUT_TEXTS = {
     "on": "OUTPUT ON",
     "off": "Output is off",
+    "waiting": "ABOUT TO SOURCE",
     "stopping": "Switching off…",
     "unknown": "OUTPUT UNKNOWN",
 }
@@ -46,7 +47,6 @@ class BenchBar(QWidget):
         self.speed.setCurrentText(min(_SPEEDS, key=lambda text: abs(_SPEEDS[text] - settings.speed)))
         self.speed.currentTextChanged.connect(self._set_speed)
         self._set_speed(self.speed.currentText())
-        self.speed.setMinimumWidth(60)
         self.device.activated.connect(lambda: self.connect_bench())
         self._simulator_choices = QWidget()
         self._simulator_choices.setLayout(row(label("Device"), self.device, self.speed))
@@ -56,7 +56,7 @@ class BenchBar(QWidget):
         self.which, self.output, self.problem = label(), label(), label(kind="error", wrap=True)
         self.which.setMinimumWidth(160)
         self.output.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self.output.setMinimumWidth(150)
+        self.output.setMinimumWidth(155)
         self.output_off = button("Output off (F12)", lambda: None, "Stops the run, and cancels the queue.")
         self._arm_output_off()
         choices = label("Instrument"), self.instrument, self.find_button, self._simulator_choices
@@ -102,7 +102,7 @@ class BenchBar(QWidget):
         self.which.setText(f"{heading}\n{detail}".strip())
         self.which.setToolTip(bench.identity if (bench := measurements.bench) else "")
         restyle(self.which, "badge", kind)
-        output = "stopping" if measurements.is_switching_off else measurements.output
+        output = self._output_state()
         self.output.setText(_OUTPUT_TEXTS[output])
         restyle(self.output, "badge", output)
         self.window().setWindowTitle(f"memrig - {heading} - {_OUTPUT_TEXTS[output]}")
@@ -113,6 +113,15 @@ class BenchBar(QWidget):
         self.connect_button.setEnabled(not measurements.is_busy)
         self.find_button.setEnabled(not (measurements.is_busy or self._search.busy))
         self._simulator_choices.setVisible(is_simulated(self._chosen()[0]))
+
+    def _output_state(self) -> str:
+        """Green invites a hand to the probes, so it is not shown while a step may start by itself."""
+        measurements = self._measurements
+        if measurements.is_switching_off:
+            return "stopping"
+        return (
+            "waiting" if measurements.output == "off" and measurements.is_measuring else measurements.output
+        )
 
     def _identity(self) -> tuple[str, str, str]:
         measurements, bench = self._measurements, self._measurements.bench

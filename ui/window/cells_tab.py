@@ -25,7 +25,7 @@ _STATUS_COLOURS = {
     "failed": "#000000",
 }
 _BLANK = "#d5d9dd"
-_COLUMNS = {"Cell": 80, "Status": 90, "": 85}
+_COLUMNS = {"Cell": 50, "Status": 90, "": 85}
 _METRICS = ("on_off", "r_on", "r_off", "set_voltage", "reset_voltage")
 _LOG_FROM_RATIO = 10
 _LARGEST_SQUARE = 46.0
@@ -139,16 +139,18 @@ class CellsTab(QWidget):
             return
         self._shown = wanted
         self._colours, key = _by_metric(self._cells, metric) if metric else _by_status(self._cells)
-        self.key.setText(key or "No cell has been measured in this folder.")
         self.table.headings[2] = short_label(metric) if metric else ""
         self.table.setColumnHidden(2, metric in ("", *_METRICS))
         self.table.horizontalHeader().viewport().update()
         self.table.viewport().update()
-        samples = [*selected[:1], *(it for it in self._cells if it[::2] == here[::2]), *self._cells, here]
+        samples = [*selected[:1], *(it for it in self._cells if it.is_beside(here)), *self._cells, here]
         places = self._station.places(samples[0], self._cells)
         squares = {key: Text(self._tip(key, metric), swatch=self._colours.get(key, _BLANK)) for key in places}
         self.map.show_cells(places, squares, selected)
         self.map.setVisible(len(places) > 1)
+        if self._has_samples and len(places) > 1:
+            key = f"Map of <b>{html.escape(samples[0].sample or 'no sample')}</b>. In all: {key}"
+        self.key.setText(key or "No cell has been measured in this folder.")
 
     def _choose(self, key: CellKey, is_added: bool) -> None:
         self.table.select(set(self.table.selected) ^ {key} if is_added else [key])
@@ -165,10 +167,9 @@ class CellsTab(QWidget):
         cell = self._cells.get(key, Cell(key, ()))
         found = cell.found
         if place == 0:
-            whole = f"{key.sample} {key.name}".strip() or "no name"
-            name = whole if self._has_samples else key.name or whole
-            tip = [whole, "Simulated" * key.simulated, f"{len(cell.runs)} runs"]
-            return Text(name + "*" * key.simulated, swatch=self._colours.get(key, _BLANK), tip=tip)
+            name = key.text(self._has_samples) + "*" * key.simulated
+            tip = [key.text(with_sample=True), "Simulated" * key.simulated, f"{len(cell.runs)} runs"]
+            return Text(name, swatch=self._colours.get(key, _BLANK), tip=tip)
         if place == 1:
             return Text(cell.status or "…", tip=found.reasons if found else [cell.error])
         name = (self.colour_by.currentData(), *_METRICS)[place - 2]
@@ -193,9 +194,8 @@ def _by_status(cells: Mapping[CellKey, Cell]) -> tuple[dict[CellKey, str], str]:
     )
     if waiting := statuses.count(""):
         key += f"&nbsp; {_mark(_BLANK)}&nbsp;{waiting}&nbsp;to assess"
-    return {key: _STATUS_COLOURS.get(cell.status, _BLANK) for key, cell in cells.items()}, key + _simulated(
-        cells
-    )
+    colours = {name: _STATUS_COLOURS.get(cell.status, _BLANK) for name, cell in cells.items()}
+    return colours, key + _simulated(cells)
 
 
 def _by_metric(cells: Mapping[CellKey, Cell], name: str) -> tuple[dict[CellKey, str], str]:

@@ -16,8 +16,8 @@ from ...procedures.protocols.protocol import Protocol
 from .dialogs import Mode, ask_for_files
 from .widgets import ChoiceBox, column, in_window_words, label, restyle, title_of
 
-_LEVELS = ("set_voltage", "negative_compliance")
-"""Levels and limits that may be left empty."""
+_LEVELS = {"set_voltage": "no SET", "negative_compliance": "the same"}
+"""Levels and limits that may be left empty, and what that means."""
 _NEVER_FOLDED = ("duration", "interval", "file", *_LEVELS)
 _LABEL_WIDTH = 135
 _ECHO_WIDTH = 70
@@ -48,7 +48,7 @@ class Field(StringInput):  # type: ignore[misc]
         default = self._declared.default_for(simulated)
         if default is None and not self.text():
             default = implied
-        unset = "required" if not self._declared.optional else "no SET" * (self._name == "set_voltage")
+        unset = _LEVELS.get(self._name, "") if self._declared.optional else "required"
         self.setPlaceholderText(unset if default is None else self._declared.shown(default))
 
     def _browse(self) -> None:

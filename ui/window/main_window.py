@@ -107,7 +107,7 @@ class MainWindow(QWidget):
         for work in self.findChildren(Background):
             work.close()
         self.messages.stop_listening()
-        self._save_settings(self.station.settings.model_dump_json(indent=2))
+        self._save_settings(self.station.settings.text())
 
     def _connect_panels(self) -> None:
         def to_form(protocol: str, values: dict[str, str], step: int | None = None) -> None:
@@ -157,7 +157,7 @@ class MainWindow(QWidget):
 
     def _use_disk(self) -> None:
         self._listed_for = None
-        if not self._saving.busy and (text := self.station.settings.model_dump_json(indent=2)) != self._saved:
+        if not self._saving.busy and (text := self.station.settings.text()) != self._saved:
             self._saving.start(lambda _: self._save_settings(text), lambda _: None)
 
     def _save_settings(self, text: str) -> None:

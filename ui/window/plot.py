@@ -16,7 +16,7 @@ from ...data.util.quantities import format_quantity
 from ...data.util.types import Bools, Floats
 
 _LARGEST_EXPONENT = 300
-_WIDTHS = {"line": 1.5, "hairline": 0.0, "dashes": 0.0, "dots": 4.0, "marks": 5.5}
+_WIDTHS = {"line": 1.5, "hairline": 0.0, "dashes": 0.0, "dots": 4.0, "marks": 5.5, "squares": 6.0}
 """A width of 0 is Qt's hairline, which it draws far faster than any other."""
 _LONGEST_WIDE_LINE = 1000
 _PIXELS_PER_ROW, _PIXELS_PER_NUMBER = 24, 60
@@ -30,7 +30,7 @@ _INVISIBLE = "#00000000"
 
 COUNTS = ("Cycle", "Pulse", "Run")
 
-Style = Literal["line", "hairline", "dashes", "dots", "marks"]
+Style = Literal["line", "hairline", "dashes", "dots", "marks", "squares"]
 
 
 @dataclass(frozen=True)
@@ -86,14 +86,14 @@ def _least_extent(strokes: Sequence[Stroke], panel: Panel) -> list[Stroke]:
 class _Curve(pyqtgraph.PlotCurveItem):  # type: ignore[misc]
     """Draws dots itself. pyqtgraph's symbols cost a Python call each, which stalls the window."""
 
-    _dotted = False
+    _dotted = _square = False
 
     def show_stroke(self, stroke: Stroke, pixel_ratio: float) -> None:
         y = stroke.y
         finite = np.isfinite(stroke.x + y)
         connect = finite & np.roll(finite, -1) & stroke.joins
         style = Qt.PenStyle.DashLine if stroke.style == "dashes" else Qt.PenStyle.SolidLine
-        self._dotted = stroke.style in ("dots", "marks")
+        self._dotted, self._square = stroke.style in ("dots", "marks", "squares"), stroke.style == "squares"
         width = _WIDTHS[stroke.style] * pixel_ratio * (self._dotted or len(y) <= _LONGEST_WIDE_LINE)
         pen = pyqtgraph.mkPen(stroke.colour, width=width, style=style)
         self.setSegmentedLineMode("on" if width else "off")
@@ -105,7 +105,7 @@ class _Curve(pyqtgraph.PlotCurveItem):  # type: ignore[misc]
             return
         # Qt gives a point a small length in the painter's units, which would be huge in amperes.
         to_pixels, pen = painter.transform(), QPen(self.opts["pen"])
-        pen.setCapStyle(Qt.PenCapStyle.RoundCap)
+        pen.setCapStyle(Qt.PenCapStyle.SquareCap if self._square else Qt.PenCapStyle.RoundCap)
         painter.resetTransform()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         painter.setPen(pen)
@@ -130,7 +130,9 @@ class _Axis(pyqtgraph.AxisItem):  # type: ignore[misc]
             low, high = np.clip(sorted([low, high]), -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
             return [(1.0, _log_ticks(low, high, max(room, 3)))]
         levels = super().tickValues(low, high, size)
-        return [(step, [it for it in ticks if not (self.counts and it % 1)]) for step, ticks in levels]
+        if self.counts:
+            return [(max(step, 1), [it for it in ticks if not it % 1]) for step, ticks in levels]
+        return list(levels)
 
     def logTickStrings(self, values: Sequence[float], *_: float) -> list[str]:
         """As in `100 n`."""

@@ -17,7 +17,7 @@ from .table import Table, Text
 from .views import MOST_RUNS, colours_of
 from .widgets import ALARM, StartButton, button, column, label, row, title_of
 
-_COLUMNS = {"Cell": 70, "Run": 120, "Outcome": 110}
+_COLUMNS = {"Cell": 50, "Run": 125, "Outcome": 110}
 _CELL, _RUN, _OUTCOME = range(len(_COLUMNS))
 _COLOURS = {"running": BLUE, "failed": ALARM, "interrupted": ALARM, "cancelled": GREY, "skipped": GREY}
 
@@ -74,9 +74,12 @@ class RunList(QWidget):
         self._select(runs[:1] or self.selection)
 
     def show_contents(self, contents: Contents) -> None:
-        self._contents = contents
+        is_first, self._contents = not self._contents.runs, contents
         self._outcomes = {path: it for cell in contents.cells for path, it in cell.outcomes.items()}
+        self._cells = {cell.key for cell in contents.cells if cell.key in self._cells}
         self._fill()
+        if is_first:
+            self.table.scrollToBottom()
 
     def show_cells(self, cells: Collection[CellKey]) -> None:
         """List and select only these cells' runs. With none, all are listed again."""
@@ -88,14 +91,13 @@ class RunList(QWidget):
         station, pending = self._station, self._station.queue.pending
         if new := station.take_new_jobs():
             if station.landing in new:  # A landing read is not saved, so only the latest is listed.
-                self._own, self._landing = (
-                    [it for it in self._own if it is not self._landing],
-                    station.landing,
-                )
+                self._own = [it for it in self._own if it is not self._landing]
+                self._landing = station.landing
             self._own += new
             self._pending += new
             self._cells = ()
             self._fill()
+            self.table.scrollToBottom()
         if self._pending:
             self._follow()
         selected = self.selection
@@ -108,7 +110,8 @@ class RunList(QWidget):
         self.to_recipe.setEnabled(bool(selected))
 
     def _follow(self) -> None:
-        latest = next((job for job in reversed(self._pending) if job.row_count), None)
+        """An outcome stays on show until the next step has rows, but not once the probes are moved."""
+        latest = next((it for it in reversed(self._pending) if it.row_count or it is self._landing), None)
         if latest and latest is not self._followed and not self._cells:
             self._followed = latest
             self._select([latest])
@@ -162,8 +165,9 @@ class RunList(QWidget):
         else:
             protocol = "landing" if source is self._landing else source.protocol
         stem = source.info.path.stem if source.info.path else ""
-        number = stem[: len(stem) - len(stem.lstrip("0123456789"))]
-        return f"{number} {title_of(protocol)}".strip() if protocol and (number or not stem) else stem
+        number = stem.partition("_")[0]
+        is_numbered = number.isdigit() or not stem
+        return f"{number} {title_of(protocol)}".strip() if protocol and is_numbered else stem
 
     def _skip(self) -> None:
         self._station.skip([each for each in self.selection if isinstance(each, Job)])

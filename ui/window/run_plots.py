@@ -176,13 +176,16 @@ class RunPlots(QWidget):
 
     def _describe(self, parts: Sequence[Shown], view: View, is_live: bool) -> None:
         runs, self.is_live = [each.run for each in parts], is_live
-        self.caption.setText(self._caption(runs, view.span) if runs else "Measure, or open a file")
+        empty = "No rows yet" if is_live else "No rows" if self._sources else "Measure, or open a file"
+        self.caption.setText(self._caption(runs, view.span) if runs else empty)
         headline = figures = ""
         if len(parts) == 1 and is_live:
             values = reading_values(runs[0].select(slice(-1, None)), 0)
             if parts[0].kind == "read":
                 figures = "     ".join(text.replace(" ", "\u00a0") for text in values[1:])
-            headline = "    ".join(filter(None, [_counter(runs[0]), *values[: 1 if figures else None]]))
+            limited = "in compliance" if runs[0].compliance[-1] else ""
+            shown = [_counter(runs[0]), *values[: 1 if figures else None], limited]
+            headline = "    ".join(filter(None, shown))
         elif len(parts) == 1 and parts[0].found:
             headline = ", ".join(outcome(runs[0].info, parts[0].found))
         self.headline.setText(headline)

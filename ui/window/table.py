@@ -19,6 +19,9 @@ from PySide6.QtWidgets import QAbstractItemView, QTableView
 Index = QModelIndex | QPersistentModelIndex
 Role = Qt.ItemDataRole
 
+_SWATCH_AND_MARGINS = 28
+_WIDEST_NAME = 160
+
 
 class Text(NamedTuple):
     text: str
@@ -65,7 +68,10 @@ def _swatch(colour: str) -> QIcon:
 
 
 class Table(QTableView):
-    """`describe` gives the text of an item in a column. `widths` has each column's heading and width."""
+    """`describe` gives the text of an item in a column. `widths` has each column's heading and width.
+
+    The first column grows to fit, since names that are cut short all look alike.
+    """
 
     chosen = Signal()
     """The user has changed the selection."""
@@ -107,6 +113,9 @@ class Table(QTableView):
             self._model.endResetModel()
             self.select(selected, scroll=False)
             self.verticalScrollBar().setValue(position)
+            longest = max((self.text(item, 0) for item in items), key=len, default="")
+            width = min(self.fontMetrics().horizontalAdvance(longest) + _SWATCH_AND_MARGINS, _WIDEST_NAME)
+            self.setColumnWidth(0, max(width, self.columnWidth(0)))
         self.viewport().update()
 
     def select(self, wanted: Collection[Hashable], *, scroll: bool = True) -> None:

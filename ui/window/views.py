@@ -24,17 +24,29 @@ from .curves import (
     set_level,
     within,
 )
-from .plot import Panel, Stroke
+from .plot import Panel, Stroke, Style
 
 TIME = "Time (s)"
 MOST_RUNS = 60
 _COLOURS = (BLUE, GREEN, PURPLE, SKY, ORANGE, "#7b3294", "#8c510a", "#444444")
 _LEAST_POINTS = 200
 _SWEEPS = ("Sweep", "CurrentSweep")
-_STATES = {"r_on": ("R_on", GREEN), "r_off": ("R_off", PURPLE)}
-_OTHER_STATES = dict.fromkeys(("resistance", "r_pristine", "r_formed", "r_final"), ("read", BLUE))
-_VOLTAGES = {"set_voltage": ("SET", GREEN), "reset_voltage": ("RESET", PURPLE)}
-_FORMING = {"forming_voltage": ("forming", ORANGE)}
+
+
+class _Mark(NamedTuple):
+    """Stands for a resistance and a voltage. Its shape tells them apart where colours stand for runs."""
+
+    text: str
+    colour: str
+    style: Style
+    symbol: str
+
+
+_ON, _OFF = _Mark("R_on, SET", GREEN, "marks", "●"), _Mark("R_off, RESET", PURPLE, "squares", "■")
+_OTHER = _Mark("read, forming", BLUE, "dots", "•")
+_STATES, _VOLTAGES = {"r_on": _ON, "r_off": _OFF}, {"set_voltage": _ON, "reset_voltage": _OFF}
+_OTHER_STATES = dict.fromkeys(("resistance", "r_pristine", "r_formed", "r_final"), _OTHER)
+_FORMING = {"forming_voltage": _OTHER}
 
 
 class Signal(NamedTuple):
@@ -62,6 +74,14 @@ class Shown:
     @property
     def response(self) -> Response | None:
         return self.found.responses[0] if self.found and self.found.responses else None
+
+    @property
+    def switches_in_cycles(self) -> bool:
+        """Whether there is anything to plot against the cycle."""
+        if self.found is None:
+            return False
+        counts = [len(self.found.distribution(name)) for name in (*_STATES, *_VOLTAGES)]
+        return max(counts) > (0 if self.run.cycle.max(initial=0) > 1 else 1)
 
     @property
     def kind(self) -> str:
@@ -108,11 +128,12 @@ class View:
         # Under a current source no voltage is applied.
         self._voltage = MEASURED if any(it.run.info.source == "current" for it in shown) else voltage
         self._points = max(POINTS // max(len(shown), 1), _LEAST_POINTS)
-        self._cells = {CellKey.of(each.run.info): each.colour for each in shown}
+        cells = {CellKey.of(each.run.info): each.colour for each in shown}
         self.key: dict[KeyEntry, None] = {}
-        if len(self._cells) > 1:
-            for cell, colour in list(self._cells.items())[: len(_COLOURS)]:
-                self._explain(colour, "■", cell.name or "no name")
+        if len(cells) > 1:
+            has_samples = len({cell.sample for cell in cells}) > 1
+            for cell, colour in list(cells.items())[: len(_COLOURS)]:
+                self._explain(colour, "━", cell.text(has_samples))
         self.panels = self._signals(signal) if signal else self._suited()
 
     def _suited(self) -> list[Panel]:
@@ -124,8 +145,7 @@ class View:
         if shown and not any(np.isfinite(each.run.current).any() for each in shown):  # A table of states.
             return [self._responses(it) if (it := shown[0].response) else self._against_time(RESISTANCE)]
         if kinds == {"sweep"}:
-            has_cycles = any(len(it.found.distribution("r_on")) > 1 for it in shown if it.found)
-            if has_cycles or any(it.run.cycle.max(initial=0) > 1 for it in shown):
+            if any(each.switches_in_cycles for each in shown):
                 return [*self._curves(shown), *self._metrics("Cycle", _STATES, _VOLTAGES, self._of_cycles)]
             return self._history() if len(shown) > 1 else self._signals(CURRENT)
         if kinds == {"read"}:
@@ -138,9 +158,8 @@ class View:
                 self._against_time(MAGNITUDE),
                 self._voltage_against_time(),
             ]
-        if (
-            shown and shown[0].run.info.metrics
-        ):  # Pulses, whose own curve is not there yet, make no I-V curve.
+        # Pulses, whose own curve is not there yet, make no I-V curve.
+        if shown and shown[0].run.info.metrics:
             return [self._against_time(MAGNITUDE), self._voltage_against_time()]
         return self._signals(CURRENT)
 
@@ -200,7 +219,8 @@ class View:
         levels = [
             set_level(it.run.select(within(it.run.time, self.span)), self._points) for it in self._shown
         ]
-        self._explain(GREY, "╍", "set voltage")
+        if any(np.isfinite(each.y).any() for each in levels):
+            self._explain(GREY, "╍", "applied voltage")
         measured = self._against_time(Signal("Voltage (V)", lambda run: run.voltage))
         return replace(measured, strokes=[*levels, *measured.strokes])
 
@@ -211,6 +231,7 @@ class View:
             labels = list(dict.fromkeys(trace.label for trace in traces if not trace.fitted))
             for trace in traces:
                 if trace.fitted:
+                    self._explain(BLACK, "━", "fit or target")
                     strokes.append(Stroke(trace.x, trace.y, BLACK, "hairline"))
                     continue
                 colour = each.colour
@@ -223,21 +244,20 @@ class View:
     def _metrics(
         self,
         axis: str,
-        states: dict[str, tuple[str, str]],
-        voltages: dict[str, tuple[str, str]],
+        states: dict[str, _Mark],
+        voltages: dict[str, _Mark],
         points: Callable[[str], Iterator[tuple[Shown, Floats, Floats, Bools]]],
     ) -> list[Panel]:
-        """Resistances and switching voltages. They are coloured by cell, or for one cell by metric."""
-        panels = []
+        """Resistances and switching voltages. Among several runs, each has the colour of its curve."""
+        panels, is_alone = [], len(self._shown) == 1
         for names, label, log in (states, RESISTANCE.axis, True), (voltages, "Voltage (V)", False):
             strokes: list[Stroke] = []
-            for name, (text, colour) in names.items():
+            for name, mark in names.items():
                 for each, x, y, bounded in points(name):
-                    if len(self._cells) == 1:
-                        self._explain(colour, "●", text)
-                    strokes += self._dots(x, y, bounded, colour if len(self._cells) == 1 else each.colour)
+                    self._explain(mark.colour if is_alone else BLACK, mark.symbol, mark.text)
+                    strokes += self._dots(x, y, bounded, mark.colour if is_alone else each.colour, mark.style)
             panels.append(Panel(axis, label, strokes, log_y=log))
-        return panels
+        return [panel for panel in panels if panel.strokes] or panels[:1]
 
     def _of_cycles(self, name: str) -> Iterator[tuple[Shown, Floats, Floats, Bools]]:
         """A cell's cycles are counted on from run to run."""
@@ -261,10 +281,12 @@ class View:
                     np.array([bool(metric.bound)]),
                 )
 
-    def _dots(self, x: Floats, y: Floats, bounded: Bools | None, colour: str) -> Iterator[Stroke]:
+    def _dots(
+        self, x: Floats, y: Floats, bounded: Bools | None, colour: str, style: Style = "marks"
+    ) -> Iterator[Stroke]:
         kept = envelope(y, self._points)
         is_bound = np.zeros(len(kept), dtype=bool) if bounded is None else bounded[kept]
-        yield Stroke(x[kept][~is_bound], y[kept][~is_bound], colour, "marks")
+        yield Stroke(x[kept][~is_bound], y[kept][~is_bound], colour, style)
         if is_bound.any():
             self._explain(GREY, "●", "pale: only a bound")
-            yield Stroke(x[kept][is_bound], y[kept][is_bound], colour + PALE, "marks")
+            yield Stroke(x[kept][is_bound], y[kept][is_bound], colour + PALE, style)

@@ -38,8 +38,9 @@ QLabel[badge="idle"] { background: #66707a; }
 QLabel[badge="simulated"] { background: #0072b2; }
 QLabel[badge="real"] { background: #6a3d9a; }
 QLabel[badge="off"] { background: #2e7d5b; }
-QLabel[badge="on"], QLabel[badge="stopping"] { background: #ffb000; color: black; }
+QLabel[badge="on"], QLabel[badge="waiting"], QLabel[badge="stopping"] { background: #ffb000; color: black; }
 QLabel[badge="unknown"] { background: black; color: #ffb000; }
+QTableView { selection-background-color: #d3e5f3; selection-color: black; }
 QLineEdit[refused="true"] { border: 1px solid #b3261e; border-radius: 2px; background: #fdf0ef; }
 QPushButton#outputOff, QPushButton#start { font-weight: bold; color: white; border-radius: 4px; }
 QPushButton#outputOff { background: #c62828; padding: 13px 22px; }

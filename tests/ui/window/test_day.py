@@ -14,7 +14,7 @@ from memrig.instruments import Accessory
 from memrig.modeling import assess
 from memrig.procedures import load_campaign, register_accessory
 from memrig.procedures.campaign.accessories import ACCESSORIES
-from memrig.procedures.probing.settings import VARIABLE
+from memrig.procedures.probing.settings import VARIABLE, load_settings
 
 SWEEP = {"high": "1.5", "low": "-1.5", "duration": "12", "compliance": "100u", "negative_compliance": "5m"}
 READ = {"read_voltage": "0.2", "compliance": "100u", "duration": "0.5"}
@@ -51,6 +51,7 @@ def test_three_cells_with_one_recipe_a_restart_and_the_same_plan_overnight(open_
         record, clicks = user.measurements.bench.simulator.record, user.clicks
         (landing,) = user.queued_by(recipe.next_cell)
         user.wait_until(lambda landing=landing: landing.row_count and "Ω" in window.plots.figures.text())
+        assert ("in compliance" in window.plots.headline.text()) == (load == "short")
         assert window.names.cell.text() == name and record.peak_voltage < 0.101 and landing.is_pending
         user.queued_by(recipe.run)
         user.settle()
@@ -141,6 +142,9 @@ def test_a_plan_opens_and_its_cells_are_mapped_compared_and_written_out(open_win
     assert list(written["figures"].glob("*.png"))
     assert all("W1" in written[name].read_text("utf-8") for name in ("report", "study"))
 
+    window.names.folder.setText("~nobody-has-this-name")
+    user.wait_until(lambda: not user.cells and window.runs.title.text() == "Runs and queue")
+
 
 def test_a_step_is_finished_early_skipped_or_repeated_and_the_queue_goes_on(open_window):
     user = open_window()
@@ -176,6 +180,25 @@ def test_a_run_gives_its_settings_to_the_form_and_to_the_recipe(open_window):
     assert user.window.measure.form.values()["compliance"] == "1 µA"
     assert user.measure("pulses").run.info.parameters == first.run.info.parameters
     assert user.window.station.recipe.form_values(0) == ("pulses", user.window.measure.form.values())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"sample": "W',
+        '{"speed": NaN, "protocol": "?", "folder": "~nobody/x", "forms": {"sweep": {"high": "1e999"}}}',
+        '{"recipe": {"step": [{"protocol": ["a"]}, {}], "device": 3}, "note": "\\ud800"}',
+    ],
+)
+def test_damaged_settings_source_nothing_and_the_window_works(open_window, text):
+    file = Path(os.environ[VARIABLE])
+    file.parent.mkdir()
+    file.write_text(text, encoding="utf-8")
+    user = open_window(folder=None)
+    assert user.fill("read") and not user.window.recipe.run.isEnabled()
+    assert not user.measurements.bench.simulator.record.on_intervals
+    user.quit()
+    assert load_settings(file).protocol == "read"
 
 
 def test_remembered_levels_are_confirmed_once_on_a_real_instrument(open_window, real):
@@ -260,6 +283,8 @@ def test_output_off_ends_every_state_and_nothing_starts_again(open_window, real,
         for job in jobs[1 : ["step", "settling", "waiting"].index(state) + 1]:
             user.click(window.runs.finish)
             user.wait_until(lambda job=job: job.status == "running")
+    user.wait_for_output("ABOUT TO SOURCE" if state in ("settling", "waiting") else "OUTPUT ON")
+    assert not flaws_in(window)
     intervals = len(real.record.on_intervals)
     user.click(window.bench_bar.output_off)
     user.wait_until(lambda: not user.measurements.is_busy and recipe.next_cell.isEnabled())
@@ -282,13 +307,17 @@ def test_the_window_stays_open_once_if_a_heater_cannot_be_switched_off(open_wind
 
 
 @pytest.mark.parametrize("instrument", ["sim:2400", "sim:2636B"])
-def test_other_meters_can_be_chosen(open_window, instrument):
+def test_other_meters_can_be_chosen_and_show_the_landing_live(open_window, instrument):
     user = open_window()
     assert user.window.bench_bar.instrument.findText(instrument) >= 0
     user.connect(instrument)
     user.wait_for_badge(f"SIMULATED {instrument[4:]}")
     user.add_step("read", **READ)
-    user.queued_by(user.window.recipe.next_cell)
+    user.measurements.speed = 1
+    (landing,) = user.queued_by(user.window.recipe.next_cell)
+    user.wait_until(lambda: "MΩ" in user.window.plots.figures.text())
+    assert landing.is_pending
+    user.measurements.speed = 1000
     (job,) = user.queued_by(user.window.recipe.run)
     user.settle()
     assert job.run.info.accuracy.meter == instrument[4:]

@@ -25,7 +25,8 @@ def _shows(plot, x, y, colour):
 def test_compliance_is_marked_where_it_happened(open_window):
     user = open_window()
     plots = user.window.plots
-    user.measure("sweep", high="2", low="-0.5", duration="10")
+    user.measure("sweep", high="2", low="-0.5", duration="10", cycles="2")
+    assert plots.headline.text() == "Not memristive, 1 MΩ"
     linear, logarithmic, history, voltage = plots.plots
     user.wait_until(lambda: linear.plot.viewRange()[1][1] < 2e-6)
     assert _shows(linear, 1.5, 1e-6, RED) and _shows(logarithmic, 1.5, -6, RED)
