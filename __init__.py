@@ -1,1 +1,1 @@
-"""From a memristor on a Keithley 2450 to a verified SPICE model, with or without the hardware."""
+"""From a memristor on a source meter to a SPICE model that predicts it, with or without the hardware."""
