@@ -15,6 +15,7 @@ from memrig.modeling import load_model, simulate
 from memrig.procedures import Settings, measure, open_bench, play, replay
 from memrig.procedures.bench import connection, off
 from memrig.procedures.bench.doctor import describe_connection, probe_instrument
+from memrig.procedures.bench.exposure import ExposureTotals
 
 EVERY_METER = pytest.mark.parametrize("name", METERS)
 EITHER_BEHAVIOUR = pytest.mark.parametrize("opposite", [False, True], ids=["likely", "opposite"])
@@ -74,6 +75,16 @@ def test_the_rows_alone_reproduce_what_the_device_felt(name, opposite):
     again = simulate(load_model("tio2-volatile"), run)
     assert again.current == pytest.approx(run.current, rel=0.02, abs=2e-11)
     assert (simulator.record.events, run.info.details["warnings"]) == ([], [])
+
+
+@EVERY_METER
+def test_the_energy_and_the_time_in_compliance_of_short_pulses_are_whole(name):
+    pulse, rest = Step(2, 0.005, LIMIT, role="SET"), Step(0, 0.01, LIMIT, 0, "REST")
+    simulator, totals = meter(name), ExposureTotals()
+    play_on(simulator, Waveform([Repeat([pulse, rest, Step(0, 0.005, LIMIT)], 40)]), on_rows=totals.add)
+    assert simulator.record.time_in_compliance == pytest.approx(40 * 0.005, rel=0.02)
+    assert totals.time_in_compliance == pytest.approx(40 * 0.005, rel=0.02)
+    assert totals.energy == pytest.approx(40 * 0.005 * LIMIT**2 * 1e6, rel=0.02)
 
 
 @EVERY_METER
