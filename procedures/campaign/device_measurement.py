@@ -59,6 +59,7 @@ class DeviceMeasurement:
         return "_rig" in vars(self)
 
     def run(self) -> None:
+        self._folder.recover()
         with self._connected:
             for step in self._plan.bench_steps:
                 if isinstance(step, MeasureStep) and self._is_due(step):

@@ -19,6 +19,7 @@ from ...data.io.run_file import sidecar_path
 from ...data.run import Run
 from ...data.util.errors import MemrigError
 from ...data.util.files import (
+    check_writable,
     json_text,
     move_files,
     read_json,
@@ -53,6 +54,10 @@ class DeviceFolder:
 
     def __init__(self, campaign: Path, name: str) -> None:
         self._campaign, self.path = campaign, campaign / DEVICES / name
+
+    def recover(self) -> None:
+        """Call this before judging which runs are there."""
+        _recover(self.path / _RESULT)
 
     def attempts(self, label: str) -> list[Path]:
         """Every file of this run, the latest last."""
@@ -130,6 +135,11 @@ def read_back(path: Path) -> Run:
         _is_quiet.reset(before)
 
 
+def _recover(path: Path) -> None:
+    """Checking a name completes any write in its folder that a kill cut off, whose files then appear."""
+    check_writable(path, force=True)
+
+
 def _was_begun(run: Path) -> bool:
     return run.exists() or sidecar_path(run).exists()
 
@@ -144,6 +154,7 @@ def claimed(folder: Path, plan: Plan, force: bool) -> Iterator[None]:
     """Keep other programs out of the folder, and see that it holds this plan's campaign or none."""
     _make_folder(folder)
     with _locked(folder):
+        _recover(folder / RECORD)
         _undo_moving(folder)
         _begin(folder, plan, force)
         yield

@@ -174,6 +174,26 @@ def test_devices_can_be_added_to_a_finished_campaign(tmp_path):
             run(*changed)
 
 
+def test_a_kill_while_added_devices_are_recorded_does_not_block_the_folder(tmp_path, monkeypatch):
+    run_campaign(write_plan(tmp_path, simulated("A", "short"), QUICK_READ), tmp_path / "out")
+    plan = write_plan(tmp_path, simulated("A", "short"), simulated("B", "short"), QUICK_READ)
+    monkeypatch.setattr("memrig.data.util.files._JOURNAL_LIFE", 0)
+
+    def while_the_record_is_there(real):
+        def call(*arguments, **options):
+            if not (tmp_path / "out/campaign.json").exists():
+                raise Killed
+            return real(*arguments, **options)
+
+        return call
+
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        for name in "replace", "unlink":
+            patch.setattr(os, name, while_the_record_is_there(getattr(os, name)))
+        run_campaign(plan, tmp_path / "out")
+    assert len(run_campaign(plan, tmp_path / "out").devices) == 2
+
+
 def _contents(folder):
     kept = (path for path in folder.rglob("*") if path.is_file() and not path.name.startswith("."))
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in kept}
