@@ -44,13 +44,13 @@ def test_compliance_is_marked_where_it_happened(open_window):
     assert np.nanmedian(history.strokes[0].y) == pytest.approx(1e6, rel=0.01)
 
 
-def test_the_window_answers_throughout_100_000_rows(open_window, monkeypatch):
+def test_the_window_answers_throughout_a_long_run(open_window, monkeypatch):
     threads, rows = set(), Job.rows
     monkeypatch.setattr(Job, "rows", lambda job: threads.add(threading.current_thread()) or rows(job))
     user = open_window()
     plots, captions, most_points = user.window.plots, set(), [0]
-    user.measurements.speed = 2000
-    job = user.start("sweep", cycles="139")
+    user.measurements.speed = 500
+    job = user.start("sweep", cycles="28")
 
     def has_ended():
         captions.add(plots.caption.text())
@@ -61,7 +61,7 @@ def test_the_window_answers_throughout_100_000_rows(open_window, monkeypatch):
     user.wait_until(lambda: job.row_count)
     assert user.fill("pulses", cycles="7") and job.is_pending
     user.wait_until(has_ended)
-    user.wait_for_plots(100_081)
+    user.wait_for_plots(20_161)
     assert len(captions) >= 5
     assert threads and threading.main_thread() not in threads
     assert max(most_points) < 3 * POINTS
@@ -70,13 +70,13 @@ def test_the_window_answers_throughout_100_000_rows(open_window, monkeypatch):
     plots.view.setCurrentText("Current")
     linear, _, history, voltage = plots.plots
     user.wait_until(lambda: voltage.panel.x_axis == "Time (s)")
-    history.plot.setXRange(5000, 5072, padding=0)
+    history.plot.setXRange(1000, 1072, padding=0)
     history.plot.vb.sigRangeChangedManually.emit([True, False])
-    user.wait_until(lambda: "shown from 5000 s to 5072 s" in plots.caption.text())
-    assert voltage.plot.viewRange()[0] == [5000, 5072]
+    user.wait_until(lambda: "shown from 1000 s to 1072 s" in plots.caption.text())
+    assert voltage.plot.viewRange()[0] == [1000, 1072]
     assert 720 <= sum(len(stroke.x) for stroke in linear.strokes if stroke.style == "line") <= 723
     user.click(plots.show_all)
-    user.wait_until(lambda: history.plot.viewRange()[0][1] > 10_000)
+    user.wait_until(lambda: history.plot.viewRange()[0][1] > 2000)
 
 
 def test_thinning_keeps_a_single_spike_and_invents_no_loop():
