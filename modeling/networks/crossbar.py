@@ -51,6 +51,10 @@ _VECTORS = 4
 """The random inputs over which the error of a product is taken."""
 _EDGE = 1e-5
 """Of a write. The netlist's edges are this short, since memrig's own are ideal."""
+_EQUAL_CELLS = (
+    "The model has no spread between devices, so all cells are equal and these figures are the best case. "
+    "`memrig variability` estimates the spread from the runs of several."
+)
 
 
 @dataclass(frozen=True)
@@ -204,7 +208,10 @@ def crossbar(
         array = Array(devices[: each * each], ohms)
         by_size.append(_written_and_read(array, scheme, nominal, seed))
     volts = scheme.write_voltage, scheme.read_voltage
-    warnings = [*doubts_about(model, volts, time, size * time), *_about_writing(by_size[-1])]
+    warnings = doubts_about(model, volts, time, size * time)
+    if not model.variability.device_to_device:
+        warnings.append(_EQUAL_CELLS)
+    warnings += _about_writing(by_size[-1])
     for sentence in warnings:
         log.warning("%s", sentence)
     return Crossbar(

@@ -188,6 +188,11 @@ def reservoir(
     )
     volts = timing.pulse_voltage, timing.read_voltage
     warnings = doubts_about(model, volts, timing.pulse_time, timing.rest)
+    if noise is None and not model.variability.noise:
+        warnings.append(
+            f"The model has no read noise, so these figures are the best case. Give {option('noise')}, "
+            "or estimate it with `memrig variability`."
+        )
     for sentence in warnings:
         log.warning("%s", sentence)
 

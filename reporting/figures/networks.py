@@ -81,7 +81,8 @@ def plot_crossbar(found: Crossbar) -> Figure:
     errors.set(ylabel="Error of a product (%)", ylim=(0, None))
     margins.set(ylabel="Share (%)", ylim=(max(min(margins.get_ylim()[0], -5), -100), None))
     siemens = np.maximum(found.conductance, found.conductance.max() * 1e-9)
-    _map(written, siemens, "Conductance (S)", LogNorm())
+    spans_decades = siemens.max() > 10 * siemens.min()
+    _map(written, 1e6 * siemens, "Conductance (µS)", LogNorm() if spans_decades else Normalize())
     set_title(written, "After writing a checkerboard")
     _map(reached, 100 * found.read_share, "Of the read voltage (%)", Normalize())
     set_title(reached, "With all rows driven")
@@ -90,7 +91,8 @@ def plot_crossbar(found: Crossbar) -> Figure:
 
 
 def _map(ax: Axes, values: Floats, label: str, norm: Normalize) -> None:
-    bar = figure_of(ax).colorbar(ax.imshow(values, norm=norm, interpolation="nearest"), ax=ax, shrink=0.9)
+    image = ax.imshow(values, norm=norm, interpolation="nearest", aspect="auto")
+    bar = figure_of(ax).colorbar(image, ax=ax)
     bar.set_label(label, fontsize=FONT_SIZE)
     bar.ax.tick_params(which="both", labelsize=FONT_SIZE - 1)
     ax.set(xlabel="Column", ylabel="Row")

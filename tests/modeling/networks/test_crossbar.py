@@ -43,6 +43,7 @@ def test_ideal_lines_and_a_threshold_leave_no_error_and_no_disturb():
     assert [each.size for each in found.by_size] == [4, 8]
     assert (found.figures.line_error, found.figures.disturb) == pytest.approx((0, 0), abs=1e-12)
     assert found.figures.product_error < 1e-6
+    assert "all cells are equal" in found.warnings[-1]
     assert found.figures.read_margin == pytest.approx(1 - found.conductance.min() / found.conductance.max())
 
 

@@ -69,3 +69,10 @@ def test_pulses_beyond_the_fitted_range_are_warned_of():
 def test_a_device_that_cannot_be_a_reservoir_is_refused(preset, pulse, message):
     with pytest.raises(MemrigError, match=message):
         reservoir(preset, pulse, 0.2)
+
+
+def test_a_model_without_noise_is_said_to_give_the_best_case():
+    model = load_model("tio2-volatile")
+    quiet = replace(model, variability=replace(model.variability, noise=0))
+    assert "best case" in reservoir(quiet, 4, 1, passes=1).warnings[-1]
+    assert not reservoir(quiet, 4, 1, passes=1, noise=0).warnings
