@@ -32,11 +32,13 @@ DEFINITION = Definition(
     summary="Non-volatile switching in one polarity: SET under a low compliance, RESET under a high one",
     source="memrig's own form, with the sliding threshold of Wang and Roychowdhury, arXiv:1605.04897",
     # The breakdown's threshold is 1 % of V_set wide, and it is 100 times faster than the filament.
+    # Only its upper half grows the filament, or the ripple that SPICE leaves on it at 0 would go on doing so.
     equations="""
         i = u / Roff * exp(x * log(Roff / Ron)) * cosh(b * (1 - x) * u)
         excess = (abs(u) - V_set + (V_set - V_hold) * breakdown) / V_set
         dbreakdown_dt = 100 * (sigmoid(100 * excess) - breakdown) / t_set
-        dx_dt = breakdown * (1 - x) / t_set - (1 - breakdown) * x * max(abs(u) / V_reset - 1, 0) / t_reset
+        growth = max(2 * breakdown - 1, 0) * (1 - x) / t_set
+        dx_dt = growth - (1 - breakdown) * x * max(abs(u) / V_reset - 1, 0) / t_reset
     """,
     parameters=(
         Parameter("Ron", "ohm", "resistance at x = 1"),

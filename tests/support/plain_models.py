@@ -272,7 +272,7 @@ def unipolar(m):
         threshold = m.V_set * (1 - breakdown) + m.V_hold * breakdown
         rupture = (abs(u) - m.V_reset) / m.V_reset / m.t_reset if abs(u) > m.V_reset else 0
         return [
-            breakdown * (1 - x) / m.t_set - (1 - breakdown) * x * rupture,
+            (2 * breakdown - 1 if breakdown > 0.5 else 0) * (1 - x) / m.t_set - (1 - breakdown) * x * rupture,
             (expit((abs(u) - threshold) / (0.01 * m.V_set)) - breakdown) / (0.01 * m.t_set),
         ]
 
