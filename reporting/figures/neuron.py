@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...data.util.files import csv_text, json_text, refuse_existing, write_file
+from ...data.util.files import check_writable, csv_text, json_text, write_file
 from ...data.util.types import Floats, Ints, PathLike
 from ...modeling.circuits.neuron import Neuron
 from . import style
@@ -73,7 +73,7 @@ def save_neuron(neuron: Neuron, folder: PathLike, *, force: bool = False) -> lis
     """
     picture, _, netlist, numbers, traces = paths = [Path(folder, name) for name in FILES]
     for path in paths:
-        refuse_existing(path, force)
+        check_writable(path, force)
     headings = "Time (s)", "Input (A)", "Membrane (V)", "Device current (A)", "Output (V)"
     columns = neuron.time, neuron.input, neuron.membrane, neuron.current, neuron.output
     rows = np.column_stack(columns)[_thinned(neuron.time, neuron.current, _MOST_ROWS)]

@@ -102,5 +102,5 @@ def test_an_impossible_circuit_is_refused(values):
 
 @pytest.mark.parametrize("duration", [0, math.nan, 1e4])
 def test_an_impossible_duration_is_refused(duration):
-    with pytest.raises(MemrigError, match="--duration"):
+    with pytest.raises(MemrigError, match="Give a .*duration.* above 0"):
         simulate_neuron("tio2-volatile", duration=duration)

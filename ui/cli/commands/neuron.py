@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from ....data.util.errors import MemrigError
-from ....data.util.files import json_text, refuse_existing
+from ....data.util.files import check_writable, json_text
 from ....data.util.quantities import format_quantity, parse_quantity
 from ..common.console import print_table, progress_bar
 from ..common.options import AsJson, Force, ModelArgument, option
@@ -61,7 +61,7 @@ def neuron(
         raise MemrigError("The input is a current or a voltage. Give one of --current and --voltage.")
     if out:
         for name in FILES:
-            refuse_existing(out / name, force)
+            check_writable(out / name, force)
     circuit = NeuronCircuit(
         resistance=parse_quantity(resistance, "ohm", "--resistance"),
         capacitance=parse_quantity(capacitance, "F", "--capacitance"),
