@@ -26,7 +26,7 @@ CELLS: dict[str, Callable[[], list[Run]]] = {
 def check(cell: str, model: Model, runs: list[Run]) -> None:
     label, operation = f"{cell} ({model.name})", Operation.of(runs)
     rests = [run_one_transistor(model, operation, rest=1000, rest_voltage=it) for it in (0, 1e-3, -1e-3)]
-    ran = [each.reads for each in rests if each.default_settings and not each.failure]
+    ran = [each.reads for each in rests if each.settings == "default" and not each.failure]
     figure(f"{label}: transients that ran at default settings", len(ran), at_least=3)
     for each in operation.against(ran[0]["on"], ran[0]["off"]) if ran else ():
         figure(f"{label}: {each.name}, off by a factor", each.factor, at_most=2)

@@ -11,9 +11,9 @@ from ...data.drive import Drive
 from ...data.util.types import Bools, Floats
 from ..core.fit_record import FitRecord
 from ..core.model import Model
-from ..core.validity import tested_range
+from ..core.validity import measured_rest, tested_range
 from ..solver.solution import Solver
-from .operation import Operation, Write
+from .operation import OPEN, Operation, Write
 
 TIMES = np.geomspace(1e-9, 10 * 365.25 * 86_400, 176)
 """From a nanosecond to ten years."""
@@ -22,6 +22,8 @@ DRIFT = 1.1
 LEAST_WINDOW = 1.2
 """The ON/OFF ratio below which a cell has not switched."""
 
+_STILL_ON = 10
+"""However wide its window, a cell above this many times R_on is not ON."""
 _RAMP_STEPS = 200
 _VOLTAGE_SHARES = np.linspace(0.05, 1.5, 59)
 _BEYOND_COMPLIANCES = 10
@@ -41,7 +43,7 @@ class _Cell:
 
     def __init__(self, model: Model, operation: Operation) -> None:
         self._solver, self._operation = Solver(model.definition), operation
-        self._values = model.with_values(capacitance=0, slow_capacitance=0).values
+        self._values = model.without_capacitors().values
 
     def play(self, state: Floats | None, ends: Floats, levels: Floats, limit: float) -> tuple[Floats, Floats]:
         """The resistance at the read voltage after each level, and the last state."""
@@ -57,7 +59,8 @@ class _Cell:
         )
         found = self._solver.play(self._values, drive, state)
         with np.errstate(divide="ignore"):
-            return np.abs(read / found.current) - info.series_resistor, found.final_state
+            resistances = np.abs(read / found.current) - info.series_resistor
+        return np.minimum(resistances, OPEN), found.final_state
 
     def write(self, state: Floats | None, write: Write, limit: float) -> tuple[float, Floats]:
         times, voltages = np.array(write.corners).T
@@ -65,18 +68,25 @@ class _Cell:
         resistances, state = self.play(state, ends, np.interp(ends, times, voltages), limit)
         return float(resistances[-1]), state
 
+    def unwritten(self) -> tuple[float, Floats]:
+        resistances, state = self.play(None, np.zeros(1), np.zeros(1), math.inf)
+        return float(resistances[0]), state
+
     def hold(self, state: Floats, voltage: float, limit: float = math.inf) -> Floats:
         return self.play(state, TIMES, np.full(len(TIMES), voltage), limit)[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Characteristics:
-    """Of the states that the measured SET and RESET leave. Without a window, no switching time is given."""
+    """Of the states that the measured SET and RESET leave. If no RESET was measured, OFF is the first state.
+
+    Without a window between the two, no switching time is given.
+    """
 
     r_on: float
     r_off: float
     switching: Sequence[Curve]
-    """The time to reach the geometric mean of the two resistances, against the voltage's size."""
+    """The time to reach the two resistances' geometric mean, or 10 R_on if less, against |voltage|."""
     retention: Sequence[Curve]
     """Resistance against time at 0 V."""
     disturb: Sequence[Curve]
@@ -87,8 +97,8 @@ class Characteristics:
     def of(cls, model: Model, operation: Operation) -> "Characteristics":
         cell, set_, reset = _Cell(model, operation), operation.set, operation.reset
         r_on, on = cell.write(None, set_, set_.current)
-        r_off, off = cell.write(on, reset, math.inf)
-        rested = (FitRecord.of(model.fit).rest_time or 0) >= TIMES
+        r_off, off = cell.write(on, reset, math.inf) if reset.measured else cell.unwritten()
+        rested = measured_rest(model) >= TIMES
         read = abs(operation.read_voltage)
         states = {"ON": on, "OFF": off}
         retention = [Curve(label, TIMES, cell.hold(state, 0.0), rested) for label, state in states.items()]
@@ -97,9 +107,8 @@ class Characteristics:
             for label, state in states.items()
         ]
         writes = ("SET", off, set_, set_.current), ("RESET", on, reset, math.inf)
-        switching = (
-            _switching(model, cell, writes, math.sqrt(r_on * r_off)) if r_off > LEAST_WINDOW * r_on else ()
-        )
+        middle = min(math.sqrt(r_on * r_off), _STILL_ON * r_on)
+        switching = _switching(model, cell, writes, middle) if r_off > LEAST_WINDOW * r_on else ()
         return cls(r_on, r_off, list(switching), retention, disturb, _against_compliance(cell, operation))
 
 
@@ -107,18 +116,15 @@ def _switching(
     model: Model, cell: _Cell, writes: Sequence[tuple[str, Floats, Write, float]], middle: float
 ) -> Iterator[Curve]:
     shortest, longest = tested_range(model).get("time", (math.inf, 0))
+    record = FitRecord.of(model.fit)
+    timed = bool(record.rate_shown) and not record.assumed_interval
     for label, state, write, limit in writes:
         voltages, sign = _VOLTAGE_SHARES * write.voltage, -1 if label == "SET" else 1
         times = np.array(
             [_first_time(sign * np.log(cell.hold(state, it, limit) / middle)) for it in voltages]
         )
         covered = (_VOLTAGE_SHARES <= 1) & (shortest <= times) & (times <= longest)
-        yield Curve(
-            label,
-            np.abs(voltages),
-            times,
-            covered & write.measured & bool(FitRecord.of(model.fit).rate_shown),
-        )
+        yield Curve(label, np.abs(voltages), times, covered & write.measured & timed)
 
 
 def _first_time(excess: Floats) -> float:

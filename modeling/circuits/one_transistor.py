@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..core.model import Model
 from ..exporters.exporting import export
 from ..exporters.formats import ngspice
 from ..exporters.netlist.text import RATE_LIMIT, continued, number, rounded
-from .operation import Operation
+from .operation import OPEN, Operation
 from .simulators import TIME_LIMIT, SimulationFailed, SimulatorMissing, open_session
 
 _NAME = "cell"
@@ -26,7 +27,12 @@ _STEPS_PER_WRITE = 200
 _MOST_STEPS = 2000
 _FASTEST = 1e6
 """In e-folds per write, for a device that ngspice cannot follow at its own speed."""
-_LEAST_CURRENT = 1e-18
+_TIGHT_TOLERANCE = 1e-5
+_SAME_READ = 0.1
+"""The share by which a read at default settings may differ from that at tight ones."""
+
+Settings = Literal["default", "tight", "slowed"]
+"""ngspice's own tolerances; tight ones; and tight ones with a lower rate limit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +40,15 @@ class Transient:
     """The testbench and what it gave. The voltage and the current are the cell's own."""
 
     netlist: str
+    settings: Settings
     failure: str = ""
-    default_settings: bool = True
     time: Floats = field(default_factory=lambda: np.empty(0))
     voltage: Floats = field(default_factory=lambda: np.empty(0))
     current: Floats = field(default_factory=lambda: np.empty(0))
     reads: dict[str, float] = field(default_factory=dict)
     """The resistance at first ("initial"), after the SET ("on") and after the RESET ("off")."""
+    at_defaults: "Transient | None" = None
+    """What default settings gave, where they did not serve."""
 
 
 @dataclass
@@ -93,12 +101,12 @@ def _sources(sequence: _Sequence, polarity: float) -> Iterator[str]:
         yield from continued(f"V{node} {node} 0 PWL({corners})")
 
 
-def _netlist(model: Model, operation: Operation, sequence: _Sequence, default_settings: bool) -> str:
+def _netlist(model: Model, operation: Operation, sequence: _Sequence, settings: Settings) -> str:
     polarity, info = math.copysign(1, operation.set.voltage), operation.usual.run.info
     write = min(each.rise + each.hold for each in (operation.set, operation.reset))
     stop = sequence.corners[-1][0]
     step = rounded(max(write / _STEPS_PER_WRITE, stop / _MOST_STEPS))
-    slowed = "" if default_settings else f" params: {RATE_LIMIT}={number(rounded(_FASTEST / write))}"
+    slowed = f" params: {RATE_LIMIT}={number(rounded(_FASTEST / write))}" if settings == "slowed" else ""
     lines = [
         "* A 1T1R cell for ngspice: read, SET, read, RESET, read, at the measured levels and pace.",
         "* In a SET the word line sets the compliance. Replace the ideal transistor by your process's own.",
@@ -111,7 +119,7 @@ def _netlist(model: Model, operation: Operation, sequence: _Sequence, default_se
         f".model access nmos level=1 vto={_THRESHOLD} kp={number(_gain(operation))}",
         "Ecell across 0 top drain 1",
         f".temp {checked_temperature(info.temperature) - 273.15:.6g}",
-        *([] if default_settings else [ngspice.DIALECT.settings(1e-5, 1e-3, step)]),
+        *([] if settings == "default" else [ngspice.DIALECT.settings(_TIGHT_TOLERANCE, 1e-3, step)]),
         f".tran {number(step)} {stop:.12g}",
     ]
     for name, time in sequence.reads.items():
@@ -123,31 +131,33 @@ def _netlist(model: Model, operation: Operation, sequence: _Sequence, default_se
     return "\n".join([*lines, ".end", ""])
 
 
+def _run(model: Model, operation: Operation, sequence: _Sequence, settings: Settings) -> Transient:
+    netlist = _netlist(model, operation, sequence, settings)
+    try:
+        with open_session("ngspice", {}, TIME_LIMIT) as session:
+            vectors = session.transient(netlist, sequence.corners[-1][0])
+    except (SimulationFailed, SimulatorMissing) as error:
+        return Transient(netlist, settings, failure=str(error))
+    time, polarity = vectors["time"], math.copysign(1, operation.set.voltage)
+    voltage, current = polarity * vectors["v(across)"], polarity * vectors["i(vcell)"]
+    volts, amps = (np.abs(np.interp(list(sequence.reads.values()), time, it)) for it in (voltage, current))
+    reads = dict(zip(sequence.reads, (volts / np.maximum(amps, volts / OPEN)).tolist(), strict=True))
+    return Transient(netlist, settings, time=time, voltage=voltage, current=current, reads=reads)
+
+
 def run_one_transistor(
     model: Model, operation: Operation, *, rest: float = 0.0, rest_voltage: float = 0.0
 ) -> Transient:
-    """Run the testbench at ngspice's default settings, or else at tighter ones with a slowed device.
+    """The testbench at ngspice's default settings if tight ones confirm its reads, and else at tight ones.
 
+    The defaults can step over the moment at which the compliance ends an abrupt SET, and give no warning.
     With a `rest`, each state is read again after that many seconds at `rest_voltage`.
     """
-    sequence, failed = _sequence(operation, rest, rest_voltage), []
-    polarity = math.copysign(1, operation.set.voltage)
-    for default_settings in True, False:
-        bench = Transient(_netlist(model, operation, sequence, default_settings), "", default_settings)
-        try:
-            with open_session("ngspice", {}, TIME_LIMIT) as session:
-                vectors = session.transient(bench.netlist, sequence.corners[-1][0])
-        except (SimulationFailed, SimulatorMissing) as error:
-            failed.append(replace(bench, failure=str(error)))
-            continue
-        time, voltage, current = (
-            vectors["time"],
-            polarity * vectors["v(across)"],
-            polarity * vectors["i(vcell)"],
-        )
-        volts, amps = (
-            np.abs(np.interp(list(sequence.reads.values()), time, it)) for it in (voltage, current)
-        )
-        reads = dict(zip(sequence.reads, (volts / np.maximum(amps, _LEAST_CURRENT)).tolist(), strict=True))
-        return replace(bench, time=time, voltage=voltage, current=current, reads=reads)
-    return failed[0]
+    sequence = _sequence(operation, rest, rest_voltage)
+    default, tight = _run(model, operation, sequence, "default"), _run(model, operation, sequence, "tight")
+    if tight.failure:
+        tight = _run(model, operation, sequence, "slowed")
+    same = (math.isclose(ohms, tight.reads[name], rel_tol=_SAME_READ) for name, ohms in default.reads.items())
+    if tight.failure or (not default.failure and all(same)):
+        return default
+    return replace(tight, at_defaults=default)

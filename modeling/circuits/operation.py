@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...data.cycles import applied_voltage
+from ...data.cycles import applied_voltage, split_cycles
 from ...data.run import Run
 from ...data.util.errors import MemrigError
 from ..assessment.assessing import assess
@@ -15,12 +15,17 @@ from ..assessment.core.result import Assessment
 from ..assessment.core.values import Metric
 from ..scoring.features import Feature
 
+OPEN = 1e12
+"""Ohms beyond which all resistances are alike. A model may carry no current at all when OFF."""
+
 # Shares of a write's peak, between which its rise is timed.
 _FOOT, _TOP = 0.05, 0.98
 _SHORTEST_RISE = 0.01
 """Of a pulse's width. A circuit simulator cannot follow an ideal step."""
 _READS_BELOW = 0.2
 """A polarity that stays below this share of the other's peak only reads."""
+_ALIKE = 0.05
+"""Writes whose levels or currents differ by less than this share are repeats of one."""
 
 
 class Write(NamedTuple):
@@ -32,6 +37,7 @@ class Write(NamedTuple):
     current: float
     """The largest that flowed, which is the compliance if that was reached."""
     measured: bool = True
+    """False for a RESET that the runs do not show, which then mirrors the SET."""
 
     @property
     def corners(self) -> list[tuple[float, float]]:
@@ -55,14 +61,11 @@ class Operation:
 
     sets: Sequence[Written]
     """Every run that SETs, by rising compliance."""
+    usual: Written
+    """The SET at the median compliance, with the medians of all the runs at that compliance."""
     reset: Write
-    reset_voltage: Metric | None = None
-    after_reset: Metric | None = None
-    """The resistance on the RESET's way back."""
-
-    @property
-    def usual(self) -> Written:
-        return self.sets[(len(self.sets) - 1) // 2]
+    reset_found: Mapping[str, Metric]
+    """The metrics of the runs with that RESET, read on its way back. Without one, those of a first cycle."""
 
     @property
     def set(self) -> Write:
@@ -83,36 +86,27 @@ class Operation:
                 "A data sheet needs a run in which a voltage SETs the cell, and these show none. Give the "
                 "sweeps or pulses that the model was fitted to."
             )
-        usual = sets[(len(sets) - 1) // 2]
-        sharp = [
-            (run, found.values["reset_voltage"]) for run, found in pairs if "reset_voltage" in found.values
-        ]
-        # A gradual RESET has no one voltage.
-        candidates: Sequence[tuple[Run, Metric | None]] = sharp or [(run, None) for run, _ in pairs]
-        resets = [
-            (write, run, at)
-            for run, at in candidates
-            if (write := _write(run, at.value if at else -usual.write.voltage))
-            and abs(write.voltage) > _READS_BELOW * abs(usual.write.voltage)
-        ]
+        usual = _usual(sets)
+        read = usual.found["read_voltage"].value
+        # A threshold switch SETs in both polarities, and turns off by itself.
+        resets = [] if whole.traits.get("switching") == "threshold" else _resets(pairs, usual.write)
         if not resets:
-            return cls(sets, usual.write._replace(voltage=-usual.write.voltage, measured=False))
-        write, run, at = sorted(resets, key=lambda each: abs(each[0].voltage))[len(resets) // 2]
-        returning = assess(run, read_voltage=math.copysign(usual.found["read_voltage"].value, write.voltage))
-        return cls(sets, write, at, returning.values.get("r_off"))
+            mirrored = usual.write._replace(voltage=-usual.write.voltage, measured=False)
+            unwritten = assess(split_cycles(usual.run)[0], read_voltage=read)
+            return cls(sets, usual, mirrored, unwritten.values)
+        reset = resets[len(resets) // 2][0]
+        alike = [run for write, run in resets if math.isclose(write.voltage, reset.voltage, rel_tol=_ALIKE)]
+        return cls(sets, usual, reset, assess(alike, read_voltage=math.copysign(read, reset.voltage)).values)
 
     def against(self, r_on: float, r_off: float) -> Iterator[Feature]:
-        """A model's resistances after the SET and the RESET, each beside the device's, if that is known.
+        """A model's two resistances, each beside the device's, if that is known.
 
         A RESET may leave the cell far from where its SET began, so the nearer of the two is given.
         """
-        found = self.usual.found
-        if "r_on" in found:
-            yield Feature("r_on", found["r_on"], Metric(r_on))
-        offs = [
-            Feature("r_off", each, Metric(r_off)) for each in (found.get("r_off"), self.after_reset) if each
-        ]
-        yield from sorted(offs, key=lambda each: each.factor)[:1]
+        if "r_on" in self.usual.found:
+            yield Feature("r_on", self.usual.found["r_on"], Metric(r_on))
+        known = (found["r_off"] for found in (self.usual.found, self.reset_found) if "r_off" in found)
+        yield from sorted((Feature("r_off", it, Metric(r_off)) for it in known), key=lambda it: it.factor)[:1]
 
 
 def _sets(pairs: Sequence[tuple[Run, Assessment]], whole: Assessment) -> Iterator[Written]:
@@ -124,6 +118,23 @@ def _sets(pairs: Sequence[tuple[Run, Assessment]], whole: Assessment) -> Iterato
     for run, found in chosen:
         if write := _write(run, found.values["set_voltage" if sharp else "read_voltage"].value):
             yield Written(run, write, {**(whole.values if len(chosen) == 1 else {}), **found.values})
+
+
+def _usual(sets: Sequence[Written]) -> Written:
+    middle = sets[(len(sets) - 1) // 2]
+    alike = [it.run for it in sets if math.isclose(it.write.current, middle.write.current, rel_tol=_ALIKE)]
+    if len(alike) == 1:
+        return middle
+    pooled = assess(alike, read_voltage=middle.found["read_voltage"].value)
+    return middle._replace(found={**middle.found, **pooled.values})
+
+
+def _resets(pairs: Sequence[tuple[Run, Assessment]], set_: Write) -> list[tuple[Write, Run]]:
+    """By rising voltage. A gradual RESET has no one voltage, so then any write against the SET counts."""
+    sharp = [(run, found.metrics["reset_voltage"]) for run, found in pairs if "reset_voltage" in found.values]
+    writes = ((_write(run, volts), run) for run, volts in sharp or [(run, -set_.voltage) for run, _ in pairs])
+    resets = [(it, run) for it, run in writes if it and abs(it.voltage) > _READS_BELOW * abs(set_.voltage)]
+    return sorted(resets, key=lambda each: abs(each[0].voltage))
 
 
 def _write(run: Run, polarity: float) -> Write | None:

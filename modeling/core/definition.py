@@ -107,6 +107,7 @@ PARASITIC_PARAMETERS = tuple(
         ("slow_resistance", "ohm", "resistance of the slow branch"),
     )
 )
+_OF_CAPACITORS = "capacitance", "slow_capacitance", "slow_resistance"
 POLARITY = Parameter("polarity", "", "-1 swaps the terminals", choices=(1, -1), default=1)
 SHARED_PARAMETERS = (*PARASITIC_PARAMETERS, POLARITY)
 """What every model takes besides the parameters of its equations."""
@@ -234,6 +235,12 @@ class Definition:
     @cached_property
     def all_names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.all_parameters)
+
+    @cached_property
+    def capacitor_names(self) -> tuple[str, ...]:
+        """What this model calls the shared capacitance, slow_capacitance and slow_resistance."""
+        own = dict(zip(SHARED_PARAMETERS, self.all_names[len(self.names) :], strict=True))
+        return tuple(name for each, name in own.items() if each.name in _OF_CAPACITORS)
 
     def parameter(self, name: str) -> Parameter:
         """The parameter, parasitic or polarity with this name."""

@@ -120,6 +120,10 @@ class Model:
             self, parameters=parameters, parasitics=Parasitics(*parasitics), polarity=polarity, fit={}
         )
 
+    def without_capacitors(self) -> "Model":
+        """A copy in which a read of no length shows the state, and no charging current."""
+        return replace(self, parasitics=replace(self.parasitics, capacitance=0.0, slow_capacitance=0.0))
+
     def to_dict(self) -> dict[str, Any]:
         """The content of the model file."""
         usual = asdict(Variability())

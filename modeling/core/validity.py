@@ -12,6 +12,7 @@ from ...data.cycles import source_level
 from ...data.run import Run
 from ...data.util.quantities import format_quantity
 from ...data.util.types import Floats
+from .fit_record import FitRecord
 from .grade import Basis
 from .model import Model
 
@@ -25,7 +26,12 @@ _EXACT_TIME_FACTOR = 30
 """A model that leaves only noise has the device's law of time, as far as its rivals agree."""
 _NEARBY = {"peak": (1.07, "V", "peak voltages"), "stress_time": (2.5, "s", "times near the peak")}
 """A model that misses its data systematically is trusted only within this factor of their stimuli."""
-_UNITS = {"voltage": "V", "current": "A", "time": "s"}
+_NEARBY_KELVIN = 10
+"""A laboratory's own temperature varies by about this much."""
+_UNDRIVEN = 0.05
+"""A polarity that stays below this share of the other's peak shows no switching."""
+UNITS = {"voltage": "V", "current": "A", "time": "s", "temperature": "K"}
+"""The quantities of a tested range."""
 
 
 def fingerprint(run: Run) -> str:
@@ -76,13 +82,15 @@ def chaining_for(model: Model, runs: Sequence[Run], consecutive: bool | None) ->
 def range_of(runs: Sequence[Run]) -> dict[str, list[float]]:
     """The lowest and highest device voltage and current; and as "time", row spacing and longest run.
 
-    It also holds `stimuli_of`.
+    It also holds `stimuli_of`, and the temperatures that the runs state.
     """
+    kelvins = [run.info.temperature for run in runs if run.info.temperature]
     spacings = [np.median(np.diff(run.time)) for run in runs if len(run) > 1]
     return {
         "voltage": _span(run.device_voltage for run in runs),
         "current": _span(run.net_current for run in runs),
         "time": [float(min(spacings, default=0)), max(float(np.ptp(run.time)) for run in runs)],
+        **({"temperature": [min(kelvins), max(kelvins)]} if kelvins else {}),
         **stimuli_of(runs),
     }
 
@@ -129,11 +137,13 @@ def extrapolations(model: Model, used: Mapping[str, Sequence[float]]) -> Iterato
         if quantity == "time":
             factor = _EXACT_TIME_FACTOR if model.fit.get("systematic") is False else _TIME_FACTOR
             outside = 0 < low < tested[0] / factor or high > tested[1] * factor
+        elif quantity == "temperature":
+            outside = low < tested[0] - _NEARBY_KELVIN or high > tested[1] + _NEARBY_KELVIN
         else:
             margin = _MARGINS[quantity] * max(map(abs, tested))
             outside = low < min(tested[0], 0) - margin or high > max(tested[1], 0) + margin
         if outside:
-            ends = [format_quantity(value, _UNITS[quantity]) for value in (*tested, low, high)]
+            ends = [format_quantity(value, UNITS[quantity]) for value in (*tested, low, high)]
             name = "time scale" if quantity == "time" else quantity
             yield (
                 f"The model was tested for a {name} from {ends[0]} to {ends[1]}, "
@@ -148,8 +158,37 @@ def warn_outside_range(model: Model, used: Mapping[str, Sequence[float]]) -> Non
 
 
 def tested_range(model: Model) -> dict[str, tuple[float, float]]:
-    """What the model's fit recorded of "voltage", "current" and "time"."""
-    return {quantity: span for quantity in _UNITS if (span := _recorded_span(model, quantity))}
+    """What the model's fit recorded of "voltage", "current", "time" and "temperature"."""
+    return {quantity: span for quantity in UNITS if (span := _recorded_span(model, quantity))}
+
+
+def measured_rest(model: Model) -> float:
+    """For how long the fitted data follow a state at rest. It is 0 if their time was only assumed."""
+    record = FitRecord.of(model.fit)
+    return 0.0 if record.assumed_interval else record.rest_time or 0.0
+
+
+def assumptions(model: Model) -> Iterator[str]:
+    """What a designer will ask of a fitted model, and its data do not answer."""
+    record, tested = FitRecord.of(model.fit), tested_range(model)
+    if record.holds_state:
+        watched = f"the {seconds:.3g} s" if (seconds := measured_rest(model)) else "the time"
+        yield f"The state holds at rest. That is assumed beyond {watched} measured."
+    elif record.decay_shown is False:
+        yield "The data show no decay, yet this model may lose its state at rest. Its retention is a guess."
+    if record.rate_shown is False:
+        yield "The data do not show how switching depends on time, so the response to pulses is a guess."
+    elif times := tested.get("time"):
+        yield f"The response to pulses shorter than {times[0]:.3g} s was not measured, and is a guess."
+    if (interval := record.assumed_interval) is not None:
+        yield f"The data had no time, so every rate rests on an assumed {interval:.3g} s a row."
+    low, high = tested.get("voltage", (0, 0))
+    for side, own, other in ("negative", -low, high), ("positive", high, -low):
+        if own < _UNDRIVEN * other:
+            yield f"The data do not drive the cell at {side} voltage, so its response there is a guess."
+    coldest, hottest = tested.get("temperature", (0, 0))
+    if tested and model.definition.uses_temperature and hottest - coldest < _NEARBY_KELVIN:
+        yield "The data are at one temperature, so the response to any other is a guess."
 
 
 def _recorded_span(model: Model, key: str) -> tuple[float, float] | None:

@@ -133,6 +133,14 @@ class Comparison:
     def differences(self) -> list[str]:
         return ["{} is {} measured and {} drawn".format(*it.texts()) for it in self.statistics if it.differs]
 
+    @property
+    def beside_the_grade(self) -> str:
+        """What a reader of the model's grade must know too."""
+        verdict = "agree with the measured ones"
+        if self.differences:
+            verdict = f"DIFFER from the measured ones: {'; '.join(self.differences)}"
+        return f"That is of one typical cycle, held against cycles that scatter. Drawn cycles {verdict}."
+
     def table(self) -> tuple[list[str], list[list[str]]]:
         """Headings and rows of text."""
         headings = ["", f"Measured ({len(self.measured)})", f"Drawn ({len(self.drawn)})", ""]

@@ -45,7 +45,7 @@ def _plot_switching(ax: Axes, found: Characteristics, operation: Operation) -> N
     ax.set_yscale("log")
     for volts, colour in (
         (operation.usual.found.get("set_voltage"), BLUE),
-        (operation.reset_voltage, RED),
+        (operation.reset_found.get("reset_voltage"), RED),
     ):
         if volts:
             ax.axvline(abs(volts.value), color=colour, linewidth=0.7, linestyle=":")

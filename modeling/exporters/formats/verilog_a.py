@@ -21,15 +21,16 @@ def _contribution(target: str, value: str) -> list[str]:
 
 
 def _parasitics(model: Model, terms: Mapping[str, str], inner: str) -> Iterator[str]:
+    farads, slow_farads, slow_ohms = model.definition.capacitor_names
     conductance = f"1/{OPEN_RESISTANCE}" + (f" + {terms['parallel_leak']}" if model.parallel_leak else "")
     yield from _contribution("I(leak)", f"({conductance})*V(leak)")
     if model.series_resistance:
         yield from _contribution(f"V(TE, {inner})", f"{terms['series_resistance']}*I(TE, {inner})")
     if model.parasitics.capacitance:
-        yield from _contribution("I(leak)", "ddt(capacitance*V(leak))")
+        yield from _contribution("I(leak)", f"ddt({farads}*V(leak))")
     if model.parasitics.slow_capacitance:
-        yield from _contribution(f"I({inner}, slow)", f"V({inner}, slow)/slow_resistance")
-        yield from _contribution("I(slow, BE)", "ddt(slow_capacitance*V(slow, BE))")
+        yield from _contribution(f"I({inner}, slow)", f"V({inner}, slow)/{slow_ohms}")
+        yield from _contribution("I(slow, BE)", f"ddt({slow_farads}*V(slow, BE))")
 
 
 def _integrator(node: str, rate: str, initial: str) -> list[str]:

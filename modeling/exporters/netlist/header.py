@@ -6,22 +6,13 @@ from importlib.metadata import version
 from ...core.fit_record import FitRecord
 from ...core.grade import Grade
 from ...core.model import Model
-from ...core.validity import tested_range
+from ...core.validity import UNITS, assumptions, tested_range
 from ...simulation.draws import usual_cycles
 from ...variability.comparison import Comparison
 from ..exporter import Request
 from .text import RATE_LIMIT, identifiers, settable
 
 _MOST_INPUTS = 10
-_RANGE_UNITS = {"voltage": "V", "current": "A", "time": "s"}
-_ADDED_MEANINGS = {
-    "series_resistance": "(ohm): resistance in series",
-    "parallel_leak": "(S): conductance across the switching element",
-    "capacitance": "(F): capacitance across the switching element",
-    "slow_capacitance": "(F): capacitance across it that charges through slow_resistance",
-    "slow_resistance": "(ohm): resistance in series with slow_capacitance",
-    RATE_LIMIT: "(1/s): no state moves faster. Lower it if a long transient ends in a time step too small.",
-}
 
 
 def _origin(model: Model) -> Iterator[str]:
@@ -39,40 +30,19 @@ def _origin(model: Model) -> Iterator[str]:
         yield f"  and {len(inputs) - _MOST_INPUTS} more runs, which the model file lists"
 
 
-def assumptions(model: Model) -> Iterator[str]:
-    """What a designer will ask of a fitted model, and its data do not answer."""
-    record, times = FitRecord.of(model.fit), tested_range(model).get("time")
-    if record.holds_state:
-        watched = f"the {record.rest_time:.3g} s" if record.rest_time else "the time"
-        yield f"The state holds at rest. That is assumed beyond {watched} measured."
-    elif record.decay_shown is False:
-        yield "The data show no decay, yet this model may lose its state at rest. Its retention is a guess."
-    if record.rate_shown is False:
-        yield "The data do not show how switching depends on time, so the response to pulses is a guess."
-    elif times:
-        yield f"The response to pulses shorter than {times[0]:.3g} s was not measured, and is a guess."
-    if (interval := record.assumed_interval) is not None:
-        yield f"The data had no time, so every rate rests on an assumed {interval:.3g} s a row."
-
-
 def _trust(model: Model) -> Iterator[str]:
     record, grade = FitRecord.of(model.fit), Grade.of(model)
     yield f"Grade: {grade}"
     yield from (f"  {reason}" for reason in grade.reasons)
     if comparison := Comparison.of(model):
-        yield "  That is the grade of the typical device, held against cycles that scatter."
-        differences = "; ".join(comparison.differences).replace("σ", "sigma")
-        verdict = (
-            f"DIFFER from the measured ones: {differences}" if differences else "agree with the measured ones"
-        )
-        yield f"Spreads: estimated from runs. Drawn cycles {verdict}."
+        yield f"  {comparison.beside_the_grade}"
     for label, error in ("Fit error", record.nrmse), ("Fit error of the voltage", record.voltage_nrmse):
         if error is not None:
             yield f"{label} (nrmse): {error:.3g}"
     if "undetermined" in model.fit:
         yield f"Undetermined by the data: {', '.join(record.undetermined) or 'none'}"
     spans = [
-        f"{quantity} {low:.3g} to {high:.3g} {_RANGE_UNITS[quantity]}"
+        f"{quantity} {low:.3g} to {high:.3g} {UNITS[quantity]}"
         for quantity, (low, high) in tested_range(model).items()
     ]
     if spans:
@@ -84,10 +54,11 @@ def _trust(model: Model) -> Iterator[str]:
 def _parameters(model: Model, multiplier: str) -> Iterator[str]:
     names, values = identifiers(model), settable(model)
     yield "Parameters, which each instance can set (1e30 stands for infinity):"
-    for each in model.definition.parameters:
+    for each in model.definition.all_parameters:
         if each.name in values:
-            yield f"  {names[each.name]}{f' ({each.unit})' if each.unit else ''}: {each.meaning}"
-    yield from (f"  {name} {meaning}" for name, meaning in _ADDED_MEANINGS.items() if name in values)
+            unit = f" ({each.unit})" if each.unit else ""
+            yield f"  {names[each.name]}{unit}{f': {each.meaning}' if each.meaning != each.name else ''}"
+    yield f"  {RATE_LIMIT} (1/s): no state moves faster. Lower it if the time step becomes too small."
     if multiplier:
         yield f"  {multiplier}: the number of equal devices in parallel"
     for each in model.definition.parameters:
@@ -128,6 +99,8 @@ def header(request: Request, name: str, simulator: str, checked: str, multiplier
         "",
         "Pins: TE and BE. Positive current flows into TE. A transient starts from the initial state.",
         "Operating points and DC sweeps hold the device in that state.",
+        "At default tolerances an abrupt SET can overshoot, and leave R_on several times too low. Check a "
+        "result with reltol=1e-5, and trtol=1 where the simulator has that.",
         *_parameters(model, multiplier),
         "",
     ]

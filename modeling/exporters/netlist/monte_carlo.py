@@ -80,7 +80,7 @@ def factors(history: History, names: Mapping[str, str]) -> Iterator[tuple[str, s
     first, states = history[0], history[0].definition.states
     # These give the state nodes their meaning, and a capacitor that changed would lose its charge.
     held = {name for state in states for name in (state.initial, state.low, state.high)}
-    held |= {"capacitance", "slow_capacitance", "slow_resistance"}
+    held |= set(first.definition.capacitor_names)
     for name in first.variability.cycle_to_cycle:
         values = [each.named_values[name] for each in history]
         if name not in held and len(set(values)) > 1:

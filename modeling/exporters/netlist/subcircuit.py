@@ -87,6 +87,7 @@ def _parasitics(
 ) -> tuple[list[str], str, str]:
     """The lines between TE and the element, the element's node, and the current that flows into that."""
     parasitics, count = model.parasitics, dialect.multiplier
+    farads, slow_farads, slow_ohms = model.definition.capacitor_names
     lines, node, current, each = [], "TE", "V(amps)", f"{{1/{count}}}"
     if parasitics.series_resistance or (needs_current and not parasitics.capacitive):
         node = "sensed"
@@ -96,11 +97,11 @@ def _parasitics(
         node = "inner"
         lines += dialect.voltage("series", "sensed inner", f"{terms['series_resistance']}*V(amps)")
     if parasitics.capacitance:
-        lines += [f"Cplain {node} BE {{{count}*capacitance}}"]
+        lines += [f"Cplain {node} BE {{{count}*{farads}}}"]
     if parasitics.slow_capacitance:
         lines += [
-            f"Rslow {node} slow {{slow_resistance/{count}}}",
-            f"Cslow slow BE {{{count}*slow_capacitance}}",
+            f"Rslow {node} slow {{{slow_ohms}/{count}}}",
+            f"Cslow slow BE {{{count}*{slow_farads}}}",
         ]
     if needs_current and parasitics.capacitive:
         lines += [f"Velement {node} element 0", *ammeter("Velement", each, "element_amps")]

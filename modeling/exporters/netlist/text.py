@@ -18,9 +18,11 @@ RATE_LIMIT = "rate_limit"
 _FASTEST_RATE = 1e12
 _INFINITY = 1e30
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,63}")
-_UNSAFE_IN_COMMENT = re.compile(r"[^A-Za-z0-9 .,:()_/=%+-]+")
+_UNSAFE_IN_COMMENT = re.compile(r"[^A-Za-z0-9 .,:()_/=%'|^+-]+")
+# Dropping one of these would change what a number means.
 _SPELLED_OUT = str.maketrans(
-    {"µ": "u", "μ": "u", "Ω": "ohm", "ß": "ss", "−": "-", "–": "-", ";": ",", "'": ""}
+    {"µ": "u", "μ": "u", "Ω": "ohm", "σ": "sigma", "ß": "ss", ">": "over", "<": "under", "±": "+/-"}
+    | dict(zip("−–;[]×·", "--,()xx", strict=True))
 )
 
 _SPICE_WORDS = """abs acos agauss asin atan aunif ceil constctok cos cosh ctok ddt dt e exp false floor
@@ -80,9 +82,11 @@ def settable(model: Model) -> dict[str, float]:
 
 
 def _parasitics(model: Model) -> dict[str, float]:
-    present = {name: value for name, value in vars(model.parasitics).items() if value}
-    if "slow_capacitance" not in present:
-        present.pop("slow_resistance", None)
+    _, slow_capacitance, slow_resistance = model.definition.capacitor_names
+    shared = list(model.named_values.items())[len(model.parameters) : -1]  # The last is the polarity.
+    present = {name: value for name, value in shared if value}
+    if slow_capacitance not in present:
+        present.pop(slow_resistance, None)
     return present
 
 

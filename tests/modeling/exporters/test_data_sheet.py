@@ -33,11 +33,36 @@ def test_the_cell_reads_on_its_transistor_as_on_the_bench(polarity):
     assert (operation.set.voltage, operation.reset.voltage) == (2 * polarity, -2.5 * polarity)
     assert operation.set.current == pytest.approx(5e-4)
     found, measured = run_one_transistor(model, operation), assess(runs[2]).metrics
-    assert found.default_settings and ".options" not in found.netlist
+    assert found.settings == "default" and ".options" not in found.netlist
     assert (polarity * found.current).max() == pytest.approx(5e-4, rel=0.02)
     assert found.reads["on"] == pytest.approx(measured["r_on"], rel=0.1)
     assert found.reads["initial"] == pytest.approx(measured["r_off"], rel=0.1)
     assert found.reads["off"] > 10 * found.reads["on"]
+
+
+def test_a_set_that_overshoots_at_default_settings_is_run_at_tight_ones():
+    model = load_model("stanford-rram")
+    run = simulate(model, replace(STIMULI["stanford-rram"], limit=1e-3, interval=0.1).sweep(160))
+    found, r_on = run_one_transistor(model, Operation.of([run])), assess(run).metrics["r_on"]
+    assert found.settings == "tight" and found.reads["on"] == pytest.approx(r_on, rel=0.03)
+    assert found.at_defaults.reads["on"] != pytest.approx(r_on, rel=0.1)
+
+
+def test_the_device_is_the_median_of_the_runs_at_one_compliance():
+    runs = [sweep(CELL.with_values(I0_min=k * CELL.parameters["I0_min"])) for k in (1, 4, 2)]
+    r_off = Operation.of(runs).usual.found["r_off"]
+    assert r_off.value == pytest.approx(assess(runs[2]).metrics["r_off"], rel=0.02)
+
+
+@pytest.mark.parametrize("preset", ["rram-memdiode", "tio2-volatile"])
+def test_no_reset_is_claimed_if_the_runs_show_none(preset, tmp_path):
+    """One cell is swept in one polarity, and the other SETs in both."""
+    run = sweep().select(slice(101))
+    if preset == "tio2-volatile":
+        levels = np.tile(STIMULI[preset].sweep().set_voltage, 2)
+        run = simulate(preset, Run.of(np.arange(242) * 0.6, set_voltage=levels, limit=1e-6))
+    page, _ = save_data_sheet(preset, run, tmp_path / "cell.cir")
+    assert "It SETs and reads. The runs show no RESET" in page.read_text(encoding="utf-8")
 
 
 def test_the_switching_time_and_the_retention_are_those_of_the_equations():

@@ -22,8 +22,18 @@ def current_at_rest(model, voltages, resistor=0.0):
 
 
 def half_set(model):
-    initials = (model.definition.parameter(state.initial) for state in model.definition.states)
-    return model.with_values(**{each.name: max(each.choices, default=0.4) for each in initials})
+    values = {}
+    for state in model.definition.states:
+        low, high = state.bounds(model.parameters)
+        choices = model.definition.parameter(state.initial).choices
+        values[state.initial] = max(choices, default=low + 0.4 * (high - low))
+    return model.with_values(**values)
+
+
+def state_in(vectors, instance, state, model):
+    """A state from its node. One between two parameters is in units of their distance."""
+    low, high = state.bounds(model.parameters)
+    return vectors[f"v({instance}.{state.name})"] * (high - low if isinstance(state.high, str) else 1)
 
 
 @pytest.fixture(params=[(name, circuit) for name in MODELS for circuit in ("bare", "circuit")], ids="-".join)
@@ -56,9 +66,8 @@ def test_a_transient_starts_at_the_initial_state_with_and_without_uic(case):
     for uic in "", "uic":
         start = ngspice(*circuit, f".tran 1e-12 1e-12 {uic}")
         for state in model.definition.states:
-            assert start[f"v(x1.{state.name})"][-1] == pytest.approx(
-                model.parameters[state.initial], rel=1e-3
-            )
+            initial = model.parameters[state.initial]
+            assert state_in(start, "x1", state, model)[-1] == pytest.approx(initial, rel=1e-3)
         found = ngspice(*circuit, f".tran {stop / 500} {stop} {uic}")
         assert found["time"][-1] == pytest.approx(stop)
         errors = np.interp(time, found["time"], -found["i(v1)"]) - expected
@@ -70,11 +79,14 @@ def test_a_transient_starts_at_the_initial_state_with_and_without_uic(case):
 def test_two_opposed_devices_follow_sharp_pulses_for_a_long_time(name):
     model, stimulus = case_of(name)
     source = f"V1 in 0 PULSE({2 * stimulus.high} {2 * stimulus.low} 10 1u 1u 10 20)"
-    found = ngspice(export(model, name="d"), source, "X1 in a d", "X2 0 a d", ".tran 0.5 60")
+    # As the manual advises: this runaway takes picoseconds, which is less than ngspice's shortest step here.
+    device = "d params: rate_limit=1e9" if name == "jart" else "d"
+    found = ngspice(export(model, name="d"), source, f"X1 in a {device}", f"X2 0 a {device}", ".tran 0.5 60")
     assert found["time"][-1] == pytest.approx(60)
     for state in model.definition.states:
-        both = np.array([found[f"v(x{k}.{state.name})"] for k in (1, 2)])
-        assert state.low - 0.02 < both.min() <= both.max() < state.high + 0.02
+        low, high = state.bounds(model.parameters)
+        both = (np.array([state_in(found, each, state, model) for each in ("x1", "x2")]) - low) / (high - low)
+        assert -0.02 < both.min() <= both.max() < 1.02
 
 
 def test_models_and_instances_share_a_netlist_with_global_parameters_of_the_same_names():

@@ -29,7 +29,10 @@ from memrig.modeling import (
 from memrig.modeling.exporters.exporting import netlist_formats
 
 UNRUN = {"ltspice": "LTspice", "pspice": "PSpice", "xyce": "Xyce"}
-FUNCTIONS = {"exp", "sinh", "tanh", "sqrt", "abs", "min", "max", "v"}
+FUNCTIONS = {"exp", "sinh", "cosh", "tanh", "asin", "sqrt", "abs", "min", "max", "v"}
+# In Xyce, log is to base 10.
+LOGARITHM = {"ltspice": "ln", "pspice": "log", "xyce": "ln"}
+CELSIUS = {"ltspice": "temp", "pspice": "temp", "xyce": "temper"}
 POWER = {"ltspice": "pow", "pspice": "pwr", "xyce": "pow"}
 # In PSpice, B is a GaAs transistor.
 BEHAVIOURAL = {
@@ -46,7 +49,7 @@ RESERVED["xyce"] |= {"dt", "ctok", "constctok", "poly", "onoise", "inoise"}
 NUMBER = r"-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
 PLAIN = (
     rf"R\w+ \w+ \w+ {NUMBER}",
-    rf"C\w+ \w+ 0 {NUMBER} IC=\{{\w+\}}",
+    rf"C\w+ \w+ 0 {NUMBER} IC=\{{[\w ()/-]+\}}",
     rf"V\w+ \w+ \w+ (0|DC 0 PWL\(({NUMBER} ?)+\))",
     r"H\w+ \w+ 0 V\w+ \{1/\w+\}",
 )
@@ -81,13 +84,13 @@ def test_syntax_rules(name, format):
             continue
         formula = re.sub(rf"\b{NUMBER}\b", "0", source[1])
         assert re.fullmatch(r"[\w +\-*/(),]+", formula) and not re.search(r"[-+*/] *[-+*/]", formula)
-        assert set(re.findall(r"(\w+)\(", formula.lower())) <= FUNCTIONS | {POWER[format]}
+        assert set(re.findall(r"(\w+)\(", formula.lower())) <= FUNCTIONS | {POWER[format], LOGARITHM[format]}
         assert formula.count(f"{POWER[format]}(") == formula.count(f"{POWER[format]}(max(")
         assert {
             node for probe in re.findall(r"\bV\(([\w,]+)\)", formula) for node in probe.split(",")
         } <= set(nodes)
         words = re.findall(r"\b(\w+)\b(?!\()", re.sub(r"\bV\([\w,]+\)", "0", formula).lower())
-        assert set(words) <= {"0", *parameters}
+        assert set(words) <= {"0", CELSIUS[format], *parameters}
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -95,7 +98,8 @@ def test_ngspice_runs_the_equations_of_each_dialect(name, tmp_path):
     model, stimulus = case_of(name)
     model = with_circuit(model, stimulus)
     xyce = re.sub(r"\bmult\b", "m", export(model, "xyce"))
-    assert statements(export(model, "ltspice")) == statements(xyce) == statements(export(model))
+    ltspice = re.sub(r"\btemp\b", "temper", export(model, "ltspice"))
+    assert statements(ltspice) == statements(xyce) == statements(export(model))
     (file,) = save_export(model, tmp_path / "device.lib", "pspice")
     validation = validate(model, stimulus.sweep(60), file=file)
     assert validation.passed, validation.summary
@@ -180,7 +184,7 @@ def test_no_text_changes_the_netlist(format, text):
     written = export(replace(plain, description=text, fit=record), format, comment=text)
     assert statements(written) == statements(export(plain, format))
     comments = [line for line in written.split("\n") if line.startswith(("*", "//"))]
-    assert all(re.fullmatch(r"(\*|//)( [\w .,:()/=%+-]{1,120})?", line, re.ASCII) for line in comments)
+    assert all(re.fullmatch(r"(\*|//)( [\w .,:()/=%'|^+-]{1,120})?", line, re.ASCII) for line in comments)
 
 
 @pytest.mark.parametrize("format", netlist_formats())
@@ -190,6 +194,12 @@ def test_no_text_changes_the_netlist(format, text):
 def test_a_name_that_is_not_plain_is_refused(name, format):
     with pytest.raises(MemrigError, match="name"):
         export("knowm", format, name=name)
+
+
+def test_a_comment_keeps_its_meaning_and_the_netlist_still_runs():
+    text = export("knowm", name="d", comment="Jo's cell [3b]: R_off > 1 MΩ at ±0.2 V")
+    assert "Jo's cell (3b): R_off over 1 Mohm at +/-0.2 V" in text
+    assert ngspice(text, "V1 a 0 1.5", "X1 a 0 d", ".op")["i(v1)"] == pytest.approx(-1e-3)
 
 
 def test_a_keyword_of_verilog_can_name_only_a_subcircuit():
@@ -208,13 +218,14 @@ def test_a_model_of_ones_own_with_reserved_names_and_every_function(simulator):
         source="A test",
         equations="""
             i = (1 + 20000000000 * temp * inner) * tanh(u) * sqrt(1 + u**2) / (2 * pi)
-            dinner_dt = module * (sigmoid(abs(u) - 1) - inner) + (u - 1) ** 3 / 100
+            dinner_dt = module * (sigmoid(abs(u) - 1) - inner) + (u - 1) ** 3 / capacitance
         """,
-        parameters=[Parameter(name, "", "") for name in ("temp", "pi", "module", "time")],
+        parameters=[Parameter(name, "", "") for name in ("temp", "pi", "module", "time", "capacitance")],
         states=[State("inner", initial="time")],
         guess=lambda data: {},
     )
-    model = Model(definition, {"temp": 1e-10, "pi": 1e5, "module": 0.5, "time": 0.3})
+    model = Model(definition, {"temp": 1e-10, "pi": 1e5, "module": 0.5, "time": 0.3, "capacitance": 100})
+    model = model.with_values(device_capacitance=1e-6)
     run = STIMULI["two-state-synapse"].sweep(40)
     assert np.ptp(simulate(model, run).current) > 1e-5
     validation = validate(model, run, simulator=simulator)
@@ -245,3 +256,17 @@ def test_the_header_gives_the_grade_and_what_is_assumed(format):
     words = " ".join(re.sub(r"(?m)^(\*|//)", "", text).split())
     assert "Grade: fair, on data left out of its fit R_off is 1.6 times too low." in words
     assert "assumed beyond the 12 s measured" in words and "the response to pulses is a guess" in words
+
+
+@pytest.mark.parametrize(
+    ("tested", "said", "unsaid"),
+    [
+        ({"voltage": [-2, 0.01]}, ["at positive voltage", "at one temperature"], "negative"),
+        ({"voltage": [-2, 1], "temperature": [300, 360]}, ["temperature 300 to 360 K"], "guess"),
+    ],
+)
+def test_the_header_names_a_polarity_a_temperature_and_a_time_that_were_not_measured(tested, said, unsaid):
+    record = {"range": tested, "holds_state": True, "rest_time": 5.5, "assumed_interval": 0.1}
+    text = export(replace(load_model("stanford-rram"), fit=record))
+    words = " ".join(text.partition("Pins:")[0].replace("*", "").split())
+    assert all(part in words for part in said) and unsaid not in words and "5.5" not in words
