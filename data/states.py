@@ -1,8 +1,9 @@
 """Tables of states as runs: rows that hold what a cell read, and seldom what wrote it.
 
 Such a run has `resistance`, `current` or both, and `voltage` if the read voltage is known. Its `info.metrics`
-says what the rows count: cycles ("endurance"), pulses ("potentiation") or time ("retention"). Rows with the
-role `WRITE`, `SET` or `RESET` hold a voltage and no reading.
+says what the rows count: cycles ("endurance"), pulses ("potentiation") or time ("retention"); it is
+"states" if they follow something else. Rows with the role `WRITE`, or one of `SWITCHING`, hold a voltage and
+no reading.
 """
 
 import numpy as np
@@ -14,7 +15,12 @@ STATE = "STATE"
 """The role of a reading whose state the table does not name."""
 WRITE = "WRITE"
 """The role of a pulse before a reading."""
-SWITCHING = {"SET": "set_voltage", "RESET": "reset_voltage"}
+SWITCHING = {
+    "SET": "set_voltage",
+    "RESET": "reset_voltage",
+    "HOLD": "hold_voltage",
+    "FORMING": "forming_voltage",
+}
 """The roles of rows that hold a cycle's switching voltage, and the metric that each gives."""
 
 _FIRST_ROWS = 1000

@@ -16,13 +16,14 @@ from ...data.util.errors import MemrigError
 from ...data.util.options import option
 from ...data.util.quantities import parse_quantity
 from .core.conduction import draws_no_current, is_short, judge_no_current, judge_short
-from .core.result import Assessment, inconclusive, with_metrics, with_reasons, without_metrics
+from .core.result import Assessment, inconclusive, with_metrics, with_reasons, with_response, without_metrics
 from .core.signals import Signals
 from .core.values import Metric
+from .grades import graded
 from .metrics.registry import adders_for
-from .pooling import across_devices, across_runs, graded
+from .pooling import across_devices, across_runs
 from .pulses.reads import Reads
-from .pulses.verdict import assess_pulses, read_states
+from .pulses.verdict import assess_pulses, may_be_charge, read_states
 from .sweeps.lobes import find_ramps, is_staircase
 from .sweeps.verdict import assess_sweep
 from .tables.states import States
@@ -139,19 +140,37 @@ def _assess_signals(signals: Signals, read_voltage: float | None) -> Assessment:
 def _assess_reads(reads: Reads) -> Assessment:
     found, run = assess_pulses(reads), reads.signals.run
     info = run.info
-    if reads.writing.any() or info.metrics or not len(reads.rows):
+    if info.metrics or not len(reads.rows):
         return found
+    if reads.writing.any():
+        return found if info.procedure else _with_table_of_reads(found, reads)
     states = States.of(run.select(reads.rows))
     over_time = assess_states(states, without_metrics(found)) if len(states) else found
     # memrig's own reads only check a state, and their few seconds are no retention test.
     return over_time if not info.procedure or "delay_time" in over_time.values else found
 
 
+def _with_table_of_reads(found: Assessment, reads: Reads) -> Assessment:
+    """Another lab's log of writes and reads in turn is a table of states, and gives that table's findings."""
+    is_bipolar = {1, -1} <= set(reads.write_polarity.tolist())
+    if not is_bipolar or found.verdict == "not-memristive" or found.traits.get("volatility") == "volatile":
+        return found
+    table = assess_states(States.after_writes(reads), found)
+    if table.verdict != "memristive":
+        return found
+    if found.verdict != "memristive":
+        return found if may_be_charge(reads) else replace(table, traits={"switching": "bipolar"})
+    if "endurance" not in table.values or "endurance" in found.values:
+        return found
+    found = with_response(found, table.responses[-1], table.reasons[-1])
+    return with_metrics(found, {}, {name: table.values[name] for name in ("endurance", "failed_cycles")})
+
+
 def _with_more_metrics(found: Assessment, signals: Signals, reads: Reads | None) -> Assessment:
     """A run that declares no metrics, such as another lab's file, goes by the pattern of its pulses."""
     has_trains = (
-        reads and found.verdict == "memristive" and "loop_area" not in found.values and reads.has_trains
-    )
+        reads and found.verdict == "memristive" and reads.has_trains
+    ) and not found.values.keys() & {"loop_area", "dynamic_range"}
     declared = signals.run.info.metrics or ("potentiation" if has_trains else "")
     for add in adders_for(declared):
         reads = reads or Reads.of(signals)

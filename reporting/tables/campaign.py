@@ -13,7 +13,8 @@ from ...modeling.assessment.core.catalogue import METRICS, TRAITS
 from ...modeling.assessment.core.result import KEY_METRICS, Assessment, Kind, short_label, trend_text
 from ...modeling.assessment.core.tidy import Curve, Pool, condition_columns, named_conditions
 from ...modeling.assessment.core.values import Metric, Series
-from ...modeling.assessment.pooling import regraded, summary_pools
+from ...modeling.assessment.grades import regraded
+from ...modeling.assessment.pooling import summary_pools
 from ...modeling.studies.stored import pool_from_dict
 
 if TYPE_CHECKING:

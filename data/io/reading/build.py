@@ -17,7 +17,7 @@ from ...util.quantities import format_quantity, parse_quantity
 from ...util.types import Bools, Ints
 from .columns.branches import Part
 from .columns.parts import named_error
-from .columns.states import STATE_ROLES, Trace, state_of
+from .columns.states import STATE_ROLES, Trace, sheet_state, state_of
 from .columns.vendors import Stated, condition, stated_settings
 from .core.cells import Kind, kind_of
 from .core.names import voltage_in
@@ -28,7 +28,7 @@ from .core.units import READINGS, SYMBOLS
 from .inference.clock import DEFAULT_INTERVAL, mend_time, row_order
 from .inference.scaling import arrays_of
 from .inference.source import infer_sign, infer_source, mark_compliance, mark_programmed
-from .inference.states import holds_states, in_ohms, sheet_state, state_run
+from .inference.states import holds_states, in_ohms, state_run
 from .inference.stimulus import with_stimulus
 
 _SIGN_NOTES = {
@@ -189,6 +189,8 @@ def _with_conditions(run: Run, part: Part, stated: Stated, options: ReadOptions,
         run,
         trace=part.name,
         cell=part.cell,
+        sample=part.labels.get("sample", ""),
+        metadata={key: text for key, text in part.labels.items() if key != "sample"},
         series_resistor=options.series_resistor or 0.0,
         temperature=temperature,
         area=stated.area,

@@ -45,6 +45,8 @@ class Signals:
     """The offsets of the ranges in use; zero where the instrument is unknown."""
     held: Floats
     """For how long each row's level had been applied since the row before."""
+    dwell: Floats
+    """The same, with the time for which the level stayed on after the reading."""
     cycle: Ints
 
     @classmethod
@@ -56,6 +58,7 @@ class Signals:
         level = source_level(run)
         current_accuracy, voltage_accuracy = _accuracies(run, level)
         began = np.fmax(run.level_start, np.concatenate([run.time[:1], run.time[:-1]]))
+        held = np.maximum(run.time - began, 0.0)
         signals = cls(
             run=run,
             level=level,
@@ -64,7 +67,8 @@ class Signals:
             overstated=run.compliance & ~measured,
             current_accuracy=current_accuracy,
             voltage_accuracy=voltage_accuracy + _RESISTOR_TOLERANCE * np.abs(drop),
-            held=np.maximum(run.time - began, 0.0),
+            held=held,
+            dwell=held + _after_readings(run, held),
             cycle=cycle_numbers(run),
         )
         return signals.select(np.isfinite(voltage) & np.isfinite(current))
@@ -116,6 +120,13 @@ class Signals:
         smaller = shorted | self.overstated[rows]
         value = np.where((faint & smaller) | (voltage == 0), np.nan, voltage / current)
         return Series.of(self.cycle[rows], value, np.where(faint, ">", np.where(smaller, "<", "")))
+
+
+def _after_readings(run: Run, held: Floats) -> Floats:
+    """How long each level outlasts its reading. A far longer time means that rows were left out."""
+    after = np.fmax(run.level_start[1:] - run.gap[1:] - run.time[:-1], 0.0)
+    usual = float(np.median(after)) if len(after) else 0.0
+    return np.minimum(np.append(after, usual)[: len(run)], np.maximum(held, usual))
 
 
 def _accuracies(run: Run, level: Floats) -> tuple[Floats, Floats]:

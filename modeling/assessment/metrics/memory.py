@@ -152,9 +152,13 @@ def with_cycling(
     is_sparse = np.median(on_off.index) < on_off.index.max() / 10
     response = Response("endurance", "Cycle", RESISTANCE, traces, log_x=bool(is_sparse), log_y=True)
     ending = f"failed after cycle {last_good}" if failed else "had not failed by the last"
-    remark = (
-        f"Each of {len(on_off)} cycles was read, and the cell {ending if last_good else 'never switched'}."
-    )
+    span = int(np.ptp(on_off.index)) + 1
+    read = f"Each of {span} cycles was read"
+    if 2 * len(on_off) < span:
+        read = f"Only {len(on_off)} of {on_off.index.max()} cycles were read"
+    elif len(on_off) < span:
+        read = f"Both states were read in {len(on_off)} cycles"
+    remark = f"{read}, and the cell {ending if last_good else 'never switched'}."
     return with_metrics(with_response(found, response, remark), {}, metrics)
 
 

@@ -123,6 +123,19 @@ def _writes_agree(reads: Reads) -> bool:
     return bool(against.sum() >= 0 or met.max() > BEYOND_HEAT * met.min())
 
 
+def may_be_charge(reads: Reads) -> bool:
+    """Whether a capacitance could explain two states in a log of one or a few readings after each write.
+
+    Its charge lowers the reading after a write of the same polarity. Longer blocks show the charge itself.
+    """
+    if np.median(reads.stops - reads.starts) >= LONG_BLOCK:
+        return True
+    along = reads.signals.level[reads.write_rows[1:]] * reads.voltage * reads.written[1:]
+    if np.sign(along) @ np.diff(reads.settled) > 0:
+        return False
+    return bool(np.count_nonzero(reads.resistance.bound) or not _writes_agree(reads))
+
+
 def _is_undone(reads: Reads, compared: Ints, relaxing: Bools) -> bool:
     """Drift goes one way only, but the next write undoes a relaxation. With no next one, it must be large."""
     if not len(compared):
@@ -217,7 +230,7 @@ def _energies(reads: Reads) -> dict[str, Series]:
     signals = reads.signals
     if not signals.timed:
         return {}
-    energy = np.cumsum(reads.writing * signals.voltage * signals.current * signals.held)
+    energy = np.cumsum(reads.writing * signals.voltage * signals.current * signals.dwell)
     doubtful = np.cumsum(reads.writing & signals.overstated)
     rows = reads.write_rows[reads.written]
     each, bounded = np.diff(energy[rows], prepend=0), np.diff(doubtful[rows], prepend=0)

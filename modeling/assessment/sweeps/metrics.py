@@ -18,6 +18,8 @@ _SNAP = 0.9
 """In a current sweep, a voltage that falls below this share of its highest so far has snapped back."""
 _FARTHEST_READ = 2.01
 """A ramp whose first step is beyond this many read voltages says nothing about the resistance there."""
+_OFTEN_FAINT = 0.25
+"""If the OFF branch is lost in the noise in a larger share of a loop, the widest ratio may lie there."""
 _LONGEST_STEP = 10.0
 """In mean steps. A longer time between two rows means that rows were left out, and their energy too."""
 
@@ -65,7 +67,7 @@ def _energy(lobe: Lobe) -> Metric:
     steps = np.diff(signals.run.time[lobe.rows]) - signals.run.gap[rows]
     if steps.max() > _LONGEST_STEP * steps.mean():
         return _UNKNOWN
-    energy = float(np.sum(signals.voltage[rows] * signals.current[rows] * signals.held[rows]))
+    energy = float(np.sum(signals.voltage[rows] * signals.current[rows] * signals.dwell[rows]))
     return Metric(energy, "<" if signals.overstated[rows].any() else "")
 
 
@@ -75,7 +77,7 @@ def _window(loop: Loop) -> Metric:
     upper, lower = loop.upper[loop.remembers], loop.lower[loop.remembers]
     faint = (lower < floor) & out.signals.by_voltage
     ratios = upper / np.where(faint | (lower <= 0), np.maximum(lower, 0) + floor, lower)
-    return Metric(float(ratios.max()), ">" if faint[ratios.argmax()] else "")
+    return Metric(float(ratios.max()), ">" if faint[ratios.argmax()] or faint.mean() > _OFTEN_FAINT else "")
 
 
 def _rectification(forward: Ramp, reverse: Ramp, volts: float) -> Metric:
@@ -167,6 +169,9 @@ def _cycle_metrics(loops: Sequence[Loop], around: Sequence[Loop], read_voltage: 
     if readable:
         read = max(readable, key=lambda loop: (abs(loop.direction), loop.direction))
         metrics |= _states(read, around, abs(read_voltage)) | pinch_metrics(read)
+        if not read.direction and any(loop.direction < 0 for loop in loops[loops.index(read) :]):
+            # It was ON from the start, as after forming, so this lobe shows no OFF state.
+            del metrics["r_off"], metrics["on_off"]
     switched = [loop for loop in loops if loop.direction]
     if switched:
         metrics["window"] = max(map(_window, switched))

@@ -1,5 +1,6 @@
 """Two states, cycle by cycle: finding them in a table, and whether they are more than scatter."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -53,7 +54,18 @@ def working_ratio(on: Floats, off: Floats) -> float | None:
 def named_states(states: States) -> tuple[Series, Series]:
     """The last reading of ON and of OFF in each cycle."""
     on, off = (states.resistance.select(states.role == role) for role in (ON, OFF))
-    return _last_of_cycle(on), _last_of_cycle(off)
+    on, off = _last_of_cycle(on), _last_of_cycle(off)
+    if len(on) and len(off) and not len(paired(on, off)[0]):
+        # Each state has rows of its own, so the later one joins the cycle of the earlier.
+        if on.index[0] < off.index[0]:
+            return on, _after(on, off)
+        return _after(off, on), off
+    return on, off
+
+
+def _after(earlier: Series, later: Series) -> Series:
+    cycles = earlier.index[np.searchsorted(earlier.index, later.index) - 1]
+    return _last_of_cycle(replace(later, index=cycles))
 
 
 def _last_of_cycle(series: Series) -> Series:
@@ -65,7 +77,21 @@ def _last_of_cycle(series: Series) -> Series:
 def states_in_turn(states: States) -> tuple[Series, Series] | None:
     """ON and OFF, if the readings alternate between two states that no column names."""
     readings = states.resistance
-    for one, other in filter(None, (_by_position(states), _by_dwell(readings))):
+    return _two_states(filter(None, (_by_position(states), _by_dwell(readings))))
+
+
+def states_after_trains(states: States) -> tuple[Series, Series] | None:
+    """ON and OFF, if the writes of each polarity leave the cell in a state of their own."""
+    rows = np.flatnonzero(np.nan_to_num(states.write))
+    lasts = rows[np.diff(np.sign(states.write[rows]), append=0) != 0]
+    order = np.arange(len(lasts))
+    return _two_states(
+        [_parted(states.resistance.select(lasts), order % 2 == 0, order % 2 == 1, 1 + order // 2)]
+    )
+
+
+def _two_states(candidates: Iterable[tuple[Series, Series]]) -> tuple[Series, Series] | None:
+    for one, other in candidates:
         for on, off in (one, other), (other, one):
             low, high = (each.value for each in paired(on, off))
             factor = working_ratio(low, high)
@@ -122,15 +148,13 @@ def _are_sorted(on: Floats, off: Floats) -> bool:
     return bool(len(on) >= _SORTED_BEYOND_CHANCE and is_one_way and steps.any(axis=1).all())
 
 
-def _without_cycles(found: Assessment, on: Series, off: Series) -> Assessment:
+def _without_cycles(found: Assessment, on: Series, off: Series, why: str) -> Assessment:
     low, high = (series.median() or Metric(np.nan) for series in (on, off))
-    found = with_reasons(
-        found, "Both columns are sorted, so their rows are no cycles, and give only medians."
-    )
+    found = with_reasons(found, f"{why}, so the rows are no cycles, and give only medians.")
     return with_metrics(found, {}, {"r_on": low, "r_off": high, "on_off": ratio(high, low)})
 
 
-def judge_cycling(on: Series, off: Series) -> Assessment:
+def judge_cycling(on: Series, off: Series, are_cycles: bool = True) -> Assessment:
     low, high = paired(on, off)
     factor = working_ratio(low.value, high.value)
     if factor:
@@ -140,7 +164,9 @@ def judge_cycling(on: Series, off: Series) -> Assessment:
             traits={},
         )
         if _are_sorted(low.value, high.value):
-            return _without_cycles(found, on, off)
+            return _without_cycles(found, on, off, "Both columns are sorted")
+        if not are_cycles:
+            return _without_cycles(found, on, off, "The table follows another quantity")
         # A cell that works with a small window has not failed for that.
         found = with_cycling(found, on, off, min(LOST, factor**0.5), FAILURES)
     elif not len(low):
@@ -150,7 +176,6 @@ def judge_cycling(on: Series, off: Series) -> Assessment:
     else:
         found = inconclusive(
             f"ON and OFF, read in {len(low)} cycle{'s' * (len(low) > 1)}, are too few or too close to tell "
-            "from "
-            "the scatter of one state."
+            "from the scatter of one state."
         )
     return with_metrics(found, {"r_on": on, "r_off": off, "on_off": high.over(low)})

@@ -1,6 +1,7 @@
 """Conductance against pulse number: finding its ramps up and down, and whether they are more than wander."""
 
 from dataclasses import replace
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -29,8 +30,11 @@ _CHANCE = 1e-6
 _SAME_LENGTH = 1.5
 _MOST_TESTED = 20
 """Ramps. So many settle the verdict, however long the table."""
-_PLATEAU_ROWS, _PLATEAU_SIGMAS = 15, 2.0
-"""The rows before a top that show its noise, and the band about it that is still the plateau."""
+_NEAR_TURN = 15
+"""The rows on each side of a turn that show its noise."""
+_MOST_CANDIDATES = 100
+_NONLINEARITIES = np.sinh(np.linspace(-4.6, 4.6, 61))
+"""From -50 to 50, and closest where most cells lie."""
 
 
 def find_updates(states: States) -> Updates | None:
@@ -72,15 +76,37 @@ def _directions(values: Floats) -> Ints:
 
 
 def _end_of_ramp(rising: Floats, first: int, turn: int, following: int) -> int:
-    """On a plateau noise decides where the top is, so a ramp that saturates ends where the plateau does."""
+    """Near the top noise decides which row is highest, so the turn is where two update curves meet best."""
+    around = rising[max(turn - _NEAR_TURN, first + 1) : min(turn + _NEAR_TURN, following) + 1]
     start = max(turn - 1, first + 1)
     top = start + int(rising[start : turn + 2].argmax())
-    before = rising[max(top - _PLATEAU_ROWS, first + 1) : top + 1]
-    band = _PLATEAU_SIGMAS * white_noise(before)
-    level = np.median(before[-SHORTEST_TRAIN:])
-    is_saturated = len(before) > SHORTEST_TRAIN and rising[top] - level < 2 * band
-    plateau = np.flatnonzero(rising[top:following] >= level - band)
-    return top + int(plateau[-1]) if is_saturated and len(plateau) else top
+    near_top = first + np.flatnonzero(rising[first:following] >= rising[top] - SIGMAS * white_noise(around))
+    candidates = range(
+        max(near_top.min(initial=top), first + 2), min(near_top.max(initial=top) + 1, following - 1)
+    )
+
+    def misfit(row: int) -> float:
+        return _misfit(rising[first : row + 1]) + _misfit(rising[row : following + 1])
+
+    return (
+        min(candidates[:: len(candidates) // _MOST_CANDIDATES + 1], key=misfit)
+        if len(candidates) > 1
+        else top
+    )
+
+
+def _misfit(train: Floats) -> float:
+    """The squared residuals of the update curve that fits best."""
+    shapes = _shapes(len(train))
+    return float(len(train) * train.var() - np.max((shapes @ train) ** 2))
+
+
+@lru_cache(maxsize=256)
+def _shapes(rows: int) -> Floats:
+    """Update curves of this length, each centred and of unit norm."""
+    shapes = np.array([update_curve(np.linspace(0, 1, rows), each) for each in _NONLINEARITIES])
+    shapes -= shapes.mean(axis=1, keepdims=True)
+    return np.asarray(shapes / np.linalg.norm(shapes, axis=1, keepdims=True))
 
 
 def _is_gradual(updates: Updates) -> bool:
@@ -129,8 +155,7 @@ def judge_ramps(updates: Updates, by_pulses: bool) -> Assessment:
     else:
         found = inconclusive(
             f"Pulse by pulse the conductance {'rises' if 1 in senses else 'falls'}, but one way only, as "
-            "under "
-            "drift too. A ramp back would tell."
+            "under drift too. A ramp back would tell."
         )
     found = with_updates(found, updates)
     ends = np.array([(rows.start, rows.stop - 1) for rows in trains[::2]])

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....data.run import Run
-from ....data.states import WRITE
+from ....data.states import STATE, WRITE
 from ....data.util.types import Bools, Floats
 from ..core.values import Series
+from ..pulses.reads import Reads
 
 _OTHER_POLARITY = 0.45
 """A share of negative readings that only a state read at the opposite polarity gives."""
@@ -59,9 +60,20 @@ class States:
             pulse = np.arange(len(rows), dtype=float)
         write = np.append(np.nan, run.voltage[writes])[np.cumsum(writes)[rows]]
         read = run.voltage[rows][np.isfinite(run.voltage[rows])]
-        volts = float(f"{np.median(read):.3g}") if len(read) else np.nan
+        # The states may be read at opposite polarities, whose median is no voltage that was applied.
+        volts = float(f"{np.quantile(read, 0.5, method='higher'):.3g}") if len(read) else np.nan
         time = run.time[rows] - np.nan_to_num(run.level_start[0]) * (not writes.any())
         states = cls(resistance, time, run.role[rows], pulse, write, timed, declared, volts, in_ohms)
+        return states.select(resistance.value > 0)
+
+    @classmethod
+    def after_writes(cls, reads: Reads) -> "States":
+        """The last reading after each write of a pulsed run."""
+        ends, signals = reads.stops[reads.written] - 1, reads.signals
+        write, count = signals.level[reads.write_rows[reads.written]], len(ends)
+        time, role = signals.run.time[reads.rows[ends]], np.full(count, STATE, dtype=object)
+        resistance = reads.resistance.select(ends)
+        states = cls(resistance, time, role, 1.0 + np.arange(count), write, False, "", reads.voltage)
         return states.select(resistance.value > 0)
 
     def __len__(self) -> int:

@@ -29,6 +29,10 @@ from .cycling import working_ratio
 from .states import States
 
 _NAMES = {ON: "r_on", OFF: "r_off"}
+_AT_START = 0.75
+"""Of the logarithm of a narrow window: the part that the first readings must show."""
+_WRITTEN = 4.0
+"""A peak of the conductance this far above both ends of a table is a write, and no wander."""
 _SETTLED = 1.5
 """Time constants that a table must span. Any steady drift looks like the start of a slower exponential."""
 
@@ -45,24 +49,41 @@ def judge_both_states(states: States) -> Assessment:
     rows = min(len(on), len(off))
     factor = working_ratio(on.value[:rows], off.value[:rows])
     # Two readings of one state wander apart too, but they start together.
-    if factor and off.value[0] >= LOST * on.value[0]:
+    if factor and off.value[0] >= min(LOST, factor**_AT_START) * on.value[0]:
         found = memristive(f"The cell holds two states, a factor of {factor:.3g} apart.", traits={})
     else:
         found = inconclusive("ON and OFF are too close, or read too seldom, to tell from one state.")
-    each = {role: retention_metrics(_elapsed(part), part.resistance) for role, part in parts.items()}
+    times = _since_writes(parts)
+    each = {role: retention_metrics(times[role], part.resistance) for role, part in parts.items()}
     worst = min(each, key=lambda role: _lasting(each[role]))
     kept = each[worst].get("retention_time")
-    if found.verdict == "memristive" and kept and kept.bound == ">":
-        found = replace(found, traits={"volatility": "non-volatile"})
+    if kept and kept.bound == ">":
+        # Both states are known to last only for as long as both were watched.
+        each[worst]["retention_time"] = min(it.get("retention_time", kept) for it in each.values())
+        if (
+            factor
+            and found.verdict == "memristive"
+            and off.value[-1] >= min(LOST, factor**0.5) * on.value[-1]
+        ):
+            found = replace(found, traits={"volatility": "non-volatile"})
     remark = (
         f"Over the table, R_on changes by a factor of {each[ON]['retention_ratio'].value:.3g} and R_off by "
         f"{each[OFF]['retention_ratio'].value:.3g}. The retention metrics are those of {worst}, the less "
         "stable."
     )
-    traces = (trace_of(role, _elapsed(part), part.resistance) for role, part in parts.items())
+    traces = (trace_of(role, times[role], part.resistance) for role, part in parts.items())
     low, high = (series.median() or Metric(np.nan) for series in (on, off))
     metrics = each[worst] | {"r_on": low, "r_off": high, "on_off": ratio(high, low)}
     return with_metrics(with_response(found, retention_response(*traces), remark), {}, metrics)
+
+
+def _since_writes(parts: dict[str, States]) -> dict[str, Floats]:
+    """A state that is read only after the other's last reading was written after it."""
+    times = {role: _elapsed(part) for role, part in parts.items()}
+    first, second = sorted(times, key=lambda role: times[role][0])
+    if times[second][0] > times[first][-1]:
+        times[second] = times[second] - times[first][-1]
+    return times
 
 
 def _lasting(metrics: dict[str, Metric]) -> tuple[float, float]:
@@ -88,8 +109,12 @@ def with_time_series(found: Assessment, states: States) -> Assessment:
     smooth = median_filter(values, 3, mode="nearest")
     peak = int(values.argmax())
     climbs = smooth[-1] >= BEYOND_HEAT * smooth[0] and 2 * smooth[-1] > smooth[0] + smooth.max()
+    if smooth.max() >= _WRITTEN * max(smooth[0], smooth[-1]):
+        # The table holds a write and its relaxation, so its first reading is no state that was left alone.
+        found = _without_retention(found)
     # A relaxation counts from the end of its pulse, where the conductance is highest.
-    start = 0 if climbs or 2 * peak > len(values) else peak
+    is_pulsed = values[peak] >= BEYOND_HEAT * values[0] and 2 * peak <= len(values)
+    start = peak if is_pulsed and not climbs else 0
     later = time > time[start]
     fitted = with_laws(
         found, time[later] - time[start], values[later], "the peak" if start else "the first reading"
@@ -106,10 +131,14 @@ def with_time_series(found: Assessment, states: States) -> Assessment:
         return found
     if abs(states.read_voltage) >= SMALLEST_STIMULUS:
         # Such a bias writes, so the cell is not left to retain anything.
-        found = without_metrics(found, keep=found.values.keys() - {"retention_time", "drift_exponent"})
+        found = _without_retention(found)
     factor = smooth[-1] / smooth[0]
     remark = f"The conductance climbs {factor:.3g}-fold, and half of the way in {format_quantity(half, 's')}."
     return with_metrics(with_reasons(found, remark), {}, {"delay_time": Metric(half)})
+
+
+def _without_retention(found: Assessment) -> Assessment:
+    return without_metrics(found, keep=found.values.keys() - {"retention_time", "drift_exponent"})
 
 
 def _crossing(time: Floats, smooth: Floats, share: float) -> float:

@@ -12,7 +12,7 @@ from ..core.result import Assessment, Response, inconclusive, with_metrics, with
 from ..core.values import Metric, Series
 from ..metrics.memory import RESISTANCE, trace_of
 from ..metrics.synapse import CONDUCTANCE
-from .cycling import judge_cycling, named_states, states_in_turn
+from .cycling import judge_cycling, named_states, states_after_trains, states_in_turn
 from .ramps import find_updates, judge_ramps
 from .states import States
 from .time_series import judge_both_states, with_time_series
@@ -37,6 +37,10 @@ def assess_table(run: Run) -> Assessment:
     found = with_metrics(
         found, {name: Series.of(run.cycle[rows], run.voltage[rows]) for name, rows in switching.items()}
     )
+    if switching:
+        found = with_reasons(
+            found, "The switching voltages are the table's own, by whichever method it used."
+        )
     # Tables often hold magnitudes, so equal signs do not show a unipolar cell.
     if found.metrics.get("set_voltage", 0) * found.metrics.get("reset_voltage", 0) < 0:
         found = replace(found, traits={**found.traits, "switching": "bipolar"})
@@ -54,13 +58,15 @@ def _judge(states: States, otherwise: Assessment) -> Assessment:
     if named and against_time:
         return judge_both_states(states) if len(named) == 2 else with_time_series(otherwise, states)
     if named:
-        return judge_cycling(*named_states(states))
-    if len(states) >= _FEWEST_READINGS:
+        return judge_cycling(*named_states(states), are_cycles=states.counts != "states")
+    if len(states) >= _FEWEST_READINGS and states.counts != "states":
         if in_turn := states_in_turn(states):
             return judge_cycling(*in_turn)
         ramps = find_updates(states)
         if ramps and (not against_time or len(ramps.trains()) >= _FEWEST_TIMED_RAMPS):
             return judge_ramps(ramps, by_pulses=not against_time)
+        if after_trains := states_after_trains(states):
+            return judge_cycling(*after_trains)
     if against_time:
         return with_time_series(otherwise, states)
     return _with_readings(otherwise, states)

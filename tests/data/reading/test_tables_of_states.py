@@ -103,6 +103,36 @@ def test_names_of_the_two_states(read, heading):
     lines="".join(f"{name},{','.join(map(str, each))}\n" for name, each in [("LRS", ON), ("HRS", OFF)]),
     printed="".join(f"Cycle {n}: LRS = {a} Ohm, HRS = {b} Ohm\n" for n, a, b in zip(N, ON, OFF, strict=True)),
     matlab=lab.mat(Ron=ON, Roff=OFF),
+    origin_ohms=table("Cycle,LRS,HRS\n,k\\g(W),k\\g(W)", N, ON / 1e3, OFF / 1e3),
+    latex_ohms=table(r"Cycle,LRS (k$\Omega$),HRS (k$\Omega$)", N, ON / 1e3, OFF / 1e3),
+    unit_in_title=table("Resistance (kOhm)\nCycle,LRS,HRS", N, ON / 1e3, OFF / 1e3),
+    before_writes=table("Cycle,R_before_set,R_before_reset", N, OFF, ON),
+    two_read_voltages=table("Cycle,V_on,I_on,V_off,I_off", N, 0.1, 0.1 / ON, -0.3, -0.3 / OFF),
+    two_in_headings=table("Cycle,I_on @ 0.1 V,I_off @ 0.3 V", N, 0.1 / ON, 0.3 / OFF),
+    with_statistics=table(
+        "Cycle,LRS,LRS SD,HRS,HRS SD,LRS_max,HRS_max", N, ON, ON / 9, OFF, OFF / 4, 2 * ON, 2 * OFF
+    ),
+    iterations=table("Iteration,Time,LRS,HRS", N, N / 2, ON, OFF),
+    staggered=table("Pulse,LRS,HRS", PULSES, in_turn(ON, [""] * ROWS), in_turn([""] * ROWS, OFF)),
+    merged_over_cycles=table("LRS,,HRS,\nCycle,R,Cycle,R", N, ON, N, OFF),
+    merged_over_reads=table("Cycle,LRS,,HRS,\n,V (V),I (A),V (V),I (A)", N, 0.1, 0.1 / ON, 0.1, 0.1 / OFF),
+    blocks=table("LRS\nCycle,Resistance", N, ON) + table("\n\nHRS\nCycle,Resistance", N, OFF),
+    sheets=lab.xlsx(Set=[["Cycle", "R"], *lab.cells(N, ON)], Reset=[["Cycle", "R"], *lab.cells(N, OFF)]),
+    level_of_the_write=table(
+        "Cycle,Voltage,Current,Resistance",
+        in_turn(N, N),
+        2 * in_turn(ONES, -ONES),
+        0.1 / in_turn(ON, OFF),
+        in_turn(ON, OFF),
+    ),
+    labelled_reads=table(
+        "Step,Resistance", ["SET", "READ", "RESET", "READ"] * ROWS, in_turn(PULSES, in_turn(ON, OFF))
+    ),
+    log_of_a_script=table(
+        "Voltage,Current",
+        np.tile([2, 0.1, -2, 0.1], ROWS),
+        in_turn(1e-4 * in_turn(ONES, -ONES), 0.1 / in_turn(ON, OFF)),
+    ),
 )
 def test_layouts_of_endurance(read, content):
     assert_is_the_endurance(assess(read(content)))
@@ -132,6 +162,48 @@ def test_a_cell_that_fails_early_has_an_endurance(read):
     assert (found.verdict, found.values["endurance"]) == ("memristive", (800, ""))
 
 
+@pytest.mark.parametrize("heading", ["N", "Iteration", "P/E cycles", "Total cycles", "cycle_idx"])
+def test_any_counter_gives_the_cycles_and_those_not_read_are_owned_up_to(read, heading):
+    found = assess(read(table(f"{heading},LRS,HRS", N**3, ON, OFF)))
+    assert found.values["endurance"] == (ROWS**3, ">")
+    assert f"Only {ROWS} of {ROWS**3} cycles were read" in found.reasons[1]
+
+
+@cases(
+    two_states=table("Bending radius (mm),LRS,HRS", N / 2, ON, OFF),
+    one_state=table("Temperature (K),Resistance", 100 + 5 * N, 1 / UP),
+)
+def test_rows_that_follow_another_quantity_are_no_cycles_or_pulses(read, caplog, content):
+    assert not assess(read(content)).metrics.keys() & {"endurance", "dynamic_range"}
+    assert "The rows follow" in caplog.text
+
+
+@pytest.mark.parametrize("heading", ["LRS (k?)", "R (kW)", "R/R0", "Conductance (?S)"])
+def test_a_unit_that_was_lost_is_asked_for(read, heading):
+    with pytest.raises(MemrigError, match="no unit of .* --(resistance|conductance)-unit"):
+        read(table(f"Cycle,{heading}", N, ON / 1e4))
+
+
+def test_a_change_of_conductance_gives_no_resistance(read):
+    assert not assess(read(table("Pulse,ΔG (uS)", PULSES, 1e6 * (G - G[0])))).metrics
+
+
+def test_threshold_hold_and_forming_voltages_are_no_states(read):
+    found = assess(read(table("Cycle,Vform,Vth (V),Vhold (V)", N, 3 * V_SET, V_SET, V_SET / 4)))
+    middle = np.median(V_SET)
+    assert found.metrics == pytest.approx(
+        {"forming_voltage": 3 * middle, "set_voltage": middle, "hold_voltage": middle / 4}
+    )
+
+
+def test_loops_of_resistance_against_write_voltage_show_both_states(read):
+    volts = np.tile(np.r_[np.linspace(0.2, 2, 10), np.linspace(1.8, -2, 20), np.linspace(-1.8, 0, 10)], 3)
+    ohms = np.tile(np.repeat([1e5, 2e3, 1e5], [6, 20, 14]), 3)
+    found = assess(read(table("Write voltage,Resistance", volts.round(1), ohms)))
+    assert found.verdict == "memristive"
+    assert_near(found, r_on=2e3, r_off=1e5)
+
+
 def test_a_missing_row_does_not_swap_the_states(read):
     found = assess(read(table("Resistance", np.delete(in_turn(OFF, ON), 31))))
     assert found.distribution("r_on").value.max() < 1e4 < found.distribution("r_off").value.min()
@@ -145,6 +217,11 @@ def test_an_off_current_in_the_noise_is_a_bound(read):
 @cases(
     side_by_side=table("Time (s),LRS,HRS", TIME, KEPT_ON, KEPT_OFF),
     hours=table("Time (hrs),LRS,HRS", TIME / 3600, KEPT_ON, KEPT_OFF),
+    weeks=table("Time (weeks),LRS,HRS", TIME / 604_800, KEPT_ON, KEPT_OFF),
+    bare_hours=table("time_h,LRS,HRS", TIME / 3600, KEPT_ON, KEPT_OFF),
+    duration=table("Duration (s),LRS,HRS", TIME, KEPT_ON, KEPT_OFF),
+    numbered=table("Cycle,Time,LRS,HRS", N, TIME, KEPT_ON, KEPT_OFF),
+    extrapolated=table("t,LRS,HRS,t,LRS fit,HRS fit", TIME, KEPT_ON, KEPT_OFF, 3e4 * TIME, 2e3, 1e5),
     own_times=table("Time (LRS),R (LRS),Time (HRS),R (HRS)", TIME, KEPT_ON, TIME, KEPT_OFF),
     labelled=table("t,State,R", np.r_[TIME, TIME], ["LRS"] * ROWS + ["HRS"] * ROWS, np.r_[KEPT_ON, KEPT_OFF]),
     shuffled=table("t,R_on,R_off", *RNG.permutation(np.c_[TIME, KEPT_ON, KEPT_OFF]).T),
@@ -153,6 +230,18 @@ def test_retention_of_both_states_is_that_of_the_less_stable(read, content):
     found = assess(read(content))
     assert_near(found, 0.01, r_on=np.median(KEPT_ON), retention_time=2**10, drift_exponent=-0.1)
     assert [trace.label for trace in found.responses[0].traces] == ["ON", "OFF"]
+
+
+def test_states_that_are_watched_in_turn_each_count_from_their_own_write(read):
+    labels, time = ["LRS"] * ROWS + ["HRS"] * ROWS, np.r_[N, ROWS + N / 2]
+    found = assess(read(table("t,State,R", time, labels, np.repeat([2e3, 1e5], ROWS))))
+    assert found.values["retention_time"] == (ROWS / 2, ">")
+
+
+def test_states_that_nothing_names_are_never_averaged(read):
+    found = assess(read(table("Time,R,R", TIME, KEPT_ON, KEPT_OFF)))
+    levels = {pool.conditions["state"]: pool.values["resistance"].value for pool in found.pools}
+    assert levels == pytest.approx({"level 1": KEPT_ON[-1], "level 2": KEPT_OFF[-1]})
 
 
 def test_a_sheet_for_each_state(read):
@@ -184,6 +273,13 @@ def test_a_switch_under_constant_bias_has_a_delay_and_no_retention(read, width):
     restarting=table("Phase,Pulse,Conductance", ["SET"] * ROWS + ["RESET"] * ROWS, np.r_[N, N], G),
     levels=table("Vpulse,Vread,I", np.r_[1 + N / 40, -1 - N / 40], 0.1, 0.1 * G),
     timed=table("Time,Pulse,Read voltage,Current", PULSES / 10, PULSES, 0.1, 0.1 * G),
+    per_ohm=table("Spike number,Conductance (1/Ohm)", PULSES, G),
+    current_of_the_write=table(
+        "Pulse,Vwrite,Iwrite,Vread,Iread", PULSES, np.r_[ONES, -ONES], 9 * G, 0.1, 0.1 * G
+    ),
+    log_of_a_script=table(
+        "V,I", in_turn(np.r_[ONES, -ONES], [0.1] * 2 * ROWS), in_turn(np.r_[UP, -DOWN], 0.1 * G)
+    ),
     line_each="".join(
         f"{name},{','.join(map(str, each))}\n" for name, each in [("Gup", UP), ("Gdown", DOWN)] * 9
     ),
@@ -200,6 +296,42 @@ def test_each_cell_is_a_device_even_under_a_merged_name(read):
     runs = read(table("Device,Cycle,LRS,HRS", names, np.r_[N[:20], N[:20]], ON, OFF))
     assert [run.info.cell for run in runs] == ["A1", "B2"]
     assert assess(runs).distribution("r_on").value == pytest.approx([np.median(ON[:20]), np.median(ON[20:])])
+
+
+@cases(
+    headings=table("Cycle,D1_LRS,D1_HRS,D2_LRS,D2_HRS", N, ON, OFF, 2 * ON, OFF),
+    sheets=lab.xlsx(
+        **{f"Cell {n}": [["LRS", "HRS"], *lab.cells(k * ON, OFF)] for n, k in [("A", 1), ("B", 2)]}
+    ),
+    wafers=table(
+        "Wafer,Device,LRS,HRS", np.repeat(["W1", "W2"], ROWS), 1, np.r_[ON, 2 * ON], np.r_[OFF, OFF]
+    ),
+)
+def test_cells_are_told_apart_wherever_they_are_named(read, content):
+    assert [each.metrics["r_on"] for each in assess(read(content)).devices] == pytest.approx(
+        np.median(ON) * np.array([1, 2])
+    )
+
+
+@pytest.mark.parametrize(
+    ("heading", "key", "values"),
+    [
+        ("T (°C)", "temperature", [323.15, 373.15]),
+        ("Icc (uA)", "compliance", [5e-5, 1e-4]),
+        ("Dose", "Dose", [50, 100]),
+    ],
+)
+def test_a_column_of_conditions_keeps_its_rows_apart(read, tmp_path, heading, key, values):
+    columns = np.repeat([50, 100], ROWS), np.r_[N, N], np.r_[ON, ON / 2], np.r_[OFF, OFF]
+    runs = read(table(f"{heading},Cycle,LRS,HRS", *columns))
+    saved = [read_runs(write_run(run, tmp_path / f"{n}.csv"))[0] for n, run in enumerate(runs)]
+    medians = assess(saved).to_frame().groupby(key)["r_on"].median()
+    assert medians.index.tolist() == pytest.approx(values)
+    assert medians.tolist() == pytest.approx([np.median(ON), np.median(ON) / 2])
+
+
+def test_a_thermometers_readings_split_nothing(read):
+    assert len(read(table("Time,Temperature (K),R", TIME, 300 + N // 4, KEPT_ON))) == 1
 
 
 def test_conditions_in_a_header_reach_the_run(read):

@@ -63,3 +63,20 @@ def test_a_real_decay_over_three_decades_keeps_its_time_constant(shared):
     peak = run.resistance.argmin()
     fallen = peak + np.argmax(run.resistance[peak:] > np.e * run.resistance[peak])
     assert assess(run).metrics["tau"] == pytest.approx(run.time[fallen] - run.time[peak], rel=0.25)
+
+
+def test_the_onset_of_a_pulse_is_no_retention_time(shared):
+    run = read_run(shared / "real/vo2-rutgers/relaxation_timescales.xlsx", trace="slow 70 mA")
+    assert "retention_time" not in assess(run).metrics
+
+
+def test_noise_does_not_move_the_turns_of_nearly_linear_ramps():
+    rise = np.expm1(-np.arange(1, 51) / 50) / np.expm1(-1)
+    conductance = np.tile(np.r_[1 + 3 * rise, 4 - 3 * rise], 8)
+    conductance *= np.random.default_rng(0).normal(1, 0.04, len(conductance))
+    info = RunInfo(metrics="potentiation", assumed_interval=1.0)
+    found = assess(
+        Run.of(np.arange(800.0), info, resistance=1e5 / conductance, role=np.array("STATE", object))
+    )
+    assert found.metrics["dynamic_range"] == pytest.approx(4, rel=0.05)
+    assert found.metrics["potentiation_nonlinearity"] == pytest.approx(1, rel=0.15)

@@ -140,3 +140,17 @@ def test_a_condition_is_read_with_its_unit(key, text, value):
 @given(strategies.sampled_from(["area", "temperature", "rate", "x"]), strategies.text("019.e-+ µmVKC°²/sΩ%"))
 def test_any_text_is_a_condition_that_can_be_shown(key, text):
     assert str(value_of(key, text)) or not text.strip()
+
+
+def test_a_first_cycle_that_begins_on_gives_no_off_state():
+    current = np.where(np.arange(len(THREE)) < 80, THREE / 1e4, switch(THREE))
+    found = assess(run_of(THREE, current))
+    assert found.distribution("r_off").value == pytest.approx([1e6, 1e6])
+    assert found.distribution("r_on").value == pytest.approx([1e4] * 3)
+
+
+def test_an_energy_counts_the_time_after_each_reading():
+    whole = run_of(ONE, switch(ONE))
+    # Each level begins halfway between two readings.
+    late = replace(whole, level_start=whole.time - whole.time[1] / 2)
+    assert assess(late).metrics["set_energy"] == pytest.approx(assess(whole).metrics["set_energy"])

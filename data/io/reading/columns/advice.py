@@ -27,8 +27,10 @@ _LARGEST_VOLTAGE = 30_000
 """Even in millivolts."""
 _SMALLEST_RESISTANCE = 1.0
 """Smaller readings are conductances or currents."""
-_NORMALISED, _MOST_MICROSIEMENS = 0.5, 1000.0
-"""Readings that peak between the first and 1 were scaled. Up to the second they are likelier µS than Ω."""
+_NORMALISED = 0.5, 1.06
+"""Readings that peak in this range were scaled, to their first or their largest."""
+_MOST_MICROSIEMENS = 1000.0
+"""Up to this, readings are likelier µS than Ω."""
 _NEAR_ZERO = 0.15
 """Of its peak. A voltage that steps unevenly is believed only if it comes this low."""
 _MOST_LEVELS = 8
@@ -167,7 +169,7 @@ def _state_guesses(table: Table, rest: list[Column], labels: Roles) -> Iterator[
     """Readings against a count or a time: two states side by side, or series of one kind."""
     counters = [column for column in table.columns if column.counts_rows]
     axes = [c for c in rest if c.kind == Kind.STAMP or (len(rest) > 1 and _is_axis(c))][:1] or counters[:1]
-    readings = [column for column in rest if column not in axes and column.kind != Kind.STAMP]
+    readings = [column for column in rest if column not in axes and _may_be_reading(column)]
     if not readings:
         return
     # A clock starts at 0, and a count at 1 unless it goes in ones.
@@ -183,7 +185,8 @@ def _state_guesses(table: Table, rest: list[Column], labels: Roles) -> Iterator[
         stated = readings[0].meaning.quantity if readings[0].meaning.evidence >= Evidence.UNIT else ""
         role = stated if stated in READINGS else "resistance" if size > _MOST_MICROSIEMENS else "conductance"
         # Normalised values are no siemens. As currents they give ratios only.
-        role = "current" if _NORMALISED < size <= _SMALLEST_RESISTANCE and not stated else role
+        if _is_scaled(readings[0]) and not stated:
+            role = "resistance" if "resist" in readings[0].heading.lower() else "current"
         counted = "pulse" if readings[0].wanders or "cycle" in labels.values() else "cycle"
         counted = next(
             (counted_by(each.heading) for each in axes if counted_by(each.heading) in AXES), counted
@@ -191,6 +194,16 @@ def _state_guesses(table: Table, rest: list[Column], labels: Roles) -> Iterator[
         is_signed = np.mean(readings[0].present > 0) <= _POSITIVE
         axis = dict.fromkeys(axes, counted if is_count and axes[0].counts_rows else "time")
         yield labels | axis | dict.fromkeys(readings, "current" if is_signed else role)
+
+
+def _may_be_reading(column: Column) -> bool:
+    """A heading such as `Vth` or `Time` rules that out."""
+    quantity = column.meaning.quantity if column.meaning.evidence >= Evidence.UNIT else ""
+    return column.kind != Kind.STAMP and quantity != "voltage" and not (quantity == "time" and _rises(column))
+
+
+def _is_scaled(column: Column) -> bool:
+    return _NORMALISED[0] < peak(column.numbers) <= _NORMALISED[1]
 
 
 def _is_axis(column: Column) -> bool:
@@ -222,14 +235,20 @@ def advice(table: Table) -> str:
     if not example:
         known = ", ".join(ROLES)
         return f"Give each column's role in order with {option('columns')}, from {known}, or - to skip one."
-    unstated = [role for column, role in roles.items() if role in READINGS and not column.meaning.unit]
-    units = "".join(
-        f" Add {option(role + '_unit')} if the {role} is in {usual_unit(role)} or the like."
-        for role in unstated[:1]
-    )
+    unstated = [
+        (role, column) for column, role in roles.items() if role in READINGS and not column.meaning.unit
+    ]
+    units = "".join(_unit_advice(*each) for each in unstated[:1])
     is_guess = unstated and "voltage" not in roles.values()
     others = f" The readings may be any of {listed(READINGS)}; name the one that they are." * bool(is_guess)
     return f"Give each column's role in order, with - to skip one, as in {_ended(example)}{others}{units}"
+
+
+def _unit_advice(role: str, column: Column) -> str:
+    name, unit = f"{role}_unit", usual_unit(role)
+    if role != "resistance" and peak(column.numbers) > _NORMALISED[1]:
+        return f" The {role} is too large for SI units, so add its own, as in {option(name, unit)}."
+    return f" Add {option(name)} if the {role} is in {unit} or the like."
 
 
 def _ended(example: str) -> str:

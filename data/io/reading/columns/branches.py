@@ -1,6 +1,6 @@
-"""Joining traces that are pieces of one measurement: a loop's branches, or a ramp up and its ramp down."""
+"""Joining traces that are pieces of one measurement: a loop's branches, two ramps, or two states."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,9 +8,10 @@ import numpy as np
 
 from ....util.types import Bools, Floats, Ints
 from ..core.cells import Kind
+from ..core.names import state_in
 from ..core.table import Column, Table
 from ..core.units import READINGS
-from .states import Trace
+from .states import AXES, STATE_ROLES, Trace, sheet_state, state_of
 from .traces import way_of
 
 _FEWEST_ROWS = 4
@@ -30,6 +31,8 @@ class Part(NamedTuple):
     rows: Ints | None = None
     """None for all."""
     cell: str = ""
+    labels: Mapping[str, str] = {}
+    """The sample and the conditions that its rows state."""
 
 
 def _reading(trace: Trace) -> Column | None:
@@ -97,9 +100,43 @@ def _are_out_and_back(parts: Sequence[Part]) -> bool:
     return ways == [1, -1] and "time" not in parts[0].trace and _are_alike(parts)
 
 
+def _state_of(part: Part) -> tuple[str, Column] | None:
+    """The state and its readings, if a sheet or block holds one at a constant bias."""
+    trace = part.trace
+    roles = [role for role in ("resistance", "conductance", "current", *STATE_ROLES) if role in trace]
+    is_read = "voltage" not in trace or trace["voltage"].is_one_bias
+    if not roles or not is_read or part.rows is not None or trace.keys() - {*roles, *AXES, "voltage"}:
+        return None
+    # Against time or pulses, a sheet called SET holds the write itself.
+    by_write = "cycle" in trace and trace["cycle"].rows_per_value == 1
+    state = state_of(trace[roles[0]]) or sheet_state(part.table)
+    return state or state_in(part.table.name, or_write=True) * by_write, trace[roles[0]]
+
+
+def _both_states(parts: Sequence[Part]) -> Part | None:
+    found = {each[0]: (part, each[1]) for part in parts if (each := _state_of(part))}
+    if found.keys() != set(STATE_ROLES.values()) or parts[0].cell != parts[1].cell:
+        return None
+    (on, low), (off, high) = (found[state] for state in STATE_ROLES.values())
+    shared = [role for role in (*AXES, "voltage") if role in on.trace]
+    if shared != [role for role in (*AXES, "voltage") if role in off.trace]:
+        return None
+    trace = {role: on.trace[role] for role in shared} | {f"off_{role}": off.trace[role] for role in shared}
+    notes = [
+        *on.table.notes,
+        *off.table.notes,
+        f"Joined {on.name!r} and {off.name!r}, as two states of one cell.",
+    ]
+    warnings = [*on.table.warnings, *off.table.warnings]
+    table = replace(on.table, notes=list(dict.fromkeys(notes)), warnings=list(dict.fromkeys(warnings)))
+    return Part("", table, trace | {"r_on": low, "r_off": high}, cell=on.cell)
+
+
 def join_branches(parts: list[Part]) -> list[Part]:
     if len(parts) == 1:
         return parts
+    if len(parts) == 2 and (both := _both_states(parts)):
+        return [both]
     if len(parts) == 2 and _are_out_and_back(parts) and all(_ramp(part) is None for part in parts):
         is_swept = "voltage" in parts[0].trace and not parts[0].trace["voltage"].is_one_bias
         return parts if is_swept else [_joined(parts, "the ramps up and down of one train")._replace(name="")]

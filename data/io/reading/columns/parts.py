@@ -1,16 +1,12 @@
 """The parts of a file that each become a run: its tables, their traces, and the cells in a long table."""
 
-import functools
 import logging
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-import pandas
-
 from ....util.errors import MemrigError
 from ....util.options import option
-from ....util.types import Ints
 from ..core.cells import Kind
 from ..core.names import Evidence, counted_by, words_of
 from ..core.options import REPEAT
@@ -19,16 +15,16 @@ from ..core.table import Column, Table
 from .advice import advice, ask_for_columns, continued, unsound_voltage
 from .branches import Part, join_branches
 from .given_roles import UnclearColumns
-from .states import STATE_ROLES, SWITCHING_ROLES, Trace
+from .row_groups import address_columns, condition_columns, row_groups
+from .states import STATE_ROLES, Trace
 from .traces import MEASURED, find_traces
 from .vendors import apply_vendor_layouts, oldest_first
 
 logger = logging.getLogger(__name__)
 
-MOST_CELLS = 100_000
-_FEWEST_ROWS_PER_CELL = 5
-"""With fewer, a column called `Sample` or `Cell` more likely numbers the readings of a sweep."""
-_ADDRESSES = (("row", "column"), ("row", "col"), ("wl", "bl"), ("wordline", "bitline"))
+_CELL_OF_STATES = re.compile(
+    r"(?<![a-z\d])(?:d(\d+)|(?:device|cell|dut)[ _#-]+([a-z]\d*))(?![a-z\d])", re.IGNORECASE
+)
 
 
 def named_error(name: str, error: MemrigError) -> MemrigError:
@@ -79,19 +75,21 @@ def _table_parts(table: Table, traces: list[Trace], roles: tuple[str, ...] | Non
     names = [_trace_name(trace) for trace in traces] if len(traces) > 1 else [""]
     if len(set(names)) < len(names):
         names = [f"trace {number}" for number in range(1, len(traces) + 1)]
-    address = [traces[0]["cell"]] if "cell" in traces[0] else _address(table, traces[0])
-    _report_left_out(table, traces, address, roles)
-    cells = list(_cells(table, address))
+    address = [traces[0]["cell"]] if "cell" in traces[0] else address_columns(table, traces[0])
+    conditions = [] if roles else condition_columns(table, traces, address)
+    _report_left_out(table, traces, [*address, *conditions], roles)
+    if conditions:
+        table.notes.append(
+            f"Kept the rows apart by {named(conditions)}."
+            + f" If one names cells, give it the role cell in {option('columns')}." * (not address)
+        )
+    groups = list(row_groups(table, address, conditions))
     for name, trace in zip(names, traces, strict=True):
         own = {role: column for role, column in trace.items() if role != "cell"}
-        for cell, rows in cells:
-            title = (
-                f"{address[0].heading or 'cell'} {cell}"
-                if len(cells) > 1 and len(address) == 1
-                else cell * (len(cells) > 1)
-            )
-            full_name = " ".join(filter(None, (table.name, name, title)))
-            yield Part(full_name, table, own, rows, cell or _cell_in(name))
+        cell = _cell_of_states(f"{table.name} {name}") if trace.keys() & STATE_ROLES else _cell_in(name)
+        for group in groups:
+            full_name = " ".join(filter(None, (table.name, name, group.title)))
+            yield Part(full_name, table, own, group.rows, group.cell or cell, group.labels)
 
 
 def _trace_name(trace: Trace) -> str:
@@ -108,53 +106,17 @@ def _cell_in(name: str) -> str:
     return words[places[0] + 1] if places else ""
 
 
-def _address(table: Table, trace: Trace) -> list[Column]:
-    """The columns that name each row's cell, by their headings."""
-    columns = [c for c in table.columns if c.kind != Kind.EMPTY and c not in trace.values()]
-    columns = [column for column in columns if _reaches_all_rows(column)]
-    is_summary = trace.keys() & {*STATE_ROLES, *SWITCHING_ROLES} or "current" not in trace
-    candidates = [[c] for kind in ("cell", "sample") for c in columns if counted_by(c.heading) == kind]
-    candidates += [
-        pair for names in _ADDRESSES if len(pair := [c for c in columns if c.heading.lower() in names]) == 2
-    ]
-    for address in candidates:
-        is_sample = counted_by(address[0].heading) == "sample"
-        count = len(set(zip(*(column.texts for column in address), strict=True)))
-        is_enough = count <= len(table) / _FEWEST_ROWS_PER_CELL
-        if (count > 1 or not is_sample) and (
-            is_enough or (is_summary and not (is_sample and address[0].counts_rows))
-        ):
-            return address
-    return []
-
-
-def _reaches_all_rows(column: Column) -> bool:
-    """Whether a column has a name in most rows or over each stretch of them, unlike notes beside a table."""
-    rows = np.flatnonzero(column.filled)
-    return bool(column.filled[0] and (2 * len(rows) > len(column.cells) or (np.diff(rows) > 1).all()))
-
-
-def _cells(table: Table, address: list[Column]) -> Iterator[tuple[str, Ints | None]]:
-    """Each cell's name and rows. A blank is the cell above, as under a merged cell in a sheet."""
-    if not address:
-        yield "", None
-        return
-    parts = (
-        pandas.Series([text.removesuffix(".0") or None for text in column.texts]).ffill()
-        for column in address
-    )
-    codes, names = pandas.factorize(functools.reduce(lambda a, b: a + "," + b, (p.fillna("") for p in parts)))
-    if len(names) > MOST_CELLS:
-        raise MemrigError(f"Its {address[0]} names more than {MOST_CELLS:,} cells. Split the file.")
-    rows = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    yield from zip(names, rows if len(names) > 1 else [None], strict=True)
+def _cell_of_states(name: str) -> str:
+    """A pair of states called `D1` or `Device A` is one too. Among sweeps, `D1` may be a terminal."""
+    match = _CELL_OF_STATES.search(name)
+    return _cell_in(name) or (match[1] or match[2] if match else "")
 
 
 def _report_left_out(
-    table: Table, traces: list[Trace], address: list[Column], roles: tuple[str, ...] | None
+    table: Table, traces: list[Trace], keys: list[Column], roles: tuple[str, ...] | None
 ) -> None:
     """Name every column of numbers that has no role. It is a warning if it may be the one that matters."""
-    used = {column for trace in traces for column in trace.values()} | set(address)
+    used = {column for trace in traces for column in trace.values()} | set(keys)
     left = [column for column in table.columns if column.has_values and column not in used]
     trace = traces[0]
     for column in table.text_columns:
@@ -163,6 +125,11 @@ def _report_left_out(
             table.warnings.append(
                 f"{column} is left out, since {max(column.texts)[:40]!r} is no {quantity} that can be read."
             )
+    if "against" in trace:
+        table.warnings.append(
+            f"The rows follow {trace['against']}, so they are not taken as cycles or pulses. If that "
+            f"counts them or is the time, give it that role in {option('columns')}."
+        )
     if roles:
         table.warnings.append(unsound_voltage(trace))
     taken = {column.meaning.quantity for column in used} - {""}

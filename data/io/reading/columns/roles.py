@@ -13,7 +13,7 @@ from ..core.names import Evidence, counted_by
 from ..core.table import Column, Table, peak
 from ..core.units import READINGS, SYMBOLS
 from .given_roles import Found
-from .states import mark_reads_after_writes, two_state_roles
+from .states import mark_reads_after_writes, two_state_roles, unnamed_axis
 
 _OWN_HEADINGS = {heading.lower(): name for name, heading in COLUMNS.items()}
 _FLAG = re.compile(r"(in[ _]?)?compliance([ _]?(flag|hit|status))?|source limit|tripped")
@@ -243,9 +243,13 @@ def inferred_roles(columns: list[Column]) -> Found:
         elif column.has_values and column.meaning.quantity and _is_plausible(column):
             found[column.meaning.quantity].append(column)
     found["time"] = found["time"] or [column for column in columns if column.kind == Kind.STAMP][-1:]
-    if states := two_state_roles(found):
+    if states := two_state_roles(found, columns):
         return states
     if any(found[quantity] for quantity in READINGS):
         mark_reads_after_writes(found, columns)
+    if (found["resistance"] or found["conductance"]) and not any(
+        map(found.get, ("time", "voltage", "current"))
+    ):
+        found |= unnamed_axis(found, columns)
     _narrow(found)
     return {role: candidates for role, candidates in found.items() if candidates}

@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas
+from numpy.typing import NDArray
 
-from ....states import OFF, ON
+from ....states import OFF, ON, WRITE
 from ....util.options import option
-from ..core.cells import plain_text
-from ..core.names import state_in, words_of
-from ..core.table import Column
+from ..core.cells import Kind, plain_text
+from ..core.names import may_count_cycles, meaning_of, state_in, words_of
+from ..core.table import Column, Table
 from ..core.units import READINGS
 from .given_roles import Found, UnclearColumns
 
@@ -16,13 +18,23 @@ Trace = dict[str, Column]
 """The columns of one run, by their roles."""
 
 STATE_ROLES = {"r_on": ON, "r_off": OFF}
-SWITCHING_ROLES = {"set_at": "SET", "reset_at": "RESET"}
+SWITCHING_ROLES = {"set_at": "SET", "reset_at": "RESET", "hold_at": "HOLD", "formed_at": "FORMING"}
 """A cycle's switching voltages. Elsewhere `set_voltage` is the level that the source was set to."""
 AXES = ("time", "cycle", "pulse")
 
-_SWITCHING_WORDS = {"set": "set_at", "on": "set_at", "reset": "reset_at", "off": "reset_at"}
+_SWITCHING_WORDS = {
+    **dict.fromkeys(["set", "on", "th", "threshold"], "set_at"),
+    **dict.fromkeys(["reset", "off"], "reset_at"),
+    **dict.fromkeys(["hold", "holding"], "hold_at"),
+    **dict.fromkeys(["form", "forming"], "formed_at"),
+}
 _WRITE_WORDS = {"pulse", "pulses", "p", "write", "w", "prog", "program", "programming", "amplitude", "amp"}
 _LIMIT_WORDS = {"min", "max", "low", "high"}
+_DERIVED_WORDS = {"min", "max", "sd", "sem", "sigma", "fit", "fitted", "extrapolated", "extrapolation"}
+"""Beside a state's own column, one with such a word holds a statistic or a line of it."""
+_HIGHEST_READ = 0.5
+"""Volts. A larger constant `V_on` or `V_off` is the level of the pulses."""
+_MOSTLY_RISING = 0.8
 _MOST_WRITE_LEVELS = 4
 """A voltage beside a resistance that has no more levels, of both signs, is that of the writes."""
 _NEAR_ZERO = 0.2
@@ -36,6 +48,11 @@ _SHORTEST_TRAIN = 5
 
 def state_of(column: Column) -> str:
     return column.meaning.state or state_in(column.label)
+
+
+def sheet_state(table: Table) -> str:
+    """ON or OFF, for a sheet or block called `HRS` or `ON state`."""
+    return meaning_of(table.name).state if state_in(table.name) else ""
 
 
 def _words(column: Column) -> set[str]:
@@ -60,6 +77,10 @@ def _sort_voltages(voltages: list[Column], found: Found) -> None:
     reads = steady if are_alike else [column for column in steady if not _switching_role(column)]
     named = [column for column in reads if "read" in column.meaning.stem]
     found["voltage"] = (named or (reads if are_alike or len(reads) == 1 else []))[:1]
+    if len(steady) == 2 and not are_alike and np.abs(levels).max() <= _HIGHEST_READ:
+        by_state = {state_in(f"{column.heading} {column.label}"): [column] for column in steady}
+        if by_state.keys() == {ON, OFF}:
+            found["voltage"], found["off_voltage"] = by_state[ON], by_state[OFF]
     for column in voltages:
         is_setting = column in reads or (column.is_constant and len(column.present) > 2)
         if _switching_role(column) and not is_setting:
@@ -77,7 +98,7 @@ def _mark_ramps(found: Found) -> None:
             column.meaning = replace(column.meaning, state="", stem=(way,))
 
 
-def two_state_roles(found: Found) -> Found | None:
+def two_state_roles(found: Found, every: list[Column]) -> Found | None:
     """The roles, if the table has columns for named states or for switching voltages, and no waveform."""
     _mark_ramps(found)
     voltages = [column for column in found["voltage"] if len(column.present)]
@@ -94,13 +115,47 @@ def two_state_roles(found: Found) -> Found | None:
         stated = [
             c for c in found[quantity] if not (has_plain and (_words(c) & _LIMIT_WORDS or c.is_constant))
         ]
-        columns = {role: [c for c in stated if state_of(c) == state] for role, state in STATE_ROLES.items()}
+        columns = {role: _of_state(stated, state) for role, state in STATE_ROLES.items()}
         is_one_of_two = any(not _words(c) & (_LIMIT_WORDS | {"set"}) for c in sum(columns.values(), []))
         if all(columns.values()) or (is_one_of_two and not plain):
+            roles |= unnamed_axis(found, every)
             return {role: each for role, each in (roles | _first_of_alike(columns, roles)).items() if each}
-    if not readings and roles.keys() >= SWITCHING_ROLES.keys():
+    if not readings and len(roles.keys() & SWITCHING_ROLES) > 1:
         return {role: each for role, each in roles.items() if each}
     return None
+
+
+def _of_state(readings: list[Column], state: str) -> list[Column]:
+    columns = [column for column in readings if state_of(column) == state]
+    measured = [c for c in columns if _DERIVED_WORDS.isdisjoint(words_of(f"{c.heading} {c.label}"))]
+    return measured or columns
+
+
+def unnamed_axis(found: Found, columns: list[Column]) -> Found:
+    """What the rows of a table of states follow, where no heading says `Cycle` or `Time`.
+
+    Against anything but a count or a time, such as a bending radius, the rows are no cycles.
+    """
+    if found["cycle"] or found["pulse"]:
+        return {}
+    leftmost = next((column for column in columns if column.has_values and not column.counts_rows), None)
+    taken = {column for each in found.values() for column in each}
+    for column in (each for each in columns if each not in taken and each.kind == Kind.NUMBER):
+        steps, unit = np.diff(column.present), column.meaning.unit
+        if len(steps) < _SHORTEST_TRAIN - 1 or np.mean(steps > 0) <= _MOSTLY_RISING:
+            continue
+        if found["time"]:
+            # A script that reads both states in each of its iterations has switched the cell in between.
+            if column.is_whole and column.heading.lower().startswith("iter"):
+                return {"cycle": [column]}
+        elif unit and unit.quantity == "time":
+            return {"time": [column]}
+        elif column.is_whole and may_count_cycles(column.heading):
+            if not column.counts_rows:
+                return {"cycle": [column]}
+        elif (steps > 0).all() and column is leftmost:
+            return {"against": [column]}
+    return {}
 
 
 def _is_sweep(voltage: Column) -> bool:
@@ -161,6 +216,7 @@ def mark_reads_after_writes(found: Found, columns: list[Column]) -> None:
     is_counted = found["pulse"] or labels or any(0 < column.rows_per_value <= 2 for column in found["cycle"])
     if len(moving) == 1 and _precedes_reads(moving[0], found):
         found["write_voltage"] = moving
+        found["current"] = [c for c in found["current"] if not _is_write(c)] or found["current"]
     elif any(not column.is_one_bias for column in moving) or not is_counted:
         found["pulse"] = found["pulse"] * (not moving)
         return
@@ -175,25 +231,38 @@ def _precedes_reads(voltage: Column, found: Found) -> bool:
         return False
     both_signs = levels.min() < 0 < levels.max()
     if not found["current"]:
-        is_stepped = both_signs and len(np.unique(levels)) <= _MOST_WRITE_LEVELS
+        has_reads = np.abs(levels).min() < _NEAR_ZERO * np.abs(levels).max()
+        is_stepped = both_signs and len(np.unique(levels)) <= _MOST_WRITE_LEVELS and not has_reads
         return bool(_is_write(voltage) or is_stepped or found["pulse"])
     current = found["current"][0]
     has_read_level = any("read" in c.meaning.stem for c in (*found["voltage"], current))
     keeps_its_sign = both_signs and not np.ptp(np.sign(current.present))
-    return bool((_is_write(voltage) and has_read_level) or (found["pulse"] and keeps_its_sign))
+    has_no_reads = voltage.is_one_bias or (found["pulse"] and voltage.usual_size > _HIGHEST_READ)
+    return bool((_is_write(voltage) and has_read_level) or (keeps_its_sign and has_no_reads))
 
 
-def state_labels(column: Column) -> dict[str, str]:
-    return {text: state_in(plain_text(text), or_write=True) for text in set(column.texts)}
+def row_states(column: Column) -> NDArray[np.object_]:
+    """The state that a column of labels gives each row.
+
+    Where rows are labelled `READ`, they take the state of the write before, whose own row is `WRITE`.
+    """
+    labels = pandas.Series(column.texts, dtype=object)
+    states = labels.map({text: state_in(plain_text(text), or_write=True) for text in set(column.texts)})
+    reads = labels.isin({text for text in set(column.texts) if "read" in words_of(text)})
+    if reads.any():
+        states = states.mask(states == "").ffill().where(reads, WRITE).fillna("")
+    return states.to_numpy(dtype=object)
 
 
 def _labels_states(column: Column, found: Found) -> bool:
     if column.has_values or column.cells.dtype != object or len(set(column.texts)) > _MOST_LABELS:
         return False
-    labels = state_labels(column)
-    states = np.array([labels[text] for text in column.texts])
-    if not {ON, OFF} <= set(labels.values()) or np.mean(states != "") < _LABELLED:
+    states = row_states(column)
+    states = states[states != WRITE]
+    if not {ON, OFF} <= set(states) or np.mean(states != "") < _LABELLED:
         return False
     # SET and RESET in long stretches are trains of pulses, whose readings lie between the states.
     in_trains = np.count_nonzero(states[1:] != states[:-1]) * _SHORTEST_TRAIN < len(states)
-    return not (in_trains and not any(map(state_in, labels)) and (found["pulse"] or not found["time"]))
+    return not (
+        in_trains and not any(map(state_in, set(column.texts))) and (found["pulse"] or not found["time"])
+    )

@@ -24,6 +24,7 @@ _CHANNEL_HEADING = re.compile(r"(.+) ((?:Time|Voltage|Current|Resistance) \(\w+\
 _READ_VOLTAGE = re.compile(r"read(ing|out)? (voltage|bias|v)|v ?read")
 _TEMPERATURE = re.compile(r"((sample|stage|chuck|device|set|measurement|bake) )?(temp|temperature?|t)")
 _AREA = re.compile(r"((device|cell|electrode|junction|pad|active|contact) )?(area|fl che)")
+_THICKNESS = re.compile(r"(\w+ )?thickness")
 _STEADY_KELVIN = 2.0
 """A column of temperatures that spans more is no single condition."""
 _WIDEST_SETTING = 60
@@ -155,22 +156,29 @@ def _unit_columns(table: Table) -> None:
 
 
 def _unit_settings(table: Table) -> None:
-    """A setting such as `Current unit: mA`."""
-    for name, _, values in _settings(table):
-        unit = parse_unit(plain_text(values[0])) if values else None
+    """A setting such as `Current unit: mA`, or a title such as `Resistance (kΩ)`."""
+    for name, in_name, values in _settings(table):
+        unit = parse_unit(plain_text(values[0] if values else in_name))
         if unit and re.fullmatch(rf"{unit.quantity}( units?)?|units? (of )?{unit.quantity}", name):
             for column in table.columns:
                 if column.meaning.quantity == unit.quantity and not column.meaning.unit:
                     column.meaning = replace(column.meaning, unit=unit)
 
 
+def condition_named(name: str) -> str:
+    """The key of the condition that a heading without its unit names, if memrig knows it."""
+    words = " ".join(re.findall(r"[a-z]+", name.lower()))
+    known = {"temperature": _TEMPERATURE, "area": _AREA, "compliance": _LIMIT, "thickness": _THICKNESS}
+    return next((key for key, pattern in known.items() if pattern.fullmatch(words)), "")
+
+
 def _setting_columns(table: Table) -> None:
     """A column that repeats the compliance, the temperature or the area in every row is a setting."""
     for column in table.columns:
-        name = " ".join(re.findall(r"[a-z]+", re.split(r"[(\[]", column.heading.lower())[0]))
-        if column.kind == Kind.NUMBER and (_TEMPERATURE.fullmatch(name) or _AREA.fullmatch(name)):
+        key = condition_named(re.split(r"[(\[]", column.heading)[0])
+        if column.kind == Kind.NUMBER and key in ("temperature", "area"):
             values = column.present
-            if len(values) and np.ptp(values) <= _STEADY_KELVIN * (not _AREA.fullmatch(name)):
+            if len(values) and np.ptp(values) <= _STEADY_KELVIN * (key == "temperature"):
                 table.settings.append([column.heading, f"{np.median(values):.6g}", column.unit])
         is_limit = re.search("comp|limit", column.heading.lower()) and column.kind == Kind.NUMBER
         if is_limit and column.is_constant and not column.holds_flags:

@@ -68,6 +68,7 @@ _OTHER_WORD = re.compile(
     r"range|limit|compliance|delay|width|duration|integration|offset|rate|slope|ratio|power|charge"
     r"|std|stdd?ev|err|error|uncertainty|noise|variation|log|ln|lg|sqrt|norm|normali[sz]ed|status|units?"
     r"|digits|fractional|index|idx|item|iter|iteration|temp|temperature?|capacitance|window|differential"
+    r"|change"
 )
 # These only happen to start with V, U, I or t.
 _COMMON_WORD = re.compile(
@@ -85,16 +86,19 @@ _GLUED_UNIT = re.compile(
 )
 # Taking one of these for SI would be wrong by a factor: a power of ten, or a prefix that is not known.
 _FACTOR = re.compile(r"(?<!\d)[x×*/] ?1(?:0 ?\^|e|000)[-+]?\d*|\(e[-+]?\d+\)", re.IGNORECASE)
-_ODD_PREFIX = re.compile(r"[(\[] *([^\s\dA-Z()\[\]]{1,2}[AV]|[㎀-㎃㎰-㎷]) *[)\]]")
+_ODD_PREFIX = re.compile(r"[(\[] *([^\s\dA-Z()\[\]]{1,2}[AVS]|[㎀-㎃㎰-㎷]) *[)\]]")
+# A prefix whose Ω was lost in saving, or stood in the Symbol font, where it is a W.
+_LOST_OHM = re.compile(r"[(\[] *([kKMG][?WO\ufffd]{0,2}) *[)\]]")
+_CHANGE = re.compile(r"([Δ∆] ?|[Dd]elta[ _]?)[GRI](?![^\W_])")
 _DENSITY = re.compile(r"(abs ?)?\W*(j\d*|current[ _]?density)\b.*", re.IGNORECASE)
 _ODD_UNIT = re.compile(
-    r"\w?[av] ?(/|.?c?m\W*2).*|a\.? ?u\.?|arb.*|%|counts|[x×*]? ?1[0e]\W*-\d+", re.IGNORECASE
+    r"\w?[av] ?(/|.?c?m\W*2).*|a\.? ?u\.?|arb.*|%|counts|r_?0|[x×*]? ?1[0e]\W*-\d+", re.IGNORECASE
 )
 _CONDUCTANCE = re.compile(
     r"g[\W_]*(\d*|up|down|pot\w*|dep\w*|lt[pd]|read)[\W_]*\d*|(lt[pd]|potentiation|depression)[\W_]*\d*",
     re.IGNORECASE,
 )
-_STATES = {"lrs": ON, "on": ON, "hrs": OFF, "off": OFF}
+_STATES = {"lrs": ON, "on": ON, "hrs": OFF, "off": OFF, "低阻态": ON, "高阻态": OFF}
 _WRITTEN = {"set": ON, "reset": OFF}
 _BY_RESISTANCE = {"low": ON, "min": ON, "high": OFF, "max": OFF}
 _STATE_WORD = re.compile(rf"([rig]|res)?({'|'.join(_STATES | _WRITTEN | _BY_RESISTANCE)})")
@@ -102,14 +106,15 @@ _BESIDE_A_STATE = re.compile(r"state|read|mean|median|avg|values?|device|dev|cel
 _AT_VOLTAGE = re.compile(r"[(\[]?(?:@|\bat\b)[ _]*(?:V\w* ?= ?)?([-+]?[\d.]+) ?(m?)V\b[)\]]?")
 _COUNTED = {
     "cycle": r"cycles?|scan|loop|zyklus|zyklen|ciclos?|循环(次数|数)?",
-    "pulse": r"pulses?|puls|pulsos?|脉冲(个数|次数|数)?",
-    "cell": r"device|dev|cell|dut|address|addr|pad|器件",
+    "pulse": r"(programming )?(n?pulses?|spikes?)|puls|pulsos?|脉冲(个数|次数|数)?",
+    "cell": r"device|dev|cell|dut|address|addr|pad|site|junction|memristor|器件",
     "sample": r"sample",
-    "state": r"state",
+    "state": r"state|operation|phase|step",
 }
 _COUNTING_WORD = re.compile(
-    r"no|nr|n|num|numbers?|of|counts?|index|id|name|times|switching|endurance|read|a|u"
+    r"no|nr|n|num|numbers?|of|counts?|index|idx|id|name|times|switching|endurance|read|a|u"
 )
+_COUNTER_WORD = re.compile(r"iter|iterations?|sweeps?|runs?|x")
 _CONDITION = re.compile(r"\d ?[^\W\d_]")
 _TOKENS = re.compile(r"[A-Z]+(?![^\W\dA-Z_])|[^\W\d_][^\W\dA-Z_]*|\d+")
 
@@ -161,7 +166,8 @@ def _split_bare_unit(heading: str) -> tuple[str, str]:
     for piece in reversed(list(_PIECE.finditer(heading))):
         before, unit = heading[: piece.start()], parse_unit(piece[1])
         is_letter = len(piece[1]) == 1
-        if not unit or (is_letter and (unit.scale != 1 or heading[piece.end() :])):
+        is_hours = piece[1] == "h" and "time" in before.lower()
+        if not unit or (is_letter and not is_hours and (unit.scale != 1 or heading[piece.end() :])):
             continue
         if not is_letter and re.search(r"[\W_]\d+[ _]$", before):
             continue
@@ -225,6 +231,15 @@ def counted_by(heading: str) -> str:
     return next((name for name, pattern in _COUNTED.items() if re.fullmatch(pattern, " ".join(words))), "")
 
 
+def may_count_cycles(heading: str) -> bool:
+    """Headings such as `N`, `Iteration` or `P/E cycles`, which count cycles beside two states only."""
+    words = words_of(heading)
+    is_counter = all(_COUNTING_WORD.fullmatch(word) or _COUNTER_WORD.fullmatch(word) for word in words)
+    return is_counter or (
+        any(counted_by(word) == "cycle" for word in words) and not re.search(r"\d", heading)
+    )
+
+
 def state_in(label: str, *, or_write: bool = False) -> str:
     """ON or OFF, if a label such as `HRS` or `on state` names one. With `or_write`, `SET` does too."""
     words = words_of(label)
@@ -250,7 +265,12 @@ def meaning_of(heading: str, stated_unit: str = "") -> Meaning:
     heading = _AT_VOLTAGE.sub("", heading[:200]).strip()
     if stated_unit == "HRS" and _plain_meaning(heading, "").quantity != "time":
         heading, stated_unit = f"{heading} HRS", ""
-    return _state_meaning(heading, stated_unit) or _plain_meaning(heading, stated_unit)
+    if _CHANGE.match(heading):
+        return Meaning(is_other=True)
+    meaning = _state_meaning(heading, stated_unit) or _plain_meaning(heading, stated_unit)
+    lost = _LOST_OHM.search(f"{heading} ({stated_unit})")
+    is_lost = lost and meaning.quantity == "resistance" and not meaning.unit
+    return replace(meaning, evidence=Evidence.NAME, odd_unit=lost[1]) if lost and is_lost else meaning
 
 
 def _state_meaning(heading: str, stated_unit: str) -> Meaning | None:
@@ -272,7 +292,8 @@ def _state_meaning(heading: str, stated_unit: str) -> Meaning | None:
     if meaning.quantity not in READINGS:
         return None
     state = (_STATES | _WRITTEN | _BY_RESISTANCE)[word]
-    if word in _BY_RESISTANCE and meaning.quantity != "resistance":
+    is_before = word in _WRITTEN and {"before", "pre"} & set(meaning.stem)
+    if is_before or (word in _BY_RESISTANCE and meaning.quantity != "resistance"):
         state = ON if state == OFF else OFF
     # I_set and I_max are mostly currents during a write.
     is_read = word in _STATES or meaning.quantity != "current" or {"read", "after"} & set(meaning.stem)

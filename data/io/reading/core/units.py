@@ -11,7 +11,7 @@ _NAMES = {
     "voltage": r"v|volts?|в",
     "current": r"a|amps?|amp[eè]res?|а",
     "time": r"s|secs?|seconds?|sek|sekunden?|с|сек",
-    "resistance": r"ω|ohms?|ом",
+    "resistance": r"ω|ohms?|ом|\\omega|î©",
     "conductance": r"siemens|mhos?|см",
 }
 _PREFIXES = {
@@ -33,12 +33,16 @@ _OTHER_TIMES = {
     **dict.fromkeys(["min", "mins", "minute", "minutes"], 60.0),
     **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], 3600.0),
     **dict.fromkeys(["d", "day", "days"], 86400.0),
+    **dict.fromkeys(["wk", "week", "weeks"], 7 * 86400.0),
+    **dict.fromkeys(["month", "months"], 30.4375 * 86400.0),
+    **dict.fromkeys(["yr", "yrs", "year", "years"], 365.25 * 86400.0),
 }
 _UNIT = re.compile(
     r"(?:[x×*]? ?(?:10\^?|(?P<factor>\d{1,9}(?:\.\d+)?)?e)(?P<power>[-+]\d{1,2}|(?<=[e^])\d{1,2}) ?[x×*]? ?)?"
     rf"(?P<prefix>{'|'.join(_PREFIXES)})[ -]?"
     rf"(?:{'|'.join(f'(?P<{quantity}>{names})' for quantity, names in _NAMES.items())})(?: ?dc)?"
 )
+_PER_OHM = re.compile(r"1 ?/ ?(ω|ohms?)|(ω|ohms?)\^?-1")
 _CONDUCTANCE_QUANTUM = 7.748091729e-5
 _PLAIN = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹−₀", "-0123456789-0", "{}$")
 _MARKED_UP_MICRO = re.compile(r"\\(mu|xb5|u03bc)")
@@ -59,6 +63,8 @@ def parse_unit(text: str) -> Unit | None:
         return Unit("time", _OTHER_TIMES[folded], text)
     if re.fullmatch(r"G[_ ]?0", text.translate(_PLAIN)):
         return Unit("conductance", _CONDUCTANCE_QUANTUM, text)
+    if _PER_OHM.fullmatch(folded):
+        return Unit("conductance", 1.0, text)
     match = _UNIT.fullmatch(folded)
     if not match:
         return None

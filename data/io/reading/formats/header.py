@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 from ..core.cells import Kind, kind_of, plain_text
 from ..core.names import Evidence, counted_by, meaning_of, state_in
@@ -19,7 +20,7 @@ _SPACED_NAME = re.compile(r"\S+(?: ?[(\[][^()\[\]]*[)\]]| / ?\S+| in \S+)*")
 _UP_TO_UNIT = re.compile(r"[^\s()\[\]][^()\[\]]*[(\[][^()\[\]]*[)\]]")
 # A B1500 and LabVIEW begin their row of names so.
 _NAMES_TAG = re.compile(r'"?(DataName|X_Value)\b', re.IGNORECASE)
-_ORIGIN_MICRO = r"\g(m)"
+_ORIGIN_MICRO, _ORIGIN_OHM = r"\g(m)", r"\g(W)"
 _SETTING = re.compile(r"=|: ")
 
 
@@ -38,7 +39,7 @@ def _other_splits(line: str) -> list[list[str]]:
 def _aligned(line: str, table: Table) -> list[str]:
     """A line's cells, one for each column. A header is often split in another way than its rows."""
     line = _COMMENT_MARK.sub("", line) if not line.startswith("#" + table.separator) else line
-    line = line.replace(_ORIGIN_MICRO, "μ")
+    line = line.replace(_ORIGIN_MICRO, "μ").replace(_ORIGIN_OHM, "Ω")
     width = len(table.columns)
     used = [index for index, column in enumerate(table.columns) if column.kind != Kind.EMPTY]
     own = split_cells(line, table.separator)
@@ -94,7 +95,19 @@ def _names_row(rows: list[list[str]], fewest: int) -> int | None:
         # Far above the numbers, a row that names one quantity is a setting.
         return roles if roles > 1 or index >= len(rows) - 3 else 0, bool(units), index
 
-    return max(candidates, key=merit, default=None)
+    best = max(candidates, key=merit, default=None)
+    return best + 1 if best is not None and _are_merged_states(*rows[best : best + 2]) else best
+
+
+def _are_merged_states(row: list[str], below: Sequence[str] = ()) -> bool:
+    """Whether `LRS` and `HRS` each stand over several columns, which the row below names."""
+    is_merged = any(state_in(cell) and not following for cell, following in pairwise(row))
+    return is_merged and not _is_units(below) and len(_roles_in(below)) > 1
+
+
+def _carried_states(row: list[str]) -> list[str]:
+    """A merged cell keeps its text in its first column."""
+    return list(accumulate(row, lambda left, cell: cell or left * bool(state_in(left))))
 
 
 def _under_groups(names: list[str], groups: list[str]) -> tuple[list[str], list[str]]:
@@ -113,7 +126,8 @@ def _under_groups(names: list[str], groups: list[str]) -> tuple[list[str], list[
             headings.append(group)
             labels.append(name)
         else:
-            headings.append(name)
+            is_axis = counted_by(over) in ("cycle", "pulse") or meaning_of(over).quantity == "time"
+            headings.append(name or over * is_axis)
             labels.append("")
     return headings, labels
 
@@ -132,7 +146,9 @@ def apply_header(table: Table, lines: Sequence[str]) -> None:
     units = next((row for row in (*below, *over) if _is_units(row)), [])
     names, conditions = _under_groups(names, over[0]) if over else (names, [])
     labels = [conditions] + [
-        row for row in (*below, *(row for row in over if len(_filled(row)) > 1)) if row is not units
+        _carried_states(row) if row in over else row
+        for row in (*below, *(row for row in over if len(_filled(row)) > 1))
+        if row is not units
     ]
 
     for index, column in enumerate(table.columns):

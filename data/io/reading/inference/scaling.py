@@ -7,7 +7,7 @@ import numpy as np
 from ....util.errors import MemrigError
 from ....util.options import option
 from ....util.types import Floats, Ints
-from ..columns.states import STATE_ROLES, SWITCHING_ROLES, Trace, state_labels
+from ..columns.states import STATE_ROLES, SWITCHING_ROLES, Trace, row_states
 from ..core.cells import Kind
 from ..core.names import Evidence
 from ..core.options import ReadOptions
@@ -31,6 +31,9 @@ _ROLE_NAMES = {
     "r_on": "the ON {}",
     "r_off": "the OFF {}",
     "off_time": "the OFF state's time",
+    "off_voltage": "the OFF state's read voltage",
+    "hold_at": "the hold voltage",
+    "formed_at": "the forming voltage",
     "set_at": "the SET voltage",
     "reset_at": "the RESET voltage",
 }
@@ -132,8 +135,7 @@ def plain_array(role: str, column: Column) -> Any:
     if role == "cycle":
         return _cycles(column)
     if role == "state":
-        labels = state_labels(column)
-        return np.array([labels[text] for text in column.texts], dtype=object)
+        return row_states(column)
     if role == "role":
         texts = (
             column.texts

@@ -8,9 +8,9 @@ from ....run import Run, RunInfo
 from ....states import STATE, WRITE
 from ....stimulus import merged
 from ....util.options import option
-from ....util.types import Floats
-from ..columns.states import AXES, STATE_ROLES, SWITCHING_ROLES, Trace, state_of
-from ..core.names import state_in
+from ....util.types import Bools, Floats
+from ..columns.states import AXES, STATE_ROLES, SWITCHING_ROLES, Trace, sheet_state, state_of
+from ..core.names import voltage_in
 from ..core.options import ReadOptions
 from ..core.remarks import Remarks, counted
 from ..core.table import Table
@@ -22,6 +22,8 @@ Rows = dict[str, Any]
 
 _MOST_ROWS_PER_CYCLE = 2
 """Currents with more rows to a cycle are a waveform whose voltage is missing."""
+_SLOWING = 10.0
+"""Retention is read ever more seldom, where cycles follow each other at one pace."""
 
 
 def holds_states(trace: Trace, table: Table) -> bool:
@@ -39,11 +41,6 @@ def holds_states(trace: Trace, table: Table) -> bool:
     if "read" in reading.meaning.stem and not voltage:
         return True
     return "time" not in trace and bool(trace.keys() & {"resistance", "conductance"})
-
-
-def sheet_state(table: Table) -> str:
-    """A sheet called `HRS`. `ON` is too common a word for a title."""
-    return state_in(table.name) if "RS" in table.name else ""
 
 
 def in_ohms(arrays: Rows) -> Rows:
@@ -65,12 +62,15 @@ def _pieces(arrays: Rows, trace: Trace, table: Table, options: ReadOptions) -> l
     """The rows of each column of readings or of switching voltages, each with its axes and role."""
     axes = {axis: arrays[axis] for axis in AXES if axis in arrays}
     shared = axes | {role: arrays[role] for role in ("voltage", "write_voltage") if role in arrays}
+    in_headings = {role: voltage_in(trace[role].heading) for role in STATE_ROLES if role in trace}
     pieces = []
     for role, state in STATE_ROLES.items():
         if role in arrays:
             own = {
-                axis: arrays["off_" + axis] for axis in AXES if role == "r_off" and "off_" + axis in arrays
+                key[4:]: each for key, each in arrays.items() if role == "r_off" and key.startswith("off_")
             }
+            if len(set(in_headings.values()) - {None}) > 1 and "voltage" not in arrays:
+                own["voltage"] = np.full(len(arrays[role]), in_headings[role])
             pieces.append(shared | own | {quantity_of(role, trace, options): arrays[role], "role": state})
     readings = {role: arrays[role] for role in READINGS if role in arrays}
     if readings and not pieces:
@@ -84,8 +84,11 @@ def _pieces(arrays: Rows, trace: Trace, table: Table, options: ReadOptions) -> l
     return pieces
 
 
-def _complete(piece: Rows, remarks: Remarks) -> Rows:
-    """The rows that have a value, a place and a state. Without an axis, a row's number is its cycle."""
+def _complete(piece: Rows, expected: Bools, remarks: Remarks) -> Rows:
+    """The rows that have a value, a place and a state. Without an axis, a row's number is its cycle.
+
+    A row that lacks one is a loss only where it is `expected`.
+    """
     name = next(role for role in (*READINGS, "voltage") if role in piece)
     has_value = np.isfinite(piece[name])
     piece = piece | {"role": np.broadcast_to(np.asarray(piece["role"], dtype=object), has_value.shape)}
@@ -97,14 +100,24 @@ def _complete(piece: Rows, remarks: Remarks) -> Rows:
         [has_value, piece["role"] != "", *(np.isfinite(piece[axis]) for axis in AXES if axis in piece)]
     )
     end = np.flatnonzero(has_value).max(initial=-1) + 1
-    if (lost := np.count_nonzero(~kept[:end])) and name != "voltage":
+    expected = expected & (piece["role"] != WRITE)
+    if (lost := np.count_nonzero((expected & ~kept)[:end])) and name != "voltage":
         remarks.warn(
             f"Left out {counted(lost, 'reading')} with a missing or unreadable value, place or state."
         )
+    kept &= expected
     if name == "resistance" and (zeros := np.count_nonzero(piece[name] == 0)):
         remarks.warn(f"Left out {counted(zeros, 'resistance')} of exactly 0, which marks a failed reading.")
         kept &= piece[name] != 0
     return piece if kept.all() else {role: values[kept] for role, values in piece.items()}
+
+
+def _expected_rows(piece: Rows, arrays: Rows) -> Bools:
+    """All, unless ON and OFF each have a column and take turns in the rows."""
+    own = np.isfinite(next(piece[role] for role in (*READINGS, "voltage") if role in piece))
+    states = [np.isfinite(arrays[role]) for role in STATE_ROLES if role in arrays]
+    take_turns = len(states) == 2 and len(states[0]) == len(states[1]) and not (states[0] & states[1]).any()
+    return own if take_turns else np.ones(len(own), dtype=bool)
 
 
 def _ordered(piece: Rows, axis: str, remarks: Remarks) -> Rows:
@@ -137,9 +150,21 @@ def _by_label(piece: Rows) -> list[Rows]:
     return [part | {"row": np.arange(1, len(part["row"]) + 1)} for part in parts]
 
 
+def _is_retention(piece: Rows) -> bool:
+    """Whether a count beside the time only numbers the readings, or stands still."""
+    counts = [np.diff(piece[axis]) for axis in ("pulse", "cycle") if axis in piece]
+    steps = np.diff(piece["time"])
+    if not counts or len(steps) < 2 or "write_voltage" in piece:
+        return False
+    early, late = map(np.median, np.array_split(steps, 2))
+    return not counts[0].any() or (not np.ptp(counts[0]) and late > _SLOWING * early > 0)
+
+
 def _counts(pieces: list[Rows]) -> str:
     """What the rows count."""
     first, is_named = pieces[0], pieces[0]["role"][0] != STATE
+    if "time" in first and _is_retention(first):
+        return "time"
     if "pulse" in first and not is_named:
         return "pulse"
     if "cycle" in first and (is_named or "write_voltage" not in first):
@@ -150,7 +175,10 @@ def _counts(pieces: list[Rows]) -> str:
 def state_run(arrays: Rows, trace: Trace, table: Table, options: ReadOptions, remarks: Remarks) -> Run | None:
     if "pulse" in arrays and "cycle" not in arrays and arrays.keys() & {*STATE_ROLES, "state"}:
         arrays = arrays | {"cycle": np.nan_to_num(arrays["pulse"]).astype(np.int64)}
-    whole = (_complete(piece, remarks) for piece in _pieces(arrays, trace, table, options))
+    whole = (
+        _complete(piece, _expected_rows(piece, arrays), remarks)
+        for piece in _pieces(arrays, trace, table, options)
+    )
     pieces = [part for piece in whole for part in _by_label(piece) if len(part["row"])]
     if not pieces:
         return None
@@ -171,6 +199,7 @@ def state_run(arrays: Rows, trace: Trace, table: Table, options: ReadOptions, re
         readings = np.cumsum(~np.isin(rows["role"], list(SWITCHING_ROLES.values())))
         rows["time"] = interval * (rows["pulse"] if axis == "pulse" else readings)
     metrics = {"pulse": "potentiation", "cycle": "endurance", "time": "retention" * is_timed}.get(axis)
+    metrics = "states" if "against" in trace else metrics
     info = RunInfo(
         metrics=metrics or ("endurance" if is_named else "potentiation" * ("write_voltage" in rows)),
         assumed_interval=None
