@@ -31,6 +31,8 @@ class Quantity:
         if self.unit == "m²":
             scale, unit = next(each for each in _AREAS if self.value >= 0.01 * each[0] or each[1] == "nm²")
             return f"{self.value / scale:.4g} {unit}"
+        if self.unit == "K" and (celsius := round(self.value - _ZERO_CELSIUS, 6)).is_integer():
+            return f"{celsius + 0.0:g} °C"
         if self.unit in _PREFIXED:
             return format_quantity(self.value, self.unit, digits=5)
         return f"{self.value:.10g} {self.unit}".strip()
@@ -59,6 +61,7 @@ _SHORTEST_SERIES = 3
 _AT_ZERO = 0.05
 """A smaller share of the peak level belongs to neither polarity."""
 _LONGEST_NUMBER = 40
+_ZERO_CELSIUS = 273.15
 
 
 def value_of(key: str, text: str) -> Value:

@@ -67,7 +67,7 @@ def compare(groups: Sequence[Group]) -> list[Comparison]:
         }
         logarithmic = METRICS[name].unit != "V" and all((each.value > 0).all() for each in series.values())
         blur = {number: _unresolved(each, groups[number].resolution(name)) for number, each in series.items()}
-        pairs = _pairs(series)
+        pairs = _pairs(series, groups)
         found += [
             _compared(name, (a, b), series[a], series[b], logarithmic, blur[a] + blur[b]) for a, b in pairs
         ]
@@ -79,12 +79,23 @@ def compare(groups: Sequence[Group]) -> list[Comparison]:
     return [replace(each, p_adjusted=_sidak(each.p, count)) if each.test else each for each in found]
 
 
-def _pairs(series: Mapping[int, Series]) -> list[tuple[int, int]]:
-    """All pairs of a few groups. Any other goes against the first that has devices enough for a test."""
-    testable = [number for number, each in series.items() if len(each) > 1]
-    paired = testable if len(testable) <= _MOST_FOR_ALL_PAIRS else testable[:1]
-    paired = paired or list(series)[:1]
-    return [*combinations(paired, 2), *((paired[0], number) for number in series if number not in paired)]
+def _pairs(series: Mapping[int, Series], groups: Sequence[Group]) -> list[tuple[int, int]]:
+    """All pairs of a few groups, or else each with the first. One with a lone device is listed untested.
+
+    Groups are paired only if they differ in one key, since a difference in two could be due to either.
+    """
+    alike: dict[tuple[object, ...], list[int]] = {}
+    for number in series:
+        values = list(groups[number].key.values())
+        for place in range(len(values)):
+            alike.setdefault((place, *values[:place], *values[place + 1 :]), []).append(number)
+    rows = [row for row in alike.values() if len(row) > 1] or [list(series)]
+    pairs: list[tuple[int, int]] = []
+    for row in rows:
+        testable = [number for number in row if len(series[number]) > 1]
+        paired = (testable if len(testable) <= _MOST_FOR_ALL_PAIRS else testable[:1]) or row[:1]
+        pairs += [*combinations(paired, 2), *((paired[0], number) for number in row if number not in paired)]
+    return pairs
 
 
 def _sidak(p: float, count: float) -> float:

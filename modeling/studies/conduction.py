@@ -21,6 +21,8 @@ _FEWEST_POINTS = 6
 _MOST_POINTS = 200
 _BEFORE_SWITCHING = 0.9
 """The share of a switching voltage up to which the state counts as unchanged."""
+_ONSET_SLOPE, _BEFORE_ONSET = 3.0, (0.9, 0.8, 0.7)
+"""If no law fits a branch that ends steeper than this, these shares of its range are tried."""
 _ABOVE_FLOOR = 3.0
 _LARGEST_MISFIT = 0.03
 """Root mean square in ln I, beyond the noise."""
@@ -150,6 +152,20 @@ def conduction(voltage: Floats, current: Floats, temperature: float, thickness: 
         temperature: In kelvin.
         thickness: Of the layer across which the voltage drops, in metres.
     """
+    whole = _conduction(voltage, current, temperature, thickness)
+    if whole.candidates or whole.slopes[-1][2] < _ONSET_SLOPE:
+        return whole
+    # A gradual SET begins well before its knee, and is no conduction of the state that it ends.
+    for share in _BEFORE_ONSET:
+        rows = voltage <= share * voltage[-1]
+        if len(np.unique(voltage[rows])) < _FEWEST_POINTS:
+            break
+        if (part := _conduction(voltage[rows], current[rows], temperature, thickness)).candidates:
+            return part
+    return whole
+
+
+def _conduction(voltage: Floats, current: Floats, temperature: float, thickness: float | None) -> Conduction:
     fits = {}
     for name, plot in PLOTS.items():
         x, y = plot.x(voltage), np.log(current) - plot.power * np.log(voltage)

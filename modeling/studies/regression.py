@@ -137,5 +137,5 @@ def _verdict(x: Floats, y: Series, within_devices: bool) -> tuple[bool | None, s
         )
     scatter = float(np.std(values - slope * linear))
     if scatter > _LARGEST_BEND and scatter > float(np.std(slope * linear)):
-        return None, "the scatter is larger than the trend, so the law is not shown"
+        return None, "the scatter is larger than any trend, so no dependence shows"
     return True, f"the law fits, with a scatter of {100 * math.expm1(scatter):.2g} %"

@@ -1,13 +1,17 @@
 """A study: devices in groups, what differs between the groups, and the laws that they follow."""
 
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...data.run_conditions import (
     NOT_GIVEN,
     PULSE_LEVELS,
+    Conditions,
     Quantity,
+    Value,
     conditions_text,
     differing,
     key_of,
@@ -16,6 +20,7 @@ from ...data.run_conditions import (
 from ...data.util.errors import unknown_name
 from ...data.util.options import option
 from ...data.util.text import listed
+from ..assessment.core.catalogue import METRICS
 from ..assessment.core.result import KEY_METRICS, Assessment, short_label
 from ..assessment.core.tidy import Pool, cycle_frame, with_aligned_conditions
 from .comparison import Comparison, compare
@@ -52,6 +57,31 @@ class Study:
     @property
     def simulated(self) -> bool:
         return any(device.simulated for device in self.devices)
+
+    @cached_property
+    def _varied(self) -> dict[Value | None, set[str]]:
+        """For each protocol, the keys that took several values."""
+        every: dict[Value | None, list[Conditions]] = {}
+        for pool in (pool for member in self.members for pool in member.pools):
+            every.setdefault(pool.conditions.get("protocol"), []).append(pool.conditions)
+        return {protocol: set(differing(own)) for protocol, own in every.items()}
+
+    def singled_out(self, conditions: Conditions) -> Conditions:
+        """Those of a result's conditions that are one of several in the study, and must be named."""
+        varied = self._varied.get(conditions.get("protocol"), set()) - set(self.by)
+        return {key: value for key, value in conditions.items() if key in varied}
+
+    def label_of(self, name: str) -> str:
+        """A metric's label. It names the method, unless a table gave the value."""
+        protocol = str(self.grouping.conditions.get(name, {}).get("protocol", "table"))
+        is_given = METRICS[name].unit == "V" and protocol.startswith("table")
+        return short_label(name) if is_given else METRICS[name].label
+
+    @property
+    def yield_text(self) -> str:
+        verdicts = Counter(device.verdict for device in self.devices)
+        undecided = f", and {verdicts['inconclusive']} inconclusive" * bool(verdicts["inconclusive"])
+        return f"{verdicts['memristive']} of {len(self.devices)}{undecided}"
 
     def to_frame(self) -> "pandas.DataFrame":
         """A row for each cycle."""

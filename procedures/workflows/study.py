@@ -23,7 +23,8 @@ from ...reporting.pages.page import picture
 from ...reporting.pages.study.page import study_answers, study_figures, study_html
 from ...reporting.tables.frames import frame_csv
 from ...reporting.tables.study import study_tables
-from .study_sources import Collector, Reader, find_sources
+from .study_collector import Collector, Reader
+from .study_sources import find_sources
 
 if TYPE_CHECKING:
     import pandas

@@ -3,6 +3,7 @@
 import io
 import itertools
 import logging
+import re
 import textwrap
 import threading
 import warnings
@@ -41,6 +42,7 @@ FONT_SIZE = 8
 Width = Literal["single", "double"]
 
 _WIDTH_MM = {"single": 85, "double": 175}
+_SUBSCRIPT = re.compile(r"\$(\w)_\\mathrm\{(\w+)\}\$")
 _MARK = "simulated"
 _LONGEST_TEXT = 60
 _AXIS_LABEL = 34
@@ -164,7 +166,11 @@ def use_log(ax: Axes, which: Literal["x", "y"] = "y") -> None:
     axis = ax.xaxis if which == "x" else ax.yaxis
     low, high = ax.get_xlim() if which == "x" else ax.get_ylim()
     axis.set_minor_formatter(NullFormatter())
-    if high < 300 * low:
+    # Without a unit to take a prefix, numbers of six digits would overprint.
+    is_long = (
+        high >= 1e5 and "(" not in axis.get_label_text() and np.floor(np.log10(high)) > np.ceil(np.log10(low))
+    )
+    if high < 300 * low and not is_long:
         powers = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high))
         ticks = np.outer(powers, [1, 2, 5]).ravel()
         enough = np.count_nonzero((low <= ticks) & (ticks <= high)) >= 3
@@ -254,9 +260,8 @@ def figure_csv(figure: Figure) -> str:
         for label, points in _series(ax):
             names = [ax.get_title("left"), "" if label.startswith("_") else label.strip()]
             for quantity, values in zip((x_label, si_label(ax.yaxis) or "y"), points.T, strict=True):
-                headings.append(
-                    ": ".join(filter(None, [*names, quantity])).replace(r"\$", "$").replace("\n", " ")
-                )
+                heading = ": ".join(filter(None, [*names, _SUBSCRIPT.sub(r"\1_\2", quantity)]))
+                headings.append(heading.replace(r"\$", "$").replace("\n", " "))
                 columns.append(values.tolist())
     simulated = any(ax.get_title("right") == _MARK for ax in figure.axes)
     table = csv_text(itertools.chain([headings], itertools.zip_longest(*columns)))

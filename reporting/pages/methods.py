@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ...modeling.circuits.validation import Validation
 
 _MOST_STIMULI = 12
+_QUANTITY = re.compile(r"(-?\d[\d.]* [pnµmk]?(?:V/s|A/s|[VAs])\b)")
 _NEAR_ZERO = 2e-3
 _UNITS = {"voltage": ("V", "A"), "current": ("A", "V")}
 _COSTS = {
@@ -83,13 +84,28 @@ def _conditions(runs: Sequence[Run]) -> Iterator[str]:
 
 
 def _stimuli(runs: Sequence[Run]) -> Iterator[str]:
-    counts = Counter(filter(None, map(_protocol, runs)))
+    counts = _as_series(Counter(filter(None, map(_protocol, runs))))
     for text, count in list(counts.items())[:_MOST_STIMULI]:
         yield text if count == 1 else f"{text.removesuffix('.')} ({count} runs)."
     if others := sum(list(counts.values())[_MOST_STIMULI:]):
         yield f"The provenance lists the settings of {others} more runs."
     for source in _UNITS:
         yield from _span([run for run in runs if run.info.source == source and not _protocol(run)], source)
+
+
+def _as_series(counts: Counter[str]) -> Counter[str]:
+    """Sentences that differ in one quantity become one, which lists its values."""
+    alike: dict[tuple[str, ...], list[list[str]]] = {}
+    for pieces in map(_QUANTITY.split, counts):
+        alike.setdefault(tuple(pieces[::2]), []).append(pieces)
+    merged: Counter[str] = Counter()
+    for sentences in alike.values():
+        places = [list(dict.fromkeys(each)) for each in zip(*sentences, strict=True)]
+        varies_once = sum(len(each) > 1 for each in places) == 1 and len(sentences) <= _MOST_STIMULI
+        series = "".join(f"{listed(each)} in turn" if len(each) > 1 else each[0] for each in places)
+        for text in map("".join, sentences):
+            merged[series if varies_once else text] += counts[text]
+    return merged
 
 
 def _protocol(run: Run) -> str:

@@ -98,3 +98,9 @@ def test_each_protocol_words_its_own_method(name):
     for key, value in TINY[name].items():
         if key.endswith("voltage") and isinstance(value, int):
             assert f"{value} V" in text
+
+
+def test_a_series_is_told_in_one_sentence():
+    runs = [measure("sweep", **SWEEP | {"compliance": limit}) for limit in ("50uA", "100uA")]
+    text = methods_paragraph(runs)
+    assert text.count("was swept") == 1 and "50 µA and 100 µA in turn" in text

@@ -33,12 +33,12 @@ def pool(device, sample="", conditions=None, **metrics):
     )
 
 
-def studied(devices, by="sample"):
+def studied(devices, *by):
     """`devices` holds each device's pools."""
     found = [
         Assessment(verdict="memristive", kind="memristor", reasons=(), pools=tuple(own)) for own in devices
     ]
-    return analyse(found, [by])
+    return analyse(found, by or ["sample"])
 
 
 def equal_groups(seed, factor=1.0):

@@ -229,3 +229,17 @@ def test_a_long_label_stays_within_its_panel(monkeypatch):
     figure.draw_without_rendering()
     label = figure.axes[0].yaxis.label.get_window_extent()
     assert 0 <= label.y0 < label.y1 <= figure.bbox.height
+
+
+def test_a_table_of_devices_is_compared_at_one_area_and_says_which(tmp_path):
+    rows = [
+        f"{wafer},{cell},{area},{2e3 + cell},{factor * (1e8 + 1e6 * cell) / area},1.{cell},-1"
+        for wafer, factor in (("W1", 1), ("W2", 3))
+        for cell, area in enumerate([25, 100, 400] * 3)
+    ]
+    path = tmp_path / "cells.csv"
+    path.write_text("\n".join(["Wafer,Device,Area (um2),LRS,HRS,Vset,Vreset", *rows]), encoding="utf-8")
+    found = study(path)
+    assert "R_off: × 3 in W2" in found.findings[0] and "At area 400 µm²." in found.findings[0]
+    exponents = found.tables["laws"].query("metric == 'r_off'")["value"]
+    assert exponents.tolist() == pytest.approx([-1, -1], abs=0.02)

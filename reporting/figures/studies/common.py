@@ -1,5 +1,6 @@
 """What the figures of a study share: their record, their colours and their axes."""
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -7,10 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ....data.run_conditions import Quantity, Value
+from ....data.run_conditions import Conditions, Quantity, Value, conditions_text
 from ....data.util.types import Floats
+from ....modeling.assessment.core.catalogue import METRICS
 from ....modeling.studies.study import Study
 from .. import style
+from ..assessment import axis_label
 
 MARKERS = ("o", "s", "^", "D")
 DASHES = ("-", "--", ":", "-.")
@@ -31,10 +34,24 @@ def finished(ax: Axes, study: Study, name: str, caption: str) -> StudyFigure:
     return StudyFigure(name, caption, style.figure_of(ax))
 
 
-def compliance_title(study: Study, name: str) -> str:
-    """The compliance at which a metric is shown, since a reader will ask."""
-    limit = study.grouping.conditions.get(name, {}).get("compliance")
-    return f"Compliance {limit}" if limit and "compliance" not in study.by else ""
+def conditions_title(study: Study, name: str) -> str:
+    """The compliance at which a metric is shown, since a reader will ask, and all that is one of several."""
+    conditions = study.grouping.conditions.get(name, {})
+    limit = {key: it for key, it in conditions.items() if key == "compliance" and key not in study.by}
+    return title_of({**limit, **study.singled_out(conditions)})
+
+
+def title_of(conditions: Conditions) -> str:
+    text = conditions_text(conditions).replace("temperature ", "").replace("_", " ")
+    return text[:1].upper() + text[1:]
+
+
+def metric_label(study: Study, name: str) -> str:
+    """An axis label with its symbol set as a journal prints it."""
+    label = axis_label(name)
+    if study.label_of(name) != METRICS[name].label:
+        label = f"{study.label_of(name)} ({METRICS[name].unit})"
+    return re.sub(r"\bR_(on|off)\b", r"$R_\\mathrm{\1}$", label)
 
 
 def key_title(keys: Iterable[str]) -> str:

@@ -20,11 +20,12 @@ from .common import (
     MARKERS,
     StudyFigure,
     are_numbers,
-    compliance_title,
     condition_axis,
+    conditions_title,
     finished,
     group_colours,
     key_title,
+    metric_label,
     some,
     with_gaps,
 )
@@ -116,8 +117,8 @@ def _distributions(study: Study, kind: str, names: Sequence[str]) -> StudyFigure
         *(by_metric.items() if len(names) > 1 else ()),
     ]
     style.add_key(ax, entries)
-    style.set_title(ax, compliance_title(study, names[0]))
-    caption = f"{listed([METRICS[name].label for name in names])}. {_MARKS}"
+    style.set_title(ax, conditions_title(study, names[0]))
+    caption = f"{listed([study.label_of(name) for name in names])}. {_MARKS}"
     caption += " A line without marks is one device from cycle to cycle." * has_cycles
     return finished(ax, study, f"{kind}-distribution", caption)
 
@@ -139,8 +140,8 @@ def group_figures(study: Study) -> Iterator[StudyFigure]:
             yield _boxes(study, name)
 
 
-def _finish_metric_axis(ax: Axes, name: str) -> None:
-    ax.set_ylabel(style.wrapped(axis_label(name)))
+def _finish_metric_axis(ax: Axes, study: Study, name: str) -> None:
+    ax.set_ylabel(style.wrapped(metric_label(study, name)))
     style.use_log_if_wide(ax, from_zero=METRICS[name].unit != "V")
 
 
@@ -169,10 +170,11 @@ def _boxes(study: Study, name: str) -> StudyFigure:
     turned: dict[str, Any] = {"rotation": 90 if many else 35, "ha": "center" if many else "right"}
     ax.set_xticks(range(1, len(labels) + 1), labels, **(turned if crowded else {}))
     ax.set(xlim=(0.4, len(labels) + 0.6), xlabel=style.literal(key_title(study.by)))
-    _finish_metric_axis(ax, name)
-    style.set_title(ax, compliance_title(study, name))
-    caption = f"{METRICS[name].label}. {_MARKS}"
+    _finish_metric_axis(ax, study, name)
+    style.set_title(ax, conditions_title(study, name))
+    caption = f"{study.label_of(name)}. {_MARKS}"
     caption += " A box holds the middle half, and its whiskers reach the extremes." * boxed
+    caption += " An open mark is only a bound." * any(any(it.series(name).bound) for it, _ in groups)
     return finished(ax, study, safe_name(f"{name}-by-{'-'.join(study.by)}"), caption)
 
 
@@ -206,9 +208,10 @@ def _against(study: Study, name: str, variable: str, groups: Sequence[Group]) ->
         entries.append((text, {"color": colour, "marker": "o", "markersize": 3.2, "linewidth": 0.8}))
     ax.set_xlabel(label)
     style.use_log_if_wide(ax, "x")
-    _finish_metric_axis(ax, name)
+    _finish_metric_axis(ax, study, name)
     style.add_key(ax, entries if others else [], key_title(others))
+    style.set_title(ax, conditions_title(study, name))
     caption = (
-        f"{METRICS[name].label} against {variable}. Each mark is one device, and a line joins the medians."
+        f"{study.label_of(name)} against {variable}. Each mark is one device, and a line joins the medians."
     )
     return finished(ax, study, safe_name(f"{name}-against-{variable}"), caption)

@@ -21,7 +21,7 @@ from .common import (
     MARKERS,
     StudyFigure,
     are_numbers,
-    compliance_title,
+    conditions_title,
     finished,
     group_colours,
     key_title,
@@ -32,7 +32,7 @@ from .common import (
 _MOST_CURVES, _FEW_CURVES = 300, 20
 _WIDE_LOOP = 10
 _MOST_FIGURES_OF_A_KIND = 6
-_MOST_MARKERS = 600
+_MOST_MARKERS, _MOST_CYCLES_AS_MARKS = 600, 10_000
 _DECADES = 9
 _NEAR_ZERO = 0.004
 """Below this share of the peak voltage, the current is noise and would stretch a log axis."""
@@ -113,7 +113,7 @@ def _sweeps_by_group(study: Study) -> Iterator[StudyFigure]:
         narrow = not any((each >= _WIDE_LOOP).any() for each in ratios)
         for name in ("iv-log", "iv")[: 1 + narrow] if families else ():
             ax, drawn = _plot_sweeps(families, key_title(study.by[: 1 if title else None]), log=name != "iv")
-            style.set_title(ax, title or compliance_title(study, lead))
+            style.set_title(ax, title or conditions_title(study, lead))
             caption = f"Current against voltage: {drawn} sweeps, from {_devices(len(devices))}."
             yield finished(ax, study, f"{name}-{number}" if title else name, caption)
 
@@ -255,7 +255,9 @@ def _plot_responses(
 ) -> tuple[Axes, int]:
     ax = style.axes_or_new(None)
     shown = [some(family.curves, max(_MOST_CURVES // len(families), 1)) for family in families]
-    markers = sum(len(curve.x) for curves in shown for curve in curves) <= _MOST_MARKERS
+    markers = sum(len(curve.x) for curves in shown for curve in curves) <= (
+        _MOST_CYCLES_AS_MARKS if kind == "endurance" else _MOST_MARKERS
+    )
     for family, curves in zip(families, shown, strict=True):
         x, y = with_gaps(it.x for it in curves), with_gaps(it.y for it in curves)
         bounded = (
@@ -266,6 +268,8 @@ def _plot_responses(
         )
         label = ", ".join(filter(None, [family.label, family.style_label]))
         looks = {"color": family.colour, **_looks(family.style, markers)}
+        if markers and kind == "endurance":  # A line would claim the cycles that were not read.
+            looks |= {"linestyle": "", "markersize": 1.8, "mew": 0}
         ax.plot(x, np.where(bounded, np.nan, y), gid=label, **looks)
         if bounded.any():
             looks |= {"linestyle": "", "marker": MARKERS[family.style], "mfc": "none", "mew": 0.4}

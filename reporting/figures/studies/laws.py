@@ -16,8 +16,16 @@ from ....modeling.studies.laws import SERVICE_TEMPERATURES, Law
 from ....modeling.studies.study import DeviceConduction, Study
 from ....modeling.studies.weibull import plotting_positions, usable
 from .. import style
-from ..assessment import axis_label
-from .common import StudyFigure, condition_axis, finished, group_colours, some, with_gaps
+from .common import (
+    StudyFigure,
+    condition_axis,
+    finished,
+    group_colours,
+    metric_label,
+    some,
+    title_of,
+    with_gaps,
+)
 from .distributions import plot_values
 
 _MOST_DEVICES = 20
@@ -35,6 +43,14 @@ def law_figures(study: Study) -> Iterator[StudyFigure]:
             own = [of_groups[law.group] for law in laws if law.group in of_groups]
             colours = own if len(own) == len(laws) else style.colours_for(len(laws), ordered=False)
             yield (_lines if laws[0].line else _weibull)(study, laws, colours)
+
+
+def _add_key(ax: Axes, study: Study, laws: Sequence[Law], colours: Sequence[Any]) -> None:
+    """Even a lone law is named by its group, since the other groups may have had too few values."""
+    named = len(laws) > 1 or len(study.groups) > 1
+    style.add_key(ax, [_entry(law, colour, named) for law, colour in zip(laws, colours, strict=True)])
+    shared = study.singled_out(laws[0].conditions).items()
+    style.set_title(ax, title_of({k: v for k, v in shared if all(it.conditions.get(k) == v for it in laws)}))
 
 
 def _entry(law: Law, colour: Any, named: bool) -> tuple[str, dict[str, Any]]:
@@ -69,11 +85,14 @@ def _lines(study: Study, laws: Sequence[Law], colours: Sequence[Any]) -> StudyFi
             limits = ax.dataLim.frozen()
             ax.fill_between(place(x), low, high, color=colour, alpha=0.15, linewidth=0, label=style.GUIDE)
             ax.dataLim.set(limits)
-    ax.set(xlabel="1000 / T (1/K)" if arrhenius else label, ylabel=style.wrapped(axis_label(first.metric)))
+    ax.set(
+        xlabel="1000 / T (1/K)" if arrhenius else label,
+        ylabel=style.wrapped(metric_label(study, first.metric)),
+    )
     style.use_log(ax)
     if first.name in ("compliance", "area"):
         style.use_log(ax, "x")
-    style.add_key(ax, [_entry(law, c, len(laws) > 1) for law, c in zip(laws, colours, strict=True)])
+    _add_key(ax, study, laws, colours)
     caption = (
         f"{METRICS[first.metric].label} against {first.variable}. Each mark is one device at one setting"
     )
@@ -98,16 +117,16 @@ def _weibull(study: Study, laws: Sequence[Law], colours: Sequence[Any]) -> Study
         shape, scale = (law.estimates[name][0].value for name in ("shape", "scale"))
         ends = np.array([np.nanmin(y) - 0.2, np.nanmax(y) + 0.2])
         ax.plot(scale * np.exp(ends / shape), ends, color=colour, linewidth=0.9, gid=f"{law.group} fit")
-    label = axis_label(metric)
+    label = metric_label(study, metric)
     ax.set(
         xlabel=f"|{label.replace(' (', '| (')}" if METRICS[metric].unit else label, ylabel="ln(−ln(1 − F))"
     )
     style.use_log(ax, "x")
     _add_percentages(ax)
-    style.add_key(ax, [_entry(law, c, len(laws) > 1) for law, c in zip(laws, colours, strict=True)])
+    _add_key(ax, study, laws, colours)
     spread = "from cycle to cycle, with the typical device's line" if laws[0].cycles else "over the devices"
     caption = (
-        f"Weibull plot of {METRICS[metric].label}, {spread}. The key gives the shape and its 95 % interval."
+        f"Weibull plot of {study.label_of(metric)}, {spread}. The key gives the shape and its 95 % interval."
     )
     return finished(ax, study, f"{metric}-weibull", caption)
 

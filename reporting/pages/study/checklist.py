@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 from ....data.run_conditions import Quantity, Value, in_order
 from ....data.util.text import listed
-from ....modeling.assessment.core.catalogue import METRICS
 from ....modeling.assessment.core.result import metric_text
 from ....modeling.assessment.core.tidy import Pool
 from ....modeling.assessment.core.values import Series
@@ -30,7 +29,6 @@ class Item(NamedTuple):
 def checklist(study: Study, figures: Collection[str]) -> list[Item]:
     """An item that a paper shows as a figure counts only if that figure is among `figures`."""
     pools = [pool for member in study.members for pool in member.pools]
-    working = sum(device.verdict == "memristive" for device in study.devices)
 
     def stated(topic: str, key: str) -> Item:
         values = in_order(
@@ -51,11 +49,12 @@ def checklist(study: Study, figures: Collection[str]) -> list[Item]:
     cycled = {(it.sample, it.device) for it in pools if it.cycles > 1 and "on_off" in it.values}
     retention = drawn("retention", medians("retention_time")) if _both_states(study) else ""
     arrhenius = any(law.name == "arrhenius" and law.metric == "retention_time" for law in study.laws)
+    sampled = any(2 * it.cycles < it.values["endurance"].value for it in pools if "endurance" in it.values)
     return [
         stated("Device area", "area"),
         stated("Stack", "stack"),
         stated("Temperature", "temperature"),
-        Item("Devices tested and working", f"{len(study.devices)} tested, {working} working.", ""),
+        Item("Devices tested and working", f"Working: {study.yield_text}.", ""),
         Item("Forming voltage", medians("forming_voltage"), "Form the cells, or state that none needs it."),
         Item(
             "Compliance, and how it was imposed", _compliance(pools), "Give it to the reader.", "Not stated"
@@ -74,8 +73,9 @@ def checklist(study: Study, figures: Collection[str]) -> list[Item]:
         ),
         Item(
             "Endurance under pulses, every cycle read",
-            drawn("endurance", medians("endurance")),
-            "Run endurance.",
+            drawn("endurance", medians("endurance")) * (not sampled),
+            "Only some cycles were read: say so, or read each." if sampled else "Run endurance.",
+            "In part" if sampled else "Not measured",
         ),
         Item(
             "Retention of both states, or relaxation if volatile",
@@ -118,7 +118,7 @@ def _medians(study: Study, name: str) -> str:
         text = listed(
             [f"{metric_text(name, it)} ({f'{label}, ' * named}n = {count})" for it, label, count in found]
         )
-    return f"{METRICS[name].label}: {text}."
+    return f"{study.label_of(name)}: {text}."
 
 
 def _both_states(study: Study) -> bool:

@@ -5,23 +5,25 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from statistics import median
 
-from ....data.run_conditions import conditions_text
+from ....data.run_conditions import Conditions, conditions_text
 from ....data.util.quantities import format_quantity
 from ....data.util.text import listed, percent
 from ....modeling.assessment.core.catalogue import METRICS
 from ....modeling.assessment.core.result import KEY_METRICS, metric_text, short_label
-from ....modeling.assessment.core.tidy import Pool
 from ....modeling.assessment.core.values import Metric
 from ....modeling.studies.comparison import COMPARED, LEVEL, Comparison
 from ....modeling.studies.conduction import plausibility
+from ....modeling.studies.groups import Group
 from ....modeling.studies.laws import Law
 from ....modeling.studies.regression import Estimate
 from ....modeling.studies.study import Study
 from ..page import Answer, Tone
 
 _MOST_LAWS_OF_A_KIND = 4
-_BY_CHANCE = ", which one of so many tests may give by chance"
-_YEAR = 365.25 * 86400
+_BY_CHANCE = " (p < 0.05 alone, but not among so many tests)"
+_SETTINGS = ("read_voltage", "sweep_rate")
+_DAY = 86400
+_YEAR = 365.25 * _DAY
 _TITLES = {
     "compliance": "Power law",
     "area": "Power law",
@@ -89,10 +91,16 @@ def _difference(study: Study, tests: Sequence[Comparison], question: str) -> Ans
     detail += f"95 % interval {interval}; " * bool(interval)
     p = p_text(largest.p_adjusted)
     detail += f"{largest.test} test, adjusted p {p if p.startswith('<') else f'= {p}'}."
+    detail += _at(study, study.grouping.conditions[name])
     detail += f" {len(found)} of {len(tests)} pairs of groups differ; this one most." * (len(tests) > 1)
     return Answer(
         question, f"{short_label(name)}: {effect} in {second.label}, against {first.label}", detail, "good"
     )
+
+
+def _at(study: Study, conditions: Conditions) -> str:
+    chosen = study.singled_out(conditions)
+    return f" At {conditions_text(chosen)}." if chosen else ""
 
 
 def _size(found: Comparison) -> float:
@@ -110,8 +118,8 @@ def _ranges(study: Study) -> Iterator[str]:
 
 
 def _number(value: float, unit: str) -> str:
-    if unit == "s" and value >= _YEAR:
-        return f"{value / _YEAR:.3g} years"
+    if unit == "s" and value >= 2 * _DAY:
+        return f"{value / _YEAR:.3g} years" if value >= _YEAR else f"{value / _DAY:.3g} days"
     return format_quantity(value, unit) if unit in ("V", "s") else f"{value:.3g} {unit}".strip()
 
 
@@ -137,18 +145,21 @@ def laws(study: Study) -> Iterator[Answer]:
             main, *rest = (
                 "{} {} ({})".format(name, *estimate_text(*it)) for name, it in law.estimates.items()
             )
-            headline = f"{law.group}: {main}" if len(own) > 1 else main[0].upper() + main[1:]
+            named = law.group and (len(own) > 1 or len(study.groups) > 1)
+            headline = f"{law.group}: {main}" if named else main[0].upper() + main[1:]
             detail = "; ".join([law.remark[0].upper() + law.remark[1:], *rest])
             tone: Tone = "good" if law.fits else "doubt" if law.fits is None else "bad"
             yield Answer(
-                title * (law is own[0]), headline, f"{detail}. The 95 % intervals rest on {law.basis}.", tone
+                title * (law is own[0]),
+                headline,
+                f"{detail}. The 95 % intervals rest on {law.basis}.{_at(study, law.conditions)}",
+                tone,
             )
 
 
 def conduction(study: Study) -> Iterator[Answer]:
-    for place, number in enumerate(
-        list(dict.fromkeys(it.group for it in study.conduction))[:_MOST_LAWS_OF_A_KIND]
-    ):
+    groups = list(dict.fromkeys(it.group for it in study.conduction))
+    for place, number in enumerate(groups[:_MOST_LAWS_OF_A_KIND]):
         own = [each.found for each in study.conduction if each.group == number]
         finding, count = Counter(each.finding for each in own).most_common(1)[0]
         typical = next(each for each in own if each.finding == finding)
@@ -176,6 +187,8 @@ def conduction(study: Study) -> Iterator[Answer]:
             if len(study.groups) > 1
             else finding[0].upper() + finding[1:]
         )
+        if place == _MOST_LAWS_OF_A_KIND - 1 and len(groups) > _MOST_LAWS_OF_A_KIND:
+            detail.append("conduction.csv has the other groups.")
         tone: Tone = "good" if len(typical.candidates) == 1 else "doubt"
         yield Answer("Conduction" * (not place), headline, " ".join(dict.fromkeys(detail)), tone)
 
@@ -198,22 +211,32 @@ def metric_rows(study: Study) -> Iterator[list[str]]:
             else:
                 quartiles = f"bounds on {spread['bounds']}" * (len(series) > 1)
             yield [
-                METRICS[name].label * first,
+                study.label_of(name) * first,
                 study.grouping.label(group, name) * (len(study.groups) > 1),
                 str(len(series)),
                 metric_text(name, middle),
                 quartiles,
-                percent(spread["cv"]) if "cv" in spread else "",
-                _cycle_variation([member.chosen[name] for member in group.giving(name)], name),
+                *(_variations(group, name) if name not in _SETTINGS else ("", "")),
             ]
             first = False
 
 
-def _cycle_variation(pools: Sequence[Pool], name: str) -> str:
+def _variations(group: Group, name: str) -> tuple[str, str]:
+    """The coefficient of variation from device to device, and the median of those from cycle to cycle."""
+    series, step = group.series(name), group.resolution(name)
+
+    def text(variations: Sequence[float]) -> str:
+        if not variations:
+            return ""
+        # A sweep cannot show a spread within one of its steps.
+        is_hidden = 2 * median(variations) * abs(median(series.value)) < step
+        return "within a step" if is_hidden else percent(median(variations))
+
+    pools = [member.chosen[name] for member in group.giving(name)]
+    across = text([spread["cv"]] if "cv" in (spread := series.spread()) else [])
     if 2 * (trends := sum(bool(pool.trend(name)) for pool in pools)) > len(pools):
-        return f"a trend on {trends}"
-    variations = [spread["cv"] for pool in pools if "cv" in (spread := pool.spread(name))]
-    return percent(median(variations)) if variations else ""
+        return across, f"a trend on {trends}"
+    return across, text([own["cv"] for pool in pools if "cv" in (own := pool.spread(name))])
 
 
 def condition_facts(study: Study) -> list[tuple[str, str]]:

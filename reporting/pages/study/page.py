@@ -25,14 +25,13 @@ def study_figures(study: Study) -> Iterator[StudyFigure]:
 
 
 def study_answers(study: Study) -> list[Answer]:
-    working = sum(device.verdict == "memristive" for device in study.devices)
     groups = f"{len(study.groups)} group{'s' * (len(study.groups) > 1)} by {listed(study.by)}"
     count = len(study.devices)
     runs = sum(len(it.runs) or sum(len(pool.runs) for pool in it.pools) for it in study.devices)
     size = Answer(
         "What was studied?",
         f"{count} device{'s' * (count > 1)} in {groups}",
-        f"Memristive: {working} of {count}. Runs: {runs}.",
+        f"Memristive: {study.yield_text}. Runs: {runs}.",
     )
     return [*findings.differences(study), *findings.laws(study), *findings.conduction(study), size]
 

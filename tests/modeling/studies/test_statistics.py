@@ -4,6 +4,7 @@ benchmarks/studies.py runs the same cases over 500 seeds.
 """
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -133,3 +134,16 @@ def test_the_log_log_slopes_are_found_stretch_by_stretch():
     found = conduction(volts, np.maximum(volts, volts**2 / 0.3), 300, None)
     assert [slope for *_, slope in found.slopes] == pytest.approx([1, 2], abs=0.03)
     assert found.turns_to_space_charge
+
+
+def test_the_onset_of_a_set_is_not_taken_for_conduction():
+    volts = np.linspace(0.05, 0.8, 31)
+    found = conduction(volts, 1e-6 * volts * np.exp(12 * np.maximum(volts - 0.68, 0)), 300, None)
+    assert (found.finding, found.voltage[-1] < 0.7) == ("ohmic", True)
+
+
+def test_groups_are_paired_only_if_they_differ_in_one_key():
+    cells = product("AB", (1e-4, 2e-4), (1.0, 1.1))
+    devices = [[pool(n, sample, at(limit), r_on=ohms)] for n, (sample, limit, ohms) in enumerate(cells)]
+    pairs = {(it.first, it.second) for it in studied(devices, "sample", "compliance").comparisons}
+    assert pairs == {(0, 1), (2, 3), (0, 2), (1, 3)}
