@@ -126,7 +126,7 @@ def _after_readings(run: Run, held: Floats) -> Floats:
     """How long each level outlasts its reading. A far longer time means that rows were left out."""
     after = np.fmax(run.level_start[1:] - run.gap[1:] - run.time[:-1], 0.0)
     usual = float(np.median(after)) if len(after) else 0.0
-    return np.minimum(np.append(after, usual)[: len(run)], np.maximum(held, usual))
+    return np.asarray(np.minimum(np.append(after, usual)[: len(run)], np.maximum(held, usual)))
 
 
 def _accuracies(run: Run, level: Floats) -> tuple[Floats, Floats]:

@@ -73,7 +73,9 @@ class States:
         write, count = signals.level[reads.write_rows[reads.written]], len(ends)
         time, role = signals.run.time[reads.rows[ends]], np.full(count, STATE, dtype=object)
         resistance = reads.resistance.select(ends)
-        states = cls(resistance, time, role, 1.0 + np.arange(count), write, False, "", reads.voltage)
+        states = cls(
+            resistance, time, role, np.arange(1, count + 1, dtype=float), write, False, "", reads.voltage
+        )
         return states.select(resistance.value > 0)
 
     def __len__(self) -> int:

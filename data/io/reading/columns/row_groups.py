@@ -122,7 +122,7 @@ def _numbered(columns: list[Column]) -> Ints:
 
 
 def _changes(columns: list[Column], rows: int) -> Bools:
-    return np.diff(_numbered(columns) if columns else np.zeros(rows)) != 0
+    return np.diff(_numbered(columns) if columns else np.zeros(rows)).astype(bool)
 
 
 def row_groups(table: Table, address: list[Column], conditions: list[Column]) -> Iterator[RowGroup]:

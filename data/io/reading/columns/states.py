@@ -251,7 +251,7 @@ def row_states(column: Column) -> NDArray[np.object_]:
     reads = labels.isin({text for text in set(column.texts) if "read" in words_of(text)})
     if reads.any():
         states = states.mask(states == "").ffill().where(reads, WRITE).fillna("")
-    return states.to_numpy(dtype=object)
+    return np.asarray(states, dtype=object)
 
 
 def _labels_states(column: Column, found: Found) -> bool:

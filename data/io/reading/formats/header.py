@@ -107,7 +107,8 @@ def _are_merged_states(row: list[str], below: Sequence[str] = ()) -> bool:
 
 def _carried_states(row: list[str]) -> list[str]:
     """A merged cell keeps its text in its first column."""
-    return list(accumulate(row, lambda left, cell: cell or left * bool(state_in(left))))
+    carried = accumulate(row, lambda left, cell: cell or left * bool(state_in(left)))
+    return list(carried)
 
 
 def _under_groups(names: list[str], groups: list[str]) -> tuple[list[str], list[str]]:
