@@ -124,7 +124,7 @@ def _definition(file: TomlFile) -> Definition:
     states = tuple(_state(file, key, entry) for key, entry in table.states.items())
     equations = _plain_equations(table.equations)
     try:
-        return Definition(
+        definition = Definition(
             name=name,
             summary=table.summary.strip() or "A model from a definition file",
             source=table.source.strip() or "A definition file",
@@ -138,6 +138,21 @@ def _definition(file: TomlFile) -> Definition:
         )
     except DefinitionError as error:
         raise file.error([it - 1 if isinstance(it, int) else it for it in error.place], error) from None
+    for state in states:
+        with file.located(["states", state.name]):
+            _check_held_values(state, definition)
+    return definition
+
+
+def _check_held_values(state: State, definition: Definition) -> None:
+    """No fit could mend these, and the solver would move such a start to the bound in silence."""
+    held = {it.name: it.default for it in definition.parameters if it.held and it.default is not None}
+    if all(bound in held for bound in (state.low, state.high) if isinstance(bound, str)):
+        low, high = state.bounds(held)
+        if not low < high:
+            raise MemrigError(f"{state.name} cannot go from {low:g} to {high:g}. Put low below high.")
+        if not low <= held.get(state.initial, low) <= high:
+            raise MemrigError(f"{state.initial} is outside {low:g} to {high:g}. Give it in the state's unit.")
 
 
 def _plain_equations(text: str) -> str:
@@ -205,6 +220,8 @@ def _parameter(file: TomlFile, name: str, entry: Any) -> tuple[Parameter, _Searc
         if len(entry) != 2:
             raise file.error(place, "Write the range as [low, high], and decimals with a point.")
         entry = dict(zip(("low", "high"), entry, strict=True))
+    elif isinstance(entry, str) and re.fullmatch(r"[-+.\d]+(e[-+]?\d+)?\s+\S+", entry.strip()):
+        raise file.error(place, 'Write the number alone, or { unit = "...", default = ..., held = true }.')
     elif not isinstance(entry, dict):
         entry = {"default": entry, "held": True, "scale": "linear", "low": -math.inf}
     given = file.parse(_Parameter, entry, place)

@@ -49,6 +49,7 @@ _RESERVED = {
     *("u", "i", "series_resistance", "parallel_leak"),
     *("exp", "sinh", "tanh", "sqrt", "abs", "sigmoid", "min", "max", "choose"),
 }
+_AS_IN_PAPERS = {"v": "u", "t": TEMPERATURE, "temp": TEMPERATURE}
 # Differentiating a line of this many terms, with the lines that it uses written out, takes about a minute.
 _MOST_TERMS = 20_000
 _DEEPEST = 100
@@ -193,7 +194,8 @@ def _count_terms(node: ast.expr, known: Mapping[str, int], depth: int = 0) -> in
             return 1
         case ast.Name(id=name):
             if name not in known:
-                near = difflib.get_close_matches(name.lower(), spelt := {it.lower(): it for it in known}, n=1)
+                spelt = _AS_IN_PAPERS | {it.lower(): it for it in known}
+                near = difflib.get_close_matches(name.lower(), spelt, n=1)
                 hint = f" (did you mean {spelt[near[0]]!r}?)" if near else ""
                 raise SyntaxError(f"{name!r} is no parameter, state or earlier line{hint}")
             return known[name]

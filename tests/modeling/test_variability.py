@@ -262,25 +262,19 @@ def test_a_comparison_names_what_differs():
 def test_real_cycles_are_drawn_with_their_own_spreads_and_correlations(shared, tmp_path):
     runs = read_runs(shared / "real/rram-clarius/set_50_cycles.xlsx")[::3]
     runs = [run.select(slice(None, None, 2)) for run in runs]
+    # From a fit of one of them. Its SET snaps back, as the cell's does.
     values = {
-        "I0_min": 2.3e-4,
-        "I0_max": 9.8e-6,
-        "alpha_min": 2.5,
-        "alpha_max": 0.83,
-        "beta": 0.24,
-        "x0": 0.996,
+        "G_off": 1.3e-5,
+        "G_on": 9.6e-4,
+        "b_off_p": -3,
+        "b_on_p": -0.3,
+        "knee": 0.66,
+        "q": 0.57,
+        "mix": 1,
     }
-    values |= {
-        "Rs_min": 14,
-        "Rs_max": 15,
-        "V_set": 2,
-        "eta_set": 3.5,
-        "V_reset": 2.2,
-        "eta_reset": 20,
-        "gamma": 3.6,
-    }
-    named = ["I0_min", "I0_max", "V_reset"]
-    typical = estimate_variability(CELL.with_values(**values), runs, parameters=named, one_device=True)
+    values |= {"V_set": 4.5, "eta_set": 6.8, "slide_set": 8, "V_ref": 1.9, "t_ref": 1, "polarity": -1}
+    cell, named = load_model("filament-cell").with_values(**values), ["G_off", "G_on", "V_set"]
+    typical = estimate_variability(cell, runs, parameters=named, one_device=True)
     drawn = [simulate(typical, runs[0], seed=1000 + seed) for seed in range(150)]
     tables = []
     for side in runs, drawn:

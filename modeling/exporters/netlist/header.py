@@ -10,6 +10,7 @@ from ...core.validity import UNITS, assumptions, tested_range
 from ...simulation.draws import usual_cycles
 from ...variability.comparison import Comparison
 from ..exporter import Request
+from .monte_carlo import per_instance
 from .text import RATE_LIMIT, identifiers, settable
 
 _MOST_INPUTS = 10
@@ -74,6 +75,8 @@ def _parameters(model: Model, multiplier: str) -> Iterator[str]:
 def _remarks(request: Request, name: str) -> Iterator[str]:
     if count := request.monte_carlo:
         yield f"Monte Carlo: {name}_1 to {name}_{count} are devices drawn with seed {request.seed}."
+        free = ", ".join(identifiers(request.model)[each] for each in per_instance(request.model))
+        yield f"An instance of one keeps its drawn values, and can set {free} and the number in parallel."
         variability = request.model.variability
         cycles = usual_cycles(variability) if request.cycles is None else request.cycles
         if cycles > 1:

@@ -44,6 +44,11 @@ def drawn_devices(request: Request, name: str) -> dict[str, History]:
     return {f"{name}_{number}": each for number, each in enumerate(histories, 1)}
 
 
+def per_instance(model: Model) -> list[str]:
+    """What an instance of a drawn device can still set. To pass on everything would swell a large array."""
+    return [*dict.fromkeys(state.initial for state in model.definition.states), RATE_LIMIT]
+
+
 class Counter(NamedTuple):
     """A node that starts at 0 V."""
 

@@ -8,7 +8,7 @@ from ..exporter import Exporter, Request
 from .benches import spice_bench
 from .formulas import Formulas
 from .header import header
-from .monte_carlo import History, drawn_devices
+from .monte_carlo import History, drawn_devices, per_instance
 from .stimulus import played_on, stimulus
 from .subcircuit import Dialect, assignments, subcircuit
 from .text import comment_lines, continued, device_name, identifiers, settable
@@ -25,9 +25,12 @@ def _devices(model: Model, name: str, drawn: Mapping[str, History], dialect: Dia
         if len(history) > 1:
             yield from subcircuit(history, own_name, dialect, formulas)
             continue
-        own = {each: value for each, value in settable(history[0]).items() if value != nominal[each]}
-        yield f".subckt {own_name} TE BE params: {count}=1"
-        yield from continued(f"X1 TE BE {name} params: {count}={{{count}}} {assignments(own, names)}")
+        values = settable(history[0])
+        free = {each: values[each] for each in per_instance(model)}
+        own = {each: value for each, value in values.items() if value != nominal[each] and each not in free}
+        passed = " ".join(f"{each}={{{each}}}" for each in (*(names[it] for it in free), count))
+        yield from continued(f".subckt {own_name} TE BE params: {assignments(free, names)} {count}=1")
+        yield from continued(f"X1 TE BE {name} params: {passed} {assignments(own, names)}")
         yield f".ends {own_name}"
 
 

@@ -119,6 +119,12 @@ def test_monte_carlo_instances_have_the_spread_of_the_model():
     assert text.splitlines()[-2] != export("tio2-variable", name="d", monte_carlo=200).splitlines()[-2]
 
 
+def test_an_instance_of_a_drawn_device_sets_its_state_and_its_number():
+    cells = "X1 n1 0 d_1 params: x0=0.1", "X2 n2 0 d_1 params: x0=0.4 m=3"
+    found = ngspice(export("tio2-variable", name="d", monte_carlo=1), "V1 n1 0 1", "V2 n2 0 1", *cells, ".op")
+    assert found["i(v2)"][0] == pytest.approx(12 * found["i(v1)"][0], rel=1e-3)
+
+
 @pytest.mark.parametrize(
     ("preset", "count", "cause"),
     [("knowm", 2, "no device-to-device spread"), ("tio2-variable", -1, "0 to 10000")],
