@@ -4,6 +4,7 @@ The draws have seeds that the estimate has not seen, and `assess` measures both 
 measurements in ../shared/real.
 """
 
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import replace
@@ -80,6 +81,7 @@ def simulated(name: str = "memdiode") -> Model:
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)  # Each of the draws would repeat the model's grade.
     real()
     simulated()
     finish()

@@ -72,9 +72,11 @@ def _assessed(assessment: Assessment) -> _Found:
     found: _Found = {}
     for name in FEATURES.keys() & assessment.values.keys():
         series = assessment.distribution(name)
-        pairs = zip(series.index.tolist(), series.value.tolist(), strict=True)
-        for cycle, value in pairs if len(series) else [(1, assessment.values[name].value)]:
-            found.setdefault(cycle, {})[name] = value
+        pairs = zip(series.index.tolist(), series, strict=True)
+        for cycle, metric in pairs if len(series) else [(1, assessment.values[name])]:
+            # The spread of a bound is the meter's, and two bounds agree whatever lies behind them.
+            if not metric.bound:
+                found.setdefault(cycle, {})[name] = metric.value
     return dict(sorted(found.items()))
 
 

@@ -14,6 +14,7 @@ from memrig.modeling.core.model_file import model_from_dict
 from memrig.modeling.simulation.device import Device, draw_device
 from memrig.modeling.simulation.draws import draw_histories
 from memrig.modeling.variability.comparison import Comparison
+from memrig.modeling.variability.features import CycleFeatures
 from memrig.modeling.variability.hierarchy import Evidence, Hierarchy
 from memrig.modeling.variability.samples import effects_of
 from memrig.procedures import measure, open_bench
@@ -244,6 +245,15 @@ def test_the_levels_are_split_as_an_analysis_of_variance_does():
     within = values.var(axis=1, ddof=1).mean()
     between = values.mean(axis=1).var(ddof=1) - within / 5
     assert [effects.cycles.var(), effects.devices.var()] == pytest.approx([within, between])
+
+
+def test_a_resistance_that_is_only_a_bound_has_no_spread():
+    sweep = {"high": 1.5, "low": -1.5, "compliance": 1e-3, "negative_compliance": 1e-2, "interval": 0.1}
+    with open_bench("sim", device=load_model("formed-cell").with_values(Roff=1e9)) as bench:
+        run = measure("sweep", bench, cycles=4, duration=8, **sweep)
+    assert assess(run).bounds["r_off"] == ">"
+    names = CycleFeatures.of([run]).names
+    assert "r_on" in names and "r_off" not in names
 
 
 def test_a_comparison_names_what_differs():
