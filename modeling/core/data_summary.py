@@ -13,7 +13,7 @@ from ...data.util.types import Floats
 _NEAR_ZERO = 0.02
 """Below this share of the largest voltage, I/V shows offsets more than it shows the device."""
 _READ_SHARE = 0.3
-"""Up to this share of the largest voltage, a reading shows the state and seldom moves it."""
+"""Up to this share of its polarity's largest voltage, a reading shows the state and seldom moves it."""
 _LEVEL_BINS = 16
 
 
@@ -78,8 +78,9 @@ def summarize(runs: Sequence[Run]) -> DataSummary:
     away = away if away.any() else (voltage != 0) & (current > 0)
     size = np.abs(voltage[away])
     conductance = current[away] / size
+    reach = np.where(voltage[away] > 0, voltage.max(), -voltage.min())
     read_low, read_high = np.percentile(
-        conductance[size <= max(_READ_SHARE * v_peak, 1.1 * size.min())], [10, 98]
+        conductance[size <= np.maximum(_READ_SHARE * reach, 1.1 * size.min())], [10, 98]
     )
     sides = [(sign * voltage > _NEAR_ZERO * v_peak) & (current > 0) for sign in (1, -1)]
     positive, negative = (side if side.any() else voltage != 0 for side in sides)

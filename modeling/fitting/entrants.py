@@ -84,7 +84,7 @@ def set_polarity(model: Model, data: DataSummary) -> int:
     """The sign of the pulse after which the model conducts better, or 0 if both do alike."""
     drive = Drive(0.0, np.full(2, data.stress_time), np.zeros(2), np.full(2, np.inf), np.array([False, True]))
     levels = np.array([[data.v_pos, 0.05 * data.v_peak], [-data.v_neg, 0.05 * data.v_peak]])
-    values = np.tile(model.with_values(capacitance=0, slow_capacitance=0).values, (2, 1))
+    values = np.tile(model.without_capacitors().values, (2, 1))
     played = Solver(model.definition).play_many(values, drive, levels=levels, tolerance=1e-3)
     after_positive, after_negative = played.current[:, 0]
     return int(after_positive > 1.001 * after_negative) - int(after_negative > 1.001 * after_positive)

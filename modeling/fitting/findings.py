@@ -115,7 +115,9 @@ def shows_rate(runs: Sequence[Run]) -> bool:
     return bool(rates) and max(rates) >= _OTHER_PACE * min(rates)
 
 
-def about_dynamics(decay_shown: bool, holds: bool, rest_time: float, rate_shown: bool) -> Iterator[str]:
+def about_dynamics(
+    decay_shown: bool, holds: bool, rest_time: float | None, rate_shown: bool
+) -> Iterator[str]:
     if holds:
         watched = f"the {format_quantity(rest_time, 's', digits=2)} of rest that" if rest_time else "what"
         yield (

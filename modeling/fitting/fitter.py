@@ -197,6 +197,8 @@ class _Job:
                 search.add(known)
             while search.wants_more(self.starts):
                 self.report((number + min(search.wave().starts / self.starts, 1)) / len(searches))
+            if not search.reaches_the_noise():
+                search.go_on()
         first, last = searches[0], searches[-1]
         search = last if last.finalists()[0].cost < _OTHER_POLARITY * first.finalists()[0].cost else first
         finalists = list({each.cost: each for each in search.finalists()}.values())
@@ -231,7 +233,7 @@ class _Job:
         minimum = found.improved(200)
         holds = holds_state(found)
         steady = None if holds else without_decay(minimum, self.chosen)
-        shown = not holds and (steady is None or shows_decay(minimum, steady))
+        shown = not holds and shows_decay(minimum, steady)
         return Outcome(found, minimum, decay_shown=shown, holds_state=holds)
 
     def _finished(
@@ -247,10 +249,10 @@ class _Job:
             tried = [pair for pair in leaders if pair[0].is_within(_CLOSE, fit)][:_STEADY_TRIES]
             variants = parallel_map(lambda pair: self._steady(pair[0]), tried)
             steady = {each: own for each, (_, own) in zip(variants, tried, strict=True) if each}
-            decay_shown = not steady or shows_decay(fit, best_of(list(steady)))
-            if not decay_shown:
-                fit = best_of(list(steady))
-                search = steady[fit]
+            steadiest = best_of(list(steady)) if steady else None
+            decay_shown = shows_decay(fit, steadiest)
+            if steadiest and not decay_shown:
+                fit, search = steadiest, steady[steadiest]
         best = _solved(self._polished(fit))
         close = [it.moved_to(best.problem) for it in others if it is not fit and it.is_within(_CLOSE, fit)]
         off = [name for name in search.space.names if best.space.held.get(name) == math.inf]

@@ -1,13 +1,12 @@
 """The best curve with no memory, which shows what a model's state buys."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ...data.util.types import Floats
-from ..scoring.errors import Comparison, errors_of, without_memory
-from ..simulation.prediction import response
+from ..scoring.errors import level_bins, relative_rms
 from .costs import Cost
 from .descent import Point, descend, evaluate
 from .fit_data import FitData
@@ -17,14 +16,12 @@ KNOTS = (2, 5, 12)
 
 
 def binned_nrmse(data: FitData) -> float:
-    """The error over all readings of their median in bins of the level."""
-    read = np.isin(np.arange(sum(map(len, data.runs))), data.rows)
-    rows = np.split(read, np.cumsum([len(run) for run in data.runs])[:-1])
-    comparisons = [
-        replace(Comparison.of(run, run), measured=np.where(own, response(run), np.nan))
-        for run, own in zip(data.runs, rows, strict=True)
-    ]
-    return errors_of(without_memory(comparisons)).error
+    """The error over all readings of their mean in bins of the level."""
+    own = data.by_current == data.by_current.all()
+    level, measured = data.level[own], data.response[own]
+    bins = np.unique(level_bins(level), return_inverse=True)[1]
+    levels, means = (np.bincount(bins, each) / np.bincount(bins) for each in (level, measured))
+    return relative_rms(np.interp(level, levels, means), measured)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +47,11 @@ class NoMemory:
         curve = self._line * np.exp(self._basis @ position)
         limit = np.where(data.censored, np.abs(data.response), np.inf)
         return np.clip(curve, -limit, limit)
+
+    def nrmse(self, position: Floats) -> float:
+        data = self.cost.data
+        weights = np.sqrt(data.counts) * (data.by_current == data.by_current.all())
+        return relative_rms(weights * self.predict(position), weights * data.response)
 
     def ratio_at_zero(self, position: Floats) -> Floats:
         """The conductance nearest to 0 V on one side, over that on the other; 1 if there is one side."""

@@ -80,13 +80,14 @@ class Ranking:
         return self._score(fit.problem, fit.point) * (1 + _UNPHYSICAL_CHARGE * decades)
 
     def without_memory(self, whole: FitData) -> Rank:
-        def scored(curve: NoMemory) -> tuple[float, int]:
+        def scored(curve: NoMemory) -> tuple[float, int, float]:
             point = curve.fitted()
             factor = 1 + _UNPHYSICAL_CHARGE * _beyond_a_kink(curve.ratio_at_zero(point.position))
-            return self._score(curve, point) * factor, len(point.position)
+            return self._score(curve, point) * factor, len(point.position), curve.nrmse(point.position)
 
-        score, count = min(scored(NoMemory(self.problem.cost, knots)) for knots in KNOTS)
-        return Rank(NO_MEMORY, count, binned_nrmse(whole), score, bool(self.folds))
+        score, count, error = min(scored(NoMemory(self.problem.cost, knots)) for knots in KNOTS)
+        # A curve that was fitted on a logarithmic scale may be far from the best on a linear one.
+        return Rank(NO_MEMORY, count, min(error, binned_nrmse(whole)), score, bool(self.folds))
 
     def _score(self, objective: Problem | NoMemory, point: Point) -> float:
         data = self.problem.data
@@ -122,7 +123,7 @@ def _runaway(fit: Candidate) -> float:
 
 def _kink(fit: Candidate) -> float:
     """The decades by which the conductance just below 0 V differs too much from that just above."""
-    model = fit.model.with_values(capacitance=0, slow_capacitance=0)
+    model = fit.model.without_capacitors()
     states = fit.problem.extreme_states(model.values)
     level = 0.01 * fit.space.summary.v_peak * np.array([1, -1])
     drive = Drive(0.0, np.zeros(2), level, np.full(2, np.inf), np.ones(2, dtype=bool))

@@ -54,7 +54,8 @@ def recorded(outcome: Outcome, runs: Sequence[Run], settings: Settings, profile_
     error = scores.get("voltage_nrmse", scores["nrmse"])
     # No other minimum can be much lower than one that leaves only noise.
     alone = outcome.agreeing < 2 and not outcome.ranking and not best.reaches_the_noise()
-    rest, rate_shown = rest_time(data), findings.shows_rate(runs)
+    assumed_interval = next(filter(None, (run.info.assumed_interval for run in runs)), None)
+    rest, rate_shown = None if assumed_interval else rest_time(data), findings.shows_rate(runs)
     record = FitRecord(
         **scores,
         intervals={it.name: [it.low, it.high] for it in estimates},
@@ -80,7 +81,7 @@ def recorded(outcome: Outcome, runs: Sequence[Run], settings: Settings, profile_
             *findings.about_grade(scores["grade"], settings["model"] == "auto"),
         ],
         simulated=any(run.info.simulated for run in runs),
-        assumed_interval=next(filter(None, (run.info.assumed_interval for run in runs)), None),
+        assumed_interval=assumed_interval,
         range=range_of(runs),
         inputs=inputs_of(runs),
         settings=settings,

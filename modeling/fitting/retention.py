@@ -45,7 +45,7 @@ def holds_state(fit: Candidate) -> bool:
 
 def drifts(fit: Candidate, voltages: Sequence[float], time: float) -> Floats:
     """The change in the logarithm of a read current over `time`, by voltage and by the state at the start."""
-    model = fit.model.with_values(capacitance=0, slow_capacitance=0)
+    model = fit.model.without_capacitors()
     states = fit.problem.extreme_states(model.values)
     read = _READ_SHARE * fit.space.summary.v_peak
     levels = np.repeat([[read, each, read] for each in voltages], len(states), axis=0)
@@ -81,14 +81,20 @@ def without_decay(fit: Candidate, chosen: Collection[str]) -> Candidate | None:
         if not refitted.is_within(1.001, fit):
             refitted = refitted.improved(1)
         if not refitted.is_within(1.001, fit) and refitted.is_within(_HOPELESS, fit):
-            refitted = refitted.improved(10, 2e-3).nudged()
+            refitted = refitted.improved(30, 2e-3).nudged()
         if math.isfinite(refitted.cost) and holds_state(refitted):
             return refitted
     return None
 
 
-def shows_decay(decaying: Candidate, steady: Candidate) -> bool:
-    """A model that misses the data can use a decay to imitate a RESET, so a lower cost alone is no proof."""
+def shows_decay(decaying: Candidate, steady: Candidate | None) -> bool:
+    """A model that misses the data can use a decay to imitate a RESET, so a lower cost alone is no proof.
+
+    With no steady fit to compare, the decay must be quick enough for the rests to have shown it.
+    """
+    if steady is None:
+        seen = np.abs(drifts(decaying, [0], rest_time(decaying.problem.data))).max() > _STEADY
+        return bool(seen) and not _is_denied(decaying)
     if not is_better(decaying, steady):
         return False
     if decaying.reaches_the_noise():

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import median_filter
 
-from ...data.util.statistics import white_noise
 from ...data.util.types import Bools, Floats
 from ..core.model import Model
 from .covariance import correlation_length
@@ -21,19 +21,23 @@ WAVE = 4
 PRIOR = 0.003
 """See `Problem.prior`. A dozen parameters at the ends of their ranges then add 1.5 % to the rms error."""
 
-_FIRST_STEPS, _FURTHER_STEPS = 3, 14
+_FIRST_STEPS, _FURTHER_STEPS, _MOST_STEPS = 3, 14, 40
 _DRAWS_PER_START = 8
 _NUDGES, _MOST_NUDGES = (-0.2, -0.1, -0.05, -0.02, -0.01, 0.01, 0.02, 0.05, 0.1, 0.2), 3
 _ENOUGH_AGREEING = 3
-_STARTS_FOR_A_MISFIT = 6 * WAVE
+_STARTS_FOR_FEW_ROWS, _STARTS_FOR_A_MISFIT = 3 * WAVE, 6 * WAVE
 _SAME, _NEAR = 1.02, 1.25
 """The ratios of cost within which two minima count as one, and within which the worse may yet win."""
 _SUBSAMPLE_ERROR = 0.03
 """The rms residual that the rough subsample may leave even for the true parameters."""
-_AT_THE_NOISE = 1.3
+_AT_THE_NOISE = 1.2
 """The rms of white noise is seldom more than this times what its second differences suggest."""
-_ROWS_PER_BLOCK, _MOST_BLOCKS = 60, 12
+_SPIKE, _NEIGHBOURS = 6.0, 15
+"""A second difference beyond this many times the median of its neighbours is a missed switch, not noise."""
 _UNCORRELATED = 2.0
+"""The correlation length, in rows, below which residuals hide no trend."""
+_TELLING_ROWS = 400
+"""In fewer rows a misfit can pass for noise, so that the search goes on for `_STARTS_FOR_FEW_ROWS`."""
 _EXACT = 1e-3
 """An rms residual that is no more than the search's own error."""
 _FEW_ROWS = 1500
@@ -84,12 +88,13 @@ class Candidate:
         """The part of the cost that is scatter from one reading to the next, which no model can follow."""
         counts = self.problem.data.counts
         counted = (self.problem.cost.weight > 0) & (self.residuals != 0)
-        errors, weights = (self.residuals / np.sqrt(counts))[counted], counts[counted]
-        # The noise differs from run to run and from range to range.
-        blocks = np.array_split(
-            np.arange(len(errors)), np.clip(len(errors) // _ROWS_PER_BLOCK, 1, _MOST_BLOCKS)
-        )
-        return float(sum(white_noise(errors[each]) ** 2 * weights[each].sum() for each in blocks))
+        errors = (self.residuals / np.sqrt(counts))[counted]
+        if len(errors) < 3:
+            return 0.0
+        # The noise differs from range to range and along a sweep, so each row gives its own.
+        bends = np.pad(np.abs(np.diff(errors, 2)), 1, "edge")
+        bends = np.minimum(bends, _SPIKE * median_filter(bends, _NEIGHBOURS, mode="mirror"))
+        return float(bends**2 @ counts[counted] / 6)
 
     def reaches_the_noise(self) -> bool:
         """Whether the residuals are little more than that scatter, with no trend hidden in it."""
@@ -228,9 +233,9 @@ class Search:
         elif found.cost < self.best.cost:
             self.results[0] = found
 
-    def go_on(self, steps: int = _FURTHER_STEPS) -> "Search":
-        """Give the best start more steps."""
-        self.results[0] = self.best.improved(steps, 1e-3)
+    def go_on(self) -> "Search":
+        """Take the best start on while it gains. Behind a resistance, that does more than new starts."""
+        self.results[0] = self.best.improved(_MOST_STEPS, 1e-3)
         return self
 
     def finalists(self, most: int = 3) -> list[Candidate]:
@@ -268,6 +273,8 @@ class Search:
 
     def _is_settled(self) -> bool:
         if not self.results or (self.choices and self.starts < _STARTS_FOR_A_MISFIT):
+            return False
+        if len(self.stages.whole.data) < _TELLING_ROWS and self.starts < _STARTS_FOR_FEW_ROWS:
             return False
         # Starts also agree on a plateau, where some part of the model is switched off.
         agreed = self.starts >= _STARTS_FOR_A_MISFIT and self.agreeing() >= _ENOUGH_AGREEING

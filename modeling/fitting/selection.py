@@ -69,7 +69,7 @@ class Selection:
         searches = [entrant.search(self.stages, self.seed, each, leak) for each in polarities]
         parallel_map(lambda search: search.wave(), searches)
         reversed_ = searches[-1].best.cost < _WRONG_WAY * searches[0].best.cost
-        search = self._behind_a_resistance(self._advance(searches[reversed_], self._starts(2)))
+        search = self._behind_a_resistance(self._advance(searches[reversed_], self._starts(2))).go_on()
         # It can also follow the data with its ON and OFF states swapped, so its polarity alone says nothing.
         found = set_polarity(search.best.model, entrant.summary) if reversed_ else 0
         return search, -1 if found == -entrant.summary.set_polarity else 1

@@ -177,8 +177,15 @@ class Space:
 
     @cached_property
     def _allowed(self) -> tuple[Floats, Floats]:
-        low, high = np.array([[each.low, each.high] for each in self.parameters]).reshape(-1, 2).T
-        return low, high
+        """An initial state also keeps within the state's bounds, as far as those are held."""
+        ends = {each.name: (each.low, each.high) for each in self.parameters}
+        for state in self.definition.states:
+            if state.initial in ends:
+                low, high = state.bounds({**dict.fromkeys(self.names, math.nan), **self.held})
+                lowest, highest = ends[state.initial]
+                ends[state.initial] = np.fmax(lowest, low), np.fmin(highest, high)
+        lows, highs = np.array([*ends.values()]).reshape(-1, 2).T
+        return lows, highs
 
     @cached_property
     def _template(self) -> Floats:

@@ -11,13 +11,16 @@ from ..core.dead_zone import DEAD_VOLTAGE, dead_voltage
 from ..core.definition import Definition, Guess, Parameter, State
 from ..core.guesses import held_at
 
+# A conductance that falls with the voltage stops falling at V_ref, or the current would die out beyond it.
 CONDUCTION = """
         positive = min(max(0.5 + 1e6 * u, 0), 1)
         rise = ((1 + (u / (knee * V_ref)) ** 2) ** (q / 2) - 1) / ((1 + 1 / knee**2) ** (q / 2) - 1)
         b_off = b_off_n + (b_off_p - b_off_n) * positive
         b_on = b_on_n + (b_on_p - b_on_n) * positive
-        ratio = (G_on / G_off) ** mix * exp(mix * (b_on - b_off) * rise)
-        i = G_off * u * exp(b_off * rise) * (1 + share * (ratio - 1)) ** (1 / mix)
+        growth_off = max(b_off * rise, min(b_off, 0))
+        growth_on = max(b_on * rise, min(b_on, 0))
+        ratio = (G_on / G_off) ** mix * exp(mix * (growth_on - growth_off))
+        i = G_off * u * exp(growth_off) * (1 + share * (ratio - 1)) ** (1 / mix)
 """
 
 
@@ -93,7 +96,7 @@ def _of_a_filament(data: DataSummary) -> dict[str, Guess]:
 def _growth(state: str, side: str) -> Parameter:
     where = "positive" if side == "p" else "negative"
     meaning = f"ln of the {state.upper()} conductance at {where} V_ref, over that at 0 V"
-    return Parameter(f"b_{state}_{side}", "", meaning, "linear", low=-3, high=200)
+    return Parameter(f"b_{state}_{side}", "", meaning, "linear", low=-1, high=200)
 
 
 PARAMETERS = (

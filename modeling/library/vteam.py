@@ -7,7 +7,8 @@ from ..core.window_functions import WINDOWED_RATE, window_parameters
 
 
 def guess(data: DataSummary) -> dict[str, Guess]:
-    rate = Guess.around(1 / data.stress_time, 30)
+    # Many published sets switch at once beyond the threshold.
+    rate = Guess(1 / data.stress_time, 0.03 / data.stress_time, 1e5 / data.stress_time)
     return {
         "Ron": on_resistance(data),
         "Roff": off_resistance(data),

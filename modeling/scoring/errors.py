@@ -195,11 +195,16 @@ def _by_source(comparisons: Sequence[Comparison]) -> list[list[Comparison]]:
     return [[each for each in comparisons if each.run.info.source == source] for source in sources]
 
 
+def level_bins(level: Floats) -> Floats:
+    """The number of each level's bin, in a curve with no memory."""
+    return np.asarray(np.minimum(_BINS * (level - level.min()) // (np.ptp(level) or 1), _BINS - 1))
+
+
 def _binned(level: Floats, measured: Floats) -> tuple[Floats, Floats]:
     level, measured = level[known := np.isfinite(measured)], measured[known]
     if not len(level):
         return np.zeros(1), np.zeros(1)
-    bins = np.minimum(_BINS * (level - level.min()) // (np.ptp(level) or 1), _BINS - 1)
+    bins = level_bins(level)
     counts = np.unique(bins, return_counts=True)[1]
     ends = np.cumsum(counts)
     lower, upper = ends - counts + (counts - 1) // 2, ends - counts + counts // 2

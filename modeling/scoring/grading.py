@@ -97,10 +97,10 @@ def over_runs(names: Sequence[str], findings: Sequence[Sequence[Finding]]) -> It
     if not missed:
         return
     place = max(missed, key=lambda each: WORDS.index(words[each]))
-    counts = " and ".join(f"{words.count(word)} {word}" for word in WORDS[1:] if word in words)
+    counts = " and ".join(f"{word} on {words.count(word)}" for word in WORDS[1:] if word in words)
     first = next(each.reason for each in findings[place] if each.word == words[place])
     word: Word = "poor" if words.count("poor") >= _POOR_SHARE * len(words) else "fair"
-    yield Finding(word, f"Of {len(words)} runs it is {counts}. In {names[place]}: {first}")
+    yield Finding(word, f"It is {counts} of the {len(words)} runs. In {names[place]}: {first}")
 
 
 def praise(errors: Errors, features: Features, no_memory: Errors, quantity: str) -> Iterator[str]:

@@ -90,7 +90,7 @@ def test_a_model_of_another_device_is_called_poor(fitted):
 def test_a_small_run_that_the_model_misses_is_not_hidden_by_a_large_one(fitted):
     with simulated_bench("resistor:1e8") as bench:
         small = measure("read", bench, duration=1)
-    assert "Of 2 runs it is 1 poor. In Read" in said([*fitted.runs, small], fitted.model)
+    assert "It is poor on 1 of the 2 runs. In Read" in said([*fitted.runs, small], fitted.model)
 
 
 def test_under_a_current_source_the_voltage_is_what_is_judged():

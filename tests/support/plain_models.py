@@ -190,8 +190,9 @@ def forming_wear(m):
 
 def sliding_current(m, u, share):
     rise = ((1 + (u / m.knee / m.V_ref) ** 2) ** (m.q / 2) - 1) / ((1 + m.knee**-2) ** (m.q / 2) - 1)
-    off = m.G_off * exp((m.b_off_p if u > 0 else m.b_off_n) * rise)
-    on = m.G_on * exp((m.b_on_p if u > 0 else m.b_on_n) * rise)
+    b_off, b_on = (m.b_off_p, m.b_on_p) if u > 0 else (m.b_off_n, m.b_on_n)
+    off = m.G_off * exp(b_off * (rise if b_off > 0 else min(rise, 1)))
+    on = m.G_on * exp(b_on * (rise if b_on > 0 else min(rise, 1)))
     return u * ((1 - share) * off**m.mix + share * on**m.mix) ** (1 / m.mix)
 
 

@@ -57,3 +57,9 @@ def test_simulate_overwrites_nothing(memrig, out, cause):
         Path(name).write_text("mine", encoding="ascii")
     assert cause in memrig("simulate", "cell.json", "--like", "run.csv", "--out", *out).err
     assert Path(out[0]).read_text(encoding="ascii") == "mine"
+
+
+def test_models_shows_the_equations_and_values_of_a_model_file(memrig):
+    load_model("hp-tio2").with_values(Ron=123).save("cell.json")
+    shown = memrig("models", "cell.json").out
+    assert "dx_dt" in shown and "123" in shown

@@ -57,7 +57,9 @@ def test_the_demo_goes_from_the_simulator_to_a_checked_model_and_its_report(memr
 
     request.getfixturevalue("no_figures")
     assert memrig("report", folder).code == 0
-    assert re.search("Yes, and it is volatile .* rows that it was fitted to.* Did SPICE agree. Yes", words())
+    assert re.search(
+        "Yes, and it is volatile .* Good, on the data that it was fitted to.* Did SPICE agree. Yes", words()
+    )
     assert "other files" not in words()
 
 

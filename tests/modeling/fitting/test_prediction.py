@@ -12,6 +12,7 @@ from memrig.modeling import Variability, fit, load_model, simulate
 from memrig.modeling.core.model_file import model_from_dict
 from memrig.modeling.fitting.fit_data import FitData
 from memrig.modeling.fitting.ranking import folds_of
+from memrig.procedures import measure, open_bench
 
 PAPER = load_model("tio2-volatile")
 AT_REST = {"x_eq": 0, "x0": 0}
@@ -66,6 +67,14 @@ def test_runs_at_three_temperatures_give_the_activation_energy():
     assert found.parameters["Ea"] == pytest.approx(truth.parameters["Ea"], rel=0.05)
 
 
+def test_an_initial_state_stays_within_the_states_bounds():
+    truth = load_model("stanford-rram")
+    run = noisy(truth, triangle(rows=80, high=1.8, duration=8e-6, limit=1e-3))
+    known = {name: value for name, value in truth.parameters.items() if name not in ("gap_ini", "I0")}
+    low, high = fit(run, "stanford", fix=known, starts=4, workers=1).intervals["gap_ini"]
+    assert known["gap_min"] <= low < high <= known["gap_max"]
+
+
 def test_the_default_cost_is_no_worse_than_a_curve_with_no_memory(shared):
     runs = read_runs(shared / "real/mos2-ag/iv_47_devices.xlsx", sheet="1")
     result = fit(runs, workers=1)
@@ -111,15 +120,15 @@ def test_a_cell_that_shows_no_decay_gets_none(hku, model):
     fitted = fit(hku, model, consecutive=True, starts=8, workers=1).model
     assert fitted.fit["holds_state"] and not fitted.fit["decay_shown"]
     assert max(held_change(fitted, hku[0], volts) for volts in (0, 1e-3, -1e-3, -3e-3)) < 0.005
+    assert fitted.fit["rest_time"] is None, "the file has no time"
     assert not fitted.fit["rate_shown"] and "Pulse behaviour is not determined" in " ".join(
         fitted.fit["findings"]
     )
 
 
 def test_a_decay_that_is_freed_or_shown_stays(hku):
-    assert np.isfinite(
-        fit(hku[:2], free=["tau"], consecutive=True, starts=4, workers=1).model.parameters["tau"]
-    )
+    freed = fit(hku[:2], free=["tau"], consecutive=True, starts=4, workers=1).model
+    assert np.isfinite(freed.parameters["tau"]) and not freed.fit["decay_shown"]
     record = paper_fit().model.fit
     assert record["decay_shown"] and record["rate_shown"] and not record["holds_state"]
 
@@ -164,3 +173,17 @@ def test_data_with_nothing_to_fit_say_why(columns, message):
 def test_a_constant_current_gives_a_fit(voltage):
     result = fit(Run.of(np.arange(40), voltage=voltage, current=np.full(40, 1e-6)), starts=4, workers=1)
     assert np.isfinite(result.nrmse)
+
+
+def test_a_right_model_is_seen_to_leave_only_noise_however_uneven_that_is():
+    """Near 0 V the meter's noise outweighs the device's, in a few rows of every sweep."""
+    with open_bench("sim", seed=1) as bench:
+        run = measure("sweep", bench, low=-4.4, duration=29.8, cycles=2, compliance="10uA")
+    result = fit(run, fix=AT_REST, workers=1)
+    assert result.model.fit["settings"]["cost"] == "log" and np.ptp(result.intervals["tau"]) < 0.05
+
+
+def test_a_current_that_flattens_does_not_die_out_beyond_the_data():
+    model = load_model("filament-cell").with_values(b_on_p=-1, x0=1)
+    current = simulate(model, Run.of(np.arange(60), set_voltage=np.linspace(0, 6, 60))).current
+    assert (np.diff(current[20:]) > 0).all()

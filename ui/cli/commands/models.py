@@ -47,9 +47,9 @@ def simulate(
     from ....modeling.core.model_file import load_model
     from ....modeling.simulation.prediction import warned_prediction
 
-    runs = reader.read_all(like)
-    for target in out if len(runs) == 1 else None, band:
+    for target in None if out.is_dir() else out, band:
         check_out(target, [*like, Path(model)], force)
+    runs = reader.read_all(like)
     prediction = warned_prediction(load_model(model), runs, consecutive, seed)
     if len(runs) == 1:
         write_run(prediction.runs[0], out, force=force)
@@ -66,7 +66,7 @@ def models(
     name: Annotated[
         str | None,
         typer.Argument(
-            metavar="[NAME]", help="A model or a definition file to describe, or a preset to print."
+            metavar="[NAME]", help="A model, model file or definition file to describe, or a preset to print."
         ),
     ] = None,
 ) -> None:
@@ -82,6 +82,9 @@ def models(
         _list(known, presets)
     elif name.lower().endswith(".toml"):
         _describe(find_definition(name), {})
+    elif name.lower().endswith(".json"):
+        model = load_model(name)
+        _describe(model.definition, {"Value": model})
     elif name in known:
         _describe(known[name], {preset: it for preset, it in presets.items() if it.name == name})
     elif name in presets:
