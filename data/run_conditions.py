@@ -46,7 +46,17 @@ PULSE_LEVELS = {"set_voltage": "set_pulse_voltage", "reset_voltage": "reset_puls
 """What conditions call those parameters of a protocol that share their name with a metric."""
 UNITS = {"compliance": "A", "negative_compliance": "A", "rate": "V/s", "temperature": "K", "area": "m²"}
 
-_NO_CONDITIONS = {"cycles", "terminals", "note", "notes", "comment", "temperature", "area"}
+_NO_CONDITIONS = {
+    "cycles",
+    "terminals",
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "remarks",
+    "temperature",
+    "area",
+}
 _PREFIXED = ("V", "A", "s", "ohm", "V/s", "A/s", "Hz", "m", "W", "F", "Pa")
 _AREAS = ((1e-6, "mm²"), (1e-12, "µm²"), (1e-18, "nm²"))
 _NUMBER_AND_UNIT = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,2})?) ?([^\d\s.,_-]\S{0,7})?")

@@ -6,12 +6,14 @@ import re
 from collections.abc import Iterator, Mapping
 from itertools import product
 from pathlib import Path
+from unicodedata import normalize
 
 from ..run import Run, with_info
 from ..run_conditions import UNITS, Quantity, key_of, value_of
 from ..util.errors import MemrigError
 from ..util.files import decode_text, read_bytes
 from ..util.types import PathLike
+from .reading.core.cells import plain_text
 from .reading.formats.workbook import is_workbook
 
 NAMES = ("sample", "device")
@@ -21,6 +23,8 @@ _MOST_FIELDS = 8
 """Matching takes time that grows with this power of a name's length."""
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]])?")
 _BARE_NUMBER = re.compile(r"[+-]?(?:\d+[.,p]?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2},\d{3}(?!\d).*")
+_PLACES = ("file", "sheet", "cell", *NAMES)
 _LARGEST_TABLE = 50_000_000
 _EXAMPLE_UNITS = {"temperature": "C", "area": "um2", "rate": "mV/s"}
 
@@ -83,10 +87,7 @@ class LabelTable:
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
-        headings, *rows = [row for row in _cells(self.path) if any(row)] or [[]]
-        matches = [_HEADING.fullmatch(heading) for heading in headings]
-        columns = [(_key(it[1]), it[2] or "") if it else ("", "") for it in matches]
-        keys = [key.lower() if key.lower() in ("file", "sheet") else key for key, _ in columns]
+        keys, units, rows = _headed(self.path)
         places: list[str] = [key for key in ("file", "sheet") if key in keys]
         self._by = places or [key for key in NAMES if key in keys]
         if "device" in self._by:
@@ -104,7 +105,11 @@ class LabelTable:
             name = tuple(
                 cells.pop(key, "").replace("\\", "/").removeprefix("./").casefold() for key in self._by
             )
-            units = dict(zip(keys, (unit for _, unit in columns), strict=True))
+            if doubtful := next(filter(_THOUSANDS_OR_DECIMALS.fullmatch, cells.values()), None):
+                raise MemrigError(
+                    f"In {self.path}, the comma in {doubtful!r} may mark decimals or thousands. "
+                    "Write it with a decimal point, or with no mark."
+                )
             labels = {key: _with_unit(key, text, units[key]) for key, text in cells.items() if key and text}
             if self._rows.setdefault(name, labels) != labels:
                 raise MemrigError(f"{self.path} has two different rows for {', '.join(name)}. Keep one.")
@@ -132,6 +137,21 @@ class LabelTable:
         return own | self._rows[name]
 
 
+def _headed(path: Path) -> tuple[list[str], dict[str, str], list[list[str]]]:
+    """A table's keys, their units and its rows. Titles may stand above the headings, and units below."""
+    rows = [[plain_text(normalize("NFC", cell)) for cell in row] for row in _cells(path) if any(row)]
+    first = next((n for n, row in enumerate(rows) if any(cell.lower() in _PLACES for cell in row)), 0)
+    headings, *rows = rows[first:] or [[]]
+    matches = [_HEADING.fullmatch(heading) for heading in headings]
+    keys = [_key(it[1].lower() if it[1].lower() in _PLACES else it[1]) if it else "" for it in matches]
+    units = {key: it[2] or "" if it else "" for key, it in zip(keys, matches, strict=True)}
+    if rows and not any(cell for key, cell in zip(keys, rows[0], strict=False) if key in _PLACES):
+        units |= {
+            key: cell.strip("()[]") for key, cell in zip(keys, rows.pop(0), strict=False) if cell.strip("-")
+        }
+    return keys, units, rows
+
+
 def _cells(path: Path) -> list[list[str]]:
     content = read_bytes(path, _LARGEST_TABLE)
     if is_workbook(content):
@@ -149,7 +169,7 @@ def _cells(path: Path) -> list[list[str]]:
         for line in decode_text(content).split("\n")
         if line.strip() and not line.startswith(("#", "sep="))
     ]
-    separator = max(",;\t", key="".join(lines[:1]).count)
+    separator = max(",;\t", key=lambda mark: (sum(mark in line for line in lines), mark != ","))
     try:
         return [
             [cell.strip() for cell in row]

@@ -142,7 +142,7 @@ def _conduction(groups: Sequence[Group]) -> Iterator[DeviceConduction]:
 
 
 def _number(pool: Pool, key: str, unit: str) -> float | None:
-    value = pool.conditions.get(key)
+    value = next((it for name, it in pool.conditions.items() if name.lower() == key), None)
     return value.value if isinstance(value, Quantity) and value.unit == unit and value.value > 0 else None
 
 

@@ -243,3 +243,13 @@ def test_a_table_of_devices_is_compared_at_one_area_and_says_which(tmp_path):
     assert "R_off: × 3 in W2" in found.findings[0] and "At area 400 µm²." in found.findings[0]
     exponents = found.tables["laws"].query("metric == 'r_off'")["value"]
     assert exponents.tolist() == pytest.approx([-1, -1], abs=0.02)
+
+
+def test_a_table_of_conditions_may_have_a_title_and_units_but_no_doubtful_comma(two_samples, tmp_path):
+    table = tmp_path / "samples.csv"
+    options = {"pattern": "{sample}_{device}_*", "conditions": table}
+    table.write_text("Our samples\n\nSample;thickness\n;nm\nA;2,5\nB;10\n", encoding="utf-8")
+    assert study(two_samples, "thickness", **options).tables["groups"]["thickness"].tolist() == [2.5e-9, 1e-8]
+    table.write_text("Sample;thickness (nm)\nA;1,200\nB;10\n", encoding="utf-8")
+    with pytest.raises(MemrigError, match="decimals or thousands"):
+        study(two_samples, "thickness", **options)

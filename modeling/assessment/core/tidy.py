@@ -282,4 +282,8 @@ def cycle_frame(rows: Sequence[Pool]) -> "pandas.DataFrame":
 def cycles_in(distributions: Mapping[str, Series]) -> Ints:
     """The cycles that give any metric. A run that has none counts as one cycle."""
     indices = [series.index for series in distributions.values() if len(series)]
-    return np.unique(np.concatenate(indices)) if indices else np.ones(1, np.int64)
+    if not indices:
+        return np.ones(1, np.int64)
+    # Each is in order already, which a stable sort makes use of and `np.unique` does not.
+    every = np.sort(np.concatenate(indices), kind="stable")
+    return np.asarray(every[np.append(True, every[1:] != every[:-1])])

@@ -84,7 +84,7 @@ class Series:
         """The median: a bound if the bounds among the values can move it, None if they can both ways."""
         if not len(self):
             return None
-        middle = float(np.median(self.value))
+        middle = _median(self.value)
         if not np.count_nonzero(self.bound):
             return Metric(middle)
         could_rise = np.median(np.where(self.bound == ">", np.inf, self.value)) > middle
@@ -132,6 +132,13 @@ class Series:
         one_sign = quartiles["min"] * quartiles["max"] > 0
         variation = {"cv": deviation / abs(mean)} if one_sign else {}
         return {**counts, **quartiles, "mean": mean, "sd": deviation, **variation}
+
+
+def _median(values: Floats) -> float:
+    """As `np.median`, whose overhead is most of the cost of assessing many cells with a few cycles each."""
+    ordered = np.sort(values)
+    low, high, last = ordered[[(len(values) - 1) // 2, len(values) // 2, -1]].tolist()
+    return math.nan if math.isnan(last) else float(low + high) / 2
 
 
 def ratio(top: Metric, bottom: Metric) -> Metric:

@@ -18,6 +18,8 @@ _SNAP = 0.9
 """In a current sweep, a voltage that falls below this share of its highest so far has snapped back."""
 _FARTHEST_READ = 2.01
 """A ramp whose first step is beyond this many read voltages says nothing about the resistance there."""
+_NEAREST_ZERO = 0.2
+"""Of the read voltage. The conductance of a row below it is mostly offset over offset."""
 _OFTEN_FAINT = 0.25
 """If the OFF branch is lost in the noise in a larger share of a loop, the widest ratio may lie there."""
 _LONGEST_STEP = 10.0
@@ -45,7 +47,7 @@ def resistance_at(ramp: Ramp, volts: float) -> Metric:
     above = int(reached.argmax())
     if above == 0 and voltage[0] > _FARTHEST_READ * volts:
         return _UNKNOWN
-    pair = [above - 1 if above and voltage[above - 1] > 0 else above, above]
+    pair = [above - 1 if above and voltage[above - 1] > _NEAREST_ZERO * volts else above, above]
     current = ramp.polarity * signals.current[rows[pair]]
     read = volts * float(np.interp(volts, voltage[pair], current / voltage[pair]))
     floor = max(ramp.current_floor, signals.current_accuracy[rows[above]])

@@ -154,3 +154,9 @@ def test_an_energy_counts_the_time_after_each_reading():
     # Each level begins halfway between two readings.
     late = replace(whole, level_start=whole.time - whole.time[1] / 2)
     assert assess(late).metrics["set_energy"] == pytest.approx(assess(whole).metrics["set_energy"])
+
+
+def test_a_voltage_read_back_at_zero_is_not_interpolated_from():
+    voltage = triangle(steps=10, high=4, low=-4, cycles=3)
+    found = assess(run_of(np.where(voltage == 0, 5e-6, voltage), switch(voltage)), read_voltage=0.2)
+    assert_metrics(found, r_on=1e4, r_off=1e6)

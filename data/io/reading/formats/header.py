@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from ..core.cells import Kind, kind_of, plain_text
 from ..core.names import Evidence, counted_by, meaning_of, state_in
@@ -107,8 +107,10 @@ def _are_merged_states(row: list[str], below: Sequence[str] = ()) -> bool:
 
 def _carried_states(row: list[str]) -> list[str]:
     """A merged cell keeps its text in its first column."""
-    carried = accumulate(row, lambda left, cell: cell or left * bool(state_in(left)))
-    return list(carried)
+    carried = [""]
+    for cell in row:
+        carried.append(carried[-1] if state_in(carried[-1]) and not cell else cell)
+    return carried[1:]
 
 
 def _under_groups(names: list[str], groups: list[str]) -> tuple[list[str], list[str]]:
