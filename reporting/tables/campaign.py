@@ -221,13 +221,6 @@ class Campaign:
         return f"<Campaign {self.title}: {counts or 'no device is done'}>"
 
 
-def metric_over(devices: Sequence[DeviceResult], name: str) -> Series:
-    numbered = enumerate(devices, 1)
-    return Series.from_metrics(
-        {n: Metric(it.metrics[name], it.bounds.get(name, "")) for n, it in numbered if name in it.metrics}
-    )
-
-
 def parameters_over(devices: Sequence[DeviceResult]) -> dict[tuple[str, str], Series]:
     """Each model's fitted parameters, on the devices whose runs determine them."""
     found: dict[tuple[str, str], dict[int, Metric]] = {}
