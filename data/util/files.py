@@ -1,5 +1,7 @@
 """Reading and writing files without losing any: no silent overwrite, no half-written result."""
 
+from __future__ import annotations
+
 import codecs
 import errno
 import hashlib
@@ -15,11 +17,13 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .errors import MemrigError
 from .options import option
-from .types import PathLike
+
+if TYPE_CHECKING:  # It loads NumPy, for which `memrig off` must not wait.
+    from .types import PathLike
 
 Content = str | bytes | Iterable[str | bytes]
 

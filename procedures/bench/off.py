@@ -2,13 +2,16 @@
 
 import logging
 from contextlib import closing, suppress
+from typing import TYPE_CHECKING
 
 from ...data.util.errors import MemrigError
 from ...data.util.options import option
-from ...data.util.types import PathLike
 from ...instruments.errors import InstrumentError, NoReply, OutputUnconfirmed
-from .bench_file import BenchFile, is_simulated, load_bench_file
 from .lock import InstrumentLock
+
+if TYPE_CHECKING:
+    from ...data.util.types import PathLike
+    from .bench_file import BenchFile
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +19,7 @@ _HOLDER_SECONDS = 1.0
 
 
 def switch_off(
-    instrument: str | None = None, *, bench_file: PathLike | None = None, visa_library: str | None = None
+    instrument: str | None = None, *, bench_file: "PathLike | None" = None, visa_library: str | None = None
 ) -> str:
     """Abort whatever the instrument does, switch every output off, and confirm that. Returns its identity.
 
@@ -28,6 +31,12 @@ def switch_off(
         bench_file: A bench file, beside the lab's.
         visa_library: The VISA backend, such as "@py".
     """
+    # The holder is quickest, and may have the only link that the instrument allows. So it is asked first,
+    # even before the modules that the rest needs are loaded.
+    if instrument:
+        InstrumentLock(instrument).request_stop(wait=_HOLDER_SECONDS)
+    from .bench_file import BenchFile, load_bench_file
+
     file, mistake = BenchFile(), None
     try:
         file = load_bench_file(bench_file)
@@ -42,8 +51,8 @@ def switch_off(
         )
     if visa_library is not None:
         file = file.model_copy(update={"visa_library": visa_library})
-    # The holder is quickest, and may have the only link that the instrument allows.
-    InstrumentLock(resource).request_stop(wait=_HOLDER_SECONDS)
+    if not instrument:
+        InstrumentLock(resource).request_stop(wait=_HOLDER_SECONDS)
     try:
         with suppress(NoReply):  # One lost reply is no reason to leave the output on.
             return _switch_off(resource, file)
@@ -57,10 +66,10 @@ def switch_off(
             log.warning("%s", mistake)
 
 
-def _switch_off(resource: str, file: BenchFile) -> str:
-    # These take a second to load, by when the holder has long heard the request.
+def _switch_off(resource: str, file: "BenchFile") -> str:
     from ...instruments.meters import identify_by_force
     from .bench import is_simulator
+    from .bench_file import is_simulated
     from .connection import clock_of, link_to, new_simulator
 
     instrument = new_simulator(resource, "open") if is_simulated(resource) else resource

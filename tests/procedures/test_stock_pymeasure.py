@@ -43,7 +43,10 @@ def open_window(tmp_path):
         window = ManagedWindow(procedure, inputs=inputs, displays=inputs, **axes, **options)
         window.manager.port = None  # It would publish the rows on every network interface.
         window.directory = str(tmp_path)
-        window.estimator.update_box.setChecked(False)
+        # The thread forgets a stop that comes before it has begun, so one stop could wait for ever.
+        estimator = window.estimator.update_thread
+        while not estimator.wait(10):
+            estimator.stop()
         windows.append(window)
         return window
 
