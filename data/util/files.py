@@ -130,9 +130,6 @@ def check_writable(path: PathLike, force: bool, *, inputs: Iterable[PathLike] = 
         raise write_error(path, error) from error
 
 
-refuse_existing = check_writable
-
-
 def _check_target(path: Path, force: bool, inputs: Iterable[PathLike] = ()) -> None:
     for name in path.parts[bool(path.anchor) :]:
         if fault := _name_fault(name):

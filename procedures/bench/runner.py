@@ -234,10 +234,19 @@ class Execution:
             logged = self._bench.smu.logged_problems()
             self._bench.smu.disarm()
             if isinstance(error, Interrupted | InstrumentError):
-                self._player.collect_rest()
+                self._collect_rest()
         if logged and isinstance(error, NoReply) and error.timed_out:
             return f"The instrument refused a command, and so gave no reply: {logged}. Run `memrig doctor`."
         return ""
+
+    def _collect_rest(self) -> None:
+        try:
+            self._player.collect_rest()
+        except NoReply:
+            # The device clear of a `memrig off` cuts a long reply short, which may hold a whole segment.
+            self._bench.smu.shutdown()
+            self._bench.smu.logged_problems()
+            self._player.collect_rest()
 
     def _finish(self, status: str, output_confirmed_off: bool = True, **ending: Any) -> None:
         warnings = self._rows.flaws.warnings()

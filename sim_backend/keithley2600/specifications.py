@@ -6,10 +6,9 @@ from ..core.accuracy import Range, specified_range
 from ..core.channel import CURR, VOLT, Ranges
 
 _B_MODELS = ("2601", "2602", "2604", "2611", "2612", "2614", "2634", "2635", "2636")
-_A_MODELS = ("2601", "2602", "2611", "2612", "2635", "2636")
-MODELS = (*(f"{number}A" for number in _A_MODELS), *(f"{number}B" for number in _B_MODELS))
-FIRST_MODELS = _A_MODELS
-"""Those without a letter. They have no trigger model."""
+FIRST_MODELS = ("2601", "2602", "2611", "2612", "2635", "2636")
+"""Those without a letter. They have no trigger model, and each has an A model that does."""
+MODELS = (*(f"{number}A" for number in FIRST_MODELS), *(f"{number}B" for number in _B_MODELS))
 
 _SOURCE_REACH = 1.01
 _LOW_VOLTS = {0.1: 250e-6, 1.0: 400e-6, 6.0: 1.8e-3, 40.0: 12e-3}

@@ -185,6 +185,16 @@ def test_a_buffer_setting_that_outlives_a_reset_changes_no_row(name, left):
     assert np.diff(stop.value.run.time) == pytest.approx(0.1, rel=0.02)
 
 
+def test_a_stopped_2400s_rows_outlive_a_reply_that_is_cut_off():
+    simulator = meter("2400-gpib")
+    simulator.inject("drop", matching="TRAC:DATA")
+    with pytest.raises(Interrupted) as stop:
+        play_on(
+            simulator, Waveform([Step(0.5, 20, LIMIT, 200)]), should_stop=lambda: simulator.clock.now() > 9
+        )
+    assert len(stop.value.run) > 40
+
+
 def test_a_2400_that_proves_too_slow_is_refused_before_any_level(monkeypatch, tmp_path):
     monkeypatch.setattr(smu_2400.Smu, "reading_time", lambda smu: 4 * smu.nplc / 50)
     simulator, waveform = meter("2400-gpib"), Waveform([Step(0.5, 0.05, LIMIT)] * 3)
