@@ -107,7 +107,7 @@ end
 
 def settings_of(setup: Setup, session: Session, smu: str) -> Settings:
     sourced, measured = "vi" if setup.source == "voltage" else "iv"
-    settings: Settings = {
+    settings: dict[str, str | float] = {
         "sense": f"{smu}.SENSE_{'REMOTE' if session.wires == 4 else 'LOCAL'}",
         "source.offmode": f"{smu}.OUTPUT_NORMAL",
         "source.func": f"{smu}.OUTPUT_DC{'VOLTS' if setup.source == 'voltage' else 'AMPS'}",
