@@ -110,13 +110,17 @@ class RunList(QWidget):
         self.to_recipe.setEnabled(bool(selected))
 
     def _follow(self) -> None:
-        """An outcome stays on show until the next step has rows, but not once the probes are moved."""
-        latest = next((it for it in reversed(self._pending) if it.row_count or it is self._landing), None)
+        latest = next(filter(self._is_worth_showing, reversed(self._pending)), None)
         if latest and latest is not self._followed and not self._cells:
             self._followed = latest
             self._select([latest])
         self._pending = [job for job in self._pending if job.is_pending]
         self.table.viewport().update()
+
+    def _is_worth_showing(self, job: Job) -> bool:
+        """An outcome stays on show until the next step has rows, but not once the probes are moved."""
+        is_elsewhere = self._followed is not None and CellKey.of(self._followed.info) != CellKey.of(job.info)
+        return bool(job.row_count) or job is self._landing or (job.status == "running" and is_elsewhere)
 
     def _fill(self) -> None:
         own = {each.info.path.absolute() for each in self._own if isinstance(each, Job) and each.info.path}

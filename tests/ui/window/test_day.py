@@ -306,6 +306,16 @@ def test_the_window_stays_open_once_if_a_heater_cannot_be_switched_off(open_wind
     assert user.window.isVisible() and "ACCESSORY MAY STILL BE ON" in user.measurements.problem
 
 
+def test_the_last_cells_outcome_is_not_shown_while_the_next_one_waits(open_window):
+    user = open_window()
+    user.measure("read", **READ)
+    user.measurements.speed = 1
+    open_plan(user, 'device = [{ name = "A1" }]\nstep = [{ protocol = "read", wait = 600 }]')
+    user.queued_by(user.window.recipe.run)
+    user.wait_until(lambda: user.window.plots.caption.text() == "No rows yet")
+    assert not user.window.plots.headline.text()
+
+
 @pytest.mark.parametrize("instrument", ["sim:2400", "sim:2636B"])
 def test_other_meters_can_be_chosen_and_show_the_landing_live(open_window, instrument):
     user = open_window()
