@@ -11,7 +11,7 @@ from ...data.drive import Drive
 from ...data.util.types import Bools, Floats
 from ..core.fit_record import FitRecord
 from ..core.model import Model
-from ..core.validity import measured_rest, tested_range
+from ..core.validity import tested_range
 from ..solver.solution import Solver
 from .operation import OPEN, Operation, Write
 
@@ -98,7 +98,7 @@ class Characteristics:
         cell, set_, reset = _Cell(model, operation), operation.set, operation.reset
         r_on, on = cell.write(None, set_, set_.current)
         r_off, off = cell.write(on, reset, math.inf) if reset.measured else cell.unwritten()
-        rested = measured_rest(model) >= TIMES
+        rested = (FitRecord.of(model.fit).rest_time or 0) >= TIMES
         read = abs(operation.read_voltage)
         states = {"ON": on, "OFF": off}
         retention = [Curve(label, TIMES, cell.hold(state, 0.0), rested) for label, state in states.items()]

@@ -162,17 +162,11 @@ def tested_range(model: Model) -> dict[str, tuple[float, float]]:
     return {quantity: span for quantity in UNITS if (span := _recorded_span(model, quantity))}
 
 
-def measured_rest(model: Model) -> float:
-    """For how long the fitted data follow a state at rest. It is 0 if their time was only assumed."""
-    record = FitRecord.of(model.fit)
-    return 0.0 if record.assumed_interval else record.rest_time or 0.0
-
-
 def assumptions(model: Model) -> Iterator[str]:
     """What a designer will ask of a fitted model, and its data do not answer."""
     record, tested = FitRecord.of(model.fit), tested_range(model)
     if record.holds_state:
-        watched = f"the {seconds:.3g} s" if (seconds := measured_rest(model)) else "the time"
+        watched = f"the {record.rest_time:.3g} s" if record.rest_time else "the time"
         yield f"The state holds at rest. That is assumed beyond {watched} measured."
     elif record.decay_shown is False:
         yield "The data show no decay, yet this model may lose its state at rest. Its retention is a guess."

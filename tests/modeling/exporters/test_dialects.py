@@ -265,8 +265,7 @@ def test_the_header_gives_the_grade_and_what_is_assumed(format):
         ({"voltage": [-2, 1], "temperature": [300, 360]}, ["temperature 300 to 360 K"], "guess"),
     ],
 )
-def test_the_header_names_a_polarity_a_temperature_and_a_time_that_were_not_measured(tested, said, unsaid):
-    record = {"range": tested, "holds_state": True, "rest_time": 5.5, "assumed_interval": 0.1}
-    text = export(replace(load_model("stanford-rram"), fit=record))
+def test_the_header_names_a_polarity_and_a_temperature_that_were_not_measured(tested, said, unsaid):
+    text = export(replace(load_model("stanford-rram"), fit={"range": tested}))
     words = " ".join(text.partition("Pins:")[0].replace("*", "").split())
-    assert all(part in words for part in said) and unsaid not in words and "5.5" not in words
+    assert all(part in words for part in said) and unsaid not in words
