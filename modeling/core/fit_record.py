@@ -79,7 +79,7 @@ class FitRecord:
     holds_state: bool | None = None
     """Whether the model keeps its state at 0 V, and at a few millivolts of either sign."""
     rest_time: float | None = None
-    """The longest time for which the data follow a written state at low voltage; None if they have no time."""
+    """The longest time for which the data follow a written state at low voltage, if they have a time."""
     rate_shown: bool | None = None
     """Whether the data show how switching depends on time. If not, the response to pulses is a guess."""
 
