@@ -7,6 +7,7 @@ grades    200 seeded runs of 11 presets, each scored with its true model and wit
 warnings  40 seeded devices, each fitted to sweeps or pulses by its own model or by another. Each fit predicts
           five other stimuli. A prediction has failed if its error exceeds both 0.1 and three times the fit's.
           It is warned of if the fit's grade is not good, or if the stimulus alone draws a warning.
+          The thresholds were chosen on seeds 0 to 119, and these are the next 40.
 real      The same counts for the five tasks of ../shared/prediction/score.py.
 """
 
@@ -94,7 +95,7 @@ def tell(found: list[Outcome], targets: bool) -> None:
 
 
 def warnings() -> None:
-    trials = map(trial, range(40))
+    trials = map(trial, range(120, 160))
     tell([each for model, _, unseen in trials for each in outcomes(model, unseen)], targets=True)
 
 

@@ -22,8 +22,8 @@ _MARGINS = {"voltage": 0.1, "current": 0.25}
 """Of the tested peak. Noise moves a peak voltage a little; the error of a fair fit moves a current more."""
 _TIME_FACTOR = 10
 """A few more cycles, or somewhat finer rows, are no extrapolation."""
-_EXACT_TIME_FACTOR = 30
-"""A model that leaves only noise has the device's law of time, as far as its rivals agree."""
+_EXACT_TIME_FACTOR, _EXACT_MARGINS = 30, {"voltage": 0.2, "current": 0.5}
+"""A model that leaves only noise has the device's laws, as far as its rivals agree."""
 _NEARBY = {"peak": (1.07, "V", "peak voltages"), "stress_time": (2.5, "s", "times near the peak")}
 """A model that misses its data systematically is trusted only within this factor of their stimuli."""
 _NEARBY_KELVIN = 10
@@ -130,17 +130,18 @@ def _span_text(span: Sequence[float], unit: str) -> str:
 
 def extrapolations(model: Model, used: Mapping[str, Sequence[float]]) -> Iterator[str]:
     """A sentence for each quantity that leaves the tested range. `used` is a table like `range_of`'s."""
+    is_exact = model.fit.get("systematic") is False
     for quantity, (low, high) in used.items():
         tested = tested_range(model).get(quantity)
         if tested is None:
             continue
         if quantity == "time":
-            factor = _EXACT_TIME_FACTOR if model.fit.get("systematic") is False else _TIME_FACTOR
+            factor = _EXACT_TIME_FACTOR if is_exact else _TIME_FACTOR
             outside = 0 < low < tested[0] / factor or high > tested[1] * factor
         elif quantity == "temperature":
             outside = low < tested[0] - _NEARBY_KELVIN or high > tested[1] + _NEARBY_KELVIN
         else:
-            margin = _MARGINS[quantity] * max(map(abs, tested))
+            margin = (_EXACT_MARGINS if is_exact else _MARGINS)[quantity] * max(map(abs, tested))
             outside = low < min(tested[0], 0) - margin or high > max(tested[1], 0) + margin
         if outside:
             ends = [format_quantity(value, UNITS[quantity]) for value in (*tested, low, high)]

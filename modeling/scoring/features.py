@@ -157,6 +157,9 @@ def pooled_features(runs: Sequence[Run], features: Sequence[Features]) -> dict[s
         if measured := _median([each.measured for each in paired]):
             model = _median([each.model for each in paired if each.model])
             pooled[name] = Feature(name, measured, model, max(each.slack for each in paired))
+    if "r_on" in pooled or "r_off" in pooled:
+        # Runs that show one resistance each may be in different states, and their median in neither.
+        pooled.pop("resistance", None)
     return pooled | _against_compliance(runs, features)
 
 

@@ -23,8 +23,8 @@ from .simulating import simulate_runs
 
 log = logging.getLogger(__name__)
 
-_DISAGREE = 0.1
-"""A good model is within this of its data, so that rivals which differ by more cannot all be right."""
+_DISAGREE = 0.05
+"""A good model is within 10 %, and on a new stimulus its rivals span about half of its error."""
 _START_FACTOR = 3.0
 """A cell that begins this far from the model's resistance begins in another state."""
 _START_ROWS = 5

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,7 +17,7 @@ from ...modeling.fitting.band import prediction_band
 from ...modeling.fitting.intervals import INSEPARABLE
 from ...modeling.fitting.result import FitResult
 from ...modeling.simulation.prediction import response
-from .score import MOST_RUNS, is_sweep, use_log_magnitude
+from .score import MOST_RUNS, add_figure_legend, is_sweep, use_log_magnitude
 from .style import (
     BLACK,
     BLUE,
@@ -54,19 +55,19 @@ def plot_fit(result: FitResult) -> Figure:
     for row, index in enumerate(shown):
         run, prediction = result.runs[index], result.predictions[index]
         loop, logarithmic, course, resistance = axes[4 * row : 4 * row + 4]
-        _compare(loop, run, prediction, lambda it: it.voltage, lambda it: it.net_current, is_sweep(run))
+        # A file that has only the programmed voltage cannot show it falling in compliance.
+        like = prediction if run.info.voltage_measured else replace(prediction, voltage=run.voltage)
+        _compare(loop, run, like, lambda it: it.voltage, lambda it: it.net_current, is_sweep(run))
         _label(loop, "Voltage (V)", "Current (A)")
         name = run.info.trace or run.name
         set_title(loop, name if len(name) < 24 else f"{name[:11]}…{name[-11:]}")
-        _compare(
-            logarithmic, run, prediction, lambda it: it.voltage, lambda it: abs(it.net_current), is_sweep(run)
-        )
+        _compare(logarithmic, run, like, lambda it: it.voltage, lambda it: abs(it.net_current), is_sweep(run))
         logarithmic.set(xlabel="Voltage (V)", ylabel="Current (A)")
         use_log_magnitude(logarithmic, run.net_current)
         _over_time(course, run, prediction, bands[index])
         _resistance_over_time(resistance, run, prediction)
         mark_simulated(resistance, run.info.simulated)
-    add_legend(axes[2], "above")
+    add_figure_legend(figure)
     if len(shown) < count:
         set_title(axes[1], f"{len(shown)} of {count} runs")
     return figure

@@ -61,12 +61,18 @@ def plot_score(found: Score) -> Figure:
         mark_simulated(logarithmic, part.measured[0].info.simulated)
     for ax in axes[2 * len(shown) :]:
         ax.set_axis_off()
-    marks = {label: mark for ax in axes for mark, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-    look: dict[str, Any] = {"ncols": len(marks), "fontsize": FONT_SIZE - 1, "frameon": False}
-    figure.legend(marks.values(), marks, loc="outside lower center", **look)
+    add_figure_legend(figure)
     some = f" The worst {len(shown)} of {len(found.runs)} runs." * (len(shown) < len(found.runs))
     figure.suptitle(f"{literal(found.name)}: {found.summary}.{some}", fontsize=FONT_SIZE + 1)
     return figure
+
+
+def add_figure_legend(figure: Figure) -> None:
+    """One legend below all the panels, with each label once."""
+    axes = figure.axes
+    marks = {label: mark for ax in axes for mark, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    look: dict[str, Any] = {"ncols": len(marks), "fontsize": FONT_SIZE - 1, "frameon": False}
+    figure.legend(marks.values(), marks, loc="outside lower center", **look)
 
 
 def _shown(parts: Sequence[Score]) -> list[Score]:
