@@ -11,10 +11,8 @@ from ...data.util.errors import MemrigError, unknown_name
 from ...data.util.options import option
 from ...data.util.statistics import white_noise
 from ...data.util.types import Bools, Floats
+from ..scoring.errors import CONDUCTANCE_CUTOFF
 from .fit_data import FitData
-
-NEAR_ZERO = 0.01
-"""Below this fraction of a run's largest voltage, I/V is mostly noise."""
 
 _OUTLIER = 0.1
 _BALANCED_OUTLIER = 0.2
@@ -147,7 +145,7 @@ def _stimuli(data: FitData) -> list[Floats]:
 
 def _conductance(data: FitData) -> Cost:
     sizes = map(np.abs, _stimuli(data))
-    kept = np.concatenate([size > NEAR_ZERO * size.max() for size in sizes])
+    kept = np.concatenate([size > CONDUCTANCE_CUTOFF * size.max() for size in sizes])
     divisor = np.where(kept, np.abs(data.stimulus), 1.0)
     scale = divisor * _typical(data, data.response / divisor, kept)
     return Cost("conductance", data, scale, kept.astype(float))

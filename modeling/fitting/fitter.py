@@ -16,6 +16,7 @@ from ..core.definition import Definition
 from ..core.definition_file import find_definition
 from ..core.fit_record import Settings
 from ..core.model import Model
+from ..scoring.errors import response_nrmse
 from ..simulation.simulating import simulate_runs
 from . import paper_method
 from .costs import cost_of
@@ -28,7 +29,6 @@ from .record import Outcome, recorded
 from .request import auto_models, parameter_named
 from .result import FitResult
 from .retention import holds_state, shows_decay, without_decay
-from .scores import response_nrmse
 from .search import PRIOR, Candidate, Search, Stages
 from .selection import Selection
 from .space import PARASITICS

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -49,6 +49,13 @@ class Rank:
     score: float
     """An rms residual in the units of the cost, charged for the parameters; on held-out rows if any."""
     held_out: bool
+    parasitics: list[str] = field(default_factory=list)
+    """Those that were fitted with the model. They count among its parameters."""
+
+    @property
+    def title(self) -> str:
+        added = [name.replace("_", " ") for name in self.parasitics if name != "slow_resistance"]
+        return " + ".join([self.model, *added])
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +79,8 @@ class Ranking:
         except MemrigError:
             error = math.inf
         score = self.score(fit) if math.isfinite(fit.cost + error) else math.inf
-        return Rank(title(fit), len(fit.space.names), error, score, bool(self.folds))
+        parasitics = [name for name in PARASITICS if name in fit.space.names]
+        return Rank(fit.model.name, len(fit.space.names), error, score, bool(self.folds), parasitics)
 
     def score(self, fit: Candidate) -> float:
         """A model that leaves only noise may do as it likes. Any other must also look like a cell."""
@@ -107,11 +115,6 @@ def ranks_of(ranking: Ranking, fits: Sequence[Candidate]) -> list[tuple[Rank, Ca
     """Best first, without those that cannot be solved."""
     pairs = zip(parallel_map(ranking.rank, fits), fits, strict=True)
     return sorted((pair for pair in pairs if math.isfinite(pair[0].score)), key=lambda pair: pair[0].score)
-
-
-def title(fit: Candidate) -> str:
-    added = [name.replace("_", " ") for name in PARASITICS[:-1] if name in fit.space.names]
-    return " + ".join([fit.space.definition.name, *added])
 
 
 def _runaway(fit: Candidate) -> float:

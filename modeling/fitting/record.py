@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, cast
 
+import numpy as np
+
 from ...data.run import Run, RunInfo
 from ...data.util.files import sha256
+from ...data.util.statistics import white_noise
 from ...data.util.types import Floats
 from ..core.fit_record import FitRecord, Input, Inseparable, Settings
 from ..core.model import Model
 from ..core.validity import fingerprint, range_of
-from ..scoring.errors import nrmse
+from ..scoring.errors import nmse, nrmse
 from ..scoring.scoring import score_fit
 from ..simulation.simulating import simulate_runs
 from . import findings
@@ -20,8 +23,10 @@ from .intervals import Estimate, combinations_of, estimates_of
 from .ranking import NO_MEMORY, Rank
 from .retention import rest_time
 from .rivals import rivals_of
-from .scores import conductance_noise, nmse
 from .search import Candidate
+
+_LEAST_NOISE = 1e-4
+"""Less scatter than this is the solver's, and not the device's."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +93,7 @@ def recorded(outcome: Outcome, runs: Sequence[Run], settings: Settings, profile_
         starts={"tried": outcome.starts, "agreeing": outcome.agreeing},
         ranking=[asdict(it) for it in outcome.ranking],
     )
-    noise = conductance_noise(outcome.reported.problem, outcome.reported.point.position)
+    noise = _conductance_noise(outcome.reported)
     return replace(model, variability=replace(model.variability, noise=noise), fit=record.to_dict())
 
 
@@ -127,6 +132,19 @@ def _scores(model: Model, runs: Sequence[Run], consecutive: bool | None) -> dict
     if any(run.info.source == "current" for run in runs):
         scores["voltage_nrmse"] = nrmse(predictions, runs, "voltage")
     return scores | score_fit(model, runs, predictions).record()
+
+
+def _conductance_noise(fit: Candidate) -> float:
+    """The relative scatter from reading to reading, among those well above the instrument's noise."""
+    data = fit.problem.data
+    predicted = fit.problem.predict(fit.point.position)
+    size = np.abs(predicted)
+    clear = (size >= np.quantile(size, 0.6)) & (predicted * data.response > 0) & ~data.censored
+    # A series resistor takes a share of the voltage, and hides that share of the device's noise.
+    share = np.abs(data.column("device_voltage")[clear] / data.voltage[clear])
+    relative = np.log(data.response[clear] / predicted[clear]) / np.clip(np.nan_to_num(share, nan=1), 0.1, 1)
+    noise = white_noise(relative)
+    return float(f"{min(noise, 1):.3g}") if noise > _LEAST_NOISE else 0.0
 
 
 def inputs_of(runs: Sequence[Run]) -> list[Input]:

@@ -11,12 +11,11 @@ from ...data.util.text import html_table
 from ..core.fit_record import FitRecord
 from ..core.grade import Grade
 from ..core.model import Model
-from ..scoring.errors import nrmse
+from ..scoring.errors import nmse, nrmse
 from ..scoring.scoring import Score, score
 from ..simulation.simulating import simulate_runs
 from .linearization import Linearization, linearize
 from .ranking import Rank
-from .scores import nmse
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -129,7 +128,7 @@ class FitResult:
         """Headings and rows of text: the models that were compared. There are no rows after a single fit."""
         ranking = self.ranking
         score = "Held-out error" if ranking and ranking[0].held_out else "Error, charged by BIC"
-        rows = [[it.model, str(it.parameters), f"{it.nrmse:.3g}", f"{it.score:.3g}"] for it in ranking]
+        rows = [[it.title, str(it.parameters), f"{it.nrmse:.3g}", f"{it.score:.3g}"] for it in ranking]
         return ["Model", "Parameters", "nrmse", score], rows
 
     @cached_property

@@ -14,6 +14,9 @@ from ...data.util.types import Bools, Floats
 from ..assessment.core.signals import noise_of
 from ..simulation.prediction import response
 
+CONDUCTANCE_CUTOFF = 0.01
+"""Below this fraction of a run's largest voltage, I/V is mostly noise."""
+
 _LOG_FLOOR = 1e-4
 """Of a run's peak. It is added to both sides of a ratio, so that a reading near zero cannot decide it."""
 _NEAR_ZERO = 0.05
@@ -70,6 +73,24 @@ def nrmse(predictions: Sequence[Run], runs: Sequence[Run], column: str = "net_cu
     predicted, measured = (np.concatenate([getattr(run, column) for run in it]) for it in (predictions, runs))
     kept = ~np.concatenate([is_floating(run) for run in runs])
     return relative_rms(predicted[kept], measured[kept])
+
+
+def response_nrmse(predictions: Sequence[Run], runs: Sequence[Run]) -> float:
+    """The nrmse of the current, or of the voltage if every run sourced current."""
+    by_current = all(run.info.source == "current" for run in runs)
+    return nrmse(predictions, runs, "voltage" if by_current else "net_current")
+
+
+def nmse(predictions: Sequence[Run], runs: Sequence[Run]) -> tuple[float, int]:
+    """The paper's error of the conductance I/V, and the number of rows near 0 V that it leaves out."""
+    predicted, measured, left_out = [], [], 0
+    for prediction, run in zip(predictions, runs, strict=True):
+        size = np.abs(np.nan_to_num(run.device_voltage))
+        kept = (size > CONDUCTANCE_CUTOFF * size.max()) & (prediction.device_voltage != 0)
+        left_out += int(np.count_nonzero(~kept & np.isfinite(run.device_voltage)))
+        predicted.append(prediction.net_current[kept] / prediction.device_voltage[kept])
+        measured.append(run.net_current[kept] / run.device_voltage[kept])
+    return relative_rms(np.concatenate(predicted), np.concatenate(measured)) ** 2, left_out
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ import pytest
 from fit_cases import paper_fit, triangle
 
 from memrig.data import MemrigError
+from memrig.data.run import with_info
 from memrig.modeling import FitResult, fit, simulate
 from memrig.reporting import plot_correlations, plot_fit, plot_profiles, plot_residuals
 from memrig.reporting.figures.fit import NAMES, fit_figures
@@ -21,6 +22,13 @@ def test_the_fit_shows_each_runs_data_model_and_band():
     assert np.array_equal(model.get_ydata(), result.predictions[0].current)
     assert [each.get_label() for each in axes[2].collections] == ["95 % band"]
     assert axes[3].get_title("right") == "simulated"
+
+
+def test_a_programmed_voltage_is_set_beside_the_same_in_the_model():
+    (sweep, _), model = paper_fit().runs, paper_fit().model
+    run = with_info(replace(sweep, voltage=sweep.set_voltage), voltage_measured=False)
+    data, modelled = plot_fit(FitResult(model, [run])).axes[0].lines[:2]
+    assert run.compliance.any() and modelled.get_xdata().max() == data.get_xdata().max() == 6
 
 
 def test_the_residuals_are_the_devices_noise_in_percent():

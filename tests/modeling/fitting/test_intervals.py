@@ -98,16 +98,10 @@ def test_a_parameter_at_its_bound_is_warned_of(caplog):
 
 def test_starts_that_disagree_and_a_poor_fit_are_warned_of():
     run = triangle(limit=np.nan)
-    noise = run.set_voltage * np.random.default_rng(0).lognormal(0, 1, len(run))
-    warnings = " ".join(
-        fit(
-            replace(run, voltage=run.set_voltage, current=noise),
-            "memdiode",
-            cost="current",
-            starts=8,
-            workers=1,
-        ).warnings
-    )
+    # Scatter from row to row would be noise, below which no other start could get.
+    jumps = np.random.default_rng(0).lognormal(0, 1, len(run))[np.arange(len(run)) // 5]
+    run = replace(run, voltage=run.set_voltage, current=run.set_voltage * jumps)
+    warnings = " ".join(fit(run, "memdiode", cost="current", starts=8, workers=1).warnings)
     assert "The starts disagree" in warnings and "misses the data by" in warnings
 
 

@@ -14,11 +14,7 @@ def test_one_cycle_is_ranked_by_bic_and_the_true_model_wins():
     result = fit(run, "auto", starts=8, workers=1)
     assert result.model.name == "linear-drift"
     assert not result.ranking[0].held_out and "BIC" in result.ranking_table()[0][-1]
-    assert {rank.model.partition(" +")[0] for rank in result.ranking} >= {
-        "no memory",
-        "memdiode",
-        "two-state",
-    }
+    assert {rank.model for rank in result.ranking} >= {"no memory", "memdiode", "two-state"}
     assert [rank.score for rank in result.ranking] == sorted(rank.score for rank in result.ranking)
 
 

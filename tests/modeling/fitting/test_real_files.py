@@ -30,6 +30,7 @@ def test_auto_beats_the_reference_fits_and_ranks_on_cycles_left_out(shared):
     assert result.nrmse < min(1.03 * reference["two_state"], 0.7 * reference["yakopcic_leakage"])
     ranks = {rank.model: rank for rank in result.ranking}
     assert all(rank.held_out for rank in result.ranking) and result.ranking[0].nrmse == result.nrmse
+    assert result.ranking[0].model == result.model.name and "+ parallel leak" in str(result.ranking_table())
     # The reference is a polynomial, which bends less freely than our curve.
     assert 0.8 * reference["no_memory"] < ranks["no memory"].nrmse < 1.03 * reference["no_memory"]
     assert ranks["yakopcic-leakage"].nrmse == pytest.approx(reference["yakopcic_leakage"], rel=0.05)

@@ -89,6 +89,13 @@ def test_r_on_is_followed_against_compliance():
     assert exponent["model"] == pytest.approx(exponent["measured"], abs=0.03) and exponent["model"] < -0.8
 
 
+def test_the_resistances_of_two_states_are_not_pooled_into_one(shared):
+    runs = [read_run(shared / f"real/rram-virginia-tech/{it}.csv") for it in ("set_35uA", "reset_8mA")]
+    found = score("filament-cell", runs, consecutive=True)
+    assert "r_on" in found.features and "resistance" not in found.features
+    assert any("resistance" in each.features for each in found.runs)
+
+
 def test_a_model_that_never_switches_is_poor(run):
     found = score(CELL.with_values(V_set=3), run)
     assert found.grade == "poor" and found.to_dict()["features"]["loop_area"]["model"] is None
