@@ -244,9 +244,7 @@ def _erased_and_scheme(
     trials, probes = trials[np.argsort(np.abs(trials), kind="stable")], [read] if read else [_PROBE, -_PROBE]
     own = model.variability
     between_devices = Variability(device_to_device=own.device_to_device, device_samples=own.device_samples)
-    cell = replace(
-        model.with_values(capacitance=0, slow_capacitance=0), variability=between_devices, fit=model.fit
-    )
+    cell = replace(model.without_capacitors(), variability=between_devices, fit=model.fit)
     siemens, states = _conductances(cell, trials, time, *probes)
     if siemens[0] > (np.nanmin(siemens) + np.nanmax(siemens)) / 2:
         starts = dict(
