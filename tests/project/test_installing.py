@@ -13,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[2]
 LAYERS = ("data", "modeling", "instruments", "sim_backend", "reporting", "procedures", "ui")
-HEAVY = {"pandas", "scipy", "numba", "matplotlib", "sympy", "pymeasure"}
+HEAVY = {"numpy", "pandas", "scipy", "numba", "matplotlib", "sympy", "pymeasure"}
 
 
 def run(*command, **options):

@@ -3,9 +3,8 @@
 import io
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from itertools import chain
 from typing import Annotated, Any
 
@@ -35,16 +34,19 @@ from .commands.suggest import suggest
 from .commands.variability import variability
 from .common.console import show_messages
 
-_SECTIONS: dict[str, list[Callable[..., None] | typer.Typer]] = {
+_Command = Callable[..., None] | typer.Typer
+
+_SECTIONS: dict[str, list[_Command]] = {
     "From data to a checked model": [demo, assess, fit, score, export, validate, report],
     "Measure": [gui, measure, campaign, suggest, doctor, off, serve],
     "More with data": [study, convert, variability],
     "More with a model": [models, simulate, reservoir, crossbar, neuron, paper],
 }
 """The commands as the help lists them, with the main path first."""
+_COMMANDS = [*chain(*_SECTIONS.values())]
 
 
-def _name(command: Callable[..., None] | typer.Typer) -> str:
+def _name(command: _Command) -> str:
     return str(command.info.name) if isinstance(command, typer.Typer) else command.__name__
 
 
@@ -61,33 +63,40 @@ class _Sectioned(TyperGroup):
                 formatter.write_dl(rows)
 
 
-app = typer.Typer(
-    cls=_Sectioned,
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for command in chain(*_SECTIONS.values()):
-    if isinstance(command, typer.Typer):
-        app.add_typer(command)
-    else:
-        app.command(cls=ExportCommand if command is export else None)(command)
-
-
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print("memrig", version("memrig"))
         raise typer.Exit
 
 
-@app.callback()
 def _memrig(
     _: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """From a memristor on a source meter to a verified SPICE model, with or without the hardware."""
+    """From a memristor on a source meter to a SPICE model that predicts it, with or without the hardware."""
+
+
+def _app(commands: Iterable[_Command]) -> typer.Typer:
+    made = typer.Typer(
+        cls=_Sectioned,
+        callback=_memrig,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for command in commands:
+        if isinstance(command, typer.Typer):
+            made.add_typer(command)
+        else:
+            made.command(cls=ExportCommand if command is export else None)(command)
+    return made
+
+
+app = _app(_COMMANDS)
 
 
 @contextmanager
@@ -110,10 +119,13 @@ def main(arguments: list[str] | None = None) -> None:
             # Windows encodes a pipe as cp1252, which has no Ω.
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     show_messages()
+    # Typer takes 0.1 s to build every command, which `memrig off` must not wait for.
+    first = (sys.argv[1:] if arguments is None else arguments)[:1]
+    named = [command for command in _COMMANDS if _name(command) in first]
     try:
         with options_as("flag"), _flushed():
             # On Windows, Click would expand patterns and variables in all arguments, even an output's name.
-            app(arguments, prog_name="memrig", windows_expand_args=False)
+            _app(named or _COMMANDS)(arguments, prog_name="memrig", windows_expand_args=False)
     except (MemrigError, OSError) as error:
         print(f"Error: {system_error(error) if isinstance(error, OSError) else error}", file=sys.stderr)
         sys.exit(1)

@@ -53,7 +53,7 @@ def test_a_local_worker_that_dies_costs_only_its_own_devices(tmp_path, monkeypat
         if device.name == "cell-1" and not (tmp_path / "out/summary.csv").exists():
             for child in set(psutil.Process().children()) - earlier:
                 with suppress(psutil.NoSuchProcess):
-                    if "LokyProcess" in " ".join(child.cmdline()):
+                    if "popen_loky" in " ".join(child.cmdline()):
                         child.kill()
 
     submit = AnalysisQueue._submit
