@@ -121,6 +121,7 @@ def assert_saved_as(status):
 
 
 @pytest.mark.parametrize("number", SIGNALS)
+@pytest.mark.wine_lacks("Ctrl-Break")
 def test_a_signal_switches_off_and_keeps_the_rows(instrument, number):
     with in_a_set(*MEMRIG, *pulses(instrument)) as child:
         assert instrument.is_on
@@ -135,6 +136,7 @@ def test_a_signal_switches_off_and_keeps_the_rows(instrument, number):
 
 
 @pytest.mark.parametrize("number", SIGNALS[:2])
+@pytest.mark.wine_lacks("Ctrl-Break")
 def test_a_signal_reaches_a_run_in_a_workers_thread(instrument, number):
     with in_a_set(sys.executable, "-P", "-c", WORKER, instrument.resource) as child:
         child.send_signal(number)
@@ -174,7 +176,7 @@ def test_after_a_kill_the_other_meters_switch_off_by_themselves_too(model):
     assert ended - began == pytest.approx(3.3, abs=0.2)
 
 
-@pytest.mark.parametrize("way", [*SIGNALS[:2], "off"] + ([] if WINDOWS else [signal.SIGTSTP]))
+@pytest.mark.parametrize("way", ["off"] if WINDOWS else [*SIGNALS[:2], "off", signal.SIGTSTP])
 def test_the_output_goes_off_while_nobody_reads_the_programs_output(instrument, way):
     with process(sys.executable, "-P", "-c", BLOCKED, instrument.resource) as child:
         assert child.stdout.readline() == "rows\n"

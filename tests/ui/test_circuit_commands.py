@@ -31,6 +31,7 @@ def assert_refused(outcome, cause):
     assert outcome.code == 1 and outcome.err.count("Error:") == 1 and cause in outcome.err
 
 
+@pytest.mark.wine_lacks("ngspice")
 def test_a_real_file_becomes_a_validated_ltspice_export_in_three_commands(memrig, shared):
     file = shared / "real/nottingham/smooth_2.5V.txt"
     assert memrig("fit", file, "--starts", 2, "--out", "model.json").code == 0
@@ -69,6 +70,7 @@ def test_not_even_force_replaces_an_input(memrig, command, kept):
     assert Path(kept).read_text(encoding="ascii") == "mine"
 
 
+@pytest.mark.wine_lacks("ngspice")
 def test_a_testbench_prints_its_result_in_batch_mode(memrig, sweep):
     assert memrig("export", "tio2-volatile", "--out", "d.sub", "--testbench", sweep).code == 0
     command = [find_simulator("ngspice")[0], "-b", "d_testbench.cir"]
@@ -93,6 +95,7 @@ def test_bad_input(memrig, arguments, cause):
     assert_refused(memrig(*arguments), cause)
 
 
+@pytest.mark.wine_lacks("ngspice")
 def test_validate_gives_json_and_a_figure(memrig, sweep):
     outcome = memrig("validate", "tio2-volatile", sweep, "--json", "--plot", "check.svg")
     found = json.loads(outcome.out)
@@ -103,6 +106,7 @@ def test_validate_gives_json_and_a_figure(memrig, sweep):
 
 
 @pytest.mark.parametrize(("wrong", "cause"), [("+ x_eq", "disagrees"), ("- unknown", "could not be checked")])
+@pytest.mark.wine_lacks("ngspice")
 def test_validate_exits_with_failure_on_a_wrong_export(memrig, sweep, wrong, cause):
     Path("d.sub").write_text(export("tio2-variable").replace("- x_eq", wrong), encoding="ascii")
     outcome = memrig("validate", "tio2-variable", sweep, "--export", "d.sub", "--plot", "check.svg")
@@ -115,6 +119,7 @@ def test_without_ngspice(memrig, sweep, no_ngspice):
         assert_refused(memrig(*command), "ngspice was not found")
 
 
+@pytest.mark.wine_lacks("ngspice")
 def test_neuron_writes_its_files_once(memrig):
     circuit = "--resistance", "100k", "--capacitance", "10nF", "--sense", 0, "--voltage", "1V", "--constant"
     command = "neuron", "ag-hfo2-selector", *circuit, "--duration", "2ms", "--out", "lif"
@@ -129,6 +134,7 @@ def test_neuron_writes_its_files_once(memrig):
     assert_refused(memrig(*command), "--force")
 
 
+@pytest.mark.wine_lacks("ngspice")
 def test_paper(memrig):
     outcome = memrig("paper", "--out", "paper")
     assert outcome.code == 0 and "Nothing is tuned" in outcome.out

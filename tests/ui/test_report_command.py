@@ -32,6 +32,7 @@ def no_figures(monkeypatch):
 
 
 # One test, since each worker of a parallel run would make a shared demo anew.
+@pytest.mark.wine_lacks("ngspice")
 def test_the_demo_goes_from_the_simulator_to_a_checked_model_and_its_report(memrig, request):
     result = memrig("demo")
     assert result.code == 0, result.err
@@ -86,6 +87,7 @@ def test_the_demo_replaces_nothing(memrig, name):
     assert [path.read_text() for path in Path("out").rglob("*.*")] == ["precious"]
 
 
+@pytest.mark.wine_lacks("Chromium")
 def test_users_text_shows_as_text_and_never_widens_the_page(memrig):
     labels = {
         "sample": SCRIPT,

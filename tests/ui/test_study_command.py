@@ -38,6 +38,7 @@ def two_samples(tmp_path):
     return tmp_path / "data"
 
 
+@pytest.mark.wine_lacks("Chromium")
 def test_the_bundled_plan_gives_a_papers_figures(memrig):
     """With fewer cells and readings, for speed. The manual runs it whole."""
     plan = (resources.files("memrig.data") / "plans/study.toml").read_text("utf-8")

@@ -17,6 +17,7 @@ from memrig.reporting.tables.campaign import DeviceResult, SeriesPoint
 LIMITS = "compliance = '100 uA'\nnegative_compliance = '5 mA'\n"
 
 
+@pytest.mark.wine_lacks("ngspice")
 def test_the_wafer_gives_its_statuses_and_each_devices_own_parameters(memrig, tmp_path):
     done = memrig("campaign", "wafer", "--out", "wafer")
     assert (done.code, done.out.splitlines()[0]) == (
@@ -93,6 +94,7 @@ def test_a_read_that_is_too_coarse_to_show_a_pristine_cell_says_so(tmp_path):
     assert device.runs == 1 and "cannot tell whether the device is pristine" in device.notes[0]
 
 
+@pytest.mark.wine_lacks("Chromium")
 def test_series_names_and_a_failed_device_in_one_campaign(in_process, memrig, tmp_path):
     names = ["<script>alert(1)</script>", "=cmd|x", "../../escape"]
     (tmp_path / "broken.csv").write_text("nothing to read\n", encoding="utf-8")
@@ -199,6 +201,7 @@ def test_a_dry_run_gives_the_duration_and_leaves_nothing(in_process, memrig, tmp
     assert list(tmp_path.iterdir()) == [plan]
 
 
+@pytest.mark.wine_lacks("ngspice")
 def test_a_missing_ngspice_is_said_and_made_up_for_later(in_process, no_page, memrig, tmp_path, monkeypatch):
     plan = write_plan(tmp_path, CELL, SWEEP, QUICK_FIT, step("validate"))
     with monkeypatch.context() as patch:

@@ -21,6 +21,7 @@ def findings(campaign):
     return [(it.device, it.status, it.metrics, it.parameters, it.intervals) for it in campaign.devices]
 
 
+@pytest.mark.wine_lacks("Dask")
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(in_process, tmp_path):
     plan = write_plan(tmp_path, CELLS, SWEEP, QUICK_FIT)
     options = {
@@ -70,6 +71,7 @@ def test_a_worker_that_only_assesses_loads_no_heavy_library(tmp_path):
     assert done.stdout.split() == []
 
 
+@pytest.mark.wine_lacks("Dask")
 def test_a_scheduler_that_is_not_there_is_refused_before_measuring(tmp_path, monkeypatch):
     monkeypatch.setattr("memrig.procedures.campaign.pools._CONNECT_SECONDS", 0.2)
     with socket.socket() as unanswered, pytest.raises(MemrigError, match="Cannot reach a Dask scheduler"):

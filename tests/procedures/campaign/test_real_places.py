@@ -76,6 +76,7 @@ def test_without_a_prober_it_asks_and_stops_when_nobody_answers(bench, memrig, t
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+@pytest.mark.wine_lacks("a pseudo-terminal")
 def test_an_enter_too_many_does_not_answer_the_next_prompt(monkeypatch):
     keyboard, terminal = os.openpty()
     with os.fdopen(keyboard, "wb", buffering=0) as keys, os.fdopen(terminal, encoding="utf-8") as typed:

@@ -12,6 +12,7 @@ from memrig.data import Run, read_run
 from memrig.reporting.figures.style import BLACK
 
 
+@pytest.mark.wine_lacks("ngspice")
 def test_measure_stop_fit_export_and_simulate(open_window):
     user = open_window(device="tio2-volatile")
     window, fitting = user.window, user.window.fitting
