@@ -139,7 +139,7 @@ class Comparison:
         verdict = "agree with the measured ones"
         if self.differences:
             verdict = f"DIFFER from the measured ones: {'; '.join(self.differences)}"
-        return f"That is of one typical cycle, held against cycles that scatter. Drawn cycles {verdict}."
+        return f"The grade holds one typical cycle against cycles that scatter. Drawn cycles {verdict}."
 
     def table(self) -> tuple[list[str], list[list[str]]]:
         """Headings and rows of text."""

@@ -273,15 +273,7 @@ def test_real_cycles_are_drawn_with_their_own_spreads_and_correlations(shared, t
     runs = read_runs(shared / "real/rram-clarius/set_50_cycles.xlsx")[::3]
     runs = [run.select(slice(None, None, 2)) for run in runs]
     # From a fit of one of them. Its SET snaps back, as the cell's does.
-    values = {
-        "G_off": 1.3e-5,
-        "G_on": 9.6e-4,
-        "b_off_p": -3,
-        "b_on_p": -0.3,
-        "knee": 0.66,
-        "q": 0.57,
-        "mix": 1,
-    }
+    values = {"G_off": 1.3e-5, "G_on": 9.6e-4, "b_off_p": 0, "b_on_p": 0, "knee": 0.66, "q": 0.57, "mix": 1}
     values |= {"V_set": 4.5, "eta_set": 6.8, "slide_set": 8, "V_ref": 1.9, "t_ref": 1, "polarity": -1}
     cell, named = load_model("filament-cell").with_values(**values), ["G_off", "G_on", "V_set"]
     typical = estimate_variability(cell, runs, parameters=named, one_device=True)
