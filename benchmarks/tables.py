@@ -22,6 +22,8 @@ sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 from table_trials import one_noisy_state, random_walk
 
 TRIALS = 1000
+LEAST_SECONDS = 4
+"""A quick pass is repeated for this long and the best counts, since the first one pays for imports."""
 
 
 def write_table(path: Path, cells: int, cycles: int) -> Path:
@@ -38,14 +40,16 @@ def write_table(path: Path, cells: int, cycles: int) -> Path:
 
 def cost(path: Path) -> tuple[float, float]:
     """Seconds and megabytes. Tracing slows the work, so each has a pass of its own."""
-    start = time.process_time()
-    assert assess(read_runs(path)).verdict == "memristive"
-    seconds = time.process_time() - start
+    times: list[float] = []
+    while sum(times) < LEAST_SECONDS:
+        start = time.process_time()
+        assert assess(read_runs(path)).verdict == "memristive"
+        times.append(time.process_time() - start)
     tracemalloc.start()
     assess(read_runs(path))
     megabytes = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
-    return seconds, megabytes
+    return min(times), megabytes
 
 
 def main() -> None:

@@ -68,7 +68,7 @@ class Study:
 
     def singled_out(self, conditions: Conditions) -> Conditions:
         """Those of a result's conditions that are one of several in the study, and must be named."""
-        varied = self._varied.get(conditions.get("protocol"), set()) - set(self.by)
+        varied = self._varied.get(conditions.get("protocol"), set()) - self.grouping.loose
         return {key: value for key, value in conditions.items() if key in varied}
 
     def label_of(self, name: str) -> str:

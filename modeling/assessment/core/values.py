@@ -71,7 +71,8 @@ class Series:
         return Series(self.index[rows], self.value[rows], self.bound[rows])
 
     def known(self) -> "Series":
-        return self.select(np.isfinite(self.value))
+        finite = np.isfinite(self.value)
+        return self if finite.all() else self.select(finite)
 
     def over(self, other: "Series") -> "Series":
         """The ratio of positive values. It is unknown where two bounds pull opposite ways."""

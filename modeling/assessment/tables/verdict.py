@@ -33,7 +33,10 @@ def assess_table(run: Run) -> Assessment:
         found = inconclusive(
             "The table holds no reading of a state, so it cannot show that the cell switches."
         )
-    switching = {name: rows for role, name in SWITCHING.items() if (rows := run.role == role).any()}
+    unread = np.flatnonzero(np.isnan(run.resistance) & np.isnan(run.current))
+    switching = {
+        name: rows for role, name in SWITCHING.items() if len(rows := unread[run.role[unread] == role])
+    }
     found = with_metrics(
         found, {name: Series.of(run.cycle[rows], run.voltage[rows]) for name, rows in switching.items()}
     )

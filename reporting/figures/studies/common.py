@@ -19,6 +19,8 @@ MARKERS = ("o", "s", "^", "D")
 DASHES = ("-", "--", ":", "-.")
 
 _Item = TypeVar("_Item")
+_TITLE_WIDTH = 28
+"""Characters. The mark of simulated data stands in the same line."""
 _LABELS = {"set_pulse_voltage": "SET pulse voltage", "high": "Highest level", "low": "Lowest level"}
 
 
@@ -31,6 +33,7 @@ class StudyFigure(NamedTuple):
 
 def finished(ax: Axes, study: Study, name: str, caption: str) -> StudyFigure:
     style.mark_simulated(ax, study.simulated)
+    ax.set_title(style.wrapped(ax.get_title("left"), _TITLE_WIDTH), fontsize=style.FONT_SIZE, loc="left")
     return StudyFigure(name, caption, style.figure_of(ax))
 
 

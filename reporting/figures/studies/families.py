@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -44,6 +44,9 @@ _CAPTIONS = {
     "relaxation": "Relaxation after a write",
     "potentiation": "The conductance after each pulse",
 }
+
+
+Drawn = Literal["lines", "marks", "both"]
 
 
 class Family(NamedTuple):
@@ -179,20 +182,19 @@ def _plot_sweeps(families: Sequence[Family], title: str, log: bool = True) -> tu
     return ax, len(shown)
 
 
-def _add_key(ax: Axes, families: Sequence[Family], title: str, markers: bool = False) -> None:
+def _add_key(ax: Axes, families: Sequence[Family], title: str, drawn: Drawn = "lines") -> None:
     colours = {family.label: {"color": family.colour, "linewidth": 1.5} for family in families}
     styles = {
-        it.style_label: {"color": style.BLACK, **_looks(it.style, markers)}
-        for it in families
-        if it.style_label
+        it.style_label: {"color": style.BLACK, **_looks(it.style, drawn)} for it in families if it.style_label
     }
     entries = [*(colours.items() if len(colours) > 1 else ()), *(styles.items() if len(styles) > 1 else ())]
     style.add_key(ax, entries, title if len(colours) > 1 and len(styles) < 2 else "")
 
 
-def _looks(number: int, markers: bool) -> dict[str, Any]:
-    marker = MARKERS[number % len(MARKERS)] if markers else ""
-    return {"linestyle": DASHES[number % len(DASHES)], "marker": marker, "markersize": 2.2, "linewidth": 0.7}
+def _looks(number: int, drawn: Drawn) -> dict[str, Any]:
+    marker = "" if drawn == "lines" else MARKERS[number % len(MARKERS)]
+    dashes = "" if drawn == "marks" else DASHES[number % len(DASHES)]
+    return {"linestyle": dashes, "marker": marker, "markersize": 2.2, "mew": 0, "linewidth": 0.7}
 
 
 def _setting_label(conditions: Conditions, keys: Sequence[str]) -> str:
@@ -255,9 +257,10 @@ def _plot_responses(
 ) -> tuple[Axes, int]:
     ax = style.axes_or_new(None)
     shown = [some(family.curves, max(_MOST_CURVES // len(families), 1)) for family in families]
-    markers = sum(len(curve.x) for curves in shown for curve in curves) <= (
-        _MOST_CYCLES_AS_MARKS if kind == "endurance" else _MOST_MARKERS
-    )
+    points = sum(len(curve.x) for curves in shown for curve in curves)
+    drawn: Drawn = "both" if points <= _MOST_MARKERS else "lines"
+    if kind == "endurance" and points <= _MOST_CYCLES_AS_MARKS:
+        drawn = "marks"  # A line would claim the cycles that were not read.
     for family, curves in zip(families, shown, strict=True):
         x, y = with_gaps(it.x for it in curves), with_gaps(it.y for it in curves)
         bounded = (
@@ -267,9 +270,7 @@ def _plot_responses(
             == 1
         )
         label = ", ".join(filter(None, [family.label, family.style_label]))
-        looks = {"color": family.colour, **_looks(family.style, markers)}
-        if markers and kind == "endurance":  # A line would claim the cycles that were not read.
-            looks |= {"linestyle": "", "markersize": 1.8, "mew": 0}
+        looks = {"color": family.colour, **_looks(family.style, drawn)}
         ax.plot(x, np.where(bounded, np.nan, y), gid=label, **looks)
         if bounded.any():
             looks |= {"linestyle": "", "marker": MARKERS[family.style], "mfc": "none", "mew": 0.4}
@@ -286,5 +287,5 @@ def _plot_responses(
         style.use_log(ax)
     else:
         style.use_log_if_wide(ax, from_zero=True)
-    _add_key(ax, families, title, markers)
+    _add_key(ax, families, title, drawn)
     return ax, sum(map(len, shown))

@@ -196,7 +196,8 @@ def state_run(arrays: Rows, trace: Trace, table: Table, options: ReadOptions, re
     is_timed = "time" in rows and bool((np.diff(rows["time"]) >= 0).all() and np.ptp(rows["time"]))
     interval = options.pulses.period if options.pulses else options.interval or DEFAULT_INTERVAL
     if not is_timed:
-        readings = np.cumsum(~np.isin(rows["role"], list(SWITCHING_ROLES.values())))
+        is_read = [~np.isnan(rows[role]) for role in READINGS if role in rows]
+        readings = np.cumsum(np.logical_or.reduce(is_read or [np.zeros(len(rows["row"]), dtype=bool)]))
         rows["time"] = interval * (rows["pulse"] if axis == "pulse" else readings)
     metrics = {"pulse": "potentiation", "cycle": "endurance", "time": "retention" * is_timed}.get(axis)
     metrics = "states" if "against" in trace else metrics
