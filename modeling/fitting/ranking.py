@@ -33,7 +33,9 @@ _BEYOND, _MOST_GROWTH = 1.2, 10.0
 _MOST_KINK = 10.0
 """A real cell conducts alike just above and below 0 V. A model may differ by this factor."""
 _READ_SHARE = 0.05
-"""A real cell can be read at this share of its lower peak voltage, and stay as it is."""
+"""A real cell can be read at this share of its peak voltage, and stay as it is."""
+_FAINT_WEIGHT, _MOST_FOR_A_USUAL_READ = 2.0, 0.5
+"""No real cell minds that share of its lower peak. One that SETs at a low voltage may mind the higher's."""
 _UNPHYSICAL_CHARGE = 0.2
 """The share that is added to a model's error for each decade by which it breaks those three rules."""
 
@@ -141,11 +143,13 @@ def _beyond_a_kink(ratios: Floats) -> float:
 
 
 def _read_disturb(fit: Candidate) -> float:
-    """The decades by which a long read moves the state more than a rest does."""
+    """The decades by which long reads move the state more than a rest does: a faint one, and a usual one."""
     summary = fit.space.summary
-    read = _READ_SHARE * min(summary.v_pos, summary.v_neg)
-    moved = drifts(fit, (0, read, -read), summary.duration)
-    return float(np.clip(np.nan_to_num(np.abs(moved - moved[0])).max() / math.log(10), 0, 6))
+    lower = min(summary.v_pos, summary.v_neg)
+    faint, usual = _READ_SHARE * lower, min(_READ_SHARE * summary.v_peak, lower / 2)
+    moved = drifts(fit, (0, faint, -faint, usual, -usual), summary.duration)
+    decades = np.nan_to_num(np.abs(moved - moved[0])).max(axis=1) / math.log(10)
+    return float(min(_FAINT_WEIGHT * decades[1:3].max(), 6) + min(decades[3:].max(), _MOST_FOR_A_USUAL_READ))
 
 
 def folds_of(data: FitData) -> list[Bools]:
