@@ -111,10 +111,9 @@ def _limited(run: Run) -> bool:
 
 def _lack(runs: Sequence[Run], voltage: Floats, current: Floats, spacing: Floats) -> str:
     """Why no model can be fitted to these rows, if that is so."""
-    rows = sum(map(len, runs))
-    if rows > 1 and all(run.compliance.all() for run in runs) and not voltage.any():
+    if sum(run.compliance.sum() for run in runs) > 1 and not voltage.any():
         return (
-            "Every reading is in compliance, so the data show the limit and not the device. "
+            "Every reading away from 0 V is in compliance, so the data show the limit and not the device. "
             "It may be shorted. Check the probes, or measure at a lower voltage."
         )
     if current.any() and not voltage.any():

@@ -17,7 +17,7 @@ from ...data.util.types import Bools, Floats, PathLike
 from ..core.grade import Grade
 from ..core.model import Model
 from ..core.model_file import load_model, model_from_dict
-from ..core.validity import basis_of, chaining_for, extrapolations, range_of, unlike_the_fitted
+from ..core.validity import basis_of, chaining_for, extrapolations, place_in_fit, range_of, unlike_the_fitted
 from .consecutive import consecutive_groups
 from .simulating import simulate_runs
 
@@ -53,7 +53,7 @@ class Band:
 
     def __str__(self) -> str:
         row = int(np.argmax(self.high - self.low))
-        low, high = (format_quantity(each[row], self.unit) for each in (self.low, self.high))
+        low, high = (format_quantity(each[row] + 0.0, self.unit) for each in (self.low, self.high))
         return (
             f"Models that fitted about as well differ from this one by {percent(self.disagreement)} (rms), "
             f"and most at row {row + 1}, where they give {low} to {high}."
@@ -138,7 +138,7 @@ def predict(
     doubts = [
         *(list(extrapolations(model, range_of(used))) or unlike_the_fitted(model, like)),
         *_about_rivals([(like[place].name, band) for place in new if (band := bands[place])]),
-        *_about_starts(like, exact, consecutive),
+        *_about_starts(model, like, exact, consecutive),
     ]
     drawn = exact if seed is None else simulate_runs(model, like, consecutive=consecutive, seed=seed)
     return Prediction(drawn, bands, doubts)
@@ -171,9 +171,12 @@ def _about_rivals(bands: Sequence[tuple[str, Band]]) -> Iterator[str]:
         yield f"The fitted data do not decide the answer to {name}{others}. {band} Measure it, and fit again."
 
 
-def _about_starts(like: Sequence[Run], exact: Sequence[Run], consecutive: bool | None) -> Iterator[str]:
+def _about_starts(
+    model: Model, like: Sequence[Run], exact: Sequence[Run], consecutive: bool | None
+) -> Iterator[str]:
     """The readings of `like` change no prediction, but they show whether it starts from the right state."""
-    firsts = [group[0] for group in consecutive_groups(like, consecutive)]
+    # The fit's own first run set the model's initial state, so a miss there is the fit's.
+    firsts = [it[0] for it in consecutive_groups(like, consecutive) if place_in_fit(model, it[0]) != 0]
     for run, played in zip(like, exact, strict=True):
         rows = _first_readable(run)
         if run in firsts and rows.sum() == _START_ROWS:

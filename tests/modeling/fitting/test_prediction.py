@@ -162,6 +162,10 @@ def test_rivals_fit_the_data_and_part_where_there_are_none():
             {"set_voltage": np.ones(30), "current": np.ones(30), "limit": 1, "compliance": True},
             "in compliance",
         ),
+        (
+            {"set_voltage": np.arange(30), "current": np.ones(30), "compliance": np.arange(30) > 0},
+            "in compliance",
+        ),
     ],
 )
 def test_data_with_nothing_to_fit_say_why(columns, message):
