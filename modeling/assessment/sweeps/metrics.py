@@ -20,8 +20,6 @@ _FARTHEST_READ = 2.01
 """A ramp whose first step is beyond this many read voltages says nothing about the resistance there."""
 _NEAREST_ZERO = 0.2
 """Of the read voltage. The conductance of a row below it is mostly offset over offset."""
-_OFTEN_FAINT = 0.25
-"""If the OFF branch is lost in the noise in a larger share of a loop, the widest ratio may lie there."""
 _LONGEST_STEP = 10.0
 """In mean steps. A longer time between two rows means that rows were left out, and their energy too."""
 
@@ -79,7 +77,7 @@ def _window(loop: Loop) -> Metric:
     upper, lower = loop.upper[loop.remembers], loop.lower[loop.remembers]
     faint = (lower < floor) & out.signals.by_voltage
     ratios = upper / np.where(faint | (lower <= 0), np.maximum(lower, 0) + floor, lower)
-    return Metric(float(ratios.max()), ">" if faint[ratios.argmax()] or faint.mean() > _OFTEN_FAINT else "")
+    return Metric(float(ratios.max()), ">" if faint[ratios.argmax()] else "")
 
 
 def _rectification(forward: Ramp, reverse: Ramp, volts: float) -> Metric:
