@@ -97,7 +97,7 @@ def shows_decay(decaying: Candidate, steady: Candidate | None) -> bool:
         return bool(seen) and not _is_denied(decaying)
     if not is_better(decaying, steady):
         return False
-    if decaying.reaches_the_noise():
+    if decaying.reaches_the_noise() and steady.cost > _CLEAR * decaying.cost:
         return True
     if _is_denied(decaying):
         return False
