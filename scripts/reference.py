@@ -33,7 +33,7 @@ INTERNAL = {
         "Waveform.extremes",
     ),
     *("Model.from_values", "Definition.all_parameters", "Definition.all_names", "Definition.lines"),
-    *("Definition.table", "State.bounds"),
+    *("Definition.table", "Definition.capacitor_names", "Model.without_capacitors", "State.bounds"),
     *("Bench.details", "Bench.off_requested", "Bench.reserved", "Definition.parameter", "Parameter.checked"),
     *("DeviceResult.from_dict", "FitResult.linearization", "Model.values", "Protocol.from_values"),
     *(

@@ -256,7 +256,9 @@ def _erased_and_scheme(
         disturbed, _ = _conductances(cell, trials / 2, size // 2 * time, *probes)
         faint = _FAINT * np.nanmax(siemens)
         contrast = np.nan_to_num((siemens + faint) / (np.maximum(disturbed, siemens[0]) + faint))[1:]
-        write = float(f"{trials[1 + np.argmax(contrast >= _NEARLY_BEST * contrast.max())]:.3g}")
+        good = trials[1:][contrast >= _NEARLY_BEST * contrast.max()]
+        # The lowest of them would leave nothing for the drop along the lines.
+        write = float(f"{np.median(good[good * good[0] > 0]):.3g}")
     default_read = math.copysign(min(_READ_VOLTAGE, float(f"{_READ_SHARE * abs(write):.1g}")), write)
     return cell, Scheme(write, time, read or default_read)
 

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from threadpoolctl import ThreadpoolController
 
 from ...data.util.errors import MemrigError
+from ...data.util.options import option
 from ...data.util.types import Floats
 from ..core.model import Model
 from ..simulation.pulses import steps
@@ -28,6 +29,8 @@ _STEP_TOLERANCE = 3e-3
 """How far a time step's first- and second-order results may differ, as a share of the largest current."""
 _SHORTEST_STEP = 1e-9
 """Of a pulse. A step this short is taken whatever its error, so that an abrupt SET cannot stall it."""
+_MOST_STEPS = 10_000
+"""Of one write. An abrupt SET takes a few hundred."""
 
 
 class Array:
@@ -68,7 +71,7 @@ class Array:
         applied = rows[:, None] - columns
         volts, _ = self._operating_point(applied, self.state, applied)
         left, step = duration, duration
-        while left > 0:
+        for _ in range(_MOST_STEPS):
             step = min(step, left)
             _, rough = self.play(volts, [step], self.state)
             later, currents = self._operating_point(applied, rough, volts)
@@ -76,9 +79,18 @@ class Array:
             refined, state = self.play(levels, [step, 0], self.state)
             error = np.abs(refined[..., 1] - currents).max() / (_STEP_TOLERANCE * np.abs(currents).max() or 1)
             if error <= 1 or step <= _SHORTEST_STEP * duration:
+                if self.state is not None:
+                    # A cell that halts at a sharp threshold would stay just above it, and stall the steps.
+                    state = np.where(state == self.state, rough, state)
                 self.state, left = state, left - step
-                volts = self._operating_point(applied, state, later)[0] if left > 0 else later
+                if left <= 0:
+                    return
+                volts, _ = self._operating_point(applied, state, later)
             step *= np.clip(0.9 / np.sqrt(error or 1e-9), 0.1, 4)
+        raise MemrigError(
+            "The cells switch too abruptly to be followed through a write. "
+            f"Give a lower {option('write_voltage')} or a shorter {option('write_time')}."
+        )
 
     def _drops(self, currents: Floats) -> Floats:
         """The voltage that each cell loses on its row and its column."""

@@ -89,3 +89,8 @@ def test_the_command(memrig, tmp_path):
         "already exists"
         in memrig("crossbar", "knowm", "--size", 2, "--line-resistance", 1, "--out", "out").err
     )
+
+
+def test_cells_that_halt_at_a_sharp_threshold_are_written_to_the_end():
+    marginal = crossbar("stanford-rram", 8, 2.5, write_voltage=1.41)
+    assert marginal.figures.read_margin < 0 < crossbar("stanford-rram", 8, 2.5).figures.read_margin
