@@ -43,6 +43,8 @@ _FAINT = 0.01
 """Of the highest conductance. A large ratio between cells that conduct less than this is of no use."""
 _NEARLY_BEST = 0.98
 _LEAST_WINDOW = 1.05
+_READ_DISTURB = 0.01
+"""Of the window, in a read as long as a write. Reads are solved as if they moved nothing."""
 _READ_VOLTAGE, _READ_SHARE = 0.2, 0.2
 """The default read is at this voltage, or at this share of the write if that is less."""
 _PROBE = 0.02
@@ -211,6 +213,11 @@ def crossbar(
     warnings = doubts_about(model, volts, time, size * time)
     if not model.variability.device_to_device:
         warnings.append(_EQUAL_CELLS)
+    after_read = _conductances(cell, np.array([scheme.read_voltage]), time, scheme.read_voltage)[0][0]
+    if not abs(after_read - nominal[0]) <= _READ_DISTURB * (nominal[1] - nominal[0]):
+        warnings.append(
+            f"A read would move the cells, which these figures leave out. Lower {option('read_voltage')}."
+        )
     warnings += _about_writing(by_size[-1])
     for sentence in warnings:
         log.warning("%s", sentence)

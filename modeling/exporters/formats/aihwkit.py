@@ -23,9 +23,9 @@ _SPREADS = ("dw_min_dtod", "dw_min_std", "w_min_dtod", "w_max_dtod", "up_down_dt
 
 _OPTIONS = (
     Option("set_voltage", "V", "The pulse that raises the conductance."),
-    Option("set_time", "s", "Its length."),
+    Option("set_time", "s", "The length of a SET pulse."),
     Option("reset_voltage", "V", "The pulse that lowers the conductance."),
-    Option("reset_time", "s", "Its length."),
+    Option("reset_time", "s", "The length of a RESET pulse."),
     Option("read_voltage", "V", "Where the conductance is read after each pulse."),
     Option("read_time", "s", "The length of that read, which is all the time between pulses.", default=0.1),
 )
@@ -42,6 +42,7 @@ def _of_model(request: Request) -> str:
     ]
     volts, times = zip(*pulses, strict=True)
     about = {"source": f"The model {model.name}", "grade": str(Grade.of(model)), "comment": request.comment}
+    log.info("The model's grade: %s.", about["grade"])
     doubts = doubts_about(model, volts, min(times), max(times))
     return _text(curves_of_model(model, *pulses), about | {"pulses": dict(given)}, doubts)
 

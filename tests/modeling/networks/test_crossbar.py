@@ -94,3 +94,9 @@ def test_the_command(memrig, tmp_path):
 def test_cells_that_halt_at_a_sharp_threshold_are_written_to_the_end():
     marginal = crossbar("stanford-rram", 8, 2.5, write_voltage=1.41)
     assert marginal.figures.read_margin < 0 < crossbar("stanford-rram", 8, 2.5).figures.read_margin
+
+
+@pytest.mark.parametrize(("volts", "moves"), [(0.2, False), (1.5, True)])
+def test_a_read_that_would_write_is_warned_of(volts, moves):
+    found = crossbar("rram-memdiode", 2, 1, write_voltage=1.8, read_voltage=volts)
+    assert any("A read would move" in each for each in found.warnings) == moves
