@@ -174,7 +174,10 @@ def _cycle_metrics(loops: Sequence[Loop], around: Sequence[Loop], read_voltage: 
             del metrics["r_off"], metrics["on_off"]
     switched = [loop for loop in loops if loop.direction]
     if switched:
-        metrics["window"] = max(map(_window, switched))
+        window = max(map(_window, switched))
+        # Where the OFF current is too small to measure, the ratio may exceed any that was seen.
+        is_hidden = metrics.get("r_off", _UNKNOWN).bound == ">"
+        metrics["window"] = window._replace(bound=">") if is_hidden else window
     # Where both polarities SET, as in a threshold switch, the polarity that is read speaks for the cycle.
     for loop in sorted(switched, key=lambda loop: loop in readable):
         lobe = loop.lobe

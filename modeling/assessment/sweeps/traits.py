@@ -30,7 +30,10 @@ def loop_traits(loops: list[Loop], switching: list[Loop]) -> dict[str, str]:
     directions = {each for both in usual.values() for each in both}
     if directions == {1, -1}:
         traits["switching"] = "unipolar" if any(len(both) == 2 for both in usual.values()) else "bipolar"
-        traits["volatility"] = "volatile" if closing or _fades(loops) else "non-volatile"
+        if closing or _fades(loops):
+            traits["volatility"] = "volatile"
+        elif _shows_retention(sets):
+            traits["volatility"] = "non-volatile"
     elif directions == {1} and (closing or _fades(loops) or _recovers(loops, sets)):
         traits |= {"switching": "threshold", "volatility": "volatile"}
     return traits
@@ -40,6 +43,11 @@ def _fades(loops: list[Loop]) -> bool:
     """True if the ON state mostly loses conductance at both sides of zero, long before any RESET."""
     after_sets = [(a.lobe, b.lobe) for a, b in pairwise(loops) if a.direction > 0]
     return 2 * sum(keeps_fading(a.back, b.out) for a, b in after_sets) > len(after_sets)
+
+
+def _shows_retention(sets: list[Loop]) -> bool:
+    """A sourced current holds a curved cell at a high voltage until its last step, which hides any fading."""
+    return 2 * sum(loop.lobe.out.signals.by_voltage or loop.stays_on for loop in sets) >= len(sets)
 
 
 def _may_reset_unseen(loops: list[Loop], sets: list[Loop]) -> bool:

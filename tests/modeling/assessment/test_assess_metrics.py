@@ -82,6 +82,16 @@ def test_a_current_sweep_reads_a_threshold_switch_on_each_of_its_branches(slope,
     assert_metrics(found, r_off=1600, r_on=r_on)
 
 
+@pytest.mark.parametrize(("power", "volatility"), [(1.0, "non-volatile"), (0.3, None)])
+def test_a_current_sweep_shows_retention_only_if_the_cell_is_on_down_to_zero(power, volatility):
+    """On a steep curve, one step of the current spans all the low voltages at which a state would fade."""
+    current = 1e-6 * triangle(1, -1, steps=200, cycles=2)
+    on = np.abs(switch(1e6 * current, r_on=1, r_off=3, v_set=0.6, v_reset=-0.6)) > 5e5 * np.abs(current)
+    voltage = np.sign(current) * np.abs(1e6 * current) ** power * np.where(on, 1, 3)
+    found = assess(run_of(noisy(voltage), current, source="current"))
+    assert found.verdict == "memristive" and found.traits.get("volatility") == volatility
+
+
 def test_a_threshold_switch_that_is_on_only_in_compliance():
     found = assess(limited(noisy(cell(v_hold=0.405)), 1e-5))
     assert found.metrics["hold_voltage"] == pytest.approx(0.405, abs=STEP)
@@ -133,12 +143,14 @@ def test_series_resistor_and_zero_offset_are_left_out():
     assert_metrics(found, STEP, r_on=R_ON, r_off=R_OFF, reset_voltage=V_RESET * R_ON / (R_ON + resistor))
 
 
-@pytest.mark.parametrize(("limit", "bound"), [(1e-3, {}), (1e-2, {"r_off": ">", "on_off": ">"})])
+@pytest.mark.parametrize(
+    ("limit", "bound"), [(1e-3, {}), (1e-2, dict.fromkeys(["r_off", "on_off", "window"], ">"))]
+)
 def test_a_current_below_its_ranges_accuracy_gives_a_bound(limit, bound):
     """The OFF state draws 100 nA. The datasheet allows 60 nA of offset on 1 mA, and 600 nA on 10 mA."""
     run = run_of(SWEEP, cell(), procedure="Sweep", parameters={"high": "2 V"})
     found = assess(replace(run, limit=np.full(len(run), limit)))
-    assert {name: side for name, side in found.bounds.items() if name != "window"} == bound
+    assert found.bounds == bound
     assert found.metrics["r_off"] == pytest.approx(0.1 / 700e-9 if bound else R_OFF)
     assert found.traits["digital_grade"] == ("undecided" if bound else "meets")
 
