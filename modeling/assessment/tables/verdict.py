@@ -14,6 +14,7 @@ from ..metrics.memory import RESISTANCE, trace_of
 from ..metrics.synapse import CONDUCTANCE
 from .cycling import judge_cycling, named_states, states_after_trains, states_in_turn
 from .ramps import find_updates, judge_ramps
+from .scaled import normalised_readings, without_scale
 from .states import States
 from .time_series import judge_both_states, with_time_series
 
@@ -47,6 +48,8 @@ def assess_table(run: Run) -> Assessment:
     # Tables often hold magnitudes, so equal signs do not show a unipolar cell.
     if found.metrics.get("set_voltage", 0) * found.metrics.get("reset_voltage", 0) < 0:
         found = replace(found, traits={**found.traits, "switching": "bipolar"})
+    if (normalised := normalised_readings(run)) is not None:
+        return without_scale(found, normalised)
     return found if states.in_ohms or not len(states) else _without_ohms(found)
 
 

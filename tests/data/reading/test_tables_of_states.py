@@ -535,3 +535,63 @@ def test_sorted_columns_of_a_distribution_give_no_endurance(read):
     found = assess(read(table("LRS,HRS,Probability (%)", np.sort(ON), np.sort(OFF), N / 0.4)))
     assert_near(found, r_on=np.median(ON), on_off=np.median(OFF) / np.median(ON))
     assert "endurance" not in found.metrics
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "factor"),
+    [
+        *(
+            (f"Cycles {each}", "{}", 1e3)
+            for each in ("(x1000)", "(×10^3)", "×10³", "[10^3]", "(k)", "/ 1000")
+        ),
+        *((each, "{}", 1e3) for each in ("kcycles", "N (x1000)", "Cycle number (1e3)")),
+        ("Cycles (in millions)", "{}.0", 1e6),
+        *(("Cycle", each, 100) for each in ("Cycle {}00", "{}00 cycles", "{}00th")),
+        ("", "Cycle {}00", 100),
+        ("Cycle", "{}k", 1e3),
+    ],
+)
+def test_cycles_with_a_factor_or_in_words(read, heading, cell, factor):
+    found = assess(read(table(f"{heading},LRS,HRS", [cell.format(n) for n in N], ON, OFF)))
+    assert_is_the_endurance(found)
+    assert found.metrics["endurance"] == ROWS * factor
+
+
+def test_a_factor_in_the_row_of_units_keeps_fractions(read):
+    assert_near(assess(read(table("Cycles,LRS,HRS\nx1000,ohm,ohm", N / 16, ON, OFF))), endurance=2500)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("log10(cycles)", "{}"), ("Cycles (x10^-3)", "{}"), ("Cycle", "about {}00")]
+)
+def test_cycles_that_cannot_be_read_are_named(read, caplog, heading, cell):
+    read(table(f"{heading},LRS,HRS", [cell.format(n) for n in N], ON, OFF))
+    assert f"{heading!r} cannot be read as cycle numbers" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("heading", "options"),
+    [
+        ("Normalized conductance", {"columns": "pulse,current"}),
+        ("Normalized conductance", {"columns": "pulse,current", "read_voltage": 0.1}),
+        ("Conductance", {}),
+        ("G (a.u.)", {"conductance_unit": "uS"}),
+    ],
+)
+def test_conductance_scaled_from_0_to_1_gives_only_its_shape(read, heading, options):
+    found = assess(read(table(f"Pulse,{heading}", PULSES, (G - G.min()) / np.ptp(G)), **options))
+    assert not {*found.metrics, *found.distributions} & {"dynamic_range", "on_off", "r_on", "r_off"}
+    assert_near(found, 0.1, potentiation_nonlinearity=3, depression_nonlinearity=3)
+    assert found.verdict == "memristive" and "normalised" in found.reasons[-1]
+
+
+def test_conductance_over_its_largest_keeps_its_ratios(read):
+    found = assess(read(table("Pulse,Conductance", PULSES, G / G.max())))
+    assert_near(found, 0.02, dynamic_range=4)
+    assert not found.metrics.keys() & {"r_on", "r_off"}
+
+
+@pytest.mark.parametrize("names", ["Cycle 10,Cycle 100", "10^3 cycles,10^4 cycles", "1k cycles,1M cycles"])
+def test_a_trace_named_after_its_cycle_is_not_multiplied(read, names):
+    runs = read(table(f"Time,{names}", TIME, KEPT_ON, KEPT_OFF), columns="time,resistance,resistance")
+    assert [run.resistance[0] for run in runs] == pytest.approx([2e3, 1e5])

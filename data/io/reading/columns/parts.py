@@ -14,9 +14,10 @@ from ..core.remarks import named
 from ..core.table import Column, Table
 from .advice import advice, ask_for_columns, continued, unsound_voltage
 from .branches import Part, join_branches
+from .cycle_counts import may_hold_cycles, read_cycle_counts
 from .given_roles import UnclearColumns
 from .row_groups import address_columns, condition_columns, row_groups
-from .states import STATE_ROLES, Trace
+from .states import AXES, STATE_ROLES, Trace
 from .traces import MEASURED, find_traces
 from .vendors import apply_vendor_layouts, oldest_first
 
@@ -37,6 +38,7 @@ def find_parts(tables: list[Table], roles: tuple[str, ...] | None, path: Path) -
     errors: dict[Table, MemrigError] = {}
     for table in oldest_first(tables):
         try:
+            read_cycle_counts(table)
             apply_vendor_layouts(table)
             found[table] = find_traces(table, roles)
         except MemrigError as error:
@@ -132,6 +134,13 @@ def _report_left_out(
         )
     if roles:
         table.warnings.append(unsound_voltage(trace))
+    elif trace.keys() & (MEASURED - {"current"}) and not trace.keys() & {*AXES, "against"}:
+        table.warnings += [
+            f"{column} cannot be read as cycle numbers, so the rows are counted instead, and the endurance "
+            "may be too low. Write plain numbers under the heading Cycle."
+            for column in table.columns
+            if column not in used and may_hold_cycles(column)
+        ]
     taken = {column.meaning.quantity for column in used} - {""}
     unknown = [
         c for c in left if c.meaning.quantity not in taken and not (c.meaning.is_other or c.counts_rows)
