@@ -161,7 +161,7 @@ def blocked_cases() -> None:
         call,
         lambda _, resource: subprocess.run([*MEMRIG, "off", "--instrument", resource], capture_output=True),
     )
-    figure("Output off after `memrig off` with Python's start, on_rows stuck (s)", seconds)
+    figure("Output off after `memrig off` with Python's start, on_rows stuck (s)", seconds, at_most=0.3)
 
 
 def sweep_on(instrument: str, out: Path) -> None:
