@@ -3,11 +3,17 @@
 import math
 from collections.abc import Iterable, Sequence
 from html import escape
+from typing import SupportsIndex
 
 
 def listed(names: Sequence[str]) -> str:
     """As in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def counted(count: SupportsIndex, noun: str) -> str:
+    """As in "1 run" and "2 runs"."""
+    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 def percent(share: float, digits: int = 2) -> str:

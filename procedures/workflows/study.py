@@ -14,6 +14,7 @@ from ...data.util.errors import MemrigError, unknown_name
 from ...data.util.files import check_writable, write_file, written_together
 from ...data.util.options import option
 from ...data.util.quantities import parse_quantity
+from ...data.util.text import counted
 from ...data.util.types import PathLike, Progress
 from ...modeling.studies.conduction import Branch
 from ...modeling.studies.curves import Detail
@@ -142,7 +143,8 @@ def study(
                 found, pictures, title or _title(paths), cautions, collector.notes.most_common()
             )
             write_file(folder / "report.html", page, force=force)
-        log.info("Wrote %s, %d tables and %d figures.", folder / "report.html", len(tables), len(pictures))
+        figures = counted(len(pictures), "figure")
+        log.info("Wrote %s, %d tables and %s.", folder / "report.html", len(tables), figures)
     return StudyResult(findings=_findings(found), cautions=cautions, simulated=found.simulated, tables=tables)
 
 

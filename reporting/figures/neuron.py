@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...data.util.files import check_writable, csv_text, json_text, write_file
+from ...data.util.text import counted
 from ...data.util.types import Floats, Ints, PathLike
 from ...modeling.circuits.neuron import Neuron
 from . import style
@@ -59,7 +60,7 @@ def plot_neuron(neuron: Neuron) -> Figure:
         _trace(output, time, neuron.output[rows], "Output (V)", style.RED)
     else:
         _trace(output, time, neuron.current[rows], "Device current (A)", style.RED)
-    style.set_title(output, f"{f'First {_MOST_SPIKES_DRAWN} of ' * dense}{count} spike{'s' * (count != 1)}")
+    style.set_title(output, f"First {_MOST_SPIKES_DRAWN} of " * dense + counted(count, "spike"))
     _rate_curve(rates, neuron)
     style.mark_simulated(membrane)
     figure.align_ylabels()

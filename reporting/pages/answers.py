@@ -85,9 +85,7 @@ def about_spice(validation: Validation | None, why_unchecked: str) -> Answer:
     if validation is None:
         return Answer(question, "Not checked", why_unchecked, "doubt")
     if validation.passed:
-        return Answer(
-            question, "Yes", f"{validation.summary} That checks the export, and not the fit.", "good"
-        )
+        return Answer(question, "Yes", validation.summary, "good")
     headline = "No" if math.isfinite(validation.error) else f"Not checked: {validation.simulator} failed"
     return Answer(
         question, headline, f"{validation.summary} Do not rely on the export for these runs.", "bad"

@@ -7,7 +7,7 @@ from typing import Any
 
 from ...data.run import Run
 from ...data.util.errors import MemrigError
-from ...data.util.text import listed, percent
+from ...data.util.text import counted, listed, percent
 from ...data.util.types import PathLike
 from ...modeling.assessment.assessing import assess
 from ...modeling.assessment.core.result import Assessment
@@ -102,7 +102,7 @@ def _title(runs: Sequence[Run], assessment: Assessment) -> str:
 
 def _subtitle(runs: Sequence[Run]) -> str:
     days = sorted({run.info.started.date().isoformat() for run in runs if run.info.started})
-    size = f"{len(runs)} run{'s' * (len(runs) > 1)}, {sum(map(len, runs))} rows" if runs else ""
+    size = f"{counted(len(runs), 'run')}, {sum(map(len, runs))} rows" if runs else ""
     return " · ".join(filter(None, [size, " to ".join(dict.fromkeys(days[:1] + days[-1:]))]))
 
 

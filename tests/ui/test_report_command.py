@@ -43,6 +43,7 @@ def test_the_demo_goes_from_the_simulator_to_a_checked_model_and_its_report(memr
     for name in "b", "Vp", "An", "tau":
         assert found[name] == pytest.approx(true[name], rel=0.02)
     assert "Did SPICE agree? Yes" in result.out
+    assert result.out.count("That checks the export") == 1
     assert "Does the model measure like the device? Yes" in result.out
 
     with visit(folder / "report.html") as seen:

@@ -8,6 +8,7 @@ from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QHelpEvent, QMouseEvent, QPainter, QPaintEvent, QPen
 from PySide6.QtWidgets import QToolTip, QWidget
 
+from ...data.util.text import counted
 from ...modeling.assessment.core.catalogue import METRICS
 from ...modeling.assessment.core.result import metric_text, short_label
 from ...procedures.probing.catalogue import Cell, CellKey, Contents
@@ -168,7 +169,7 @@ class CellsTab(QWidget):
         found = cell.found
         if place == 0:
             name = key.text(self._has_samples) + "*" * key.simulated
-            tip = [key.text(with_sample=True), "Simulated" * key.simulated, f"{len(cell.runs)} runs"]
+            tip = [key.text(with_sample=True), "Simulated" * key.simulated, counted(len(cell.runs), "run")]
             return Text(name, swatch=self._colours.get(key, _BLANK), tip=tip)
         if place == 1:
             return Text(cell.status or "…", tip=found.reasons if found else [cell.error])

@@ -14,6 +14,7 @@ from ...util.conditions import parse_temperature
 from ...util.errors import MemrigError
 from ...util.options import option
 from ...util.quantities import format_quantity, parse_quantity
+from ...util.text import counted
 from ...util.types import Bools, Ints
 from .columns.branches import Part
 from .columns.parts import named_error
@@ -22,7 +23,7 @@ from .columns.vendors import Stated, condition, stated_settings
 from .core.cells import Kind, kind_of
 from .core.names import voltage_in
 from .core.options import ReadOptions
-from .core.remarks import Remarks, counted
+from .core.remarks import Remarks
 from .core.table import SMALLEST_MARKER, Table
 from .core.units import READINGS, SYMBOLS
 from .inference.clock import DEFAULT_INTERVAL, mend_time, row_order

@@ -14,13 +14,14 @@ from ...util.errors import MemrigError
 from ...util.files import decode_text, read_bytes
 from ...util.options import option
 from ...util.quantities import format_quantity
+from ...util.text import counted
 from ..run_file import stored_sidecar
 from ..run_header import FORMAT_KEY, parse_header
 from .build import with_sign
 from .columns.vendors import Stated
 from .core.cells import Kind, kind_of
 from .core.options import ReadOptions
-from .core.remarks import Remarks, counted
+from .core.remarks import Remarks
 from .core.table import Table
 from .formats.dialect import split_cells
 from .formats.tidying import TORN

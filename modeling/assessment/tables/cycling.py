@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import bdtrc, stdtr
 
 from ....data.states import OFF, ON
+from ....data.util.text import counted
 from ....data.util.types import Bools, Floats, Ints
 from ..core.result import Assessment, inconclusive, memristive, with_metrics, with_reasons
 from ..core.values import Metric, Series, ratio
@@ -175,7 +176,7 @@ def judge_cycling(on: Series, off: Series, are_cycles: bool = True) -> Assessmen
         return inconclusive("What is named ON conducts less than OFF. Check the columns' roles and units.")
     else:
         found = inconclusive(
-            f"ON and OFF, read in {len(low)} cycle{'s' * (len(low) > 1)}, are too few or too close to tell "
+            f"ON and OFF, read in {counted(len(low), 'cycle')}, are too few or too close to tell "
             "from the scatter of one state."
         )
     return with_metrics(found, {"r_on": on, "r_off": off, "on_off": high.over(low)})

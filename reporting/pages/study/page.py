@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ....data.util.text import listed
+from ....data.util.text import counted, listed
 from ....modeling.assessment.core.result import short_label
 from ....modeling.studies.study import Study
 from ...figures.studies.common import StudyFigure
@@ -25,12 +25,12 @@ def study_figures(study: Study) -> Iterator[StudyFigure]:
 
 
 def study_answers(study: Study) -> list[Answer]:
-    groups = f"{len(study.groups)} group{'s' * (len(study.groups) > 1)} by {listed(study.by)}"
+    groups = f"{counted(len(study.groups), 'group')} by {listed(study.by)}"
     count = len(study.devices)
     runs = sum(len(it.runs) or sum(len(pool.runs) for pool in it.pools) for it in study.devices)
     size = Answer(
         "What was studied?",
-        f"{count} device{'s' * (count > 1)} in {groups}",
+        f"{counted(count, 'device')} in {groups}",
         f"Memristive: {study.yield_text}. Runs: {runs}.",
     )
     return [*findings.differences(study), *findings.laws(study), *findings.conduction(study), size]

@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import SupportsIndex
 
 from ....run import Run, noted
 
@@ -18,10 +17,6 @@ def named(things: Sequence[object]) -> str:
     """All of them, unless they would fill the screen."""
     more = f" and {len(things) - _MOST_NAMED} more" if len(things) > _MOST_NAMED else ""
     return ", ".join(map(str, things[:_MOST_NAMED])) + more
-
-
-def counted(count: SupportsIndex, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass

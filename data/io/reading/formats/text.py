@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ....util.errors import MemrigError
+from ....util.text import counted
 from ..core.cells import Kind, decimal_mark
-from ..core.remarks import counted
 from ..core.table import Column, Table, peak
 from .blocks import LONGEST_LINE, Block, find_blocks
 from .dialect import SPACES, find_separator, sample_lines, split_cells

@@ -7,9 +7,9 @@ import numpy as np
 import pandas
 
 from ....util.quantities import format_quantity
+from ....util.text import counted
 from ....util.types import Floats, Ints
 from ..core.cells import CLOCK, DATE
-from ..core.remarks import counted
 from ..core.table import Column, Table
 
 DEFAULT_INTERVAL = 0.1

@@ -8,11 +8,12 @@ from ....run import Run, RunInfo
 from ....states import STATE, WRITE
 from ....stimulus import merged
 from ....util.options import option
+from ....util.text import counted
 from ....util.types import Bools, Floats
 from ..columns.states import AXES, STATE_ROLES, SWITCHING_ROLES, Trace, sheet_state, state_of
 from ..core.names import voltage_in
 from ..core.options import ReadOptions
-from ..core.remarks import Remarks, counted
+from ..core.remarks import Remarks
 from ..core.table import Table
 from ..core.units import READINGS
 from .clock import DEFAULT_INTERVAL, mend_time, row_order
