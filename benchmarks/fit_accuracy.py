@@ -7,7 +7,8 @@ around it, and with every error of the instrument at the datasheet's bound.
 coverage: 200 such fits of the preset, each with its own noise and instrument errors. x_eq and x0 are truly
 at their bound, where an interval can miss on one side only, so they have no upper target.
 real: `--model auto --cost current` on the eight files that have reference errors. Those come from
-least-squares fits from 24 starts, of the paper's model and of a two-state model.
+least-squares fits from 24 starts, of the paper's model and of a two-state model. Each fit must also come
+within 10 % of the first release's, which ranked models without asking that they act like a cell.
 prediction: the same, fitted to four VO2 pulse files and judged on the fifth. The default cost is shown
 beside it; it also weighs the many small READ currents, which nrmse does not.
 """
@@ -29,6 +30,16 @@ from memrig.modeling import FitResult, fit, load_model
 
 FITS = 200
 PRESET = load_model("tio2-volatile")
+FIRST_RELEASE = {
+    "pulse_6V_10ms_68.5C": 0.010,
+    "Fig2a_iv_5_cycles": 0.012,
+    "smooth_2.5V": 0.024,
+    "bipolar_3V_10_cycles": 0.015,
+    "bipolar_2.8V": 0.024,
+    "rectifying_2.5V": 0.154,
+    "threshold_nA_3V": 0.065,
+    "rectifying_1uA_no_time": 0.055,
+}
 
 logging.disable(logging.WARNING)
 
@@ -60,7 +71,7 @@ def real() -> None:
     ratios = []
     for name, baseline in baselines(SHARED).items():
         result = fit(read_run(SHARED / "real" / name), "auto", cost="current")
-        most = 1.03 * min(baseline.values())
+        most = min(1.03 * min(baseline.values()), 1.1 * FIRST_RELEASE[Path(name).stem])
         figure(f"nrmse on {name}, by {result.model.name}", result.nrmse, at_most=most)
         ratios.append(result.nrmse / baseline["yakopcic_leakage"])
     mean = statistics.geometric_mean(ratios)

@@ -43,8 +43,11 @@ def holds_state(fit: Candidate) -> bool:
     return bool((np.abs(drifts(fit, (0, stray, -stray), time)) <= _HELD).all())
 
 
-def drifts(fit: Candidate, voltages: Sequence[float], time: float) -> Floats:
-    """The change in the logarithm of a read current over `time`, by voltage and by the state at the start."""
+def drifts(fit: Candidate, voltages: Sequence[float], time: float, floor: float = 1e-6) -> Floats:
+    """The change in the logarithm of a read current over `time`, by voltage and by the state at the start.
+
+    A model may carry no current when fully OFF, so `floor` times the lowest measured read current is added.
+    """
     model = fit.model.without_capacitors()
     states = fit.problem.extreme_states(model.values)
     read = _READ_SHARE * fit.space.summary.v_peak
@@ -55,8 +58,7 @@ def drifts(fit: Candidate, voltages: Sequence[float], time: float) -> Floats:
     drive = replace(drive, temperature=fit.problem.data.run_drives[0].drive.temperature)
     values, starts = np.tile(model.values, (len(levels), 1)), np.tile(states, (len(voltages), 1))
     played = Solver(model.definition).play_many(values, drive, starts, levels=levels, tolerance=1e-4)
-    # A model may carry no current at all when fully OFF.
-    before, after = np.abs(played.current.T) + 1e-6 * read * fit.space.summary.g_read[0]
+    before, after = np.abs(played.current.T) + floor * read * fit.space.summary.g_read[0]
     return np.asarray(np.log(after / before).reshape(len(voltages), -1))
 
 

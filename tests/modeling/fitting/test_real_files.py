@@ -36,6 +36,11 @@ def test_auto_beats_the_reference_fits_and_ranks_on_cycles_left_out(shared):
     assert ranks["yakopcic-leakage"].nrmse == pytest.approx(reference["yakopcic_leakage"], rel=0.05)
 
 
+def test_a_state_that_moves_far_below_any_reading_costs_no_rank(shared):
+    result = fit(read_run(shared / "real/nottingham/threshold_nA_3V.txt"), "auto", cost="current")
+    assert result.nrmse < 0.07  # The models whose OFF state is quite still reach 0.081.
+
+
 def test_four_pulse_files_predict_the_fifth(shared):
     *known, unseen = (read_run(shared / "real" / VO2_PULSES.format(volts)) for volts in (4, 5, 6, 6.5, 5.5))
     model = fit(known, "thermal-switch", cost="current", starts=8, workers=1).model
