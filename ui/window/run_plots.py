@@ -123,6 +123,8 @@ class RunPlots(QWidget):
         self._steps.clear()
         self._sources, self._read, self._found = sources, {}, {}
         self._drawn, self._assessed, self._next_assessment = None, None, 0.0
+        for text in self.headline, self.figures:
+            text.clear()  # Until the next drawing, one cell's reading would pass for another's.
         self.reset_zoom()
 
     def _assess(self, sources: Sequence[Source], growth: object) -> None:

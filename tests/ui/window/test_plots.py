@@ -160,3 +160,12 @@ def test_no_line_crosses_a_rest():
     )
     for panel in View([Shown(run)], CURRENT).panels[2:]:
         assert [list(it.joins[:3]) for it in panel.strokes if it.style == "line"] == [[True, False, True]]
+
+
+def test_a_reading_is_gone_as_soon_as_another_run_is_chosen(open_window):
+    user = open_window()
+    plots = user.window.plots
+    user.start("read", read_voltage="0.1", compliance="1u", duration="10 h")
+    user.wait_until(lambda: "MΩ" in plots.figures.text())
+    plots.refresh([], {})
+    assert not plots.figures.text() and not plots.headline.text()
