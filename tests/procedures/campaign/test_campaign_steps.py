@@ -8,7 +8,7 @@ from browser import visit
 from plans import CELL, QUICK_FIT, QUICK_READ, SWEEP, simulated, step, table, write_plan
 
 from memrig.data import read_run, write_run
-from memrig.modeling import load_model
+from memrig.modeling import load_model, simulate
 from memrig.procedures import measure, rehearse_campaign, run_campaign
 from memrig.reporting.pages.campaign import summary
 from memrig.reporting.pages.campaign.figures import series_pictures
@@ -42,6 +42,20 @@ def test_the_wafer_gives_its_statuses_and_each_devices_own_parameters(memrig, tm
         inputs = load_model(tmp_path / "wafer" / row["folder"] / "model.json").fit["inputs"]
         runs = [read_run(tmp_path / "wafer" / name) for name in row["runs"].split("; ")]
         assert [run.info.sha256 for run in runs] == [each["sha256"] for each in inputs]
+
+
+def test_rows_in_compliance_do_not_flatter_the_error_of_a_fit(in_process, tmp_path):
+    pulses = "[[step]]\ndo = 'measure'\nprotocol = 'pulses'\ncycles = 5\n"
+    plan = write_plan(tmp_path, simulated("cell", "tio2-variable"), pulses, step("fit"))
+    (device,) = run_campaign(plan, tmp_path / "out").devices
+    folder = tmp_path / "out/devices" / device.folder
+    run = read_run(folder / "01-pulses.csv")
+    measured = run.net_current[~run.compliance]
+    missed = simulate(load_model(folder / "model.json"), run).current[~run.compliance] - measured
+    assert device.model_error == pytest.approx(np.linalg.norm(missed) / np.linalg.norm(measured), rel=0.01)
+    assert device.model_error > 5 * device.nrmse
+    page = (tmp_path / "out/report.html").read_text("utf-8")
+    assert f"the median error is {100 * device.model_error:.2g} %" in page
 
 
 def test_a_workbook_gives_a_device_for_each_sheet(in_process, shared, tmp_path):
