@@ -52,7 +52,7 @@ class Variant:
 
 @dataclass(frozen=True, eq=False)
 class Chord(Variant):
-    """Keeps the Jacobian of a point nearby, so that a step costs just two solutions."""
+    """Keeps the Jacobian of a point nearby, so that a step costs just one solution."""
 
     kept: Floats
 
@@ -160,6 +160,8 @@ def _bend(
     objective: Objective, point: Point, jacobian: Floats, velocity: Floats, damped: Floats, inside: Bools
 ) -> Floats:
     """The second-order part of a step, or zeros where it is too large to believe."""
+    if isinstance(objective, Chord):  # The error of a kept Jacobian would pass for curvature.
+        return np.zeros_like(velocity)
     ahead = objective.residuals(point.position + _PROBE * velocity)
     second_derivative = 2 / _PROBE * ((ahead - point.residuals) / _PROBE - jacobian @ velocity)
     bend = np.zeros_like(velocity)
@@ -171,5 +173,5 @@ def _solve(matrix: Floats, right: Floats, kept: Bools) -> Floats:
     """By Cholesky's method, which does not mind that the slopes of a fit can differ by eight decades."""
     if not kept.any():
         return right[kept]
-    _, solution, failed = dposv(matrix[kept][:, kept], right[kept])
+    _, solution, failed = dposv(matrix, right) if kept.all() else dposv(matrix[kept][:, kept], right[kept])
     return np.zeros_like(solution) if failed else np.asarray(solution)

@@ -16,6 +16,8 @@ from .search import Candidate
 _MOST = 6
 _DISTINCT = 0.02
 """A rival that is within this rms share of one already kept, on every trial, adds nothing."""
+_HOPELESS = 10.0
+"""Two fits within a limit differ by at most four times that. The rest is for the error of a subsample."""
 _TRIALS = ((1.0, 1.0), (1.3, 1.0), (0.6, 1.0), (1.0, 0.03), (1.0, 30.0))
 """Factors on the voltage and on the time of the sweep and pulses on which rivals are compared."""
 _SWEEP = np.interp(np.arange(1, 25), [0, 6, 18, 24], [0, 1, -1, 0])
@@ -34,7 +36,7 @@ def rivals_of(best: Candidate, positions: Sequence[Floats], others: Sequence[Can
     limit, space = rival_limit(best), best.space
     models = [best.model, *(each.model for each in others if each.misfit <= limit)]
     responses = [_trial_responses(it, it.values[None], space.summary) for it in models]
-    tried = np.array([*positions, *_alone_at_the_ends(best)])
+    tried = np.array([*positions, *_not_hopeless(best, _alone_at_the_ends(best), limit)])
     close = best.problem.coordinates(tried[np.sum(best.problem.residuals(tried) ** 2, axis=1) <= limit])
     if len(close):
         responses.append(_trial_responses(best.model, space.values(close), space.summary))
@@ -49,6 +51,13 @@ def _alone_at_the_ends(best: Candidate) -> Floats:
     return np.concatenate(
         [np.where(alone, best.problem.padded(end), position) for end in best.space.plausible]
     )
+
+
+def _not_hopeless(best: Candidate, positions: Floats, limit: float) -> Floats:
+    """Most ends miss by far, which a subsample shows for a fraction of the work."""
+    rough = best.problem.on(best.problem.data.subsample(detail=1), tolerance=1e-3)
+    moves = rough.residuals(positions) - rough.residuals(best.point.position)
+    return positions[~(np.sum(moves**2, axis=1) > _HOPELESS * limit)]
 
 
 def _trial_responses(model: Model, values: Floats, summary: DataSummary) -> Floats:

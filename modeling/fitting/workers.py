@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar, copy_context
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ...data.util.cancellation import cancelled_by
 from ...data.util.errors import MemrigError
@@ -32,10 +33,15 @@ class _SerialBlas:
         self._limit = ExitStack()
         self._fits = 0
 
+    @cached_property
+    def _libraries(self) -> ThreadpoolController:
+        """Finding them takes milliseconds. Those that a fit uses are all loaded before the first one."""
+        return ThreadpoolController()
+
     def __enter__(self) -> None:
         with self._lock:
             if not self._fits:
-                self._limit.enter_context(threadpool_limits(1))
+                self._limit.enter_context(self._libraries.limit(limits=1))
             self._fits += 1
 
     def __exit__(self, *_: object) -> None:
