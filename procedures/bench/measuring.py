@@ -22,6 +22,7 @@ from .procedure import DirectCall, procedure_class
 from .runner import Listeners
 
 _OF_THE_BENCH = {"instrument", "channel", "device", "seed", "ideal"}
+_HOW_TO_PASS = "pass the bench of `with open_bench(...) as bench`."
 
 
 def measure(
@@ -60,11 +61,13 @@ def measure(
         **parameters: The options of `memrig measure PROTOCOL`, as numbers in SI units or as text, among them
             `temperature` and `area`. Compliance and levels have defaults on a simulator only.
     """
+    if bench is not None and not isinstance(bench, Bench):
+        raise MemrigError(f"The second argument is no open bench. Leave it out, or {_HOW_TO_PASS}")
     procedure_type = procedure_class(protocol)
     declared = procedure_type.protocol.parameters()
     for name in sorted(parameters.keys() - declared.keys()):
         if name in _OF_THE_BENCH:
-            raise MemrigError(f"{name} belongs to the bench. Give it to open_bench, and pass that bench.")
+            raise MemrigError(f"{name} belongs to the bench. Give it to open_bench, and {_HOW_TO_PASS}")
         raise unknown_name(f"parameter of {protocol}:", name, declared)
     # Parsed here, since to a Procedure an empty text means the default.
     values = {

@@ -247,3 +247,8 @@ def test_tau_is_recovered_within_2_percent_under_the_worst_offsets():
         runs = [measure("sweep", bench), measure("pulses", bench)]
     true = load_model("tio2-volatile").parameters["tau"]
     assert fit(runs, workers=1).model.parameters["tau"] == pytest.approx(true, rel=0.02)
+
+
+def test_a_bench_that_was_never_entered_is_refused_with_the_cure():
+    with pytest.raises(MemrigError, match=r"with open_bench\(...\) as bench"):
+        measure("read", open_bench("sim"))
