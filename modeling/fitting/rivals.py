@@ -37,7 +37,8 @@ def rivals_of(best: Candidate, positions: Sequence[Floats], others: Sequence[Can
     models = [best.model, *(each.model for each in others if each.misfit <= limit)]
     responses = [_trial_responses(it, it.values[None], space.summary) for it in models]
     tried = np.array([*positions, *_not_hopeless(best, _alone_at_the_ends(best), limit)])
-    close = best.problem.coordinates(tried[np.sum(best.problem.residuals(tried) ** 2, axis=1) <= limit])
+    misfits = np.sum(best.problem.residuals(tried) ** 2, axis=1) if len(tried) else np.zeros(0)
+    close = best.problem.coordinates(tried[misfits <= limit])
     if len(close):
         responses.append(_trial_responses(best.model, space.values(close), space.summary))
     chosen = _farthest(np.concatenate(responses))
