@@ -51,14 +51,18 @@ def off_resistance(data: DataSummary) -> Guess:
 
 
 def sinh_branches(data: DataSummary, amplitude: str, slope: str) -> dict[str, Guess]:
-    """A sinh(b u) for ON and OFF in each polarity. The names are formats, filled in as in "A_{}_{}"."""
+    """A sinh(b u) for ON and OFF in each polarity. The names are formats, filled in as in "A_{}_{}".
+
+    They start steep, with OFF far below ON. From flat branches, a fit often settles on an ohmic OFF state
+    and a threshold that is too high.
+    """
     guesses = {}
     for side, voltage, current in (("p", data.v_pos, data.i_pos), ("n", data.v_neg, data.i_neg)):
-        b = sinh_slope(voltage)
+        b = sinh_slope(voltage)._replace(start=5 / voltage)
         on = 1.5 * sinh_amplitude(current, voltage, b.start)
         off = min(data.g_off / b.start, on / 2)
-        guesses[amplitude.format("on", side)] = Guess.around(on, 5)
-        guesses[amplitude.format("off", side)] = Guess.around(off, 10)
+        guesses[amplitude.format("on", side)] = Guess(on, on / 5, 50 * on)
+        guesses[amplitude.format("off", side)] = Guess(off / 30, off / 900, 30 * off)
         guesses[slope.format("on", side)] = guesses[slope.format("off", side)] = b
     return guesses
 
