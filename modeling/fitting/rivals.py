@@ -58,7 +58,7 @@ def _not_hopeless(best: Candidate, positions: Floats, limit: float) -> Floats:
     """Most ends miss by far, which a subsample shows for a fraction of the work."""
     rough = best.problem.on(best.problem.data.subsample(detail=1), tolerance=1e-3)
     moves = rough.residuals(positions) - rough.residuals(best.point.position)
-    return positions[~(np.sum(moves**2, axis=1) > _HOPELESS * limit)]
+    return np.delete(positions, np.sum(moves**2, axis=1) > _HOPELESS * limit, axis=0)
 
 
 def _trial_responses(model: Model, values: Floats, summary: DataSummary) -> Floats:
