@@ -5,6 +5,9 @@ import math
 from .data_summary import DataSummary
 from .definition import Guess
 
+_STEEP = 5.0
+"""b u at the largest voltage. The current is then 15 times that of an ohmic branch."""
+
 
 def held_at(value: float) -> Guess:
     """A scale that a fit takes from the data, and varies only if asked to."""
@@ -54,11 +57,11 @@ def sinh_branches(data: DataSummary, amplitude: str, slope: str) -> dict[str, Gu
     """A sinh(b u) for ON and OFF in each polarity. The names are formats, filled in as in "A_{}_{}".
 
     They start steep, with OFF far below ON. From flat branches, a fit often settles on an ohmic OFF state
-    and a threshold that is too high.
+    and a threshold that is too high. The ranges reach far up, since a flatter branch needs a larger A.
     """
     guesses = {}
     for side, voltage, current in (("p", data.v_pos, data.i_pos), ("n", data.v_neg, data.i_neg)):
-        b = sinh_slope(voltage)._replace(start=5 / voltage)
+        b = sinh_slope(voltage)._replace(start=_STEEP / voltage)
         on = 1.5 * sinh_amplitude(current, voltage, b.start)
         off = min(data.g_off / b.start, on / 2)
         guesses[amplitude.format("on", side)] = Guess(on, on / 5, 50 * on)

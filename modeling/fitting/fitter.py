@@ -43,8 +43,8 @@ _MOST_STARTS = 10_000
 _SEARCH_SHARE = 0.85
 _OTHER_POLARITY = 0.9
 """The less likely polarity is taken only if its cost is at most this share of the other's."""
-_DAMPING_AT_THE_NOISE = 1e-3
-"""A tenth of a fresh start's, since such a fit is already near its minimum."""
+_FINAL_DAMPING = 1e-3
+"""A tenth of a fresh start's, since a fit that leaves only noise is already near its minimum."""
 _STEADY_TRIES = 3
 """How many of the leading models are refitted without a decay."""
 _CLOSE = 3.0
@@ -275,7 +275,7 @@ class _Job:
         if self.default_cost:
             whole = replace(whole, cost=cost_of("log", whole.data))
         fit = fit.moved_to(whole)
-        fit = replace(fit, point=replace(fit.point, damping=_DAMPING_AT_THE_NOISE))
+        fit = replace(fit, point=replace(fit.point, damping=_FINAL_DAMPING))
         return fit.improved(100, 0.05 / len(whole.data)).tidied()
 
     def _error_of(self, model: Model) -> float:

@@ -55,6 +55,10 @@ class Problem:
         offsets = [it.at(places) for it in self.offsets]
         return replace(self, cost=self.cost.on(part), offsets=offsets, tolerance=tolerance)
 
+    def outline(self) -> "Problem":
+        """The problem on its coarsest subsample, loosely solved, for a quick look."""
+        return self.on(self.data.subsample(detail=1), tolerance=1e-3)
+
     def padded(self, coordinates: Floats) -> Floats:
         """The position with these coordinates and no offset."""
         return np.append(coordinates, np.zeros(len(self.offsets)))
@@ -88,7 +92,7 @@ class Problem:
             states = played.final_state
         if voltage_errors is not None:
             predicted += shares @ amperes
-        return predicted.reshape(*position.shape[:-1], -1)
+        return predicted.reshape(*position.shape[:-1], len(self.data))
 
     def residuals(self, position: Floats) -> Floats:
         """Of one position, or a row for each of many."""

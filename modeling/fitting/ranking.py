@@ -36,8 +36,8 @@ _READ_SHARE = 0.05
 """A real cell can be read at this share of its peak voltage, and stay as it is."""
 _FAINT_WEIGHT, _MOST_FOR_A_USUAL_READ = 2.0, 0.5
 """No real cell minds that share of its lower peak. One that SETs at a low voltage may mind the higher's."""
-_UNSEEN = 0.1
-"""A read current that stays below this share of the lowest measured one has not moved for any meter."""
+_READ_FLOOR = 0.1
+"""Below this share of the lowest measured read current, a change would not show in the data."""
 _UNPHYSICAL_CHARGE = 0.2
 """The share that is added to a model's error for each decade by which it breaks those three rules."""
 
@@ -149,7 +149,7 @@ def _read_disturb(fit: Candidate) -> float:
     summary = fit.space.summary
     lower = min(summary.v_pos, summary.v_neg)
     faint, usual = _READ_SHARE * lower, min(_READ_SHARE * summary.v_peak, lower / 2)
-    moved = drifts(fit, (0, faint, -faint, usual, -usual), summary.duration, _UNSEEN)
+    moved = drifts(fit, (0, faint, -faint, usual, -usual), summary.duration, _READ_FLOOR)
     decades = np.nan_to_num(np.abs(moved - moved[0])).max(axis=1) / math.log(10)
     return float(min(_FAINT_WEIGHT * decades[1:3].max(), 6) + min(decades[3:].max(), _MOST_FOR_A_USUAL_READ))
 

@@ -16,8 +16,9 @@ from .search import Candidate
 _MOST = 6
 _DISTINCT = 0.02
 """A rival that is within this rms share of one already kept, on every trial, adds nothing."""
-_HOPELESS = 10.0
-"""Two fits within a limit differ by at most four times that. The rest is for the error of a subsample."""
+_SCREENING_MARGIN = 10.0
+"""Two fits whose costs are within a limit differ by a sum of squares of at most 4 times that limit. The rest
+allows for the error of a subsample."""
 _TRIALS = ((1.0, 1.0), (1.3, 1.0), (0.6, 1.0), (1.0, 0.03), (1.0, 30.0))
 """Factors on the voltage and on the time of the sweep and pulses on which rivals are compared."""
 _SWEEP = np.interp(np.arange(1, 25), [0, 6, 18, 24], [0, 1, -1, 0])
@@ -36,9 +37,8 @@ def rivals_of(best: Candidate, positions: Sequence[Floats], others: Sequence[Can
     limit, space = rival_limit(best), best.space
     models = [best.model, *(each.model for each in others if each.misfit <= limit)]
     responses = [_trial_responses(it, it.values[None], space.summary) for it in models]
-    tried = np.array([*positions, *_not_hopeless(best, _alone_at_the_ends(best), limit)])
-    misfits = np.sum(best.problem.residuals(tried) ** 2, axis=1) if len(tried) else np.zeros(0)
-    close = best.problem.coordinates(tried[misfits <= limit])
+    tried = np.vstack([*positions, _screened(best, _alone_at_the_ends(best), limit)])
+    close = best.problem.coordinates(tried[np.sum(best.problem.residuals(tried) ** 2, axis=1) <= limit])
     if len(close):
         responses.append(_trial_responses(best.model, space.values(close), space.summary))
     chosen = _farthest(np.concatenate(responses))
@@ -54,11 +54,11 @@ def _alone_at_the_ends(best: Candidate) -> Floats:
     )
 
 
-def _not_hopeless(best: Candidate, positions: Floats, limit: float) -> Floats:
-    """Most ends miss by far, which a subsample shows for a fraction of the work."""
-    rough = best.problem.on(best.problem.data.subsample(detail=1), tolerance=1e-3)
-    moves = rough.residuals(positions) - rough.residuals(best.point.position)
-    return np.delete(positions, np.sum(moves**2, axis=1) > _HOPELESS * limit, axis=0)
+def _screened(best: Candidate, positions: Floats, limit: float) -> Floats:
+    """Without the positions that a subsample already shows to be far beyond `limit`, as most are."""
+    rough = best.problem.outline()
+    differences = rough.residuals(positions) - rough.residuals(best.point.position)
+    return np.delete(positions, np.sum(differences**2, axis=1) > _SCREENING_MARGIN * limit, axis=0)
 
 
 def _trial_responses(model: Model, values: Floats, summary: DataSummary) -> Floats:

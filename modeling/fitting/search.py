@@ -135,7 +135,7 @@ class Candidate:
         """With each parameter that has no effect back at its first guess, and not at some start's draw."""
         problem, point = self.problem, self.point
         guessed = problem.padded(problem.space.start)
-        rough = problem.on(problem.data.subsample(detail=1), tolerance=1e-3)
+        rough = problem.outline()
         slopes = rough.jacobian(point.position, rough.residuals(point.position))
         for index in np.flatnonzero(~slopes.any(axis=0)):
             trial = evaluate(problem, np.where(np.arange(len(guessed)) == index, guessed, point.position))
