@@ -43,6 +43,9 @@ class ExportCommand(TyperCommand):
         from ....modeling.exporters.exporting import EXPORTERS
 
         found = {each.name: _flag(name, each) for name, it in EXPORTERS.all().items() for each in it.options}
+        for declared in self._declared:
+            if same := found.get(declared.name):  # Both get the flag's value, and the help lists it once.
+                declared.help, same.hidden = f"{declared.help} {same.help}", True
         return [*self._declared, *found.values()]
 
 
